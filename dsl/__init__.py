@@ -1,0 +1,4 @@
+"""From .epi text to a checked, immutable SymPy IR, and back.
+
+Internal: the public names are those of `epi`.
+"""

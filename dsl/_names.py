@@ -1,0 +1,29 @@
+"""When two spellings are one name, and which known name a misspelling may mean."""
+
+import unicodedata
+from collections.abc import Iterable
+
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon phi chi psi omega"  # noqa: E501
+GREEK_LETTERS = dict(zip(_GREEK.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
+GREEK_LETTERS |= {name.capitalize(): letter.upper() for name, letter in GREEK_LETTERS.items()}
+_SPELLED_OUT = str.maketrans({letter: name for name, letter in GREEK_LETTERS.items()} | {"ς": "sigma", " ": None})
+
+
+def canonical(name: str) -> str:
+    """The key under which `ρ₁`, `ρ1` and `rho1` are one name, as are `C[a, b]` and `C[a,b]`."""
+    return unicodedata.normalize("NFKC", name).translate(_SPELLED_OUT)
+
+
+def closest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` most likely misspells."""
+    import difflib
+
+    by_key = {canonical(candidate).casefold(): candidate for candidate in known}
+    matches = difflib.get_close_matches(canonical(name).casefold(), by_key, n=1)
+    return by_key[matches[0]] if matches else None
+
+
+def element_name(name: str, labels: Iterable[str]) -> str:
+    """`S[child]` or `C[child,adult]`; a name with no labels stays as it is."""
+    subscripts = ",".join(labels)
+    return f"{name}[{subscripts}]" if subscripts else name

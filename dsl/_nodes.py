@@ -1,0 +1,154 @@
+"""The nodes of the IR's expressions.
+
+An expression is a SymPy tree exactly as it was written: nothing is sorted, cancelled or evaluated. Beside the
+classes here it holds only `Symbol` (from `symbol`), non-negative `Rational`, `pi`, `oo`, and unevaluated `Add`,
+`Mul` and `Pow`. `a - b` is `Add(a, Mul(-1, b))` and `a/b` is `Mul(a, Pow(b, -1))`: the only uses of a negative number.
+SymPy's `subs`, `xreplace` and operators would evaluate such a tree, so build and change it with the functions here.
+"""
+
+from collections.abc import Callable, Mapping
+
+import sympy
+from sympy import Expr
+from sympy.core.symbol import Str
+
+# name: (fewest, most) arguments. `log` is natural; `log(x, b)` has base b; `mod` has the sign of its divisor.
+BUILTINS: dict[str, tuple[int, int | None]] = {
+    **dict.fromkeys(("exp", "ln", "log10", "log2", "sqrt", "abs", "sign", "floor", "ceil", "erf", "factorial"), (1, 1)),
+    **dict.fromkeys(("sin", "cos", "tan", "asin", "acos", "atan"), (1, 1)),
+    **dict.fromkeys(("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"), (1, 1)),
+    "log": (1, 2),
+    "mod": (2, 2),
+    "min": (2, None),
+    "max": (2, None),
+}
+
+
+def symbol(name: str) -> sympy.Symbol:
+    """The symbol of a compartment, parameter, let, input, function argument or index variable, named as declared."""
+    return sympy.Symbol(name, real=True)
+
+
+TIME = symbol("t")
+
+
+class Node(Expr):
+    """A node that SymPy leaves alone."""
+
+    is_commutative = True
+
+
+class Named(Node):
+    """A node made as `Class(name, *operands)`."""
+
+    def __new__(cls, name: str | Str, *operands: Expr) -> "Named":
+        return Expr.__new__(cls, Str(name) if isinstance(name, str) else name, *operands)
+
+    @property
+    def name(self) -> str:
+        return self.args[0].name
+
+    @property
+    def operands(self) -> tuple[Expr, ...]:
+        return self.args[1:]
+
+
+class Builtin(Named):
+    """A call of one of `BUILTINS`."""
+
+
+class Call(Named):
+    """A call of one of the spec's own functions."""
+
+
+class Element(Named):
+    """`name[subscripts]`. Subscripts are made of whole numbers, labels, index variables, `+ - *`, mod, min and max."""
+
+
+class Label(Named):
+    """A member of an index, such as `child`; its one operand is its number, counted from 1."""
+
+
+class Total(Named):
+    """`sum(body for variable in index)`: named after the index, with operands body, variable, first and last."""
+
+
+class Cases(Node):
+    """A piecewise value: `Cases(value, condition, value, condition, ..., otherwise)`."""
+
+
+class Compare(Named):
+    """Two operands and one of `< <= > >= == !=`. A chain is an `AllOf`."""
+
+
+class AllOf(Node):
+    """`and`."""
+
+
+class AnyOf(Node):
+    """`or`."""
+
+
+class Negation(Node):
+    """`not`."""
+
+
+class Written(Named):
+    """In a claim only: a number with a decimal point, named by its text; its one operand is its exact value."""
+
+
+class ValueAt(Named):
+    """In a claim only: `dfe.S` or `endemic.I`. Its one operand is a compartment or let, or an element of one."""
+
+
+class Query(Named):
+    """In a claim only: something that the analysis computes.
+
+    | name | operands |
+    |---|---|
+    | `R0` | none |
+    | `count` | `Subject` of `endemic`, `equilibria` or `cycles` |
+    | `stable`, `globally_stable` | `Subject` of `dfe` or `endemic` |
+    | `eigenvalues` (the whole `eigenvalues(dfe) == [...]`) | `Subject`, then each value's real and imaginary part |
+    | `equilibrium` | compartment, value, compartment, value, ... |
+    | `backward`, `supercritical` | a parameter |
+    """
+
+
+class Subject(Named):
+    """What a `Query` is about. No operands."""
+
+
+def add(*terms: Expr) -> Expr:
+    return sympy.Add(*terms, evaluate=False)
+
+
+def multiply(*factors: Expr) -> Expr:
+    return sympy.Mul(*factors, evaluate=False)
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    return sympy.Pow(base, exponent, evaluate=False)
+
+
+def negative(term: Expr) -> Expr:
+    return multiply(sympy.S.NegativeOne, term)
+
+
+def reciprocal(factor: Expr) -> Expr:
+    return power(factor, sympy.S.NegativeOne)
+
+
+def map_operands(expression: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """The same node over changed operands, still unevaluated."""
+    if isinstance(expression, Named):
+        return type(expression)(expression.name, *map(change, expression.operands))
+    if isinstance(expression, Node):
+        return type(expression)(*map(change, expression.args))
+    return expression.func(*map(change, expression.args), evaluate=False) if expression.args else expression
+
+
+def substitute(expression: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    if expression in values:
+        return values[expression]
+    return map_operands(expression, lambda operand: substitute(operand, values))

@@ -1,0 +1,4 @@
+"""Terminal text, figures and the HTML page.
+
+Internal: the public names are those of `epi`.
+"""
