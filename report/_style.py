@@ -1,0 +1,102 @@
+"""What all figures share: colours, axes, labels and saving. Matplotlib's global settings are left alone."""
+
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from ..dsl._errors import UsageError
+from ..dsl._files import replacing
+from ..exchange import _boxes as boxes
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Their yellow is too pale for lines.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+INK, GREY, FAINT = "#222222", "#777777", "#DDDDDD"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
+SIZE = (6.0, 3.8)
+_FORMATS = ("pdf", "svg", "png")
+_DASHES = ("-", "--", ":", "-.")
+
+
+def line_style(position: int) -> dict[str, Any]:
+    """Keywords for the line at this position in a legend: when the colours run out, the dashes change."""
+    turn, colour = divmod(position, len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": _DASHES[turn % len(_DASHES)], "linewidth": 1.6}
+
+
+def figure(size: tuple[float, float] = SIZE, *, shown: bool = True) -> Figure:
+    """A new figure. It belongs to pyplot, so that `plt.show()` and notebooks show it, only where those are in use."""
+    in_use = "matplotlib.pyplot" in sys.modules or "ipykernel" in sys.modules
+    if shown and in_use and threading.current_thread() is threading.main_thread():
+        from matplotlib import pyplot
+
+        return pyplot.figure(figsize=size, layout="constrained")
+    new = Figure(figsize=size, layout="constrained")
+    FigureCanvasAgg(new)
+    return new
+
+
+def axes(ax: Axes | None = None, size: tuple[float, float] = SIZE, *, shown: bool = True) -> Axes:
+    """`ax`, or else new axes on a figure of their own."""
+    return tidy(figure(size, shown=shown).add_subplot()) if ax is None else ax
+
+
+def tidy(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_prop_cycle(color=COLOURS)
+    return ax
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    """A legend beside the axes, where it hides nothing."""
+    handles = options.get("handles") or ax.get_legend_handles_labels()[0]
+    if handles:
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "ncols": 1 + (len(handles) - 1) // 14}
+        ax.legend(**place | {"frameon": False, "fontsize": "small", "borderaxespad": 0} | options)
+
+
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib must not read as maths."""
+    return text.replace("$", r"\$")
+
+
+def label(name: str) -> str:
+    """The name of a compartment or parameter as a paper prints it. Any other text is shown as it is."""
+    tex = boxes.name(name).tex
+    if not tex.isascii() or not all(c.isalnum() or c in "_[]," for c in name) or not name:
+        return literal(name)
+    return f"${tex}$"
+
+
+def check_format(path: str | os.PathLike[str]) -> str:
+    """The format that `path` asks for. Call it before long work."""
+    suffix = Path(path).suffix.lower().lstrip(".")
+    if suffix not in _FORMATS:
+        raise UsageError(f"cannot save a figure as {path}: end the file's name with .pdf, .svg or .png.")
+    return suffix
+
+
+@contextmanager
+def print_quality() -> Iterator[None]:
+    """Embed fonts as journals ask, and make the same figure give the same bytes."""
+    with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "epi"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def save(drawing: Any, path: str | os.PathLike[str]) -> None:
+    """Write a figure, or the figure of some axes, as PDF, SVG or PNG at 300 dots an inch."""
+    kind = check_format(path)
+    whole = drawing.figure.figure  # axes, subfigures and figures all lead to the figure this way
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    with replacing(path) as draft, print_quality():
+        whole.savefig(draft, format=kind, dpi=300, bbox_inches="tight", facecolor="white", metadata=undated)
