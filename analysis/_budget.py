@@ -1,0 +1,105 @@
+"""Work that may never end, under a time limit.
+
+It runs in a forked child, because nothing else can stop FLINT or z3 in the middle of a call. The limit counts the
+child's own CPU time, so that a busy machine gives the same answers as an idle one.
+"""
+
+import contextlib
+import os
+import pickle
+import select
+import signal
+import time
+import traceback
+import warnings
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar
+
+Result = TypeVar("Result")
+
+_PATIENCE = 30  # times the budget, by the clock: ends a child that waits for a lock that another thread held
+_MEMORY = 2 << 30  # bytes that the child may add
+
+
+class OutOfTime(Exception):
+    """The work passed its budget of time or memory."""
+
+
+def within(seconds: float, function: Callable[..., Result], *arguments: Any) -> Result:
+    """`function(*arguments)`, whose result or exception must pickle. Whatever else it changes is lost."""
+    reading, writing = os.pipe()
+    with open(reading, "rb", buffering=0) as pipe:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DeprecationWarning)  # of forking with threads: see _PATIENCE
+                child = os.fork()
+            if child == 0:
+                pipe.close()
+                _serve(writing, seconds, function, arguments)
+        finally:
+            os.close(writing)
+        try:
+            message = _receive(reading, time.monotonic() + 10 + _PATIENCE * seconds)
+        finally:
+            with contextlib.suppress(ProcessLookupError, ChildProcessError):
+                os.kill(child, signal.SIGKILL)
+                os.waitpid(child, 0)
+    succeeded, outcome = pickle.loads(message)
+    if succeeded:
+        return outcome
+    raise outcome
+
+
+def attempt(seconds: float, function: Callable[..., Result], *arguments: Any) -> Result | None:
+    """The same, with None for work that passed its budget."""
+    try:
+        return within(seconds, function, *arguments)
+    except OutOfTime:
+        return None
+
+
+def _receive(pipe: int, deadline: float) -> bytes:
+    """A length and that many bytes. The pipe's end cannot mark the message's: other threads' children share it."""
+    poller = select.poll()
+    poller.register(pipe, select.POLLIN)
+    received = bytearray()
+    while len(received) < 8 + int.from_bytes(received[:8], "little"):
+        ready = poller.poll(1000 * max(deadline - time.monotonic(), 0))
+        if not ready or not (chunk := os.read(pipe, 1 << 20)):
+            raise OutOfTime
+        received += chunk
+    return bytes(received[8:])
+
+
+def _serve(pipe: int, seconds: float, function: Callable[..., Any], arguments: tuple[Any, ...]) -> NoReturn:
+    try:
+        _limit(seconds)
+        try:
+            message = pickle.dumps((True, function(*arguments)))
+        except (MemoryError, RecursionError):
+            message = pickle.dumps((False, OutOfTime()))
+        except Exception as error:
+            if os.environ.get("EPI_DEBUG"):
+                error.add_note(traceback.format_exc())
+            message = pickle.dumps((False, error))
+        with open(pipe, "wb") as stream:
+            stream.write(len(message).to_bytes(8, "little") + message)
+    finally:
+        os._exit(0)  # neither the parent's exit handlers nor its buffered output belong to the child
+
+
+def _limit(seconds: float) -> None:
+    import resource
+
+    for number in (signal.SIGPROF, signal.SIGINT):
+        signal.signal(number, signal.SIG_DFL)  # the system then ends the process, whatever it is in
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGPROF})
+    signal.setitimer(signal.ITIMER_PROF, max(seconds, 1e-3))
+    quiet = os.open(os.devnull, os.O_WRONLY)  # FLINT prints and aborts when memory runs out
+    if not os.environ.get("EPI_DEBUG"):
+        os.dup2(quiet, 1)
+        os.dup2(quiet, 2)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    with contextlib.suppress(OSError, ValueError), open("/proc/self/statm") as usage:  # noqa: PTH123
+        most = int(usage.read().split()[0]) * resource.getpagesize() + _MEMORY
+        resource.setrlimit(resource.RLIMIT_AS, (most, most))

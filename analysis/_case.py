@@ -1,0 +1,212 @@
+"""One compiled model at one set of values: what every analysis starts from. SymPy is loaded only when asked for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..dsl._errors import EpiError
+
+if TYPE_CHECKING:
+    from sympy import Expr, Rational, Symbol
+
+    from ..dsl import _ir as ir
+    from ..dsl._flat import Flat
+    from ..runtime._model import CompiledModel
+
+_MOST_SYMBOLIC_STATES = 40
+_MOST_SYMBOLIC_NODES = 6000
+
+
+class NoAnswer(EpiError):
+    """A part of the analysis does not apply. The message is the reason, as a sentence."""
+
+
+class Case:
+    def __init__(
+        self,
+        compiled: CompiledModel,
+        given: np.ndarray,
+        scenario: str | None = None,
+        fractions: Mapping[int, Fraction] | None = None,
+    ) -> None:
+        """`given` is [parameters | initial values], with NaN for those that follow their defaults."""
+        self.compiled, self.given, self.scenario = compiled, given, scenario
+        self._fractions = fractions or {}
+        self.start = float(compiled.time[0])
+        self.p, self.y0 = self.moved((), ())
+
+    @classmethod
+    def of(
+        cls,
+        compiled: CompiledModel,
+        params: Any = None,
+        initial: Any = None,
+        scenario: str | None = None,
+    ) -> Case:
+        compiled._vectors(params, initial, scenario)  # refuses values outside their ranges
+        return cls(compiled, compiled._given(params, initial, scenario), scenario)
+
+    def with_values(self, values: Mapping[str, Any]) -> Case:
+        """With more parameters or initial values overridden. Exact fractions stay exact; ranges are not checked."""
+        given, fractions = self.given.copy(), dict(self._fractions)
+        for name, value in values.items():
+            slot = self.compiled._slot(name)
+            given[slot] = float(value)
+            fractions.pop(slot, None)
+            if hasattr(value, "denominator"):
+                fractions[slot] = Fraction(int(value.numerator), int(value.denominator))
+        return Case(self.compiled, given, self.scenario, fractions)
+
+    def moved(self, names: Sequence[str], values: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The parameters and the initial state where these names have these values, and the defaults follow."""
+        return self._parts(self.compiled._kernel.defaults(self._with(self.given, names, values)))
+
+    def moved_tangent(self, names: Sequence[str], values: Any, direction: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The derivative of `moved` along a direction of the values."""
+        change = self._with(np.zeros_like(self.given), names, direction)
+        return self._parts(self.compiled._kernel.defaults_tangent(self._with(self.given, names, values), change))
+
+    def _with(self, vector: np.ndarray, names: Sequence[str], values: Any) -> np.ndarray:
+        vector = vector.copy()
+        for name, value in zip(names, values, strict=True):
+            vector[self.compiled._slot(name)] = value
+        return vector
+
+    def _parts(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        count = len(vector) - len(self.compiled.states)
+        return vector[:count], vector[count:]
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        return dict(
+            zip((*self.compiled.parameters, *self.compiled.states), map(float, (*self.p, *self.y0)), strict=True)
+        )
+
+    @cached_property
+    def _parsed(self) -> tuple[ir.Spec, Flat, int]:
+        source = self.compiled._spec_source
+        return _parse(source.text, Path(source.path), tuple(source.files.items()))
+
+    @property
+    def spec(self) -> ir.Spec:
+        return self._parsed[0]
+
+    @property
+    def model(self) -> ir.Model:
+        return self.spec.model
+
+    @property
+    def flat(self) -> Flat:
+        return self._parsed[1]
+
+    @property
+    def small(self) -> bool:
+        """Whether the model is small enough to be unrolled for symbolic work."""
+        return len(self.y0) <= _MOST_SYMBOLIC_STATES and self._parsed[2] <= _MOST_SYMBOLIC_NODES
+
+    @cached_property
+    def infected(self) -> np.ndarray:
+        names = self.model.infected
+        return np.flatnonzero([state.partition("[")[0] in names for state in self.compiled.states])
+
+    @cached_property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The low and high ends of the states' ranges."""
+        ends = {item.name: _ends(item.range) if item.range else (0.0, math.inf) for item in self.model.compartments}
+        low, high = np.array([ends[state.partition("[")[0]] for state in self.compiled.states]).T
+        return low, high
+
+    def range_of(self, name: str) -> tuple[float, float]:
+        """A parameter's declared range, or else the numbers with the sign of its default."""
+        slot = self.compiled._slot(name)
+        stem = self.compiled.parameters[slot].partition("[")[0]
+        if declared := next(item.range for item in self.model.parameters if item.name == stem):
+            return _ends(declared)
+        default = self.compiled._kernel.defaults(np.full_like(self.given, np.nan))[slot]
+        return (-math.inf, 0.0) if default < 0 else (0.0, math.inf)
+
+    @cached_property
+    def overridden(self) -> dict[Symbol, Expr]:
+        """The parameters and initial values that do not follow their defaults."""
+        from sympy import Rational
+
+        symbols = (*self.flat.parameters, *self.flat.states)
+        return {
+            symbols[slot]: Rational(self._fractions[slot]) if slot in self._fractions else rational(self.given[slot])
+            for slot in map(int, np.flatnonzero(~np.isnan(self.given)))
+        }
+
+    @cached_property
+    def _resolved(self) -> dict[Symbol, Expr]:
+        return self.flat.resolved(self.overridden)
+
+    @cached_property
+    def inputs(self) -> dict[str, float]:
+        """Each input's value at the start."""
+        values = {}
+        for series in self.model.inputs:
+            row = max(int(np.searchsorted(series.times, self.start, side="right")) - 1, 0)
+            linear = float(np.interp(self.start, series.times, series.values))
+            values[series.name] = linear if series.interpolation == "linear" else series.values[row]
+        return values
+
+    @cached_property
+    def exact(self) -> dict[Symbol, Expr]:
+        """The parameters as exact numbers, and time and the inputs at the start."""
+        from ..dsl._nodes import TIME, symbol
+
+        at_start = {TIME: self.model.start} | {symbol(name): rational(value) for name, value in self.inputs.items()}
+        return {parameter: self._resolved[parameter] for parameter in self.flat.parameters} | at_start
+
+    @cached_property
+    def exact_initial(self) -> dict[Symbol, Expr]:
+        return {state: self._resolved[state] for state in self.flat.states}
+
+    @cached_property
+    def reads_time(self) -> bool:
+        """Whether a rate depends on time or on an input. A term whose coefficient is 0 does not count."""
+        from ..dsl._nodes import TIME
+        from ._dependence import names_read
+
+        rates = [flow.rate for flow in self.model.flows] + [equation.value for equation in self.model.equations]
+        if not names_read(self.model, rates) & {TIME.name, *self.inputs}:
+            return False
+        if not self.small:
+            return True
+        zeros = {name: 0 for name, value in zip(self.flat.parameters, self.p, strict=True) if value == 0}
+        return any(rate.xreplace(zeros).has(TIME, *self.flat.inputs) for rate in self.flat.rhs)
+
+
+def rational(value: float) -> Rational:
+    """The number that a person meant by this float: 1/10 for 0.1, and 1/3 for what 1/3 was rounded to."""
+    from sympy import Rational
+
+    value = float(value)
+    for candidate in (Fraction(f"{value:.12g}"), Fraction(value).limit_denominator(10**6)):
+        if abs(float(candidate) - value) <= 2 * math.ulp(value) and (candidate or not value):
+            return Rational(candidate)
+    return Rational(Fraction(repr(value)))
+
+
+def _ends(bounds: ir.Range) -> tuple[float, float]:
+    return float(bounds.low), float(bounds.high)
+
+
+@lru_cache(maxsize=16)
+def _parse(text: str, path: Path, files: tuple[tuple[str, bytes], ...]) -> tuple[ir.Spec, Flat, int]:
+    from ..dsl._flat import flat_size, flatten
+    from ..dsl._read import parse_spec
+
+    spec = parse_spec(text, path, dict(files))
+    try:
+        size = flat_size(spec.model)
+    except RecursionError:  # a chain of lets too long to inline
+        size = _MOST_SYMBOLIC_NODES + 1
+    return spec, flatten(spec.model), size

@@ -1,0 +1,200 @@
+"""The system without its conserved totals and without the compartments that only accumulate.
+
+Both are read off the compiled right-hand side at seeded random states, on every branch of its switches. That finds
+totals that no stoichiometry shows, at any size. Exact work checks each total again before it relies on it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ._case import Case, NoAnswer
+
+MOST_STATES = 4000  # the linear algebra is dense
+_SPARE_SAMPLES = 40
+
+Sample = tuple[np.ndarray, np.ndarray, Any]  # state, parameters, modes
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """Its state x holds the compartments `free`. Row i of `totals` is conserved, and gives `eliminated[i]`."""
+
+    case: Case
+    free: np.ndarray
+    set_aside: np.ndarray
+    totals: np.ndarray
+    eliminated: np.ndarray
+    absent: np.ndarray
+    """Compartments that are held at 0."""
+
+    @classmethod
+    def of(cls, case: Case, vary: Sequence[str] = ()) -> Reduced:
+        """The structure at the case's values, and for all values of the parameters in `vary`."""
+        count = len(case.y0)
+        if count > MOST_STATES:
+            raise NoAnswer(
+                f"The model has {count} states, and analysis is limited to {MOST_STATES}. "
+                "Merge some of its groups; simulation has no such limit."
+            )
+        return cls._with(case, vary, _accumulators(case, vary), np.empty(0, int))
+
+    def without_infection(self, vary: Sequence[str] = ()) -> Reduced:
+        """The infection-free system, which may conserve more."""
+        infected = self.case.infected
+        return self._with(self.case, vary, np.setdiff1d(self.set_aside, infected), infected)
+
+    @classmethod
+    def _with(cls, case: Case, vary: Sequence[str], set_aside: np.ndarray, absent: np.ndarray) -> Reduced:
+        active = np.setdiff1d(np.arange(len(case.y0)), np.union1d(set_aside, absent))
+        totals, eliminated = conserved_totals(case, vary, active, absent)
+        return cls(case, np.setdiff1d(active, eliminated), set_aside, totals, eliminated, absent)
+
+    @property
+    def size(self) -> int:
+        return len(self.free)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.case.compiled.states[at] for at in self.free)
+
+    @cached_property
+    def _coupling(self) -> np.ndarray:
+        return -self.totals[:, self.free]
+
+    @cached_property
+    def embedding(self) -> np.ndarray:
+        """The derivative of `expand`."""
+        matrix = np.zeros((len(self.case.y0), self.size))
+        matrix[self.free, np.arange(self.size)] = 1
+        matrix[self.eliminated] = self._coupling
+        return matrix
+
+    def restrict(self, y: np.ndarray) -> np.ndarray:
+        return y[self.free]
+
+    def restrict_matrix(self, jacobian: np.ndarray) -> np.ndarray:
+        rows = jacobian[self.free]
+        return rows[:, self.free] + rows[:, self.eliminated] @ self._coupling
+
+    def expand(self, x: np.ndarray, y0: np.ndarray | None = None) -> np.ndarray:
+        """All states, with the totals and the set-aside values of `y0`."""
+        y = np.array(self.case.y0 if y0 is None else y0, dtype=float)
+        if len(self.absent):
+            y[self.absent] = 0
+        if len(self.eliminated):
+            y[self.eliminated] = self.totals @ y + self._coupling @ x
+        y[self.free] = x
+        return y
+
+    def rhs(self, x: np.ndarray, p: Any = None, y0: Any = None, modes: Any = None, t: Any = None) -> np.ndarray:
+        return self.case.compiled._kernel.rhs(*self._point(x, p, y0, t), modes)[self.free]
+
+    def jacobian(self, x: np.ndarray, p: Any = None, y0: Any = None, modes: Any = None, t: Any = None) -> np.ndarray:
+        return self.restrict_matrix(self.case.compiled._kernel.jacobian(*self._point(x, p, y0, t), modes))
+
+    def tangent(
+        self, x: np.ndarray, p: Any, y0: Any, dx: Any = None, dp: Any = None, dy0: Any = None, modes: Any = None,
+        t: Any = None,
+    ) -> np.ndarray:  # fmt: skip
+        """The derivative of `rhs` along a change of the state, the parameters and the initial values."""
+        dy = self.expand(np.zeros(self.size) if dx is None else dx, np.zeros_like(self.case.y0) if dy0 is None else dy0)
+        return self.case.compiled._kernel.tangent(*self._point(x, p, y0, t), dy, dp, modes)[self.free]
+
+    def _point(self, x: np.ndarray, p: Any, y0: Any, t: Any) -> tuple[float, np.ndarray, np.ndarray]:
+        return self.case.start if t is None else t, self.expand(x, y0), self.case.p if p is None else p
+
+
+def conserved_totals(
+    case: Case, vary: Sequence[str], among: np.ndarray, absent: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The linear combinations of the states `among` whose rate is always 0, in echelon form, with their pivots."""
+    count = len(case.y0)
+    none = np.zeros((0, count)), np.empty(0, int)
+    kernel, wanted = case.compiled._kernel, len(among) + _SPARE_SAMPLES
+    rows = []
+    for t, (y, p, modes) in _samples(case, vary, absent, 8 * wanted):
+        rate = kernel.rhs(t, y, p, modes)[among]
+        if np.isfinite(rate).all():
+            rows.append(rate / (np.abs(rate).max(initial=0) or 1))
+        if len(rows) == wanted:
+            break
+    if len(rows) < wanted or not len(among):
+        return none
+    rates = np.array(rows)
+    scale = np.maximum(np.abs(rates).max(axis=0), 1e-2)  # a column that is only rounding must stay small
+    _, sizes, directions = np.linalg.svd(rates / scale, full_matrices=False)
+    basis = directions[sizes <= 1e-13 * max(sizes[0], 1)] / scale
+    basis = np.linalg.qr(basis.T)[0].T if len(basis) else basis
+
+    pivots: list[int] = []
+    for column in np.argsort(np.isin(among, case.infected), kind="stable"):  # the uninfected first
+        rest = np.abs(basis[len(pivots) :])
+        if rest.size and rest[:, column].max() > 1e-7 * rest.max():
+            here, best = len(pivots), len(pivots) + int(rest[:, column].argmax())
+            basis[[here, best]] = basis[[best, here]]
+            row = basis[here] / basis[here, column]
+            basis -= np.outer(basis[:, column], row)
+            basis[here] = row
+            pivots.append(column)
+    whole = np.round(basis)
+    totals = np.zeros((len(basis), count))
+    totals[:, among] = np.where(np.abs(basis - whole) < 1e-10, whole, basis) + 0.0
+    return totals, among[pivots]
+
+
+def _accumulators(case: Case, vary: Sequence[str]) -> np.ndarray:
+    """The compartments that no rate reads, apart from the rates of other such compartments."""
+    kernel, count = case.compiled._kernel, len(case.y0)
+    reads = np.zeros((count, count), bool)
+    samples = list(_samples(case, vary, np.empty(0, int), 24 if count < 200 else 4))
+    for t, (y, p, modes) in samples:
+        reads |= kernel.jacobian(t, y, p, modes) != 0
+    if case.compiled._layout.switches or case.model.events:  # a rate may depend on a state through a guard alone
+        t, (y, p, modes) = samples[0]
+        for state in np.flatnonzero(~reads.diagonal()):
+            reads[state, state] = np.any(kernel.guard_tangent(t, y, p, np.eye(1, count, state)[0], None, modes) != 0)
+    active = np.ones(count, bool)
+    while (idle := active & ~reads[active].any(axis=0)).any():
+        active &= ~idle
+    return np.flatnonzero(~active) if active.any() else np.empty(0, int)
+
+
+def _samples(case: Case, vary: Sequence[str], absent: np.ndarray, count: int) -> Iterator[tuple[float, Sample]]:
+    """Random states of all sizes. A switch that can move takes a random side, so that rare branches are seen."""
+    kernel, random = case.compiled._kernel, np.random.default_rng(0)
+    low, high = case.bounds
+    top = np.abs(case.y0).max() or 1.0
+    slots = [case.compiled._slot(name) for name in vary]
+    values = np.concatenate([case.p, case.y0])[slots]
+
+    def draw() -> tuple[float, np.ndarray, np.ndarray]:
+        size = top * 10 ** random.uniform(-4, 1) * 10 ** random.uniform(-2, 0, len(low))
+        y = np.where(np.isfinite(low), low + size, size * random.choice([-1, 1], len(low)) if signed else size)
+        if bounded.any():
+            y[bounded] = high[bounded] - width * random.uniform(0, 1, len(width))
+        y[absent] = 0
+        p = case.p
+        if slots:
+            p = case.moved(vary, np.where(values == 0, 0.5, values) * random.uniform(0.5, 0.99, len(slots)))[0]
+        return random.uniform(*case.compiled.time) if forced else case.start, y, p
+
+    forced, signed, bounded = case.reads_time, not np.isfinite(low).all(), np.isfinite(high)
+    width = np.where(np.isfinite(low), high - low, top)[bounded]
+    moving = None
+    if case.compiled._layout.switches:
+        guards = np.array([kernel.guards(*draw()) for _ in range(8)])
+        moving = (guards != guards[0]).any(axis=0)
+    for number in range(count):
+        t, y, p = draw()
+        modes = None
+        if moving is not None:
+            modes = np.array(kernel.modes(t, y, p))
+            if number % 4:
+                modes[moving] = random.choice([-1, 1], moving.sum())
+        yield t, (y, p, modes)
