@@ -129,9 +129,10 @@ def between(curve: Curve, first: Node, last: Node, fraction: float) -> Node:
 def interpolate(first: Node, last: Node, fraction: float) -> Array:
     """Hermite's cubic through two nodes."""
     chord = last.u - first.u
-    reach = chord / first.scale
-    length = math.sqrt(reach @ reach)
-    bow = (1 - fraction) * (length * first.tangent - chord) - fraction * (length * last.tangent - chord)
+    reach, leaving, arriving = chord / first.scale, first.tangent / first.scale, last.tangent / first.scale
+    start = first.tangent * math.sqrt(reach @ reach / (leaving @ leaving))
+    end = last.tangent * math.sqrt(reach @ reach / (arriving @ arriving))
+    bow = (1 - fraction) * (start - chord) - fraction * (end - chord)
     return first.u + fraction * chord + fraction * (1 - fraction) * bow
 
 
