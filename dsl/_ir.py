@@ -89,6 +89,7 @@ class Quantity(Placed):
     range: Range | None = None
     description: str = ""
     file: str | None = None
+    options: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True)

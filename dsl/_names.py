@@ -1,7 +1,13 @@
 """When two spellings are one name, and which known name a misspelling may mean."""
 
+import keyword
+import re
 import unicodedata
 from collections.abc import Iterable
+
+RESERVED = frozenset(
+    {"t", "if", "else", "otherwise", "piecewise", "and", "or", "not", "for", "in", "when", "expect"},
+)
 
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon phi chi psi omega"  # noqa: E501
 GREEK_LETTERS = dict(zip(_GREEK.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
@@ -27,3 +33,13 @@ def element_name(name: str, labels: Iterable[str]) -> str:
     """`S[child]` or `C[child,adult]`; a name with no labels stays as it is."""
     subscripts = ",".join(labels)
     return f"{name}[{subscripts}]" if subscripts else name
+
+
+def package_name(text: str) -> str:
+    """An ASCII identifier that `import` accepts: `my-model` gives `my_model`, and `lambda` gives `lambda_`."""
+    letters = unicodedata.normalize("NFKD", canonical(text.replace(" ", "_")))
+    name = re.sub(r"\W+", "_", "".join(c for c in letters if not unicodedata.combining(c)), flags=re.ASCII)
+    name = name[:100].strip("_") or "model"
+    if name[0].isdigit():
+        return f"model_{name}"
+    return f"{name}_" if keyword.iskeyword(name) or name in RESERVED - {"t"} else name

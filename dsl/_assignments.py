@@ -1,0 +1,95 @@
+"""Entries of the form `target = value`: equations, stated infections, and those of scenarios and events."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import sympy
+from lark import Token, Tree
+
+from . import _ir as ir
+from . import _nodes as nodes
+from ._data import DataFiles, listed_values
+from ._diagnostics import Reporter
+from ._expressions import Expressions
+from ._indexing import index_value
+from ._names import canonical, element_name
+from ._namespace import Kind, Namespace, has_names
+from ._tokens import retyped
+
+
+def build_assignments(
+    entries: Iterable[Tree], space: Namespace, files: DataFiles, *kinds: Kind, fixed: str | None = None
+) -> tuple[ir.Assignment, ...]:
+    assignments: list[ir.Assignment] = []
+    for entry in entries:
+        with space.report.entry():
+            assignments += _assignment(entry, Expressions(space, fixed=fixed), files, kinds)
+    _check_overlap(assignments, space)
+    return tuple(assignments)
+
+
+def _assignment(entry: Tree, scope: Expressions, files: DataFiles, kinds: tuple[Kind, ...]) -> list[ir.Assignment]:
+    head, value, _ = entry.children
+    name, subscripts = head.children[:2]
+    if head.data == "leibniz":
+        name = _differentiated(head, scope.report)
+    if not subscripts and scope.space.get(name) is None and value.data != "list":
+        scope.number(value)  # its errors do not depend on the unknown target
+    declared = scope.space.require(name, *kinds)
+    if subscripts:
+        scope.check_count(name, declared, len(subscripts.children))
+        pairs = list(zip(subscripts.children, declared.indices, strict=True))
+        bound = [scope.bind(tree, index).variable if scope.binds(tree) else None for tree, index in pairs]
+        numbers = [scope.subscript(*pair) if known is None else known for known, pair in zip(bound, pairs, strict=True)]
+        for number, (tree, index) in zip(numbers, pairs, strict=True):
+            scope.check_subscript(number, tree, index)
+    else:
+        numbers = [scope.bind_unnamed(index, name).variable for index in declared.indices]
+    loops, place = tuple(scope.loops.values()), scope.space.place(head)
+    target = nodes.Element(declared.name, *numbers) if numbers else nodes.symbol(declared.name)
+    listed = listed_values(value, loops, scope, files)
+    if listed is None:
+        return [ir.Assignment(target, scope.number(value), loops, place=place)]
+    return [
+        ir.Assignment(nodes.Element(declared.name, *map(_member, element, declared.indices)), one, place=place)
+        for element, one in zip(_elements(target, loops), listed.values, strict=True)
+    ]
+
+
+def _differentiated(head: Tree, report: Reporter) -> Token:
+    numerator, _, denominator = head.children
+    if not numerator.startswith("d") or len(numerator) == 1 or canonical(denominator) != "dt":
+        report.abandon("E104", head, "this is no derivative with respect to time", "write dS/dt = ... or S' = ...")
+    return retyped(numerator, "NAME", numerator[1:])
+
+
+def _member(number: int, index: ir.Index) -> sympy.Expr:
+    value = sympy.Integer(number)
+    return nodes.Label(index.labels[number - index.first], value) if has_names(index) else value
+
+
+def _elements(target: sympy.Expr, loops: ir.Loops) -> Iterator[tuple[int, ...]]:
+    """The numbers of each element that a target stands for."""
+    subscripts = target.operands if isinstance(target, nodes.Element) else ()
+    variables = tuple(loop.variable for loop in loops)
+    if subscripts == variables:
+        return ir.members(loops)
+    points = (dict(zip(variables, member, strict=True)) for member in ir.members(loops))
+    return (tuple(index_value(subscript, point) for subscript in subscripts) for point in points)
+
+
+def _check_overlap(assignments: list[ir.Assignment], space: Namespace) -> None:
+    by_name = defaultdict(list)
+    for assignment in assignments:
+        by_name[assignment.target.name].append(assignment)
+    for name, group in by_name.items():
+        lines: dict[tuple[int, ...], int] = {}
+        for assignment in group if len(group) > 1 else ():
+            for element in _elements(assignment.target, assignment.loops):
+                if element in lines:
+                    indices = space.declared[canonical(name)].indices
+                    shown = element_name(name, (i.labels[n - i.first] for n, i in zip(element, indices, strict=True)))
+                    message = f"`{shown}` is given twice: here, and on line {lines[element]}"
+                    space.report("E403", assignment.place, message, "join the two, or delete one")
+                    break
+                lines[element] = assignment.place.line

@@ -1,0 +1,83 @@
+"""From a file or a text to the checked IR: the passes, in their order."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from sympy import Expr
+
+from . import _ir as ir
+from . import _limits
+from ._data import DataFiles
+from ._declarations import declare_names
+from ._dependencies import check_dependencies
+from ._diagnostics import Diagnostic, Reporter, did_you_mean
+from ._expressions import Expressions
+from ._lint import lint
+from ._namespace import Namespace
+from ._statements import build_model
+from ._structure import check_structure
+from ._syntax import parse_formula, parse_statements
+from ._text import TextError, decode, read_bytes, tidy
+from ._values import check_expression, check_values
+
+StrPath = str | os.PathLike[str]
+
+
+def read_spec(path: StrPath) -> ir.Spec:
+    """Raises SpecError with all diagnostics, if any is an error."""
+    return parse_spec(read_text(path), path)
+
+
+def parse_spec(text: str, path: StrPath, files: Mapping[str, bytes] | None = None) -> ir.Spec:
+    """`path` names the spec, and its folder holds the data files unless `files` gives them."""
+    return check_spec(text, path, files)[0]
+
+
+def check_spec(
+    text: str, path: StrPath, files: Mapping[str, bytes] | None = None
+) -> tuple[ir.Spec, tuple[Diagnostic, ...]]:
+    """The spec, and its warnings."""
+    path, text = Path(path), tidy(text)
+    report = _reporter(text, str(path))
+    syntax = parse_statements(text, report)
+    space = Namespace(report, syntax.doubtful)
+    data = DataFiles(path.parent, files)
+    statements = declare_names(syntax.statements, space)
+    model = build_model(statements, space, data, path.stem)
+    check_structure(model, space, {statement.data for statement in syntax.statements})
+    dependencies = check_dependencies(space)
+    check_values(model, dependencies, report)
+    report.raise_errors()
+    lint(model, space, dependencies)
+    return ir.Spec(model, path, text, data.read, tuple(map(str, report.diagnostics))), report.diagnostics
+
+
+def read_text(path: StrPath) -> str:
+    file = Path(path)
+    try:
+        return decode(read_bytes(file, _limits.SPEC_BYTES))
+    except TextError as error:
+        remedy = "a spec is a plain text file; long lists of numbers belong in CSV files"
+        if not os.path.isfile(file):  # noqa: PTH113, as Path.is_file raises for a name that is too long
+            others = [str(other) for other in file.parent.glob("*.epi")] if os.path.isdir(file.parent) else []  # noqa: PTH112
+            remedy = did_you_mean(str(file), others, "name a .epi file; `epi new NAME` writes one to start from")
+        Reporter("", str(file)).stop("E101", None, f"cannot read this file: {error}", remedy)
+
+
+def parse_expression(text: str, model: ir.Model) -> Expr:
+    """A number, over the names of `model`."""
+    text = tidy(text)
+    report = _reporter(text, "<expression>")
+    tree = parse_formula(text, report)
+    expression = Expressions(Namespace.of(model, report)).number(tree)
+    check_expression(expression, model, tree, report)
+    report.raise_errors()
+    return expression
+
+
+def _reporter(text: str, file: str) -> Reporter:
+    if len(text) > _limits.SPEC_BYTES:
+        message = f"the text is larger than the limit of {_limits.SPEC_BYTES // 1_000_000} MB"
+        Reporter("", file).stop("E901", None, message, "long lists of numbers belong in CSV files")
+    return Reporter(text, file)

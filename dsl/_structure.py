@@ -1,0 +1,32 @@
+"""Rules about the model as a whole."""
+
+from collections.abc import Collection
+
+from . import _ir as ir
+from . import _limits
+from ._namespace import Namespace
+
+
+def check_structure(model: ir.Model, space: Namespace, statements: Collection[str]) -> None:
+    """`statements` names the kinds of statement that the spec has."""
+    report = space.report
+    if not space.doubtful:
+        if not space.names("compartment"):
+            report("E401", None, "the spec has no compartments", "add compartments { S = 990, I = 10 }")
+        if "flows" not in statements and "equations" not in statements:
+            report("E401", None, "the spec has neither flows nor equations", "add flows { S -> I @ beta*S*I }")
+    in_flows = {term.compartment.name: flow for flow in model.flows[::-1] for term in flow.sources + flow.targets}
+    for equation in model.equations:
+        if flow := in_flows.get(name := equation.target.name):
+            message = f"`{name}` has an equation, and also takes part in the flow on line {flow.place.line}"
+            report("E402", equation.place, message, "write all its terms as flows, or all in its equation")
+    for infection in model.infections:
+        if (name := infection.target.name) not in model.infected and "infected" not in space.doubtful:
+            message = f"new infections enter `{name}`, which is not among the infected compartments"
+            report("E407", infection.place, message, f"write infected {', '.join((*model.infected, name))}")
+    for records, what in ((model.compartments, "states"), (model.parameters, "parameters")):
+        total = 0
+        for record in records:
+            if (total := total + ir.size(record.loops)) > _limits.ELEMENTS:
+                message = f"the model has more {what} than the limit of {_limits.ELEMENTS:,}"
+                report.stop("E901", record.place, message, "use fewer or smaller indices")

@@ -1,0 +1,197 @@
+"""What to say about a token that the parser did not expect: the usual slips by name, and else what would fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from lark import Token
+
+from ._diagnostics import Reporter, did_you_mean, listing
+from ._names import RESERVED
+from ._tokens import touching
+
+_STATEMENTS = {
+    "model": 'model name "description"',
+    "source": 'source "where the model comes from"',
+    "compartments": "compartments { S = 990, I = 10 }",
+    "parameters": "parameters { beta = 0.5 }",
+    "infected": "infected E, I",
+    "let": "let N = S + I",
+    "fn": "fn sat(x, h) = x/(h + x)",
+    "flows": "flows { S -> I @ beta*S*I }",
+    "equations": "equations { S' = -beta*S*I }",
+    "infections": "infections { E = beta*S*I }",
+    "time": "time 0 to 100",
+    "index": "index age = [child, adult], or index age = 1..16",
+    "input": 'input doses = linear("doses.csv", time = "day", value = "doses")',
+    "at": "at t = 30 { beta = 0.1 }",
+    "whenever": "whenever I > 100 { beta = 0.1 }",
+    "scenario": "scenario name { beta = 0.1 }",
+    "claim": 'claim "label" at default: R0 > 1',
+}
+_ENTRIES = {
+    "compartments": 'a compartment is written S = 990 "description", with its initial value',
+    "parameters": 'a parameter is written beta = 0.5 in [0, 1] "description"; only name and value are required',
+    "flows": "a flow is written name: S -> I @ rate; the name, and one end, may be left out",
+    "equations": "an equation is written S' = ... or dS/dt = ...",
+    "formula": "",
+}
+_VALUE_ENDS = ("NAME", "NUMBER", ")", "]")
+_VALUE_STARTS = ("NAME", "NUMBER", "(")
+
+_Finding = tuple[str, Token, str, str]  # code, place, message, remedy
+
+
+@dataclass(frozen=True)
+class _Fault:
+    entry: list[Token]
+    position: int
+    before: list[Token]
+    block: str | None
+    expected: set[str]
+
+    def near(self, offset: int) -> Token:
+        """A token beside the unexpected one, or an empty one where there is none."""
+        position = self.position + offset
+        if 0 <= position < len(self.entry):
+            return self.entry[position]
+        return self.before[position] if -len(self.before) <= position < 0 else Token("", "")
+
+
+def explain_syntax_error(
+    entry: list[Token], position: int, before: list[Token], block: str | None, expected: set[str], report: Reporter
+) -> None:
+    """Report `entry[position]`. `before` precedes the entry, which is a statement if `block` is None."""
+    fault = _Fault(entry, position, before, block, expected)
+    report(*next(finding for rule in _RULES if (finding := rule(fault))))
+
+
+def _decimal_comma(fault: _Fault) -> _Finding | None:
+    for shift in (0, -1, -2):  # the parser stumbles on the comma, on the digits after it, or on what follows them
+        whole, comma, fraction = (fault.near(shift + offset) for offset in (-1, 0, 1))
+        if (whole.type, comma.value, fraction.type) == ("NUMBER", ",", "NUMBER") and (
+            whole.isdigit()
+            and touching(whole, comma)
+            and touching(comma, fraction)
+            and (shift == 0 or fault.position < 2)
+        ):
+            remedy = f"write {whole}.{fraction}, not {whole},{fraction}"
+            if len(fraction) == 3 and whole != "0":
+                remedy += f"; or {whole}{fraction}, if the comma marks thousands"
+            return "E105", _spanning(whole, fraction), "a number cannot hold a comma", remedy
+    return None
+
+
+def _reserved_word(fault: _Fault) -> _Finding | None:
+    for offset in (0, -1):
+        word, after = fault.near(offset), fault.near(offset + 1)
+        if word.type in RESERVED and (
+            after.type in ("=", ":", "'", "->", "*", "/", "^")
+            or (offset == 0 and "NAME" in fault.expected and after.type in ("_END", "@", ",", ")"))
+            or (offset == 0 and fault.position == 1 and fault.block is None and "NAME" in fault.expected)
+        ):
+            remedy = f"choose another, such as {word}_; the reserved words are {listing(sorted(RESERVED), 'and', 20)}"
+            return "E203", word, f"`{word}` is a reserved word, so it is taken and cannot be a name", remedy
+    return None
+
+
+def _unknown_statement(fault: _Fault) -> _Finding | None:
+    word = fault.near(0)
+    if fault.block is not None or fault.position > 0:
+        return None
+    remedy = f"a statement starts with {listing(_STATEMENTS, most=20)}"
+    kinds = {token.type for token in fault.entry[:12]}
+    if word.type == "/":
+        remedy = "start a comment with #"
+    elif word.type == "<":
+        remedy = "if this is an SBML file, convert it with: epi import FILE"
+    elif word.type == "NAME" and fault.near(1).type == "=":
+        remedy = f"write let {word} = ..., or put it in parameters {{ ... }}"
+    elif "{" not in kinds and kinds & {"->", "'"}:
+        remedy = "put it in flows { ... }" if "->" in kinds else "put it in equations { ... }"
+    else:
+        remedy = did_you_mean(word, _STATEMENTS, remedy)
+    return "E104", word, f"{_describe(word)} does not start a statement", remedy
+
+
+def _missing_operator(fault: _Fault) -> _Finding | None:
+    left, right = fault.near(-1), fault.near(0)
+    if left.type not in _VALUE_ENDS or right.type not in _VALUE_STARTS:
+        return None
+    in_expression = any(token.type in ("=", "@") for token in fault.entry[: fault.position])
+    if not (
+        in_expression or fault.block == "formula" or (fault.block is None and fault.entry[0] in ("claim", "whenever"))
+    ):
+        return None
+    if fault.block and fault.near(1).type in ("=", ":", "->", "'"):
+        return "E104", right, "two entries stand on one line", f"put a comma before {right}"
+    first = last = fault.position
+    while fault.entry[first - 1].type in ("NAME", "NUMBER") and first > max(0, fault.position - 1):
+        first -= 1
+    while last < len(fault.entry) and fault.entry[last].type in ("NAME", "NUMBER"):
+        last += 1
+    factors = fault.entry[first:last]
+    remedy = f"write {'*'.join(factors)}" if first < fault.position < last else "write * between the two"
+    if left.type == "NUMBER" and right.lstrip("_").replace("_", "").isdigit():
+        remedy = "write a number with no spaces or marks between its digits"
+    return "E106", right, f"an operator is missing between `{left}` and `{right}`", remedy
+
+
+def _known_slip(fault: _Fault) -> _Finding | None:
+    token, previous = fault.near(0), fault.near(-1)
+    kinds = [part.type for part in fault.entry[: fault.position]]
+    if token.type == "=" and (
+        {"if", "when"} & {*kinds} or (fault.block is None and fault.entry[0] in ("claim", "whenever"))
+    ):
+        return "E104", token, "`=` does not compare", "write ==, <= or >="
+    if token.type == "'" and "STRING" in fault.expected and previous.type not in _VALUE_ENDS:
+        return "E104", token, "text needs double quotes", 'write "text"'
+    if token.type == "/" and previous.type == "/":
+        return "E104", token, "`//` has no meaning here", "start a comment with #; for whole division write floor(a/b)"
+    if token.type == "<" and fault.block == "flows" and "@" not in kinds:
+        return "E104", token, "a flow has one direction", "write each direction as a flow of its own, with ->"
+    if token.type in ("_END", ")") and "else" in fault.expected and "if" in kinds and "piecewise" not in kinds:
+        return "E104", token, "this `if` has no `else`", "write x if condition else y"
+    if (
+        "piecewise" in kinds
+        and kinds.count("{") > kinds.count("}")
+        and token.type in ("_END", "else", "*", "/", "and", "or")
+    ):
+        remedy = "write `value if condition` on each line, and `value otherwise` on the last; to go on, end a line with an operator"  # noqa: E501
+        return "E104", token, "this case of piecewise is not complete", remedy
+    return None
+
+
+def _anything_else(fault: _Fault) -> _Finding:
+    token, expected = fault.near(0), fault.expected
+    if fault.block is None:
+        remedy = f"write it like this: {_STATEMENTS.get(fault.entry[0], '')}"
+    else:
+        remedy = _ENTRIES.get(fault.block, "an entry is written name = value")
+    if {"NUMBER", "("} <= expected:
+        message = f"expected a value after `{fault.near(-1)}`" if fault.position else "expected a value"
+    elif len(expected) <= 4 and "*" not in expected:
+        words = {"NAME": "a name", "NUMBER": "a number", "STRING": "text in double quotes", "_END": "a line end"}
+        message = f"expected {listing(sorted(words.get(kind, f'`{kind}`') for kind in expected))}"
+    elif token.type == "_END":
+        return "E104", token, "this ends too early", remedy
+    else:
+        return "E104", token, f"{_describe(token)} cannot stand here", remedy
+    return "E104", token, f"{message}, but found {_describe(token)}", remedy
+
+
+def _describe(token: Token) -> str:
+    return "text in quotes" if token.type == "STRING" else f"`{token}`" if token.value else "the end of the line"
+
+
+def _spanning(first: Token, last: Token) -> Token:
+    return Token(first.type, first.value, 0, first.line, first.column, last.end_line, last.end_column, 0)
+
+
+_RULES: tuple[Callable[[_Fault], _Finding | None], ...] = (
+    _decimal_comma,
+    _reserved_word,
+    _unknown_statement,
+    _missing_operator,
+    _known_slip,
+    _anything_else,
+)
