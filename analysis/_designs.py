@@ -1,0 +1,133 @@
+"""Which runs a sweep makes: a grid, a Latin hypercube, a Sobol sequence or the rows of a table.
+
+Runs are generated in blocks, so that memory does not grow with their number.
+"""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..dsl._errors import EpiError, EpiWarning, UsageError
+from ..dsl._names import canonical, closest
+
+if TYPE_CHECKING:
+    from ..dsl._table import Table
+
+BLOCK = 2**16
+MAX_RUNS = 10**9
+
+
+class Axis(NamedTuple):
+    low: float
+    high: float
+    points: int | None = None  # of a grid
+    log: bool = False
+
+    def at(self, fractions: np.ndarray) -> np.ndarray:
+        """The values at these fractions of the way from one end to the other."""
+        if self.log:
+            return self.low ** (1 - fractions) * self.high**fractions
+        return self.low * (1 - fractions) + self.high * fractions
+
+    def grid_values(self, steps: np.ndarray) -> np.ndarray:
+        """The values at these points of the grid. From 0.1 to 0.5 there is 0.3, and not 0.30000000000000004."""
+        last = max((self.points or 1) - 1, 1)
+        low, high = (Fraction(repr(float(end))) for end in (self.low, self.high))
+        scale = math.lcm(low.denominator, high.denominator)
+        if not self.log and max(abs(low), abs(high), 1) * scale * last < 2**52:  # exact up to the one division
+            return (float(low * scale * last) + float((high - low) * scale) * steps) / float(scale * last)
+        return self.at(steps / last)
+
+
+@dataclass(frozen=True)
+class Design:
+    names: tuple[str, ...]
+    runs: int
+    blocks: Iterator[np.ndarray]  # each is (name, run)
+
+
+def grid(axes: Mapping[str, Axis]) -> Design:
+    """Every combination; the last name changes fastest."""
+    shape = [axis.points or 1 for axis in axes.values()]
+    runs = _checked(math.prod(shape))
+
+    def blocks() -> Iterator[np.ndarray]:
+        for first in range(0, runs, BLOCK):
+            steps = np.unravel_index(np.arange(first, min(first + BLOCK, runs)), shape)
+            yield np.array([axis.grid_values(step) for axis, step in zip(axes.values(), steps, strict=True)])
+
+    return Design(tuple(axes), runs, blocks())
+
+
+def latin_hypercube(axes: Mapping[str, Axis], runs: int, seed: int) -> Design:
+    """One run in each of `runs` equal slices of every axis.
+
+    Each block is a coarser hypercube of its own, and the blocks take turns at the fine slices within each coarse one.
+    """
+    from scipy.stats import qmc
+
+    count = math.ceil(_checked(runs) / BLOCK)
+    random = np.random.default_rng(seed)
+    turns = random.integers(count, size=(len(axes), runs // count + 1))
+    turns[:, -1] = 0  # the last coarse slice is short, and only the first blocks reach it
+
+    def samples() -> Iterator[np.ndarray]:
+        engine = qmc.LatinHypercube(len(axes), seed=random)
+        for block in range(count):
+            size = runs // count + (block < runs % count)
+            coarse, within = np.divmod(np.minimum(engine.random(size).T * size, np.nextafter(size, 0)), 1)
+            fine = (block + np.take_along_axis(turns, coarse.astype(int), axis=1)) % count
+            yield (coarse * count + fine + within) / runs
+
+    return _scaled(axes, runs, samples())
+
+
+def sobol(axes: Mapping[str, Axis], runs: int, seed: int) -> Design:
+    """The first points of a scrambled Sobol sequence."""
+    from scipy.stats import qmc
+
+    if _checked(runs).bit_count() > 1:
+        balanced = 2 ** runs.bit_length()
+        message = f"a Sobol sample is balanced only if its size is a power of 2, such as {balanced // 2} or {balanced}"
+        warnings.warn(message, EpiWarning, stacklevel=2)
+    engine = qmc.Sobol(len(axes), seed=seed)
+    size = min(BLOCK, 2 ** (runs - 1).bit_length())
+    return _scaled(axes, runs, (engine.random(size)[: runs - first].T for first in range(0, runs, size)))
+
+
+def rows_of(table: "Table", path: object, known: Sequence[str]) -> Design:
+    """A run for each row. A column sets the parameter or initial value that it is named after, in any letter case."""
+    headers: dict[str, str] = {}
+    for header in filter(None, table.names):
+        key = canonical(header)
+        matches = [name for name in known if canonical(name) == key]
+        matches = matches or [name for name in known if canonical(name).casefold() == key.casefold()]
+        if len(matches) == 1 and matches[0] not in headers:
+            headers[matches[0]] = header
+        elif matches:
+            raise EpiError(f"{path}: the column {header!r} is ambiguous; give {matches[0]} one column, spelt just so")
+        elif (guess := closest(header, known)) and not table.has(guess):
+            raise EpiError(f"{path}: the column {header!r} names nothing in the model; did you mean {guess}?")
+        else:
+            message = f"{path}: the column {header!r} is no parameter or compartment, and is left out"
+            warnings.warn(message, EpiWarning, stacklevel=2)
+    if not headers or not table.lines:
+        raise EpiError(f"{path}: no parameter sets found; write a header such as `{known[0]}`, then a row for each run")
+    values = np.array([table.numbers(header) for header in headers.values()])
+    return Design(tuple(headers), len(table.lines), iter([values]))
+
+
+def _scaled(axes: Mapping[str, Axis], runs: int, samples: Iterator[np.ndarray]) -> Design:
+    blocks = (np.array([axis.at(row) for axis, row in zip(axes.values(), sample, strict=True)]) for sample in samples)
+    return Design(tuple(axes), runs, blocks)
+
+
+def _checked(runs: int) -> int:
+    if runs > MAX_RUNS:
+        raise UsageError(f"this sweep has more than the limit of {MAX_RUNS:,} runs; use fewer points, or a sample")
+    return runs

@@ -1,0 +1,48 @@
+"""A sweep of any size, as a stream of table pieces with a row for each run."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..dsl._errors import EpiError, EpiWarning
+from ._designs import Design
+
+if TYPE_CHECKING:
+    from ..runtime._model import CompiledModel
+
+_CELLS_AT_ONCE = 2**20
+
+
+def summarize(
+    model: "CompiledModel", design: Design, summaries: Sequence[str], **options: Any
+) -> Iterator[dict[str, np.ndarray]]:
+    """Yield the columns of the varied values, of the summaries, and `ok`, for one batch of runs after another."""
+    batch = max(_CELLS_AT_ONCE // (len(design.names) + len(summaries)), 16)
+    flag = "ok()" if "ok" in design.names else "ok"
+    done, failed, first_failure = 0, 0, ""
+    for values in _regrouped(design.blocks, batch):
+        vary = dict(zip(design.names, values, strict=True))
+        runs = model.sweep(vary, summaries=summaries, **options)
+        failures = np.flatnonzero(~runs.ok)
+        if failures.size and not failed:
+            at = ", ".join(f"{name} = {column[failures[0]]:.6g}" for name, column in vary.items())
+            first_failure = f"run {done + failures[0] + 1} ({at}): {runs.error(failures[0])}"
+        done, failed = done + len(runs.ok), failed + failures.size
+        if failed == design.runs:
+            raise EpiError(f"every run failed. The first was {first_failure}")
+        yield vary | runs.summaries | {flag: runs.ok}
+    if failed:
+        message = f"{failed:,} of {done:,} runs failed; their rows have {flag} = 0. The first was {first_failure}"
+        warnings.warn(message, EpiWarning, stacklevel=2)
+
+
+def _regrouped(blocks: Iterator[np.ndarray], size: int) -> Iterator[np.ndarray]:
+    """The same runs, `size` at a time."""
+    waiting = next(blocks)
+    while waiting.size:
+        while waiting.shape[1] < size and (block := next(blocks, None)) is not None:
+            waiting = np.hstack([waiting, block])
+        yield waiting[:, :size]
+        waiting = waiting[:, size:]
