@@ -1,0 +1,55 @@
+"""`epi simulate`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import _options as options
+from ._solving import given, solver_options
+
+_MAX_POINTS = 10_000_000
+
+
+@click.command("simulate")
+@options.spec_argument
+@options.value_options
+@click.option(
+    "--start", type=options.NUMBER, metavar="T", help="The first row's time; the run starts as the spec says."
+)
+@click.option("--points", type=click.IntRange(1, _MAX_POINTS), default=101, metavar="N", help="Rows, with both ends.")
+@click.option("--columns", metavar="A,B", multiple=True, help="Compartments, lets, parameters or flows to show.")
+@options.plot_option
+@solver_options
+def command(
+    spec: Path,
+    scenario: str | None,
+    settings: dict[str, float],
+    start: float | None,
+    until: float | None,
+    points: int,
+    columns: tuple[str, ...],
+    plot: Path | None,
+    output: Path | None,
+    **solver: Any,
+) -> None:
+    """Solve a model, and print its course as CSV."""
+    import numpy as np
+
+    from ..analysis._designs import Axis
+    from ..exchange._columns import write_columns
+
+    model, values = options.load_values(spec, scenario, settings)
+    first, last = model.time[0] if start is None else start, model.time[1] if until is None else until
+    if first < model.time[0]:
+        raise click.UsageError(
+            f"--start {first:g} lies before the run's start, {model.time[0]:g}; edit the spec's `time`"
+        )
+    if last < first or (last == first and points > 1):
+        raise click.UsageError(f"there is no time from {first:g} to {last:g}; give a later --until")
+    times = Axis(first, last, points).grid_values(np.arange(points)) if points > 1 else np.array([last])
+    names = [name for name in options.split_names(columns) if name != "t"]
+    run = model.simulate(times, **values, **given(**solver))
+    table = {"t": run.t} | run._columns(names or model.states)
+    options.save_plot(run, plot, **given(columns=names or None))
+    write_columns([table], output)

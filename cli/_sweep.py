@@ -1,0 +1,122 @@
+"""`epi sweep`."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..dsl._names import canonical
+from . import _options as options
+from ._solving import given, solver_options
+
+if TYPE_CHECKING:
+    from ..analysis._designs import Design
+
+_COUNT = click.IntRange(min=1)
+
+
+def _parse_axis(text: str) -> tuple[float, float, int | None]:
+    if text.count(":") != 2:
+        if text.count(":") != 1:
+            raise click.BadParameter(f"{text!r} is no range; write LO:HI:N, such as 0.5:2:16")
+        return *options.parse_range(text), None
+    low, high, points = map(options.parse_number, text.split(":"))
+    if points < 1 or not points.is_integer():
+        raise click.BadParameter(f"in {text}, the last number counts the points, so it must be whole and at least 1")
+    return low, high, int(points)
+
+
+def _design(vary: dict[str, Any], log: Sequence[str], sample: str | None, runs: int | None, seed: int) -> "Design":
+    from ..analysis import _designs as designs
+
+    logarithmic = {canonical(name) for name in log}
+    if unknown := logarithmic - set(map(canonical, vary)):
+        raise click.UsageError(f"--log names {min(unknown)}, which has no --vary")
+    axes = {name: designs.Axis(*axis, log=canonical(name) in logarithmic) for name, axis in vary.items()}
+    if (sample is None) != (runs is None):
+        raise click.UsageError("--sample and --runs go together, as in --sample sobol --runs 1024")
+    for name, axis in axes.items():
+        if axis.log and min(axis.low, axis.high) <= 0:
+            raise click.UsageError(f"--log {name} needs a range above 0")
+        if sample and axis.points:
+            raise click.UsageError(f"a sample has no points on each axis; write --vary {name}=LO:HI")
+        if not sample and not axis.points:
+            raise click.UsageError(f"write --vary {name}=LO:HI:N for a grid of N points, or add --sample and --runs")
+    if runs is None:
+        return designs.grid(axes)
+    return (designs.sobol if sample == "sobol" else designs.latin_hypercube)(axes, runs, seed)
+
+
+@click.command("sweep")
+@options.spec_argument
+@options.value_options
+@click.option(
+    "--vary",
+    metavar="NAME=LO:HI:N",
+    multiple=True,
+    callback=lambda _ctx, _param, texts: options.parse_assignments(texts, _parse_axis, "NAME=LO:HI:N"),
+    help="N values of a parameter or an initial value. Repeat it for a grid. With --sample, leave out N.",
+)
+@click.option("--log", metavar="NAME", multiple=True, help="Space this name's values evenly in their logarithm.")
+@click.option(
+    "--sample", type=click.Choice(["lhs", "sobol"]), help="A Latin hypercube or a Sobol sample of the ranges."
+)
+@click.option("--runs", type=_COUNT, metavar="N", help="The size of the sample.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The sample's seed.  [default: 0]")
+@click.option("--table", type=options.FILE, help="A CSV with a row of values for each run, in place of --vary.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The table's decimal mark, where it is ambiguous.")
+@click.option("--encoding", metavar="NAME", help="The table's encoding, where it is ambiguous.")
+@click.option(
+    "--columns",
+    metavar="A,B",
+    multiple=True,
+    help="Summaries: final(S), peak(I), peak_time(I), total(FLOW).  [default: the final state]",
+)
+@solver_options
+@click.option("--threads", type=_COUNT, metavar="N", help="Threads to use.  [default: all cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")
+def command(
+    spec: Path,
+    scenario: str | None,
+    settings: dict[str, float],
+    vary: dict[str, Any],
+    log: tuple[str, ...],
+    sample: str | None,
+    runs: int | None,
+    seed: int,
+    table: Path | None,
+    decimal: str | None,
+    encoding: str | None,
+    columns: tuple[str, ...],
+    until: float | None,
+    output: Path | None,
+    scheduler: str | None,
+    **solver: Any,
+) -> None:
+    """Solve a model at many values, and print a CSV row for each run."""
+    from ..analysis._designs import rows_of
+    from ..analysis._sweep_stream import summarize
+    from ..dsl._table import TableOptions, read_table
+    from ..exchange._columns import write_columns
+    from ..runtime._cluster import connect
+
+    if table and (vary or log or sample or runs):
+        raise click.UsageError("--table lists the runs itself; leave out --vary, --log, --sample and --runs")
+    if not table and not vary:
+        raise click.UsageError("say what to vary, as in --vary beta=0.5:2:16, or give a --table")
+    model, values = options.load_values(spec, scenario, settings)
+    if table:
+        known = (*model.parameters, *model.states)
+        rows = read_table(table, TableOptions(decimal=decimal, encoding=encoding, spelling="--{name} {value}"))
+        design = rows_of(rows, table, known)
+    else:
+        design = _design(vary, options.split_names(log), sample, runs, seed)
+    summaries = options.split_names(columns) or [f"final({state})" for state in model.states]
+    with (
+        connect(scheduler) if scheduler else contextlib.nullcontext() as client,
+        options.progress_bar("sweep", design.runs) as advance,
+    ):
+        chosen = given(times=None if until is None else [until], client=client, **solver)
+        write_columns(summarize(model, design, summaries, progress=advance, **values, **chosen), output)
