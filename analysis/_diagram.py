@@ -1,7 +1,9 @@
 """What `bifurcate` returns: special points, and the branches that they lie on."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -66,12 +68,22 @@ class Branch:
     """Element i holds from point i to point i + 1; the last repeats the one before it."""
     kind: str | None = None
     """Of equilibria: endemic, disease-free or extinct."""
-    R0: Series | None = None
     period: Series | None = None
     min: dict[str, Series] | None = None
     max: dict[str, Series] | None = None
     l1: Series | None = None
     omega: Series | None = None
+    _reproduction: Callable[[Series], float] | None = field(default=None, repr=False)
+
+    def __repr__(self) -> str:
+        return f"<Branch of {self.type} in {', '.join(self.parameters)}>"
+
+    @cached_property
+    def R0(self) -> Series | None:
+        """NaN where it has no meaning. It costs more than the branch did, so it waits until it is asked for."""
+        if self._reproduction is None:
+            return None
+        return np.array([self._reproduction(values) for values in np.column_stack(list(self.parameters.values()))])
 
 
 @dataclass(frozen=True)
@@ -96,7 +108,9 @@ class Diagram(Plotted):
     critical: Critical | None = None
     notes: tuple[str, ...] = ()
     """How it was searched, and what may be missing."""
-    _infected: tuple[str, ...] = field(default=(), repr=False)
+    _infected: tuple[str, ...] = ()
+    _own: dict[str, float] = field(default_factory=dict)
+    """The spec's values of the varied parameters."""
 
     def __repr__(self) -> str:
         return f"<Diagram of {self.model} in {', '.join(self.vary)}: {len(self.points)} special points>"
@@ -108,7 +122,8 @@ class Diagram(Plotted):
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
-        return {each.name: _plain(getattr(value, each.name)) for each in fields(value) if each.name[0] != "_"}
+        names = [each.name for each in fields(value) if each.name[0] != "_"] + ["R0"] * isinstance(value, Branch)
+        return {name: _plain(getattr(value, name)) for name in names}
     if isinstance(value, dict):
         return {key: _plain(entry) for key, entry in value.items()}
     if isinstance(value, np.ndarray | np.generic):

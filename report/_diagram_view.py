@@ -1,0 +1,119 @@
+"""A bifurcation diagram as text, as HTML and as a figure."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..analysis._diagram import Branch, Diagram, End, Point
+from . import _terminal as terminal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DIGITS = 10
+
+
+def text(diagram: Diagram) -> str:
+    spans = " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in diagram.vary.items())
+    parts = [terminal.paragraph(f"{diagram.model}, with {spans}")]
+    if diagram.points:
+        with_r0 = any(point.R0 is not None for point in diagram.points)
+        rows = [
+            [
+                point.type,
+                *(terminal.number(value, _DIGITS) for value in point.parameters.values()),
+                *[terminal.number(point.R0)] * with_r0,
+                _details(diagram, point),
+            ]
+            for point in diagram.points
+        ]
+        parts.append("Special points\n" + terminal.table(rows, ["type", *diagram.vary, *["R0"] * with_r0, ""]))
+    else:
+        parts.append("No special point was found in this range.")
+    if diagram.critical:
+        parts.append(terminal.paragraph(_critical(diagram)))
+    if diagram.branches:
+        parts.append("Branches\n" + terminal.table([[_title(each), _course(each)] for each in diagram.branches]))
+    elif len(diagram.vary) == 1:
+        parts.append("No branch was found in this range.")
+    parts.append("\n".join(terminal.paragraph(note, hang=2) for note in diagram.notes))
+    return "\n\n".join(filter(None, parts))
+
+
+def html(diagram: Diagram) -> str:
+    from . import _html as h
+
+    with_r0 = any(point.R0 is not None for point in diagram.points)
+    rows = [
+        [
+            point.type,
+            *(h.number(value, 8) for value in point.parameters.values()),
+            *[point.R0] * with_r0,
+            _details(diagram, point),
+        ]
+        for point in diagram.points
+    ]
+    header = ["Point", *map(h.name, diagram.vary), *[h.name("R0")] * with_r0, ""]
+    branches = [[_title(branch), _course(branch)] for branch in diagram.branches]
+    return h.fragment(
+        h.table(header, rows) if rows else h.tag("p", "No special point was found in this range."),
+        h.tag("p", _critical(diagram)) if diagram.critical else "",
+        h.table(["Branch", ""], branches) if branches else "",
+        *map(h.note, diagram.notes),
+    )
+
+
+def plot(diagram: Diagram, ax: "Axes | None" = None, **options: Any) -> "Axes":
+    from ._diagram_figure import draw
+
+    return draw(diagram, ax, **options)
+
+
+def _details(diagram: Diagram, point: Point) -> str:
+    facts = [point.direction, point.note]
+    numbers = {"omega": point.omega, "l1": point.l1, "period": point.period}
+    facts.append(terminal.assignments({name: value for name, value in numbers.items() if value is not None}, 7))
+    if point.min and point.max:
+        name = next((name for name in diagram._infected if name in point.max), next(iter(point.max)))
+        facts.append(f"{name} from {terminal.number(point.min[name])} to {terminal.number(point.max[name])}")
+    else:
+        facts.append(terminal.assignments(point.state, most=5))
+    return "; ".join(filter(None, facts))
+
+
+def _critical(diagram: Diagram) -> str:
+    assert diagram.critical
+    r0, place = terminal.number(diagram.critical.R0, 8), terminal.assignments(diagram.critical.parameters, 8)
+    where = {"fold": "fold", "end": "end of a branch", "cycle-fold": "cycle fold"}.get(diagram.critical.type)
+    sentence = f"Critical R0 = {r0}, at the {where or diagram.critical.type + ' point'} {place}."
+    enough = " Bringing R0 below 1 is not enough." if diagram.critical.R0 < 1 - 1e-9 else ""
+    return f"{sentence} Below it the disease cannot persist on any branch found.{enough}"
+
+
+def _title(branch: Branch) -> str:
+    return branch.kind or (branch.type if branch.type in ("equilibria", "cycles") else f"{branch.type} curve")
+
+
+def _course(branch: Branch) -> str:
+    """The stretches of a branch from one end to the other, and why it ends unless it simply leaves the range."""
+    if branch.stable is None:
+        course = "from " + " to ".join(terminal.assignments(end.parameters) for end in branch.ends)
+    else:
+        ((name, values),) = branch.parameters.items()
+        changes = np.flatnonzero(branch.stable[1:-1] != branch.stable[:-2]) + 1
+        turns = np.flatnonzero(np.diff(values)[1:] * np.diff(values)[:-1] < 0) + 1
+        cuts = [0, *np.union1d(changes, turns if len(turns) < 10 else changes), len(values) - 1]
+        stretches = [
+            f"{'stable' if branch.stable[start] else 'unstable'} to {terminal.number(values[stop])}"
+            for start, stop in zip(cuts, cuts[1:], strict=False)
+        ]
+        course = f"from {name} = {terminal.number(values[0])}, " + ", ".join(dict.fromkeys(stretches))
+    endings = dict.fromkeys(_ending(end) for end in branch.ends if end.reason != "it leaves the range")
+    return "; ".join([course, *endings])
+
+
+def _ending(end: End) -> str:
+    place = terminal.assignments(end.parameters)
+    if end.reason == "it is a closed loop":
+        return end.reason
+    return f"LOST at {place}, because {end.reason}" if end.lost else f"at {place} {end.reason}"
