@@ -13,10 +13,10 @@ from ..dsl._names import GREEK_LETTERS
 
 # TeX has no command for the Greek letters that look like Latin ones.
 _LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
-TEX_LETTERS = {letter: f"\\{name} " for name, letter in GREEK_LETTERS.items()} | _LOOKALIKES
-TEX_LETTERS |= {"ε": r"\varepsilon ", "ς": r"\varsigma "}
-_TEX_SIGNS = str.maketrans(
-    TEX_LETTERS
+_TEX_LETTERS = {letter: f"\\{name} " for name, letter in GREEK_LETTERS.items()} | _LOOKALIKES
+_TEX_LETTERS |= {"ε": r"\varepsilon ", "ς": r"\varsigma "}
+TEX_SIGNS = str.maketrans(
+    _TEX_LETTERS
     | {"−": "-", "≤": r"\leq ", "≥": r"\geq ", "≠": r"\neq ", "·": r"\cdot ", "×": r"\times ", "∞": r"\infty "}
     | {"→": r"\rightarrow ", "←": r"\leftarrow ", "∈": r"\in ", "∅": r"\emptyset ", "≈": r"\approx ", "±": r"\pm "}
     | {"⌊": r"\lfloor ", "⌋": r"\rfloor ", "⌈": r"\lceil ", "⌉": r"\rceil ", "…": r"\ldots ", "∂": r"\partial "}
@@ -27,7 +27,7 @@ _GREEK_HEAD = "|".join(
     sorted((name for name, letter in GREEK_LETTERS.items() if letter not in _LOOKALIKES), key=len)[::-1]
 )
 _LETTER_AND_SUBSCRIPT = re.compile(rf"({_GREEK_HEAD}|[^\W\d_])(?:_([^\W_]+(?:_[^\W_]+)*)|(\d+))?")
-_GREEK_AND_CAPITAL = re.compile(rf"({_GREEK_HEAD})([A-Z]\d*)()|([α-ω])([A-Za-z]\d*)")
+_RUN_TOGETHER = re.compile(rf"({_GREEK_HEAD})([A-Z]\d*)|([α-ω])([A-Za-z]\d*)|([A-Z])([a-z]\d*)")
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Box:
 
 
 def _token(tag: str, text: str, width: float, attributes: str = "") -> Box:
-    return Box(text.translate(_TEX_SIGNS), f"<{tag}{attributes}>{html.escape(text)}</{tag}>", width)
+    return Box(text.translate(TEX_SIGNS), f"<{tag}{attributes}>{html.escape(text)}</{tag}>", width)
 
 
 def _width(text: str) -> float:
@@ -62,7 +62,7 @@ def word(text: str) -> Box:
 
 def keyword(text: str, breaks: int = 0) -> Box:
     """A word between formulas, such as `and`."""
-    return Box(rf"\ \mathrm{{{text}}}\ ", f"<mtext>&nbsp;{text}&nbsp;</mtext>", _width(text) + 0.6, breaks=breaks)
+    return replace(row([space(0.3), word(text), space(0.3)]), breaks=breaks)
 
 
 def digits(text: str) -> Box:
@@ -80,8 +80,12 @@ def mark(sign: str, breaks: int = 0) -> Box:
     return replace(_token("mo", sign, width, ' stretchy="false" lspace="0" rspace="0"'), breaks=breaks)
 
 
-def thin_space(breaks: int = 0) -> Box:
-    return Box(" ", '<mspace width="0.08em"></mspace>', 0.08, breaks=breaks)
+def space(ems: float, breaks: int = 0) -> Box:
+    tex = r"\quad " if ems >= 1 else r"\;" if ems >= 0.25 else " "
+    return Box(tex, f'<mspace width="{ems}em"></mspace>', ems, breaks=breaks)
+
+
+BETWEEN_FACTORS = space(0.08, breaks=3)
 
 
 def row(boxes: Iterable[Box]) -> Box:
@@ -96,6 +100,10 @@ def row(boxes: Iterable[Box]) -> Box:
 def joined(groups: Iterable[Sequence[Box]], *between: Box) -> list[Box]:
     boxes = [box for group in groups for box in (*between, *group)]
     return boxes[len(between) :]
+
+
+def listed(groups: Iterable[Sequence[Box]]) -> list[Box]:
+    return joined(groups, row([mark(","), space(0.2)]), space(0, breaks=1))
 
 
 def fraction(top: Box, bottom: Box) -> Box:
@@ -131,13 +139,18 @@ def fenced(inside: Box, fences: str = "()") -> Box:
     left, right = (mark(fence) for fence in fences)
     if not inside.tall:
         return row([left, inside, right])
-    mathml = f'<mrow><mo lspace="0" rspace="0">{fences[0]}</mo>{inside.mathml}<mo lspace="0" rspace="0">{fences[1]}</mo></mrow>'
+    opening, closing = (f'<mo lspace="0" rspace="0">{fence}</mo>' for fence in fences)
+    mathml = f"<mrow>{opening}{inside.mathml}{closing}</mrow>"
     return Box(rf"\left{left.tex}{inside.tex}\right{right.tex}", mathml, inside.width + 1.5, True)
+
+
+def _cell(align: str) -> str:
+    return f'<mtd style="text-align:{align};text-align:-webkit-{align};padding:.25em .5em">'
 
 
 def _grid(rows: Sequence[Sequence[Box]], environment: str, opening: str, closing: str, align: str) -> Box:
     tex = r" \\[1ex] ".join(" & ".join(r"\displaystyle " * box.tall + box.tex for box in boxes) for boxes in rows)
-    cell = f'<mtd style="text-align:{align};text-align:-webkit-{align};padding:.25em .5em">'
+    cell = _cell(align)
     body = "".join("<mtr>" + "".join(f"{cell}{box.mathml}</mtd>" for box in boxes) + "</mtr>" for boxes in rows)
     width = 1.6 + sum(1 + max(box.width for box in column) for column in zip(*rows, strict=True))
     mathml = f'<mrow>{opening}<mtable displaystyle="true">{body}</mtable>{closing}</mrow>'
@@ -152,6 +165,17 @@ def cases(rows: Sequence[tuple[Box, Box]]) -> Box:
     return _grid(rows, "cases", "<mo>{</mo>", "", "left")
 
 
+def stack(boxes: Sequence[Box], width: float) -> Box:
+    """A formula as one box, in several lines if it is wider than `width`."""
+    first, *more = lines(boxes, width, times=True)
+    if not more:
+        return first
+    tex = r" \\ \quad ".join(line.tex for line in (first, *more))
+    body = "".join(f"<mtr>{_cell('left')}{line.mathml}</mtd></mtr>" for line in (first, *more))
+    width = 1 + max(line.width for line in (first, *more))
+    return Box(rf"\begin{{array}}{{l}} {tex} \end{{array}}", f"<mtable>{body}</mtable>", width, True)
+
+
 def part(text: str) -> Box:
     """A name or a subscript with no parts of its own."""
     text = GREEK_LETTERS[text] if re.fullmatch(_GREEK_HEAD, text) else text
@@ -159,11 +183,11 @@ def part(text: str) -> Box:
 
 
 def name(text: str, subscripts: Sequence[Box] = ()) -> Box:
-    """A name as a paper prints it: `rho1` is ρ₁, `beta_h` has the subscript h, and so has `S[h]`. Words stay words."""
+    """A name as a paper prints it: `rho1` is ρ₁, and `S_h`, `Sh` and `S[h]` have the subscript h. Words stay words."""
     if element := re.fullmatch(r"([^\[\]]+)\[([^\[\]]+)\]", text):
         return name(element[1], [*(part(label.strip()) for label in element[2].split(",")), *subscripts])
     text = unicodedata.normalize("NFKC", text)
-    if match := _LETTER_AND_SUBSCRIPT.fullmatch(text) or _GREEK_AND_CAPITAL.fullmatch(text):
+    if match := _LETTER_AND_SUBSCRIPT.fullmatch(text) or _RUN_TOGETHER.fullmatch(text):
         head, *tail = "_".join(filter(None, match.groups())).split("_")
         return lowered(part(head), [*map(part, tail), *subscripts])
     return lowered(word(text), subscripts)
@@ -181,10 +205,12 @@ def number(value: float, significant: int = 6) -> list[Box]:
     return [mark("−"), *boxes] if value < 0 else boxes
 
 
-def lines(boxes: Sequence[Box], width: float) -> list[Box]:
-    """Break a formula into lines of at most `width` ems, at the least bad places."""
+def lines(boxes: Sequence[Box], width: float, times: bool = False) -> list[Box]:
+    """Break a formula into lines of at most `width` ems, at the least bad places. `times` marks a broken product."""
     result, rest = [], list(boxes)
     while rest:
+        if times and rest[0].mathml == BETWEEN_FACTORS.mathml:
+            rest[0] = operator("×")
         used, best, cut = 0.0, float("inf"), len(rest)
         for position, box in enumerate(rest):
             if position and box.breaks and (badness := box.breaks + 4 * (1 - used / width) ** 2) <= best:

@@ -9,12 +9,13 @@ from sympy import Expr
 
 from ..dsl import _nodes as nodes
 from . import _boxes as boxes
+from ._balance import INDICATOR
 from ._boxes import Box, mark, operator, row
 
 _WIDEST_FRACTION = 27.0  # ems; a wider one is written with a slash, so that it can be broken
 _WIDEST_BRACKET = 14.0
 _SIGNS = {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
-_FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
+_FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉", INDICATOR: "[]"}
 _CONSTANTS = {sympy.pi: "π", sympy.oo: "∞", sympy.E: "e", sympy.I: "i"}
 _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(7)
 _BINDING = {nodes.AnyOf: _OR, nodes.AllOf: _AND, nodes.Negation: _AND, nodes.Compare: _COMPARISON, nodes.Cases: _SUM}
@@ -40,7 +41,7 @@ def typeset(expression: Expr) -> list[Box]:
         case nodes.Named():
             return _named(expression)
         case nodes.Cases():
-            *pairs, last = (row(typeset(part)) for part in expression.args)
+            *pairs, last = (boxes.stack(typeset(part), _WIDEST_BRACKET) for part in expression.args)
             rows = [(v, row([boxes.keyword("if"), c])) for v, c in zip(pairs[::2], pairs[1::2], strict=True)]
             return [boxes.cases([*rows, (last, boxes.keyword("otherwise"))])]
         case nodes.AllOf():
@@ -98,16 +99,16 @@ def _query(name: str, operands: Sequence[Expr]) -> list[Box]:
     if name == "eigenvalues":
         parts = zip(operands[1::2], operands[2::2], strict=True)
         values = [re if im == 0 else nodes.add(re, nodes.multiply(im, sympy.I)) for re, im in parts]
-        return [*_call(boxes.word(name), operands[:1]), operator("=", 1), *_bracketed(_listed(values), "{}")]
+        return [
+            *_call(boxes.word(name), operands[:1]),
+            operator("=", 1),
+            *_bracketed(boxes.listed(map(typeset, values)), "{}"),
+        ]
     return _call(boxes.word(name), operands)
 
 
-def _listed(items: Sequence[Expr]) -> list[Box]:
-    return boxes.joined(map(typeset, items), mark(","), boxes.thin_space(1), boxes.thin_space())
-
-
 def _call(function: Box, operands: Sequence[Expr]) -> list[Box]:
-    return [function, *_bracketed(_listed(operands))]
+    return [function, *_bracketed(boxes.listed(map(typeset, operands)))]
 
 
 def _raised(base: list[Box], exponent: Expr) -> list[Box]:
@@ -150,15 +151,15 @@ def _bound(expression: Expr, binding: int, signed: bool = True) -> list[Box]:
     return _bracketed(inside) if own < binding or (not signed and inside[0].tex == "-") else inside
 
 
-def _split(term: Expr) -> tuple[bool, list[Expr], list[Expr]]:
+def split_product(term: Expr) -> tuple[bool, list[Expr], list[Expr]]:
     """Whether a product starts with a minus, its other factors, and its divisors."""
     if term.is_Pow and term.exp == -1:
         return False, [], [term.base]
     if not term.is_Mul:
         return term == -1, [] if term == -1 else [term], []
-    minus, above, below = _split(term.args[0])
+    minus, above, below = split_product(term.args[0])
     for factor in term.args[1:]:
-        signed, more_above, more_below = _split(factor)
+        signed, more_above, more_below = split_product(factor)
         if signed and (minus or above or below):
             above.append(factor)
         else:
@@ -178,7 +179,7 @@ def _factors(factors: Sequence[Expr], alone: bool = False) -> list[Box]:
             first, last = following[0].tex, result[-1].tex
             is_word = any(tex.startswith(r"\mathrm") and not tex.startswith(r"\mathrm{e}") for tex in (first, last))
             needs_dot = first[0].isdigit() or first.startswith(r"\frac") or (is_word and last[0] not in "0123456789")
-            result.append(operator("·", 3) if needs_dot else boxes.thin_space(3))
+            result.append(operator("·", 3) if needs_dot else boxes.BETWEEN_FACTORS)
         result += following
     return result or [boxes.digits("1")]
 
@@ -193,13 +194,13 @@ def _unsigned(above: list[Expr], below: list[Expr]) -> list[Box]:
 
 
 def _product(term: Expr) -> list[Box]:
-    minus, above, below = _split(term)
+    minus, above, below = split_product(term)
     return [mark("−")] * minus + _unsigned(above, below)
 
 
 def _sum(terms: Sequence[Expr]) -> list[Box]:
     result = typeset(terms[0]) if not isinstance(terms[0], nodes.Cases) else _bracketed(typeset(terms[0]))
     for term in terms[1:]:
-        minus, above, below = _split(term)
+        minus, above, below = split_product(term)
         result += [operator("−" if minus else "+", 1), *_unsigned(above, below)]
     return result

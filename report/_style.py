@@ -18,7 +18,7 @@ from ..dsl._errors import UsageError
 from ..dsl._files import replacing
 from ..exchange import _boxes as boxes
 
-# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Their yellow is too pale for lines.
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 INK, GREY, FAINT = "#222222", "#777777", "#DDDDDD"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)

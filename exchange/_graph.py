@@ -1,0 +1,116 @@
+"""The arrows of a flow diagram. A stratified compartment is one box; equations are read as the flows that they balance."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Expr
+
+from ..dsl import _ir as ir
+from ..dsl import _nodes as nodes
+from ._balance import net_changes, scaled
+from ._typeset import split_product
+
+_MOST_TERMS = 64  # that multiplying out one term of an equation may give
+_MOST_SHARES = 8  # gains among which to look for those that add up to one loss
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """Its ends are names of compartments. `name` finds it in the spec where the rate is too long to show."""
+
+    sources: tuple[str, ...]
+    targets: tuple[str, ...]
+    rate: Expr
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Term:
+    target: Expr
+    gain: bool
+    size: Expr
+    value: Expr
+    """The size, evaluated, so that equal terms compare equal however they are written."""
+    origin: Expr
+
+
+def arrows(model: ir.Model) -> list[Arrow]:
+    result = []
+    for number, flow in enumerate(model.flows, 1):
+        changes = net_changes(flow).items()
+        sources, targets = (tuple(dict.fromkeys(end.name for end, n in changes if sign * n > 0)) for sign in (-1, 1))
+        counts = {abs(count) for _, count in changes}
+        if counts:
+            rate = scaled(counts.pop(), flow.rate) if len(counts) == 1 else flow.rate
+            result.append(Arrow(sources, targets, rate, flow.name or f"flow {number}"))
+    return result + _inferred(model)
+
+
+def _inferred(model: ir.Model) -> list[Arrow]:
+    """What one equation loses and others gain flows between them. Any other term comes from or goes to the outside."""
+    states = {compartment.name for compartment in model.compartments} | {let.name for let in model.lets}
+    terms = [
+        _Term(equation.target, gain, nodes.multiply(*factors), _evaluated(nodes.multiply(*factors)), origin)
+        for equation in model.equations
+        for origin in sympy.Add.make_args(equation.value)
+        for gain, factors in _multiplied_out(origin, states)
+    ]
+    gains: dict[frozenset[str], list[_Term]] = {}
+    for term in terms:
+        if term.gain:
+            gains.setdefault(_names(term.value) & states, []).append(term)
+    result, matched = [], set()
+    for count, loss in itertools.product((1, 2, 3), (term for term in terms if not term.gain)):
+        others = [g for g in gains.get(_names(loss.value) & states, ()) if g not in matched and g.target != loss.target]
+        if loss in matched or (count > 1 and len(others) > _MOST_SHARES):
+            continue
+        for shares in itertools.combinations(others, count):
+            difference = sympy.Add(*(share.value for share in shares)) - loss.value
+            if difference == 0 or (count > 1 and difference.count_ops() < 60 and sympy.expand_mul(difference) == 0):
+                matched |= {loss, *shares}
+                result += [_arrow((loss.target.name,), (share.target.name,), share.size) for share in shares]
+                break
+    for (target, origin), group in itertools.groupby(terms, lambda term: (term.target, term.origin)):
+        whole = list(group)
+        rest = [term for term in whole if term not in matched]
+        if len(rest) == len(whole) > 1:  # nothing was gained by multiplying it out
+            minus, above, below = split_product(origin)
+            rest = [replace(rest[0], gain=not minus, size=nodes.multiply(*above, *map(nodes.reciprocal, below)))]
+        ends = ((), (target.name,))
+        result += [_arrow(*(ends if term.gain else ends[::-1]), term.size) for term in rest if term.value != 0]
+    return result
+
+
+def _arrow(sources: tuple[str, ...], targets: tuple[str, ...], rate: Expr) -> Arrow:
+    return Arrow(sources, targets, rate, f"see d{(sources or targets)[0]}/dt")
+
+
+def _multiplied_out(term: Expr, states: set[str]) -> list[tuple[bool, list[Expr]]]:
+    """Signs and factors. A difference of parameters, such as the share `1 - p`, stays whole."""
+    minus, above, below = split_product(term)
+    choices = []
+    for factor in above:
+        parts = [each for part in factor.args for each in _multiplied_out(part, states)] if factor.is_Add else []
+        opens = parts and (term.is_Add or _names(factor) & states or all(gain for gain, _ in parts))
+        choices.append(parts if opens else [(True, [factor])])
+    if sympy.prod(map(len, choices)) > _MOST_TERMS:
+        choices = [[(True, above)]]
+    divisors = [nodes.reciprocal(divisor) for divisor in below]
+    return [
+        (
+            (minus + sum(not gain for gain, _ in choice)) % 2 == 0,
+            [f for _, factors in choice for f in factors] + divisors,
+        )
+        for choice in itertools.product(*choices)
+    ]
+
+
+def _evaluated(expression: Expr) -> Expr:
+    if isinstance(expression, nodes.Node) or not expression.args:
+        return expression
+    return expression.func(*map(_evaluated, expression.args))
+
+
+def _names(expression: Expr) -> frozenset[str]:
+    return frozenset(part.name for part in expression.atoms(sympy.Symbol, nodes.Element))

@@ -1,0 +1,136 @@
+"""The model as a LaTeX document: equations, values, Jacobian and R0, ready to be pasted into a paper."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ..dsl import _ir as ir
+from . import _boxes as boxes
+from . import _formulas as formulas
+from ._arrange import arranged
+from ._boxes import Box
+from ._formulas import Formula
+from ._jacobian import author_order, jacobian_formulas
+from ._tex_text import maths, text
+from ._typeset import typeset
+
+if TYPE_CHECKING:
+    from ..analysis._case import Case
+
+_LINE = 30.0  # ems; with an equation's number it fits the standard article's text block
+
+_PREAMBLE = r"""\documentclass{article}
+\usepackage{amsmath}
+\usepackage{longtable}
+\allowdisplaybreaks
+\setlength{\textwidth}{16cm}
+\setlength{\oddsidemargin}{0cm}
+\setlength{\parindent}{0pt}
+\begin{document}"""
+
+
+def to_latex(case: "Case") -> str:
+    parts = [_PREAMBLE, *_model(case.model), *_values(case), *_jacobian(case), *_reproduction(case), r"\end{document}"]
+    return "\n\n".join(parts) + "\n"
+
+
+def _model(model: ir.Model) -> Iterator[str]:
+    yield rf"\section*{{\raggedright {text(model.description or model.name)}}}"
+    if model.source:
+        yield f"Source: {text(model.source)}"
+    yield r"\subsection*{Equations}" + "\n" + _aligned(formulas.equations(model), numbered=True)
+    if definitions := formulas.definitions(model) + formulas.indices(model):
+        yield "where\n" + _aligned(definitions)
+    if formulas.uses_indicator(model):
+        yield formulas.INDICATOR_NOTE
+    for series in model.inputs:
+        yield f"{_inline([boxes.name(series.name)])} {text(formulas.describe_input(series))}"
+    if model.events:
+        items = (rf"\item {_inline(when)}: {_inline(changes)}" for when, changes in formulas.events(model))
+        yield "\n".join([r"\subsection*{Events}", r"\begin{itemize}\raggedright", *items, r"\end{itemize}"])
+
+
+def _values(case: "Case") -> Iterator[str]:
+    model = case.model
+    for title, value, quantities in (
+        ("Parameter", "Value", model.parameters),
+        ("Compartment", "Initial value", model.compartments),
+    ):
+        if not quantities:
+            continue
+        entries = formulas.entries(case, quantities)
+        columns = {
+            title: ("l", [_inline([entry.name]) for entry in entries]),
+            value: ("p{4.5cm}", [r"\raggedright " + _inline(entry.value, 11) for entry in entries]),
+            "Range": ("l", [_inline(entry.range) for entry in entries]),
+            "Meaning": (
+                "p{5.5cm}",
+                [entry.description and r"\raggedright " + text(entry.description) for entry in entries],
+            ),
+        }
+        columns = {heading: column for heading, column in columns.items() if any(column[1])}
+        rows = zip(*(cells for _, cells in columns.values()), strict=True)
+        yield "\n".join(
+            [
+                rf"\subsection*{{{title}s}}",
+                rf"\begin{{longtable}}[l]{{{''.join(form for form, _ in columns.values())}}}",
+                rf"\hline {' & '.join(columns)} \\ \hline \endhead",
+                *(" & ".join(cells) + r" \tabularnewline" for cells in rows),
+                r"\hline \end{longtable}",
+            ]
+        )
+
+
+def _jacobian(case: "Case") -> Iterator[str]:
+    yield r"\subsection*{Jacobian}"
+    if not (entries := jacobian_formulas(case, _LINE)):
+        yield "The model is too large for its Jacobian to be written out."
+        return
+    states = _inline(boxes.listed([boxes.name(state)] for state in case.compiled.states))
+    yield (
+        rf"{{\raggedright Rows and columns are in the order {states}; an entry that is not given is 0.\par}}"
+        + "\n"
+        + _aligned(entries)
+    )
+
+
+def _reproduction(case: "Case") -> Iterator[str]:
+    if not case.model.infected:
+        return
+    from ..analysis._analysis import analyze
+
+    analysis = analyze(case)
+    R0 = (analysis.frozen or analysis).R0
+    yield r"\subsection*{Basic reproduction number}"
+    if analysis.frozen:
+        yield "The model depends on time. What follows holds time at its start, and is no threshold of the model itself."
+    order = author_order(case.flat) if case.small else []
+
+    def cell(entry: Any) -> list[Box]:
+        return boxes.number(entry, 4) if isinstance(entry, float) else typeset(arranged(entry, order))
+
+    if R0.F is not None and len(R0.infected) <= 10:
+        infected = _inline(boxes.listed([boxes.name(state)] for state in R0.infected))
+        matrices = [each for name in "FV" for each in formulas.matrix(name, getattr(R0, name).tolist(), cell, _LINE)]
+        yield f"At the disease-free state, the new infections and the transitions of {infected} give\n" + _aligned(
+            matrices
+        )
+    sides = [] if R0.formula is None else [cell(R0.formula)]
+    sides += [] if R0.value is None else [boxes.number(R0.value, 7)]
+    if sides:
+        formula = Formula(boxes.name("R0"), boxes.joined(sides, boxes.operator("≈", 1)))
+        yield "The spectral radius of $F V^{-1}$ is\n" + _aligned([formula], numbered=True)
+    yield from (text(remark[0].upper() + remark[1:]) for remark in (R0.reason, *R0.caveats) if remark)
+
+
+def _inline(formula: Sequence[Box], width: float = _LINE / 2) -> str:
+    return " ".join(f"${maths(line.tex)}$" for line in boxes.lines(formula, width, times=True))
+
+
+def _aligned(rows: Iterable[Formula], numbered: bool = False) -> str:
+    texts = []
+    for formula in rows:
+        lines = [maths(line.tex) for line in boxes.lines(formula.right, _LINE, times=True)]
+        joint = (r" \nonumber" if numbered else "") + " \\\\\n    &\\qquad {}"
+        texts.append(f"  {maths(formula.left.tex)} &= {joint.join(lines)}")
+    environment = "align" if numbered else "align*"
+    return f"\\begin{{{environment}}}\n" + " \\\\\n".join(texts) + f"\n\\end{{{environment}}}"

@@ -1,0 +1,81 @@
+"""A compiled model in the terminal, in a notebook and on the report's page."""
+
+from typing import TYPE_CHECKING, Any
+
+from markupsafe import Markup
+
+from ..analysis._case import Case
+from ..dsl import _ir as ir
+from ..exchange import _boxes as boxes
+from ..exchange import _formulas as formulas
+from . import _html as h
+from . import _terminal as terminal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..runtime._model import CompiledModel
+
+_MOST_ROWS = 60  # of equations or values, in a notebook
+
+
+def text(model: "CompiledModel") -> str:
+    p = model.params()
+    rows = [
+        ("compartments", terminal.assignments(dict(zip(model.states, model.initial(p), strict=True)))),
+        ("parameters", terminal.assignments(dict(zip(model.parameters, p, strict=True)), most=24)),
+        ("scenarios", ", ".join(model.scenarios)),
+        ("time", " to ".join(map(terminal.number, model.time))),
+    ]
+    return f"model {model.name}\n" + terminal.table(row for row in rows if row[1])
+
+
+def html(model: "CompiledModel") -> str:
+    case = Case.of(model)
+    spec = case.model
+    title = h.tag("p", h.tag("strong", spec.name), f": {spec.description}" if spec.description else "")
+    if max(len(spec.compartments), len(spec.parameters), len(spec.lets)) > _MOST_ROWS:
+        return h.fragment(title, h.tag("pre", text(model)))
+    return h.fragment(title, equations(spec), values(case))
+
+
+def plot(model: "CompiledModel", ax: "Axes | None" = None, **options: Any) -> "Axes":
+    from ._flow_diagram import draw
+
+    return draw(Case.of(model).model, ax, **options)
+
+
+def equations(model: ir.Model) -> Markup:
+    parts = [h.equation(formula.whole) for formula in formulas.equations(model)]
+    if definitions := formulas.definitions(model) + formulas.indices(model):
+        parts.append(h.tag("p", "where"))
+        for formula in definitions:
+            parts += [h.equation(formula.whole), *([h.note(formula.description)] if formula.description else [])]
+    if formulas.uses_indicator(model):
+        parts.append(h.note(formulas.INDICATOR_NOTE))
+    parts += [h.tag("p", h.name(series.name), " ", formulas.describe_input(series)) for series in model.inputs]
+    if model.events:
+        parts.append(h.tag("p", "Events change the values:"))
+        parts += [
+            h.equation(when, [boxes.mark(":"), boxes.space(1, breaks=1)], sets) for when, sets in formulas.events(model)
+        ]
+    return h.join(parts)
+
+
+def values(case: Case) -> Markup:
+    def table(titles: tuple[str, str], quantities: tuple[ir.Quantity, ...]) -> Markup:
+        entries = formulas.entries(case, quantities)
+        rows = [
+            (
+                h.formula([entry.name]),
+                h.formula(entry.value, *(["∈", entry.range] if entry.range else [])),
+                entry.description,
+            )
+            for entry in entries
+        ]
+        count = 3 if any(entry.description for entry in entries) else 2
+        return h.table((*titles, "Meaning")[:count], (row[:count] for row in rows)) if rows else Markup()
+
+    return table(("Parameter", "Value"), case.model.parameters) + table(
+        ("Compartment", "At the start"), case.model.compartments
+    )
