@@ -1,0 +1,72 @@
+"""Forward differentiation of the graph. Jacobians, sensitivities and the slopes of guards all come from it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from ._graph import HALF, ONE, ZERO, Node, Store, call, load, make, number, pick, walk
+
+_SLOPES: dict[str, Callable[[Node, Node], Node]] = {
+    "m_exp": lambda x, value: value,
+    "m_log": lambda x, value: ONE / x,
+    "m_log10": lambda x, value: number(1 / math.log(10)) / x,
+    "m_log2": lambda x, value: number(1 / math.log(2)) / x,
+    "m_sqrt": lambda x, value: HALF / value,
+    "m_sin": lambda x, value: call("m_cos", x),
+    "m_cos": lambda x, value: -call("m_sin", x),
+    "m_tan": lambda x, value: ONE + value * value,
+    "m_asin": lambda x, value: ONE / call("m_sqrt", ONE - x * x),
+    "m_acos": lambda x, value: -ONE / call("m_sqrt", ONE - x * x),
+    "m_atan": lambda x, value: ONE / (ONE + x * x),
+    "m_sinh": lambda x, value: call("m_cosh", x),
+    "m_cosh": lambda x, value: call("m_sinh", x),
+    "m_tanh": lambda x, value: ONE - value * value,
+    "m_asinh": lambda x, value: ONE / call("m_sqrt", x * x + ONE),
+    "m_acosh": lambda x, value: ONE / call("m_sqrt", x * x - ONE),
+    "m_atanh": lambda x, value: ONE / (ONE - x * x),
+    "m_erf": lambda x, value: number(2 / math.sqrt(math.pi)) * call("m_exp", -(x * x)),
+    "m_tgamma": lambda x, value: value * call("m_digamma", x),
+}
+
+
+def tangents(stores: list[Store], dt: Node, arrays: str) -> list[Store]:
+    """The stores' derivatives when t changes by `dt`, and each of the one-letter `arrays` x by the array dx."""
+    change: dict[Node, Node] = {}
+    for node in walk(store.value for store in stores):
+        if node.op == "name":
+            change[node] = dt
+        elif node.op == "load" and node.detail[0] in tuple(arrays):
+            change[node] = load("d" + node.detail[0], node.detail[1])
+        elif any(change[operand] is not ZERO for operand in node.operands):
+            change[node] = _derivative(node, [change[operand] for operand in node.operands])
+        else:
+            change[node] = ZERO
+    return [replace(store, value=change[store.value]) for store in stores]
+
+
+def _times(change: Node, factor: Node) -> Node:
+    return ZERO if change is ZERO else change * factor
+
+
+def _chain(change: Node, slope: Node) -> Node:
+    return ZERO if change is ZERO else call("chain", change, slope)
+
+
+def _derivative(node: Node, changes: list[Node]) -> Node:
+    a, da = node.operands[0], changes[0]
+    match node.op, node.detail:
+        case "*", _:
+            return _times(da, node.operands[1]) + _times(changes[1], a)
+        case "/", _:
+            return (da - _times(changes[1], node)) / node.operands[1]
+        case "call", "pick":
+            return ZERO if changes[1] is ZERO and changes[2] is ZERO else pick(a, changes[1], changes[2])
+        case "call", "m_pow":
+            b = node.operands[1]
+            by_base = _chain(b, call("m_pow", a, b - ONE)) if b.exact is None else b * call("m_pow", a, b - ONE)
+            return _chain(da, by_base) + _chain(changes[1], _chain(node, call("m_log", a)))
+        case "call", "root_base" | "power_base":
+            return da
+        case "call", function:  # all the others are flat, apart from their jumps
+            return _chain(da, _SLOPES[function](a, node)) if function in _SLOPES else ZERO
+    return make(node.op, node.detail, *changes)

@@ -1,0 +1,67 @@
+/* The solution within a step, and the search for a point on it. */
+#include "control.h"
+#include "run.h"
+
+static inline const double *dense_rows(epi_run *run)
+{
+    if (!run->dense_ready) run->stepper->dense(&run->trial);
+    run->dense_ready = 1;
+    return row_of(run, EPI_DENSE);
+}
+
+/* The first `count` states at a fraction s of the step. */
+static inline void interpolate_states(epi_run *run, double s, double *restrict z, size_t count)
+{
+    const double *restrict d = dense_rows(run);
+    const size_t n = run->size;
+    const double r = 1 - s, sr = s * r;
+    if (METHODS[run->method].degree == 4)
+        for (size_t i = 0; i < count; i++)
+            z[i] = d[i] + s * d[n + i] + sr * (d[2 * n + i] + s * d[3 * n + i] + sr * d[4 * n + i]);
+    else
+        for (size_t i = 0; i < count; i++) {
+            const double high = d[4 * n + i] + s * d[5 * n + i] + sr * (d[6 * n + i] + s * d[7 * n + i]);
+            z[i] = d[i] + s * d[n + i] + sr * (d[2 * n + i] + s * d[3 * n + i] + sr * high);
+        }
+}
+
+/* Never inlined: a crossing must be on the same side of its edge, to the last bit, wherever it is computed. */
+__attribute__((noinline)) void epi_interpolate(epi_run *run, double s, double *z, double *slope)
+{
+    interpolate_states(run, s, z, run->size);
+    const double *d = row_of(run, EPI_DENSE);
+    const int degree = METHODS[run->method].degree;
+    for (size_t i = 0; slope && i < run->size; i++) {
+        double value = d[degree * run->size + i], change = 0;
+        for (int j = degree - 1; j >= 0; j--) {
+            change = j % 2 ? change * (1 - s) - value : change * s + value;
+            value = d[j * run->size + i] + (j % 2 ? 1 - s : s) * value;
+        }
+        slope[i] = change / run->step;
+    }
+}
+
+/* Where a curve that is `before` at 0 and negative (`after`) at `end` turns negative; the result is just on the
+   negative side. Regula falsi in Anderson and Bjorck's form, with bisection where that makes no headway. */
+double epi_first_negative(epi_run *run, epi_curve *curve, const void *about, double before, double end, double after)
+{
+    const double tolerance = 1e-13;
+    double a = 0, b = end;
+    int last_side = 0;
+    for (int round = 0; round < 200 && b - a > tolerance; round++) {
+        double s = b - after * (b - a) / (after - before) + 0.25 * tolerance;
+        if (!(s > a && s < b + tolerance) || (round > 8 && round % 2)) s = 0.5 * (a + b);
+        s = smaller(s, b - 0.5 * tolerance);
+        const double value = curve(run, s, about);
+        if (value < 0) {
+            const int close = -value * (b - s) < tolerance * (value - after) && b - s < 1e-3 && isfinite(after);
+            if (last_side < 0) before *= value > after ? 1 - value / after : 0.5;
+            b = s, after = value, last_side = -1;
+            if (close) break;
+        } else {
+            if (last_side > 0) after *= value < before ? 1 - value / before : 0.5;
+            a = s, before = value, last_side = 1;
+        }
+    }
+    return b;
+}

@@ -1,0 +1,135 @@
+/* What a generated model gives the solver, and what the solver gives Python. */
+#pragma once
+#include <stddef.h>
+#include <stdint.h>
+
+#if defined __AVX512F__
+#define EPI_WIDTH 8
+#elif defined __AVX__
+#define EPI_WIDTH 4
+#else
+#define EPI_WIDTH 2
+#endif
+typedef double epi_vector __attribute__((vector_size(8 * EPI_WIDTH)));
+
+/* A generated function reads the time t, the state y and the constants c, and uses w as scratch.
+   c holds the parameters, the slack of roots, the switches' modes, the inputs' segments and the hoisted terms. */
+typedef struct {
+    void (*value)(double t, const double *y, const double *c, double *w, double *out);
+    void (*tangent)(double t, const double *y, const double *c, double dt, const double *dy, const double *dc,
+                    double *w, double *out);
+} epi_function;
+
+/* A switch holds one branch of a comparison, min, max, abs, floor or input fixed during a step. Its mode is the sign
+   of its guard, the guard's floor, or the number of an input's times that have passed. */
+typedef enum { EPI_SIGN, EPI_FLOOR, EPI_STEP_INPUT, EPI_LINEAR_INPUT } epi_switch_kind;
+typedef struct {
+    epi_switch_kind kind;
+    size_t first, count;
+    int timed; /* the guard is linear in t and free of the state, so its crossings are known in advance */
+    size_t knots, segment;
+    const double *times, *values;
+} epi_switch;
+
+typedef struct {
+    epi_function assign; /* writes into a copy of [parameters, state] */
+    int scheduled;
+} epi_event;
+
+/* One attempted step of one run, or of `batches` vectors of runs. The pointers are to doubles or to vectors. */
+typedef struct {
+    void *work, *c, *scratch, *t, *h, *error; /* error: the square of its norm, where 1 is the tolerance */
+    size_t size, batches;
+    double rtol, atol;
+} epi_trial;
+
+/* The rows of a trial's work. Dense output is D0 + s (D1 + (1 - s)(D2 + s (D3 + ...))) at the fraction s of a step. */
+enum { EPI_NOW, EPI_NEXT, EPI_STAGE, EPI_SLOPES, EPI_DENSE = EPI_SLOPES + 16, EPI_ROWS = EPI_DENSE + 8 };
+
+typedef struct {
+    void (*step)(epi_trial *), (*dense)(epi_trial *);
+} epi_stepper;
+
+typedef struct {
+    size_t states, parameters, modes, rates, columns, constants, hoisted, scratch, switch_count, event_count;
+    int watched, nested; /* some switch is not timed; some guard reads a mode */
+    double cost;         /* operations in one right-hand side */
+    double fewest_steps; /* so that no narrow pulse in t is stepped over */
+    epi_function defaults, hoist, rhs, rate, column, guard, trigger;
+    /* The guards, then their slopes along dy. */
+    void (*watch)(double t, const double *y, const double *c, const double *dy, double *w, double *out);
+    const epi_switch *switches;
+    const epi_event *events;
+    const epi_function *scenarios;
+    const epi_stepper *steppers;
+} epi_model;
+
+/* The same model on vectors of runs. A model too large to gain from that has no batches. */
+typedef struct {
+    size_t batches;
+    void (*rhs)(epi_vector t, const epi_vector *y, const epi_vector *c, epi_vector *w, epi_vector *out);
+    void (*rate)(epi_vector t, const epi_vector *y, const epi_vector *c, epi_vector *w, epi_vector *out);
+    void (*watch)(epi_vector t, const epi_vector *y, const epi_vector *c, const epi_vector *dy, epi_vector *w,
+                  epi_vector *out);
+    const epi_stepper *steppers;
+} epi_vector_model;
+
+extern const epi_model MODEL;
+extern const epi_vector_model VECTOR_MODEL;
+
+/* These two lists are mirrored in runtime/_status.py and runtime/_settings.py. */
+enum {
+    EPI_DONE, EPI_RUNNING, EPI_INTERRUPTED, EPI_NO_MEMORY, EPI_BAD_VALUE, EPI_BAD_RATE, EPI_BLOW_UP, EPI_STALLED,
+    EPI_TOO_MANY_STEPS, EPI_CHATTER, EPI_BAD_TRIGGER, EPI_BAD_ASSIGNMENT, EPI_EVENT_LOOP
+};
+enum { EPI_DP5, EPI_DP8, EPI_ROSENBROCK, EPI_AUTO, EPI_EXTERNAL };
+
+typedef struct {
+    int64_t first, count;
+} epi_span;
+
+/* What all runs of a solve or sweep share. A run integrates [state, totals], and one more such block for each
+   direction of sensitivity. A row of output is the first `kept` of these, then the held parameters of each block. */
+typedef struct {
+    double start, end, rtol, atol, max_step;
+    int method;
+    size_t time_count, directions, total_count, peak_count, held_count, kept;
+    const double *times, *low, *high;
+    const epi_span *totals, *peaks; /* sums of rates to integrate; sums of states whose maximum is wanted */
+    const int64_t *held;            /* the parameters that events set */
+    int (*interrupted)(void *);
+    void *context;
+} epi_job;
+
+/* All doubles, so that NumPy sees a row. `left` is the first state to leave its range, or -1. */
+typedef struct {
+    double status, time, culprit, left, left_time, steps, stiff_steps;
+} epi_outcome;
+
+/* Run i starts from `given` with values[k][i] in slots[k]. Its summary is the final [state, totals], then each
+   peak's height and time. */
+typedef struct {
+    size_t runs, varied;
+    const double *given, *values;
+    const int64_t *slots;
+    double *rows, *summaries;
+    epi_outcome *outcomes;
+} epi_sweep;
+
+typedef struct epi_run epi_run;
+
+epi_run *epi_open(const epi_job *job);
+void epi_close(epi_run *run);
+/* x is [parameters, initial state], and seeds holds such a vector for each direction. */
+void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows);
+void epi_finish(epi_run *run);
+const epi_outcome *epi_outcome_of(const epi_run *run);
+int epi_run_sweep(const epi_job *job, const epi_sweep *sweep);
+
+/* For a method that is stepped from Python. epi_take_step returns whether the method must start afresh. */
+double epi_position(const epi_run *run, const double **y, const double **c, double *limits); /* stop, longest step */
+int epi_take_step(epi_run *run, double reached, const double *dense);
+
+/* Outside a run: fill in c's modes, as given or else as they are at (t, y). `guards` is scratch for the watch. */
+void epi_set_modes(double t, const double *y, double *c, const double *modes, double *guards, double *w);
+size_t epi_first_not_finite(const double *values, size_t count);

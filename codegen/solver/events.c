@@ -1,0 +1,152 @@
+/* An instant at which switches flip and events fire, and the jumps that this gives the sensitivities.
+
+   While an instant is passed, the sensitivities follow it: they are derivatives at a time that moves with the
+   parameters, at the rate `lag`. In that form a flip leaves them unchanged, and an event maps them by its tangent. */
+#include "control.h"
+#include "run.h"
+
+static void change_lag(epi_run *run, const double *lag)
+{
+    double *z = row_of(run, EPI_NOW), *f = row_of(run, EPI_STAGE);
+    int have_slope = 0;
+    for (size_t k = 0; k < run->job->directions; k++) {
+        const double shift = (lag ? lag[k] : 0) - run->lag[k];
+        if (shift == 0) continue;
+        if (!have_slope++) epi_slope(run, run->t, z, f);
+        for (size_t i = 0; i < run->block; i++) z[(k + 1) * run->block + i] += shift * f[i];
+        run->lag[k] = lag ? lag[k] : 0;
+    }
+}
+
+/* Follow the instant at which this switch's guard, rising at `slope`, meets its edge. */
+void epi_follow_switch(epi_run *run, size_t which, double slope)
+{
+    const double *z = row_of(run, EPI_NOW);
+    for (size_t k = 0; k < run->job->directions; k++) {
+        const double *dy = z + (k + 1) * run->block, *dc = run->dc + k * MODEL.constants;
+        MODEL.guard.tangent(run->t, z, run->c, 0, dy, dc, run->scratch, run->probed);
+        const double lag = -run->probed[which] / slope;
+        run->new_lag[k] = isfinite(lag) ? lag : 0;
+    }
+    change_lag(run, run->new_lag);
+}
+
+/* An event moves with the flip that triggered it, whatever else happens at the same time. */
+void epi_note_lags(epi_run *run)
+{
+    const size_t k = run->job->directions;
+    MODEL.trigger.value(run->t, row_of(run, EPI_NOW), run->c, run->scratch, run->triggers);
+    for (size_t e = 0; e < MODEL.event_count; e++) {
+        double *noted = run->event_lags + e * (k + 1);
+        if (run->triggers[e] > run->armed[e] && !noted[k]) copy(noted, run->lag, k);
+        noted[k] = run->triggers[e] > run->armed[e];
+    }
+}
+
+static void apply(epi_run *run, size_t e)
+{
+    const size_t n = MODEL.states, np = MODEL.parameters, directions = run->job->directions;
+    const epi_function *assign = &MODEL.events[e].assign;
+    double *y = row_of(run, EPI_NOW), *x = run->buffer;
+    change_lag(run, run->event_lags + e * (directions + 1));
+    for (size_t k = directions + 1; k-- > 0;) { /* the state last, since every tangent reads it */
+        double *z = y + k * run->block, *c = k ? run->dc + (k - 1) * MODEL.constants : run->c;
+        copy(x, c, np);
+        copy(x + np, z, n);
+        if (k) assign->tangent(run->t, y, run->c, run->lag[k - 1], z, c, run->scratch, x);
+        else assign->value(run->t, y, run->c, run->scratch, x);
+        for (size_t i = 0; !k && i < np + n; i++)
+            if (i < np ? isnan(x[i]) : !isfinite(x[i])) return fail(run, EPI_BAD_ASSIGNMENT, e);
+        copy(c, x, np);
+        copy(z, x + np, n);
+    }
+    if (run->job->held_count) epi_hoist(run);
+    epi_record_instant(run, 0);
+}
+
+/* An event is due when its trigger rises. They fire in the order in which they fell due, and then as written. */
+static void fire(epi_run *run, int side)
+{
+    for (size_t round = 1; MODEL.event_count && running(run); round++) {
+        MODEL.trigger.value(run->t, row_of(run, EPI_NOW), run->c, run->scratch, run->triggers);
+        size_t first = NONE;
+        for (size_t e = 0; e < MODEL.event_count; e++) {
+            if (isnan(run->triggers[e])) return fail(run, EPI_BAD_TRIGGER, e);
+            if (run->triggers[e] > run->armed[e] && !run->due[e]) run->due[e] = round;
+            run->armed[e] = run->triggers[e];
+            run->event_lags[e * (run->job->directions + 1) + run->job->directions] = 0;
+            if (run->due[e] && (first == NONE || run->due[e] < run->due[first])) first = e;
+        }
+        if (first == NONE) return;
+        if (round > 10000 + MODEL.event_count) return fail(run, EPI_EVENT_LOOP, first);
+        run->due[first] = 0;
+        apply(run, first);
+        epi_settle(run, side, NONE, 0);
+    }
+}
+
+/* Write the rows of this instant, then leave it. */
+static void leave(epi_run *run, int starting)
+{
+    const size_t directions = run->job->directions;
+    copy(run->new_lag, run->lag, directions);
+    change_lag(run, NULL);
+    epi_record_instant(run, 1);
+    if (run->t + blur(run->t) >= run->job->end) return fail(run, EPI_DONE, 0);
+    change_lag(run, run->new_lag);
+    epi_settle(run, 1, NONE, starting);
+    fire(run, 1);
+    change_lag(run, NULL);
+    if (!running(run)) return;
+    double *f = row_of(run, EPI_SLOPES);
+    epi_slope(run, run->t, row_of(run, EPI_NOW), f);
+    if (epi_first_not_finite(f, run->size) < run->size) return epi_blame(run);
+    epi_plan(run);
+}
+
+/* A scheduled event fires if its time is the start. A condition that is true at the start has not turned true. */
+void epi_first_instant(epi_run *run)
+{
+    for (int side = -1; side <= 0 && MODEL.event_count; side++) {
+        epi_settle(run, side, NONE, 1);
+        MODEL.trigger.value(run->t, row_of(run, EPI_NOW), run->c, run->scratch, run->triggers);
+        for (size_t e = 0; e < MODEL.event_count; e++) {
+            if (side < 0 || !MODEL.events[e].scheduled) run->armed[e] = run->triggers[e];
+            run->due[e] = 0;
+        }
+    }
+    fire(run, 0);
+    leave(run, 1);
+}
+
+/* Hundreds of crossings within a sliver of one step: the solution slides along an edge. That is harmless only where
+   the slope does not jump there, and it is rounding that flips the switch. */
+static void judge_chatter(epi_run *run, size_t crossed, double *old_slope)
+{
+    if (run->t - run->window_start < 1e-3 * run->step) {
+        for (size_t i = 0; i < run->size; i++) old_slope[i] = (old_slope[i] - row_of(run, EPI_SLOPES)[i]) * run->step;
+        if (MODEL.event_count || !(epi_norm(run, old_slope, MODEL.states) <= 1)) fail(run, EPI_CHATTER, crossed);
+        run->blind = 1;
+    }
+    run->crossings = 0;
+    run->window_start = run->t;
+}
+
+void epi_pass_instant(epi_run *run, size_t crossed)
+{
+    const int judged = crossed != NONE && ++run->crossings > 200 + 2 * MODEL.modes;
+    double *old_slope = row_of(run, EPI_NEXT);
+    if (crossed != NONE && (judged || run->job->directions)) {
+        epi_slope(run, run->t, row_of(run, EPI_NOW), old_slope);
+        MODEL.watch(run->t, row_of(run, EPI_NOW), run->c, old_slope, run->scratch, run->guards);
+        epi_follow_switch(run, crossed, run->guards[MODEL.modes + crossed]);
+    }
+    if (MODEL.event_count) {
+        /* On the edge first, so that `==` is seen to hold; unless the guard was there already, or is NaN. */
+        const int arrives = crossed != NONE && run->low[crossed] < run->high[crossed] && !isnan(modes_in(run->c)[crossed]);
+        epi_settle(run, 0, arrives ? crossed : NONE, 0);
+        fire(run, 0);
+    }
+    leave(run, 0);
+    if (judged && running(run)) judge_chatter(run, crossed, old_slope);
+}

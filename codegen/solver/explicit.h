@@ -1,0 +1,118 @@
+/* The explicit Runge-Kutta steps, written once for doubles and vectors, and for any right-hand side.
+   The includer defines SIZE, BATCHES, and SLOPE(trial, batch, t, y, out); and UNROLLED, where SIZE is a small constant.
+   The batches are independent, so the processor overlaps their latencies. */
+#include "real.h"
+#include "tableaux.h"
+
+#define ROW(row) (work + ((row) * BATCHES + b) * SIZE)
+#define EACH_BATCH _Pragma("GCC unroll 1") for (size_t b = 0; b < BATCHES; b++)
+#ifdef UNROLLED
+#define EACH_STATE _Pragma("GCC unroll 16") for (size_t i = 0; i < SIZE; i++)
+#define EACH_STATE_SUMMING(...) EACH_STATE
+#elif defined EPI_LANES
+#define EACH_STATE for (size_t i = 0; i < SIZE; i++)
+#define EACH_STATE_SUMMING(...) EACH_STATE
+#else
+#define EACH_STATE _Pragma("omp simd") for (size_t i = 0; i < SIZE; i++)
+#define SUMMING(...) _Pragma(#__VA_ARGS__)
+#define EACH_STATE_SUMMING(...) SUMMING(omp simd reduction(+ : __VA_ARGS__)) for (size_t i = 0; i < SIZE; i++)
+#endif
+
+/* The slopes of state i, weighted. Zero weights, and those from `count` on, fold away when this is compiled. */
+#define TERM(weights, count, j) \
+    ((j) < (count) && (weights)[j] != 0 ? (weights)[j] * ROW(EPI_SLOPES + (j))[i] : R(-0.0))
+#define WEIGHTED(w, n)                                                                                          \
+    ((w)[0] * ROW(EPI_SLOPES)[i] + TERM(w, n, 1) + TERM(w, n, 2) + TERM(w, n, 3) + TERM(w, n, 4) + TERM(w, n, 5) + \
+     TERM(w, n, 6) + TERM(w, n, 7) + TERM(w, n, 8) + TERM(w, n, 9) + TERM(w, n, 10) + TERM(w, n, 11) +         \
+     TERM(w, n, 12) + TERM(w, n, 13) + TERM(w, n, 14) + TERM(w, n, 15))
+
+/* The newest slope comes last and alone: all else is ready while it is being computed. */
+#define STAGE(method, s, row)                                                                           \
+    EACH_BATCH {                                                                                        \
+        const real newest = method##_A[s][s - 1] * h[b];                                                \
+        EACH_STATE {                                                                                    \
+            const real known = s > 1 ? ROW(EPI_NOW)[i] + h[b] * WEIGHTED(method##_A[s], s - 1) : ROW(EPI_NOW)[i]; \
+            ROW(row)[i] = known + newest * ROW(EPI_SLOPES + s - 1)[i];                                  \
+        }                                                                                               \
+        SLOPE(trial, b, t[b] + method##_C[s] * h[b], ROW(row), ROW(EPI_SLOPES + s));                    \
+    }
+
+#define UNPACK                          \
+    real *restrict work = trial->work;  \
+    const real *restrict t = trial->t, *restrict h = trial->h; \
+    (void)t
+
+/* A state or slope that is not finite makes the tolerance, and so the error, NaN. */
+#define INVERSE_TOLERANCE(last)                                                                             \
+    (1 / (trial->atol + trial->rtol * larger(magnitude(ROW(EPI_NOW)[i]), magnitude(ROW(EPI_NEXT)[i]))) + \
+     0 * (ROW(EPI_NEXT)[i] + ROW(EPI_SLOPES + last)[i]))
+
+/* The first four rows of dense output are the cubic through both ends' states and slopes. */
+#define HERMITE(last)                                                 \
+    const real rise = ROW(EPI_NEXT)[i] - ROW(EPI_NOW)[i];             \
+    const real bend = h[b] * ROW(EPI_SLOPES)[i] - rise;               \
+    ROW(EPI_DENSE)[i] = ROW(EPI_NOW)[i];                              \
+    ROW(EPI_DENSE + 1)[i] = rise;                                     \
+    ROW(EPI_DENSE + 2)[i] = bend;                                     \
+    ROW(EPI_DENSE + 3)[i] = rise - h[b] * ROW(EPI_SLOPES + last)[i] - bend
+
+static void dp5_step(epi_trial *restrict trial)
+{
+    UNPACK;
+    STAGE(DP5, 1, EPI_STAGE) STAGE(DP5, 2, EPI_STAGE) STAGE(DP5, 3, EPI_STAGE)
+    STAGE(DP5, 4, EPI_STAGE) STAGE(DP5, 5, EPI_STAGE) STAGE(DP5, 6, EPI_NEXT)
+    EACH_BATCH {
+        real sum = R(0);
+        EACH_STATE_SUMMING(sum) {
+            const real error = WEIGHTED(DP5_ERROR, 7) * (h[b] * INVERSE_TOLERANCE(0));
+            sum += error * error;
+        }
+        ((real *)trial->error)[b] = sum * (1.0 / SIZE);
+    }
+}
+
+static void dp5_dense(epi_trial *restrict trial)
+{
+    UNPACK;
+    EACH_BATCH EACH_STATE {
+        HERMITE(6);
+        ROW(EPI_DENSE + 4)[i] = h[b] * WEIGHTED(DP5_DENSE[0], 7);
+    }
+}
+
+static void dp8_step(epi_trial *restrict trial)
+{
+    UNPACK;
+    STAGE(DP8, 1, EPI_STAGE) STAGE(DP8, 2, EPI_STAGE) STAGE(DP8, 3, EPI_STAGE) STAGE(DP8, 4, EPI_STAGE)
+    STAGE(DP8, 5, EPI_STAGE) STAGE(DP8, 6, EPI_STAGE) STAGE(DP8, 7, EPI_STAGE) STAGE(DP8, 8, EPI_STAGE)
+    STAGE(DP8, 9, EPI_STAGE) STAGE(DP8, 10, EPI_STAGE) STAGE(DP8, 11, EPI_STAGE) STAGE(DP8, 12, EPI_NEXT)
+    EACH_BATCH {
+        real fine = R(0), coarse = R(0);
+        EACH_STATE_SUMMING(fine, coarse) {
+            const real scale = h[b] * INVERSE_TOLERANCE(12);
+            const real fifth = WEIGHTED(DP8_ERROR5, 12) * scale, third = WEIGHTED(DP8_ERROR3, 12) * scale;
+            fine += fifth * fifth;
+            coarse += third * third;
+        }
+        ((real *)trial->error)[b] = fine * (1.0 / SIZE) * (fine / (fine + 0.01 * coarse + 1e-300));
+    }
+}
+
+static void dp8_dense(epi_trial *restrict trial)
+{
+    UNPACK;
+    STAGE(DP8, 13, EPI_STAGE) STAGE(DP8, 14, EPI_STAGE) STAGE(DP8, 15, EPI_STAGE)
+    EACH_BATCH EACH_STATE {
+        HERMITE(12);
+        /* These stages have passed no error test. Where one is NaN, the cubic has to do. */
+        const real sound = ROW(EPI_SLOPES + 13)[i] + ROW(EPI_SLOPES + 14)[i] + ROW(EPI_SLOPES + 15)[i];
+        ROW(EPI_DENSE + 4)[i] = choose(sound == sound, h[b] * WEIGHTED(DP8_DENSE[0], 16), R(0));
+        ROW(EPI_DENSE + 5)[i] = choose(sound == sound, h[b] * WEIGHTED(DP8_DENSE[1], 16), R(0));
+        ROW(EPI_DENSE + 6)[i] = choose(sound == sound, h[b] * WEIGHTED(DP8_DENSE[2], 16), R(0));
+        ROW(EPI_DENSE + 7)[i] = choose(sound == sound, h[b] * WEIGHTED(DP8_DENSE[3], 16), R(0));
+    }
+}
+
+static const epi_stepper STEPPERS[] = {[EPI_DP5] = {dp5_step, dp5_dense}, [EPI_DP8] = {dp8_step, dp8_dense}};
+
+#undef ROW

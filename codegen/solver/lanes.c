@@ -1,0 +1,285 @@
+/* A sweep with one run in each lane of a few vectors, each at its own time and step size.
+
+   Ordinary steps are taken here. A step in which anything else happens to a run (a switch, a peak, its end, a
+   failure) is handed to that run's own solver, and a lane that falls free takes the next run. No lane reads another,
+   so a run's result does not depend on its neighbours. */
+#define EPI_LANES
+#include "control.h"
+#include "run.h"
+#ifdef __AVX__
+#include <immintrin.h>
+#endif
+
+#define MOST_BATCHES 4
+
+/* What is known of the runs in one vector. */
+typedef struct {
+    real h, stop, memory, steps, review, slack, row_time, reached;
+    mask live, quiet;
+    real *guards, *ahead, *low, *high, *peaks;
+    epi_run *runs[EPI_WIDTH];
+    size_t current[EPI_WIDTH];
+} batch;
+
+typedef struct {
+    epi_trial trial; /* first, so that a stepper finds the rest */
+    real t[MOST_BATCHES], step[MOST_BATCHES], error[MOST_BATCHES];
+    batch batches[MOST_BATCHES];
+    real *rates;
+    const epi_job *job;
+    const epi_sweep *sweep;
+    int method, status;
+    size_t next, live;
+} lanes;
+
+INLINE unsigned lanes_in(mask m)
+{
+#if defined __AVX512DQ__
+    return _mm512_movepi64_mask((__m512i)m);
+#elif EPI_WIDTH == 4
+    return _mm256_movemask_pd((__m256d)m);
+#else
+    unsigned set = 0;
+    for (int lane = 0; lane < EPI_WIDTH; lane++) set |= (m[lane] & 1u) << lane;
+    return set;
+#endif
+}
+#define EACH_LANE_IN(m) for (unsigned rest = lanes_in(m), lane; rest && (lane = __builtin_ctz(rest), 1); rest &= rest - 1)
+
+INLINE real *vectors(const lanes *all, int row, size_t b)
+{
+    return (real *)all->trial.work + (row * all->trial.batches + b) * all->trial.size;
+}
+INLINE real *constants(const lanes *all, size_t b) { return (real *)all->trial.c + b * MODEL.constants; }
+
+INLINE real sum_over(const real *z, epi_span span)
+{
+    real sum = R(0);
+    for (int64_t i = 0; i < span.count; i++) sum += z[span.first + i];
+    return sum;
+}
+
+static void slope_with_totals(const lanes *all, size_t b, real t, const real *z, real *out)
+{
+    VECTOR_MODEL.rhs(t, z, constants(all, b), all->trial.scratch, out);
+    VECTOR_MODEL.rate(t, z, constants(all, b), all->trial.scratch, all->rates);
+    for (size_t q = 0; q < all->job->total_count; q++) out[MODEL.states + q] = sum_over(all->rates, all->job->totals[q]);
+}
+
+#define SIZE trial->size
+#define BATCHES trial->batches
+#define SLOPE(trial, b, t, y, out) slope_with_totals((lanes *)trial, b, t, y, out)
+#include "explicit.h"
+
+INLINE void put(real *to, unsigned lane, const double *from, size_t count)
+{
+    for (size_t i = 0; i < count; i++) to[i][lane] = from[i];
+}
+
+INLINE void take(double *to, const real *from, unsigned lane, size_t count)
+{
+    for (size_t i = 0; i < count; i++) to[i] = from[i][lane];
+}
+
+INLINE double next_row_time(const epi_run *run)
+{
+    return run->next_row < run->job->time_count ? run->job->times[run->next_row] : INFINITY;
+}
+
+/* Load a lane from its run's solver. A run that has turned stiff is finished there. */
+static void fill(lanes *all, size_t b, unsigned lane)
+{
+    batch *own = all->batches + b;
+    epi_run *run = own->runs[lane];
+    while (epi_next_run(run, all->sweep, own->current + lane, &all->next)) {
+        if (run->method != all->method) {
+            epi_finish(run);
+            continue;
+        }
+        all->t[b][lane] = run->t, own->h[lane] = run->h, own->stop[lane] = run->stop;
+        own->memory[lane] = run->memory, own->steps[lane] = run->outcome.steps, own->review[lane] = run->review;
+        own->slack[lane] = run->slack, own->row_time[lane] = next_row_time(run);
+        put(vectors(all, EPI_NOW, b), lane, row_of(run, EPI_NOW), run->size);
+        put(vectors(all, EPI_SLOPES, b), lane, row_of(run, EPI_SLOPES), run->size);
+        put(constants(all, b), lane, run->c, MODEL.constants);
+        put(own->guards, lane, run->guards, 2 * MODEL.modes);
+        put(own->low, lane, run->low, MODEL.modes);
+        put(own->high, lane, run->high, MODEL.modes);
+        put(own->peaks, lane, run->peaks, 2 * all->job->peak_count);
+        return;
+    }
+    if (run->outcome.status == EPI_INTERRUPTED) all->status = EPI_INTERRUPTED;
+    own->live[lane] = 0, own->h[lane] = 0;
+    all->live--;
+}
+
+static void hand_over(lanes *all, size_t b, unsigned lane)
+{
+    batch *own = all->batches + b;
+    epi_run *run = own->runs[lane];
+    run->t = all->t[b][lane], run->step = all->step[b][lane], run->error = all->error[b][lane];
+    run->h = own->h[lane], run->memory = own->memory[lane], run->outcome.steps = own->steps[lane];
+    for (int row = 0; row <= EPI_SLOPES + METHODS[all->method].last; row++)
+        take(row_of(run, row), vectors(all, row, b), lane, run->size);
+    take(run->guards, own->guards, lane, 2 * MODEL.modes);
+    take(run->peaks, own->peaks, lane, 2 * all->job->peak_count);
+    epi_conclude_step(run);
+    fill(all, b, lane);
+}
+
+/* The lanes in which this step, if accepted, holds more than rows of output. */
+INLINE mask eventful(lanes *all, size_t b)
+{
+    const epi_job *job = all->job;
+    batch *own = all->batches + b;
+    const real *y = vectors(all, EPI_NEXT, b), *f = vectors(all, EPI_SLOPES + METHODS[all->method].last, b);
+    const real h = all->step[b];
+    mask found = own->reached >= own->stop;
+    found |= (own->steps >= own->review) & (job->end - own->reached > own->runs[0]->stiff_worth * h);
+    for (size_t i = 0; i < MODEL.states; i++) found |= smaller(y[i] - job->low[i], job->high[i] - y[i]) < -own->slack;
+    if (MODEL.watched) VECTOR_MODEL.watch(own->reached, y, constants(all, b), f, all->trial.scratch, own->ahead);
+    for (size_t s = 0, m = MODEL.modes; MODEL.watched && s < m; s++) {
+        const real before = own->guards[s], after = own->ahead[s], low = own->low[s], high = own->high[s];
+        const real rise_before = own->guards[m + s], rise_after = own->ahead[m + s];
+        found |= ~((after >= low) & (after <= high) & (before == before));
+        found |= MAY_DIP(before - low, rise_before, after - low, rise_after, h);
+        found |= MAY_DIP(high - before, -rise_before, high - after, -rise_after, h);
+    }
+    for (size_t p = 0; p < job->peak_count; p++) {
+        const epi_span span = job->peaks[p];
+        const real before = sum_over(vectors(all, EPI_SLOPES, b), span), after = sum_over(f, span);
+        const real reach = larger(sum_over(vectors(all, EPI_NOW, b), span) + h * before, sum_over(y, span) - h * after);
+        found |= (before >= 0) & (after < 0) & (reach > own->peaks[2 * p]);
+    }
+    return found;
+}
+
+static void write_rows(lanes *all, size_t b, mask accepted)
+{
+    const epi_job *job = all->job;
+    batch *own = all->batches + b;
+    const real rate = 1 / all->step[b];
+    real *z = vectors(all, EPI_STAGE, b);
+    for (mask due; lanes_in(due = accepted & (own->row_time < own->reached));) {
+        const real s = (own->row_time - all->t[b]) * rate;
+        for (size_t i = 0; i < job->kept; i++) {
+            real value = R(0);
+            for (int j = METHODS[all->method].degree; j >= 0; j--)
+                value = vectors(all, EPI_DENSE + j, b)[i] + (j % 2 ? 1 - s : s) * value;
+            z[i] = value;
+        }
+        EACH_LANE_IN(due) {
+            epi_run *run = own->runs[lane];
+            double *row = run->rows + run->next_row++ * run->row_size;
+            take(row, z, lane, job->kept);
+            for (size_t i = 0; i < job->held_count; i++) row[job->kept + i] = run->c[job->held[i]];
+            own->row_time[lane] = next_row_time(run);
+        }
+    }
+}
+
+INLINE void keep(real *to, const real *from, size_t count, mask where)
+{
+    for (size_t i = 0; i < count; i++) to[i] = blend(where, from[i], to[i]);
+}
+
+static void advance(lanes *all, size_t b, mask accepted)
+{
+    batch *own = all->batches + b;
+    const real *y = vectors(all, EPI_NEXT, b);
+    for (size_t p = 0; p < all->job->peak_count; p++) {
+        const real peak[2] = {sum_over(y, all->job->peaks[p]), own->reached};
+        keep(own->peaks + 2 * p, peak, 2, accepted & (peak[0] > own->peaks[2 * p]));
+    }
+    keep(vectors(all, EPI_NOW, b), y, all->trial.size, accepted);
+    keep(vectors(all, EPI_SLOPES, b), vectors(all, EPI_SLOPES + METHODS[all->method].last, b), all->trial.size, accepted);
+    if (MODEL.watched) keep(own->guards, own->ahead, 2 * MODEL.modes, accepted);
+    keep(all->t + b, &own->reached, 1, accepted);
+}
+
+static void step_all(lanes *all, const epi_stepper *stepper)
+{
+    const size_t count = all->trial.batches;
+    for (size_t b = 0; b < count; b++) {
+        batch *own = all->batches + b;
+        const mask clipped = REACHES(all->t[b], own->h, own->stop);
+        all->step[b] = blend(clipped, own->stop - all->t[b], own->h);
+        own->reached = blend(clipped, own->stop, all->t[b] + own->h);
+    }
+    stepper->step(&all->trial);
+    mask rows_due = {0};
+    for (size_t b = 0; b < count; b++) {
+        batch *own = all->batches + b;
+        const mask accepted = all->error[b] <= 1;
+        real memory = own->memory;
+        const real factor = step_factor(METHODS + all->method, all->error[b], &memory);
+        const real h = smaller(all->step[b] * factor, R(own->runs[0]->longest_step));
+        own->quiet = own->live & ~(accepted & eventful(all, b)) & (h >= shortest_step(own->reached));
+        own->h = blend(own->quiet, h, own->h);
+        own->memory = blend(own->quiet, memory, own->memory);
+        own->steps += blend(own->quiet, R(1), R(0));
+        rows_due |= own->quiet & accepted & (own->row_time < own->reached);
+    }
+    const int dense = lanes_in(rows_due) != 0;
+    if (dense) stepper->dense(&all->trial);
+    for (size_t b = 0; b < count; b++) {
+        batch *own = all->batches + b;
+        const mask accepted = own->quiet & (all->error[b] <= 1);
+        if (dense) write_rows(all, b, accepted);
+        advance(all, b, accepted);
+        EACH_LANE_IN(own->live & ~own->quiet) hand_over(all, b, lane);
+    }
+}
+
+/* Returns the memory to free, or NULL if there is too little. */
+static void *lay_out(lanes *all)
+{
+    const epi_job *job = all->job;
+    const size_t count = VECTOR_MODEL.batches, size = MODEL.states + job->total_count, modes = MODEL.modes;
+    const size_t each = EPI_ROWS * size + MODEL.constants + 6 * modes + 2 * job->peak_count;
+    void *memory = calloc(count * each + MODEL.scratch + MODEL.rates + 1, sizeof(real));
+    if (!memory) return NULL;
+    real *work = (real *)(((uintptr_t)memory + sizeof(real) - 1) & ~(uintptr_t)(sizeof(real) - 1));
+    real *c = work + count * EPI_ROWS * size, *scratch = c + count * MODEL.constants;
+    all->trial = (epi_trial){work, c, scratch, all->t, all->step, all->error, size, count, job->rtol, job->atol + 1e-300};
+    all->rates = scratch + MODEL.scratch;
+    for (size_t b = 0; b < count; b++) {
+        batch *own = all->batches + b;
+        own->guards = all->rates + MODEL.rates + b * (6 * modes + 2 * job->peak_count);
+        own->ahead = own->guards + 2 * modes, own->low = own->ahead + 2 * modes;
+        own->high = own->low + modes, own->peaks = own->high + modes;
+    }
+    return memory;
+}
+
+int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep)
+{
+    lanes all = {.job = job, .sweep = sweep, .status = EPI_DONE};
+    const size_t width = VECTOR_MODEL.batches * EPI_WIDTH;
+    void *memory = lay_out(&all);
+    if (!memory) return EPI_NO_MEMORY;
+    for (size_t i = 0; i < width && all.status == EPI_DONE; i++) {
+        batch *own = all.batches + i / EPI_WIDTH;
+        const unsigned lane = i % EPI_WIDTH;
+        epi_run *run = own->runs[lane] = epi_open(job);
+        if (!run) {
+            all.status = EPI_NO_MEMORY;
+            break;
+        }
+        run->stiff_worth *= EPI_WIDTH; /* an explicit step is that much cheaper here */
+        all.method = run->explicit_method;
+        own->current[lane] = NONE, own->live[lane] = -1;
+        all.live++;
+        fill(&all, i / EPI_WIDTH, lane);
+    }
+    const epi_stepper *stepper = (job->total_count ? STEPPERS : VECTOR_MODEL.steppers) + all.method;
+    for (double effort = 0; all.live && all.status == EPI_DONE; effort += 40 * (MODEL.cost + 20)) {
+        step_all(&all, stepper);
+        if (effort < POLL_EFFORT) continue;
+        effort = 0;
+        if (job->interrupted(job->context)) all.status = EPI_INTERRUPTED;
+    }
+    for (size_t i = 0; i < width; i++) epi_close(all.batches[i / EPI_WIDTH].runs[i % EPI_WIDTH]);
+    free(memory);
+    return all.status;
+}

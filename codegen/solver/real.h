@@ -1,0 +1,34 @@
+/* The type `real`: a double, or under EPI_LANES a vector with one run in each lane. */
+#pragma once
+#include "epi.h"
+
+#define INLINE static inline __attribute__((always_inline, unused))
+#define NOT_A_NUMBER __builtin_nan("")
+#define UNBOUNDED __builtin_inf()
+
+#ifdef EPI_LANES
+typedef epi_vector real;
+typedef int64_t mask __attribute__((vector_size(sizeof(real))));
+typedef uint64_t bits __attribute__((vector_size(sizeof(real))));
+#define R(x) ((double)(x) - (real){0})
+#define choose(condition, a, b) blend((mask)(condition), a, b)
+#define SUM_INTO(total)
+INLINE real blend(mask m, real a, real b) { return (real)(((mask)a & m) | ((mask)b & ~m)); }
+INLINE bits bits_of(real x) { return (bits)x; }
+INLINE real from_bits(bits x) { return (real)x; }
+INLINE real magnitude(real x) { return from_bits(bits_of(x) & (uint64_t)INT64_MAX); }
+#else
+typedef double real;
+typedef uint64_t bits;
+#define R(x) (x)
+#define choose(condition, a, b) ((condition) ? (a) : (b))
+#define PRAGMA(text) _Pragma(#text)
+#define SUM_INTO(total) PRAGMA(omp simd reduction(+ : total))
+INLINE bits bits_of(real x) { return (union { real x; bits b; }){.x = x}.b; }
+INLINE real from_bits(bits b) { return (union { real x; bits b; }){.b = b}.x; }
+INLINE real magnitude(real x) { return __builtin_fabs(x); }
+#endif
+
+/* Both give b where either is NaN. */
+INLINE real larger(real a, real b) { return choose(a > b, a, b); }
+INLINE real smaller(real a, real b) { return choose(a < b, a, b); }

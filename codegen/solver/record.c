@@ -1,0 +1,102 @@
+/* What a run keeps: its rows of output, its peaks, and the first state to leave its range. */
+#include "control.h"
+#include "run.h"
+
+static inline double *start_row(epi_run *run)
+{
+    const epi_job *job = run->job;
+    double *row = run->rows + run->next_row++ * run->row_size, *held = row + job->kept;
+    for (size_t k = 0; job->held_count && k <= job->directions; k++)
+        for (size_t i = 0; i < job->held_count; i++)
+            *held++ = (k ? run->dc + (k - 1) * MODEL.constants : run->c)[job->held[i]];
+    return row;
+}
+
+static double sum_over(const double *z, epi_span span)
+{
+    double sum = 0;
+    for (int64_t i = 0; i < span.count; i++) sum += z[span.first + i];
+    return sum;
+}
+
+static void offer_peak(epi_run *run, size_t p, double t, const double *z)
+{
+    const double height = sum_over(z, run->job->peaks[p]);
+    if (height > run->peaks[2 * p]) run->peaks[2 * p] = height, run->peaks[2 * p + 1] = t;
+}
+
+static double rise(epi_run *run, double fraction, const void *span)
+{
+    epi_interpolate(run, fraction, row_of(run, EPI_STAGE), row_of(run, EPI_SLOPES + 15));
+    return sum_over(row_of(run, EPI_SLOPES + 15), *(const epi_span *)span);
+}
+
+static void track_peaks(epi_run *run, double fraction)
+{
+    for (size_t p = 0; p < run->job->peak_count; p++) {
+        const epi_span *span = run->job->peaks + p;
+        const double before = sum_over(row_of(run, EPI_SLOPES), *span);
+        const double after = sum_over(row_of(run, EPI_SLOPES + METHODS[run->method].last), *span);
+        if (before >= 0 && after < 0) {
+            const double top = epi_first_negative(run, rise, span, before, fraction, after);
+            epi_interpolate(run, top, row_of(run, EPI_STAGE), NULL);
+            offer_peak(run, p, run->t + top * run->step, row_of(run, EPI_STAGE));
+        }
+        offer_peak(run, p, run->t + fraction * run->step, row_of(run, EPI_NEXT));
+    }
+}
+
+static inline double depth_in_range(const epi_run *run, const double *y, size_t i)
+{
+    return smaller(y[i] - run->job->low[i], run->job->high[i] - y[i]);
+}
+
+static double depth_within_step(epi_run *run, double fraction, const void *state)
+{
+    epi_interpolate(run, fraction, row_of(run, EPI_STAGE), NULL);
+    return depth_in_range(run, row_of(run, EPI_STAGE), *(const size_t *)state);
+}
+
+/* `fraction` is 0 at an instant, where there is no step to search. */
+static inline void check_range(epi_run *run, const double *y, double fraction)
+{
+    int outside = 0;
+    for (size_t i = 0; i < MODEL.states; i++) outside |= depth_in_range(run, y, i) < -run->slack;
+    if (!outside) return;
+    run->outcome.left_time = INFINITY;
+    for (size_t i = 0; i < MODEL.states; i++) {
+        const double before = depth_in_range(run, row_of(run, EPI_NOW), i), after = depth_in_range(run, y, i);
+        if (after >= -run->slack) continue;
+        double t = run->t;
+        if (before > 0) t += run->step * epi_first_negative(run, depth_within_step, &i, before, fraction, after);
+        if (t < run->outcome.left_time) run->outcome.left = i, run->outcome.left_time = t;
+    }
+    run->slack = INFINITY;
+}
+
+/* The step, as far as `fraction`, with the rows before `until`. */
+void epi_record_step(epi_run *run, double fraction, double until)
+{
+    const epi_job *job = run->job;
+    if (run->next_row < job->time_count && job->times[run->next_row] < until) {
+        const double rate = 1 / run->step;
+        do {
+            const double s = (job->times[run->next_row] - run->t) * rate;
+            interpolate_states(run, s, start_row(run), job->kept);
+        } while (run->next_row < job->time_count && job->times[run->next_row] < until);
+    }
+    if (job->peak_count) track_peaks(run, fraction);
+    for (size_t i = 0; fraction < 1 && i < MODEL.states; i++) /* a crossing overshoots its edge by about this */
+        run->slack = larger(run->slack, 1e-12 * fabs(row_of(run, EPI_NOW)[i]));
+    check_range(run, row_of(run, EPI_NEXT), fraction);
+}
+
+void epi_record_instant(epi_run *run, int rows_too)
+{
+    const epi_job *job = run->job;
+    const double *z = row_of(run, EPI_NOW);
+    while (rows_too && run->next_row < job->time_count && job->times[run->next_row] <= run->t + blur(run->t))
+        copy(start_row(run), z, job->kept);
+    for (size_t p = 0; p < job->peak_count; p++) offer_peak(run, p, run->t, z);
+    check_range(run, z, 0);
+}

@@ -1,0 +1,185 @@
+/* The life of a run: its memory, its first step, and the loop that accepts or rejects steps. */
+#include "control.h"
+#include "run.h"
+
+/* Below this rtol the eighth-order method takes less work than the fifth. */
+#define HIGH_ORDER_BELOW 5e-8
+
+epi_run *epi_open(const epi_job *job)
+{
+    epi_run *run = malloc(sizeof *run);
+    if (!run) return NULL;
+    const size_t k = job->directions, block = MODEL.states + job->total_count, size = block * (1 + k);
+    const size_t values = MODEL.parameters + MODEL.states, modes = MODEL.modes, events = MODEL.event_count;
+    *run = (epi_run){.job = job, .block = block, .size = size, .row_size = job->kept + job->held_count * (1 + k)};
+    const struct { double **array; size_t count; } parts[] = {
+        {&run->work, EPI_ROWS * size}, {&run->c, MODEL.constants}, {&run->scratch, MODEL.scratch},
+        {&run->dc, k * MODEL.constants}, {&run->zeros, MODEL.constants + MODEL.states}, {&run->buffer, 2 * values},
+        {&run->rates, MODEL.rates}, {&run->peaks, 2 * job->peak_count}, {&run->guards, 2 * modes},
+        {&run->ahead, 2 * modes}, {&run->probed, 2 * modes}, {&run->low, modes}, {&run->high, modes},
+        {&run->armed, events}, {&run->triggers, events}, {&run->due, events}, {&run->lag, k}, {&run->new_lag, k},
+        {&run->event_lags, events * (k + 1)},
+    };
+    const size_t part_count = sizeof parts / sizeof *parts;
+    size_t total = 8;
+    for (size_t i = 0; i < part_count; i++) total += (parts[i].count + 7) & ~(size_t)7;
+    if (!(run->memory_block = calloc(total, sizeof(double)))) {
+        free(run);
+        return NULL;
+    }
+    double *next = (double *)(((uintptr_t)run->memory_block + 63) & ~(uintptr_t)63);
+    for (size_t i = 0; i < part_count; i++) {
+        *parts[i].array = next;
+        next += (parts[i].count + 7) & ~(size_t)7;
+    }
+    run->trial = (epi_trial){run->work, run->c, run->scratch, &run->t, &run->step, &run->error, size, 1, job->rtol,
+                             job->atol + 1e-300};
+    run->explicit_method = job->method < EPI_ROSENBROCK ? job->method : job->rtol < HIGH_ORDER_BELOW ? EPI_DP8 : EPI_DP5;
+    run->longest_step = smaller(job->max_step, (job->end - job->start) / larger(MODEL.fewest_steps, 0.5));
+    run->stiff_worth = 60 * epi_linear_cost();
+    return run;
+}
+
+void epi_close(epi_run *run)
+{
+    if (!run) return;
+    free(run->linear);
+    free(run->memory_block);
+    free(run);
+}
+
+const epi_outcome *epi_outcome_of(const epi_run *run) { return &run->outcome; }
+
+void epi_use_method(epi_run *run, int method)
+{
+    run->method = method;
+    if (method == EPI_ROSENBROCK) run->stepper = &ROSENBROCK;
+    else if (method != EPI_EXTERNAL) run->stepper = (run->size == MODEL.states ? MODEL.steppers : GENERAL_STEPPERS) + method;
+}
+
+/* From the first two derivatives, as in Hairer, Norsett and Wanner, section II.4. */
+static double first_step(epi_run *run)
+{
+    const double *y = row_of(run, EPI_NOW), *f = row_of(run, EPI_SLOPES), span = run->job->end - run->t;
+    double *trial = row_of(run, EPI_STAGE), *change = row_of(run, EPI_NEXT);
+    const double size = epi_norm(run, y, MODEL.states), speed = epi_norm(run, f, MODEL.states);
+    const double h = size > 1e-10 && speed > 1e-10 ? smaller(0.01 * sqrt(size / speed), span) : 1e-6 * span;
+    for (size_t i = 0; i < MODEL.states; i++) trial[i] = y[i] + h * f[i];
+    MODEL.rhs.value(run->t + h, trial, run->c, run->scratch, change);
+    for (size_t i = 0; i < MODEL.states; i++) change[i] -= f[i];
+    const double roughness = larger(epi_norm(run, change, MODEL.states) / (h * h), speed) + 1e-300;
+    const double guess = rough_exp2((-10 - rough_log2(roughness)) * (run->method == EPI_DP8 ? 1. / 16 : 1. / 10));
+    return smaller(larger(smaller(guess, 100 * h), larger(1e-14 * span, 100 * blur(run->t))), run->longest_step);
+}
+
+void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
+{
+    const epi_job *job = run->job;
+    const size_t n = MODEL.states, np = MODEL.parameters;
+    run->outcome = (epi_outcome){.status = EPI_RUNNING, .left = -1};
+    run->t = run->window_start = job->start;
+    run->rows = rows;
+    run->next_row = run->crossings = run->blind = 0;
+    run->memory = -13;
+    run->review = run->review_gap = 16;
+    epi_use_method(run, job->method == EPI_AUTO ? run->explicit_method : job->method);
+
+    run->scale = 0;
+    for (size_t i = 0; i < np + n; i++) {
+        if (i < np ? isnan(x[i]) : !isfinite(x[i])) return fail(run, EPI_BAD_VALUE, i);
+        if (i >= np) run->scale = larger(fabs(x[i]), run->scale);
+    }
+    run->slack = 100 * job->atol + 1e-12 * run->scale;
+    for (size_t k = 0; k <= job->directions; k++) {
+        const double *from = k ? seeds + (k - 1) * (np + n) : x;
+        double *z = row_of(run, EPI_NOW) + k * run->block;
+        copy(k ? run->dc + (k - 1) * MODEL.constants : run->c, from, np);
+        copy(z, from + np, n);
+        for (size_t i = n; i < run->block; i++) z[i] = 0;
+    }
+    run->c[np] = 10 * job->atol + 1e-15 * run->scale;
+    for (size_t p = 0; p < job->peak_count; p++) run->peaks[2 * p] = -INFINITY;
+    epi_hoist(run);
+    epi_first_instant(run);
+    if (running(run)) run->h = first_step(run);
+}
+
+/* Move to the end of an accepted step, or to the first switch within it. Returns whether the slope may jump there. */
+static inline int advance(epi_run *run, double reached)
+{
+    double fraction = 1;
+    const size_t crossed = MODEL.watched ? epi_first_crossing(run, reached, &fraction) : NONE;
+    if (fraction < 1) {
+        reached = run->t + fraction * run->step;
+        epi_interpolate(run, fraction, row_of(run, EPI_NEXT), row_of(run, EPI_SLOPES + METHODS[run->method].last));
+    }
+    const int pauses = crossed != NONE || reached >= run->stop;
+    epi_record_step(run, fraction, pauses ? reached - blur(reached) : reached);
+    copy(row_of(run, EPI_NOW), row_of(run, EPI_NEXT), run->size);
+    run->t = reached;
+    if (pauses) {
+        epi_pass_instant(run, crossed);
+    } else {
+        copy(row_of(run, EPI_SLOPES), row_of(run, EPI_SLOPES + METHODS[run->method].last), run->size);
+        double *spare = run->guards;
+        run->guards = run->ahead;
+        run->ahead = spare;
+    }
+    return pauses;
+}
+
+static void count_step(epi_run *run)
+{
+    const epi_job *job = run->job;
+    const double cost = 10 * (MODEL.cost + 20) * (1 + job->directions);
+    run->effort += run->method == EPI_ROSENBROCK ? cost * run->stiff_worth / 60 : cost;
+    if (run->effort > POLL_EFFORT) {
+        run->effort = 0;
+        if (job->interrupted(job->context)) fail(run, EPI_INTERRUPTED, 0);
+    }
+    if (++run->outcome.steps > 2e5 && (run->outcome.steps > 2e7 || run->outcome.steps * cost > 2e11))
+        fail(run, EPI_TOO_MANY_STEPS, 0);
+}
+
+void epi_conclude_step(epi_run *run)
+{
+    const int clipped = REACHES(run->t, run->h, run->stop);
+    const double wanted = run->h;
+    run->h = smaller(run->step * step_factor(METHODS + run->method, run->error, &run->memory), run->longest_step);
+    run->dense_ready = 0;
+    if (run->error <= 1) {
+        if (advance(run, clipped ? run->stop : run->t + run->step))
+            run->h = clipped ? larger(run->h, wanted) : smaller(run->h, wanted);
+        if (run->outcome.steps >= run->review && running(run)) epi_review_stiffness(run);
+    }
+    count_step(run);
+    if (run->h < shortest_step(run->t) && !REACHES(run->t, run->h, run->stop) && running(run)) epi_blame(run);
+}
+
+void epi_finish(epi_run *run)
+{
+    while (running(run)) {
+        run->step = REACHES(run->t, run->h, run->stop) ? run->stop - run->t : run->h;
+        run->stepper->step(&run->trial);
+        epi_conclude_step(run);
+    }
+}
+
+double epi_position(const epi_run *run, const double **y, const double **c, double *limits)
+{
+    *y = row_of(run, EPI_NOW);
+    *c = run->c;
+    limits[0] = run->stop;
+    limits[1] = run->longest_step;
+    return run->t;
+}
+
+int epi_take_step(epi_run *run, double reached, const double *dense)
+{
+    run->step = reached - run->t;
+    copy(row_of(run, EPI_DENSE), dense, 8 * run->size);
+    run->dense_ready = 1;
+    epi_interpolate(run, 1, row_of(run, EPI_NEXT), row_of(run, EPI_SLOPES + METHODS[EPI_EXTERNAL].last));
+    count_step(run);
+    return advance(run, reached);
+}

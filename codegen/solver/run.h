@@ -1,0 +1,103 @@
+/* One run in progress, and the solver's parts as they call each other. */
+#pragma once
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "epi.h"
+
+#define NONE SIZE_MAX
+#define POLL_EFFORT 3e7 /* operations between two looks for Ctrl-C */
+
+typedef struct linear_system linear_system;
+
+struct epi_run {
+    epi_trial trial; /* first, so that a stepper finds its run */
+    const epi_job *job;
+    epi_outcome outcome;
+    int method, explicit_method;
+    const epi_stepper *stepper;
+    size_t block, size, row_size;
+
+    double t, stop;           /* no step passes the stop: the next timed switch, or the end */
+    double h, longest_step;   /* the step that the controller wants, and its cap */
+    double step, error, memory; /* the attempt under way */
+    int dense_ready;
+    double review, review_gap, stiff_worth; /* when stiffness is next looked for, and the steps that make it matter */
+    double effort;
+
+    double *work, *c, *dc, *zeros, *scratch, *buffer, *rates;
+    double *rows;
+    size_t next_row;
+    double *peaks; /* height and time of each */
+    double scale, slack; /* the size of the state, and how far rounding may take it outside its range */
+
+    double *guards, *ahead, *probed; /* guards and their slopes: now, at the step's end, and within it */
+    double *low, *high;              /* the cell in which each guard keeps its mode */
+    double window_start;
+    size_t crossings;
+    int blind; /* take the next step without locating its crossings */
+
+    double *armed, *triggers, *due;
+    double *lag, *new_lag, *event_lags; /* how the time of this instant moves along each direction */
+
+    linear_system *linear;
+    void *memory_block;
+};
+
+static inline double *row_of(const epi_run *run, int row) { return run->work + row * run->size; }
+static inline double *modes_in(double *c) { return c + MODEL.parameters + 1; }
+
+/* A loop, since these arrays are mostly too short to pay for a call of memcpy. */
+static inline void copy(double *restrict to, const double *restrict from, size_t count)
+{
+    if (count > 8) memcpy(to, from, count * sizeof *to);
+    else for (size_t i = 0; i < 8 && i < count; i++) to[i] = from[i];
+}
+
+static inline void fail(epi_run *run, int status, size_t culprit)
+{
+    if (run->outcome.status != EPI_RUNNING) return;
+    run->outcome.status = status;
+    run->outcome.time = run->t;
+    run->outcome.culprit = culprit;
+}
+
+static inline int running(const epi_run *run) { return run->outcome.status == EPI_RUNNING; }
+
+/* run.c */
+void epi_conclude_step(epi_run *run);
+void epi_use_method(epi_run *run, int method);
+/* system.c */
+extern const epi_stepper *const GENERAL_STEPPERS;
+void epi_slope(epi_run *run, double t, const double *z, double *out);
+void epi_hoist(epi_run *run);
+double epi_norm(const epi_run *run, const double *v, size_t count);
+void epi_blame(epi_run *run);
+/* dense.c */
+typedef double epi_curve(epi_run *run, double fraction, const void *about);
+void epi_interpolate(epi_run *run, double fraction, double *z, double *slope);
+double epi_first_negative(epi_run *run, epi_curve *curve, const void *about, double before, double end, double after);
+/* record.c */
+void epi_record_step(epi_run *run, double fraction, double until);
+void epi_record_instant(epi_run *run, int rows_too);
+/* switches.c */
+void epi_settle(epi_run *run, int side, size_t on_edge, int starting);
+void epi_plan(epi_run *run);
+size_t epi_first_crossing(epi_run *run, double reached, double *fraction);
+/* events.c */
+void epi_first_instant(epi_run *run);
+void epi_pass_instant(epi_run *run, size_t crossed);
+void epi_follow_switch(epi_run *run, size_t which, double slope);
+void epi_note_lags(epi_run *run);
+/* stiff.c */
+extern const epi_stepper ROSENBROCK;
+void epi_review_stiffness(epi_run *run);
+/* linear.c */
+double epi_linear_cost(void);
+int epi_factor(epi_run *run, double diagonal, int moved);
+void epi_linear_solve(epi_run *run, double *b);
+/* sweep.c */
+int epi_next_run(epi_run *run, const epi_sweep *sweep, size_t *current, size_t *next);
+/* lanes.c */
+int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep);

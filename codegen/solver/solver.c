@@ -1,0 +1,10 @@
+/* The solver for one run at a time, as one unit so that its parts inline into each other. */
+#include "dense.c"
+#include "record.c"
+#include "system.c"
+#include "switches.c"
+#include "events.c"
+#include "linear.c"
+#include "stiff.c"
+#include "run.c"
+#include "sweep.c"

@@ -1,0 +1,48 @@
+/* Many runs: where each one's values come from, and where its results go. */
+#include "run.h"
+
+static void store(const epi_run *run, const epi_sweep *sweep, size_t which)
+{
+    const epi_job *job = run->job;
+    const size_t width = run->block + 2 * job->peak_count;
+    double *summary = sweep->summaries + which * width;
+    sweep->outcomes[which] = run->outcome;
+    copy(summary, row_of(run, EPI_NOW), run->block);
+    copy(summary + run->block, run->peaks, 2 * job->peak_count);
+    if (run->outcome.status == EPI_DONE) return;
+    for (size_t i = 0; i < width; i++) summary[i] = NAN;
+    for (size_t i = run->next_row * run->row_size; i < job->time_count * run->row_size; i++) run->rows[i] = NAN;
+}
+
+static void begin(epi_run *run, const epi_sweep *sweep, size_t which)
+{
+    const size_t count = MODEL.parameters + MODEL.states;
+    double *given = run->buffer, *x = given + count;
+    copy(given, sweep->given, count);
+    for (size_t k = 0; k < sweep->varied; k++) given[sweep->slots[k]] = sweep->values[k * sweep->runs + which];
+    MODEL.defaults.value(0, given, NULL, run->scratch, x);
+    for (size_t k = 0; k < sweep->varied; k++) x[sweep->slots[k]] = given[sweep->slots[k]]; /* a NaN is no default */
+    epi_begin(run, x, NULL, sweep->rows + which * run->job->time_count * run->row_size);
+}
+
+/* Store the current run if it has ended, and begin others until one is under way. Returns whether one is. */
+int epi_next_run(epi_run *run, const epi_sweep *sweep, size_t *current, size_t *next)
+{
+    while (*current == NONE || !running(run)) {
+        if (*current != NONE) store(run, sweep, *current);
+        if (*next == sweep->runs || run->outcome.status == EPI_INTERRUPTED) return 0;
+        begin(run, sweep, *current = (*next)++);
+    }
+    return 1;
+}
+
+int epi_run_sweep(const epi_job *job, const epi_sweep *sweep)
+{
+    if (VECTOR_MODEL.batches && job->method != EPI_ROSENBROCK) return epi_sweep_lanes(job, sweep);
+    epi_run *run = epi_open(job);
+    if (!run) return EPI_NO_MEMORY;
+    for (size_t current = NONE, next = 0; epi_next_run(run, sweep, &current, &next);) epi_finish(run);
+    const int status = run->outcome.status == EPI_INTERRUPTED ? EPI_INTERRUPTED : EPI_DONE;
+    epi_close(run);
+    return status;
+}
