@@ -28,7 +28,7 @@ class OutOfTime(Exception):
 def within(seconds: float, function: Callable[..., Result], *arguments: Any) -> Result:
     """`function(*arguments)`, whose result or exception must pickle. Whatever else it changes is lost."""
     reading, writing = os.pipe()
-    with open(reading, "rb", buffering=0) as pipe:
+    with os.fdopen(reading, "rb", buffering=0) as pipe:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DeprecationWarning)  # of forking with threads: see _PATIENCE
@@ -82,7 +82,7 @@ def _serve(pipe: int, seconds: float, function: Callable[..., Any], arguments: t
             if os.environ.get("EPI_DEBUG"):
                 error.add_note(traceback.format_exc())
             message = pickle.dumps((False, error))
-        with open(pipe, "wb") as stream:
+        with os.fdopen(pipe, "wb") as stream:
             stream.write(len(message).to_bytes(8, "little") + message)
     finally:
         os._exit(0)  # neither the parent's exit handlers nor its buffered output belong to the child

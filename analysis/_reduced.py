@@ -92,6 +92,21 @@ class Reduced:
         y[self.free] = x
         return y
 
+    @cached_property
+    def _totals_with_set_aside(self) -> np.ndarray:
+        return conserved_totals(self.case, (), np.arange(len(self.case.y0)), self.absent)[0]
+
+    def accumulated(self, y: np.ndarray) -> np.ndarray:
+        """Values for the set-aside compartments beside `y`: the initial ones, plus what the totals lack."""
+        initial = self.case.y0[self.set_aside]
+        if not len(initial) or not len(totals := self._totals_with_set_aside):
+            return initial
+        change = y - self.case.y0
+        change[self.set_aside] = 0
+        values = initial + np.linalg.lstsq(totals[:, self.set_aside], -totals @ change, rcond=1e-9)[0]
+        values[np.abs(values) < 1e-12 * np.abs(self.case.y0).max()] = 0
+        return np.clip(values, *(end[self.set_aside] for end in self.case.bounds))
+
     def rhs(self, x: np.ndarray, p: Any = None, y0: Any = None, modes: Any = None, t: Any = None) -> np.ndarray:
         return self.case.compiled._kernel.rhs(*self._point(x, p, y0, t), modes)[self.free]
 

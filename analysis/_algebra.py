@@ -1,0 +1,238 @@
+"""Rational functions on FLINT's polynomials, which cancel and factor far faster than SymPy, and the way back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import flint
+import sympy
+from sympy import Expr
+
+Poly = Any  # flint.fmpq_mpoly
+
+_MOST_TERMS_TO_GROUP = 200
+
+
+class Ratio:
+    """A quotient of polynomials in lowest terms."""
+
+    __slots__ = ("bottom", "top")
+
+    def __init__(self, top: Poly, bottom: Poly | None = None) -> None:
+        if bottom is None:
+            bottom = top.context().constant(1)
+        elif bottom.is_zero():
+            raise ZeroDivisionError
+        common = top.gcd(bottom) * bottom.leading_coefficient()
+        self.top, self.bottom = top / common, bottom / common
+
+    def __add__(self, other: Ratio) -> Ratio:
+        common = self.bottom.gcd(other.bottom)
+        mine, theirs = self.bottom / common, other.bottom / common
+        return Ratio(self.top * theirs + other.top * mine, mine * other.bottom)
+
+    def __neg__(self) -> Ratio:
+        return Ratio(-self.top, self.bottom)
+
+    def __sub__(self, other: Ratio) -> Ratio:
+        return self + -other
+
+    def __mul__(self, other: Ratio) -> Ratio:
+        return Ratio(self.top * other.top, self.bottom * other.bottom)
+
+    def __truediv__(self, other: Ratio) -> Ratio:
+        return Ratio(self.top * other.bottom, self.bottom * other.top)
+
+    def __pow__(self, power: int) -> Ratio:
+        top, bottom = (self.top, self.bottom) if power >= 0 else (self.bottom, self.top)
+        return Ratio(top ** abs(power), bottom ** abs(power))
+
+    def __bool__(self) -> bool:
+        return not self.top.is_zero()
+
+    def at(self, variable: int, value: Ratio) -> Ratio:
+        """With a value in the place of one variable."""
+
+        def horner(poly: Poly) -> Ratio:
+            total = Ratio(poly * 0)
+            for coefficient in reversed(coefficients(poly, variable)):
+                total = total * value + Ratio(coefficient)
+            return total
+
+        return horner(self.top) / horner(self.bottom)
+
+
+class Field:
+    """Rational functions of `first` and of whatever else the expressions hold; exp(x) counts as one more variable.
+
+    With `values`, factors are written the way round that makes them positive there: 1 - p, not p - 1.
+    """
+
+    def __init__(
+        self, expressions: Iterable[Expr], first: Sequence[Expr] = (), values: Mapping[Expr, Any] | None = None
+    ) -> None:
+        found = {atom for expression in expressions for atom in _atoms(sympy.S(expression))} - set(first)
+        self.atoms = (*first, *sorted(found, key=sympy.default_sort_key))
+        self.context = flint.fmpq_mpoly_ctx.get(("x", max(len(self.atoms), 1)), "lex")
+        self.zero, self.one = Ratio(self.context.constant(0)), Ratio(self.context.constant(1))
+        self._known: dict[Expr, Ratio] = dict(zip(self.atoms, map(Ratio, self.context.gens()), strict=False))
+        self.point = [real_value(atom, values) for atom in self.atoms] if values is not None else None
+
+    def ratio(self, expression: Expr) -> Ratio:
+        if expression not in self._known:
+            if expression.is_Rational:
+                result = Ratio(self.context.constant(flint.fmpq(expression.p, expression.q)))
+            elif expression.is_Pow:
+                result = self.ratio(expression.base) ** int(expression.exp)
+            elif expression.is_Add:
+                result = sum(map(self.ratio, expression.args), self.zero)
+            else:
+                result = self.one
+                for factor in expression.args:
+                    result *= self.ratio(factor)
+            self._known[expression] = result
+        return self._known[expression]
+
+    def matrix(self, matrix: sympy.Matrix) -> list[list[Ratio]]:
+        return [[self.ratio(entry) for entry in row] for row in matrix.tolist()]
+
+    def expanded(self, poly: Poly) -> Expr:
+        return sympy.Add(
+            *(
+                sympy.Mul(
+                    _rational(coefficient), *(atom ** int(n) for atom, n in zip(self.atoms, powers, strict=False))
+                )
+                for powers, coefficient in poly.terms()
+            )
+        )
+
+    def tidy(self, ratio: Ratio) -> Expr:
+        """Factored, and within each factor grouped, as a person would write it."""
+        above, below = self._factored(ratio.top), self._factored(ratio.bottom)
+        return sympy.Mul(above[0] / below[0], *above[1:], *(1 / factor for factor in below[1:]))
+
+    def _factored(self, poly: Poly) -> list[Expr]:
+        constant, factors = poly.factor()
+        parts = [_rational(constant)]
+        for factor, power in factors:
+            if self._is_negative(factor):
+                factor, parts[0] = -factor, parts[0] * (-1) ** int(power)
+            parts.append(self.grouped(factor) ** int(power))
+        return parts
+
+    def _is_negative(self, poly: Poly) -> bool:
+        if len({coefficient > 0 for coefficient in poly.coeffs()}) == 1:
+            return False
+        return self.point is not None and evaluate(poly, self.point) < 0
+
+    def grouped(self, poly: Poly) -> Expr:
+        """The terms with some variable and those without it, each factored, where that is shorter."""
+        best, shortest = None, _letters(poly)
+        for variable in variables(poly) if 2 < len(poly) <= _MOST_TERMS_TO_GROUP else ():
+            without = poly.subs({variable: 0})
+            parts = (poly - without, without)
+            length = sum(_letters(factor) for part in parts for factor, _ in part.factor()[1])
+            if length < shortest:
+                best, shortest = parts, length
+        return sympy.Add(*(sympy.Mul(*self._factored(part)) for part in best)) if best else self.expanded(poly)
+
+
+def tidied(expression: Expr, values: Mapping[Expr, Any] | None = None) -> Expr:
+    field = Field([expression], values=values)
+    return field.tidy(field.ratio(expression))
+
+
+def real_value(expression: Expr, values: Mapping[Expr, Any]) -> float:
+    """NaN where the expression has no real value."""
+    try:
+        return float(sympy.S(expression.xreplace(values)).evalf(20))
+    except TypeError:
+        return math.nan
+
+
+def variables(poly: Poly) -> list[int]:
+    return [at for at, degree in enumerate(poly.degrees()) if degree > 0]
+
+
+def coefficients(poly: Poly, variable: int) -> list[Poly]:
+    """Those of the powers 0, 1, ... of one variable."""
+    found = []
+    for power in range(1, max(int(poly.degrees()[variable]), 0) + 2):
+        found.append(poly.subs({variable: 0}))
+        poly = poly.derivative(variable) / power
+    return found
+
+
+def terms_at(poly: Poly, point: Sequence[Any], number: Any = float) -> Iterator[Any]:
+    for powers, coefficient in poly.terms():
+        yield math.prod((x ** int(n) for x, n in zip(point, powers, strict=False) if n), start=number(coefficient))
+
+
+def evaluate(poly: Poly, point: Sequence[Any], number: Any = float) -> Any:
+    return sum(terms_at(poly, point, number), number(0))
+
+
+def nearly_vanishes(poly: Poly, point: Sequence[float], tolerance: float = 1e-9) -> bool:
+    terms = list(terms_at(poly / max(map(abs, poly.coeffs()), default=1), point))
+    return abs(math.fsum(terms)) <= tolerance * sum(map(abs, terms))
+
+
+def solve(matrix: Sequence[Sequence[Ratio]], columns: Sequence[Sequence[Ratio]]) -> list[list[Ratio]]:
+    """The X of `matrix` X = `columns`, both by rows. Raises ZeroDivisionError for a singular matrix."""
+    size = len(matrix)
+    rows = [[*left, *right] for left, right in zip(matrix, columns, strict=True)]
+    for at in range(size):
+        _bring_pivot(rows, at)
+        rows[at] = [entry / rows[at][at] for entry in rows[at]]
+        for other in range(size):
+            if other != at and (factor := rows[other][at]):
+                rows[other] = [x - factor * y if y else x for x, y in zip(rows[other], rows[at], strict=True)]
+    return [row[size:] for row in rows]
+
+
+def determinant(matrix: Sequence[Sequence[Ratio]], one: Ratio) -> Ratio:
+    rows, product = [list(row) for row in matrix], one
+    for at in range(len(rows)):
+        swapped = _bring_pivot(rows, at)
+        product *= -rows[at][at] if swapped else rows[at][at]
+        if not product:
+            break
+        for other in range(at + 1, len(rows)):
+            if factor := rows[other][at] / rows[at][at]:
+                rows[other] = [x - factor * y if y else x for x, y in zip(rows[other], rows[at], strict=True)]
+    return product
+
+
+def characteristic_factors(matrix: Sequence[Sequence[Ratio]], field: Field) -> list[list[Ratio]]:
+    """The distinct monic factors of det(x - matrix), by rising power of x, which is the field's first variable."""
+    x = field.ratio(field.atoms[0])
+    shifted = [[x - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in enumerate(matrix)]
+    factors = [coefficients(factor, 0) for factor, _ in determinant(shifted, field.one).top.factor()[1]]
+    return [[Ratio(part, factor[-1]) for part in factor] for factor in factors if len(factor) > 1]
+
+
+def _bring_pivot(rows: list[list[Ratio]], at: int) -> bool:
+    """Move up the row with the simplest entry in this column, and tell whether that was a swap."""
+    best = min(range(at, len(rows)), key=lambda row: len(rows[row][at].top) or math.inf)
+    rows[at], rows[best] = rows[best], rows[at]
+    return best != at
+
+
+def _atoms(expression: Expr) -> Iterator[Expr]:
+    if expression.is_Add or expression.is_Mul:
+        for operand in expression.args:
+            yield from _atoms(operand)
+    elif expression.is_Pow and expression.exp.is_Integer:
+        yield from _atoms(expression.base)
+    elif not expression.is_Rational:
+        yield expression
+
+
+def _rational(number: Any) -> sympy.Rational:
+    return sympy.Rational(int(number.p), int(number.q))
+
+
+def _letters(poly: Poly) -> int:
+    return sum(max(sum(power > 0 for power in powers), 1) for powers in poly.monoms())

@@ -1,0 +1,94 @@
+"""The disease-free equilibrium: where the infection-free system goes once the infected are put back."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ._case import Case, NoAnswer
+from ._infections import Infections
+from ._reduced import Reduced
+from ._rest import Rest, growth_rate
+
+
+class DiseaseFree:
+    def __init__(self, case: Case, vary: Sequence[str] = (), reduced: Reduced | None = None) -> None:
+        """`vary` names the parameters that `at` will be given other values of."""
+        self.case, self._vary = case, vary
+        self.reduced = reduced or Reduced.of(case, vary)
+        self.infections = Infections(case)
+        self._last: np.ndarray | None = None
+
+    @cached_property
+    def system(self) -> Reduced:
+        return self.reduced.without_infection(self._vary)
+
+    def put_back(self, y0: Any, totals: Any = None) -> Any:
+        """The initial state with the infected among the susceptible. It may be an array of SymPy expressions."""
+        y = y0.copy()
+        for infected, homes in self.infections.homes:
+            whole = y0[homes].sum() if len(homes) > 1 else 0
+            y[homes] += y0[infected] * y0[homes] / whole if whole else y0[infected] / len(homes)
+        y[self.case.infected] *= 0
+        # A total may weigh its members, or hold one whose origin the model does not show.
+        y[self.reduced.eliminated] += (self.reduced.totals if totals is None else totals) @ (y0 - y)
+        y[self.case.infected] *= 0
+        return y
+
+    def at(self, p: np.ndarray | None = None, y0: np.ndarray | None = None) -> np.ndarray:
+        case = self.case
+        if not len(case.infected):
+            self.infections.require()
+        rest = Rest(self.system, case.p if p is None else p, self.put_back(case.y0 if y0 is None else y0))
+        self._last = self._settled(rest, self.system.restrict(rest.y0))
+        y = rest.state(self._last)
+        rates = case.compiled._kernel.rhs(case.start, y, rest.p)[case.infected]
+        if not np.isfinite(rates).all():
+            raise NoAnswer("There is no disease-free equilibrium: without infection a rate has no value.")
+        if (gaining := case.infected[np.abs(rates) > 1e-14 * np.abs(y).max() * np.abs(rest.p).min(initial=1)]).size:
+            raise NoAnswer(
+                f"There is no disease-free equilibrium: {case.compiled.states[gaining[0]]} changes even where no one "
+                "is infected, as with imported cases."
+            )
+        return y
+
+    def _settled(self, rest: Rest, start: np.ndarray) -> np.ndarray:
+        if rest.is_at_rest(start):
+            return start
+        if not np.isfinite(rest.rhs(start)).all():
+            raise NoAnswer("There is no disease-free equilibrium: without infection a rate has no value.")
+        if (near := self._shortcut(rest, start)) is not None:
+            return near
+        x = start
+        for x in rest.run(start, 20_000):
+            size = max(np.abs(x).max(), np.abs(start).max())
+            if size > 1e30 * rest.scale:
+                break
+            if (near := rest.newton(x, 12)) is not None:
+                distance = np.abs(near - x).max() / size
+                if distance < 1e-9 or (distance < 1e-4 and growth_rate(rest.jacobian(near)) < 0):
+                    return near
+        if np.abs(x).max() < 1e-9 * rest.scale:
+            fate = "dies out, and its rates have no value at 0"
+        else:
+            fate = "grows without bound" if np.abs(x).max() > 1e6 * rest.scale else "does not come to rest"
+        raise NoAnswer(f"There is no disease-free equilibrium: without infection the population {fate}.")
+
+    def _shortcut(self, rest: Rest, start: np.ndarray) -> np.ndarray | None:
+        """No run is needed for a stable linear system, or for a stable state close to the one found last."""
+        linear = self._is_linear(rest, start)
+        guess = start if linear else self._last
+        if guess is None or (near := rest.newton(guess, 8)) is None:
+            return None
+        if not linear and np.abs(near - guess).max() > 0.1 * np.abs(guess).max():
+            return None
+        return near if growth_rate(rest.jacobian(near)) < 0 else None
+
+    def _is_linear(self, rest: Rest, start: np.ndarray) -> bool:
+        other = 1.7 * start + rest.scale * np.linspace(0.3, 0.9, len(start))
+        here, there = (self.system.jacobian(x, rest.p, rest.y0) for x in (start, other))
+        kernel, t = self.case.compiled._kernel, self.case.start
+        modes = (kernel.modes(t, self.system.expand(x, rest.y0), rest.p) for x in (start, other, 0.01 * start))
+        same_branch = not self.case.compiled._layout.switches or len({mode.tobytes() for mode in modes}) == 1
+        return same_branch and bool((np.abs(here - there) <= 1e-13 * np.abs(here).max()).all())

@@ -1,0 +1,227 @@
+"""All solutions of a polynomial system, as disjoint triangular pieces (Wang's elimination method, with factoring).
+
+Each step is an equivalence: a product is split into its factors, and an equation is used to remove a variable only
+where its leading coefficient is not 0, while the other case becomes a branch of its own. So no solution is lost.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import flint
+
+from ._algebra import Poly, coefficients, evaluate, variables
+
+Product = list[Poly]  # an equation, as its distinct irreducible factors
+
+
+class Unsolved(Exception):
+    """Exact work cannot do this system. The message says why, as a clause."""
+
+
+class Imprecise(Exception):
+    """A sign needs more digits."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Each equation of `chain` gives its variable from those of later ones; no member of `nonzero` vanishes."""
+
+    chain: tuple[tuple[int, Poly], ...] = ()
+    nonzero: tuple[Poly, ...] = ()
+
+    def free(self, unknowns: int) -> list[int]:
+        return sorted(set(range(unknowns)) - {variable for variable, _ in self.chain})
+
+
+@dataclass(frozen=True)
+class Elimination:
+    """The first `unknowns` variables are solved for, `last` of them last; the others are generic parameters."""
+
+    unknowns: int
+    not_negative: Collection[int] = ()
+    last: int | None = None
+
+    def pieces(self, equations: Iterable[Poly], nonzero: Iterable[Poly]) -> Iterator[Piece]:
+        if piece := self._assuming(Piece(), nonzero):
+            yield from self._solve(self._products(equations), piece, None)
+
+    def _solve(self, products: list[Product], piece: Piece, focus: int | None) -> Iterator[Piece]:
+        pruned = self._pruned(products, piece)
+        if pruned is None:
+            return
+        if not pruned:
+            yield piece
+            return
+        single = [product[0] for product in pruned if len(product) == 1]
+        linear = [poly for poly in single if self._is_linear(poly)]
+        if not linear and len(single) < len(pruned):
+            yield from self._split(pruned, piece, focus)
+            return
+        poly, variable = self._pivot(linear, None) if linear else self._pivot(single, focus)
+        others = [product for product in pruned if product != [poly]]
+        *lower, leading = coefficients(poly, variable)
+        if assumed := self._assuming(piece, [leading]):
+            yield from self._eliminate(poly, variable, others, assumed)
+        if doubtful := [factor for factor in self._factors(leading) if self._may_vanish(factor, piece)]:
+            rest = poly - leading * poly.context().gen(variable) ** len(lower)
+            yield from self._solve([*others, doubtful, *self._products([rest])], piece, variable if lower[1:] else None)
+
+    def _split(self, products: list[Product], piece: Piece, focus: int | None) -> Iterator[Piece]:
+        chosen = min((product for product in products if len(product) > 1), key=lambda product: sum(map(len, product)))
+        others = [product for product in products if product is not chosen]
+        for factor in sorted(chosen, key=len):
+            yield from self._solve([*others, [factor]], piece, focus)
+            piece = replace(piece, nonzero=(*piece.nonzero, factor))
+
+    def _eliminate(self, poly: Poly, variable: int, others: list[Product], piece: Piece) -> Iterator[Piece]:
+        def holds_it(factor: Poly) -> bool:
+            return factor.degrees()[variable] > 0
+
+        chain = (*piece.chain, (variable, poly))
+        if poly.degrees()[variable] == 1:
+            kept = Piece(chain, tuple(factor for factor in piece.nonzero if not holds_it(factor)))
+            changed = [poly.resultant(factor, variable) for factor in piece.nonzero if holds_it(factor)]
+            if not (assumed := self._assuming(kept, changed)):
+                return
+            products = []
+            for product in others:
+                parts = [poly.resultant(factor, variable) for factor in product if holds_it(factor)]
+                if not any(part.is_zero() for part in parts):
+                    untouched = [factor for factor in product if not holds_it(factor)]
+                    products.append(untouched + [factor for part in parts for factor in self._factors(part)])
+            yield from self._solve(products, assumed, None)
+        elif sharing := [product for product in others if holds_it(product[0])]:
+            remainders = self._products(_remainder(product[0], poly, variable) for product in sharing)
+            apart = [product for product in others if product not in sharing]
+            yield from self._solve([[poly], *remainders, *apart], piece, variable)
+        else:
+            yield from self._solve(others, replace(piece, chain=chain), None)
+
+    def _pivot(self, equations: list[Poly], focus: int | None) -> tuple[Poly, int]:
+        """The equation and variable that promise the least growth. Work on one variable ends before the next starts."""
+        pairs = [(poly, variable) for poly in equations for variable in self._unknowns_of(poly)]
+
+        def cost(pair: tuple[Poly, int]) -> tuple[Any, ...]:
+            poly, variable = pair
+            degree, alone = poly.degrees()[variable], len(self._unknowns_of(poly)) == 1
+            if alone and degree == 1:
+                return (0,)
+            leading = coefficients(poly, variable)[-1]
+            spread = sum(other.degrees()[variable] for other in equations)
+            return 1, variable == self.last, alone, degree, bool(self._unknowns_of(leading)), len(poly) * spread
+
+        chosen = focus if any(variable == focus for _, variable in pairs) else min(pairs, key=cost)[1]
+        pairs = [pair for pair in pairs if pair[1] == chosen]
+        return min(pairs, key=lambda pair: (pair[0].degrees()[chosen], cost(pair)))
+
+    def _pruned(self, products: list[Product], piece: Piece) -> list[Product] | None:
+        """Without the factors that cannot vanish; None if an equation has no others."""
+        kept: list[Product] = []
+        alone: dict[int, Poly] = {}
+        pending = list(products)
+        while pending:
+            product = _distinct(factor for factor in pending.pop() if self._may_vanish(factor, piece))
+            if not product:
+                return None
+            if len(product) == 1:
+                poly = product[0]
+                if len(poly) > 1 and self._has_one_sign(poly):  # then each of its terms must vanish
+                    gens = poly.context().gens()
+                    pending += [[x for x, power in zip(gens, term, strict=True) if power] for term in poly.monoms()]
+                    continue
+                unknowns = self._unknowns_of(poly)
+                if len(unknowns) == 1 and alone.setdefault(unknowns[0], poly) != poly:
+                    return None  # distinct irreducible polynomials in one variable share no root
+            if product not in kept:
+                kept.append(product)
+        return kept[::-1]
+
+    def _may_vanish(self, factor: Poly, piece: Piece) -> bool:
+        if factor in piece.nonzero:
+            return False
+        if not self._has_one_sign(factor):
+            return True
+        positive = [x in piece.nonzero for x in factor.context().gens()]
+        return not any(all(sure or not n for sure, n in zip(positive, term, strict=True)) for term in factor.monoms())
+
+    def _has_one_sign(self, poly: Poly) -> bool:
+        signed = all(variable in self.not_negative for variable in variables(poly))
+        return signed and all(coefficient > 0 for coefficient in poly.coeffs())
+
+    def _is_linear(self, poly: Poly) -> bool:
+        return all(sum(powers[: self.unknowns]) <= 1 for powers in poly.monoms())
+
+    def _assuming(self, piece: Piece, nonzero: Iterable[Poly]) -> Piece | None:
+        factors = list(piece.nonzero)
+        for poly in nonzero:
+            if poly.is_zero():
+                return None
+            factors += self._factors(poly)
+        return replace(piece, nonzero=tuple(_distinct(factors)))
+
+    def _products(self, equations: Iterable[Poly]) -> list[Product]:
+        return [self._factors(poly) for poly in equations if not poly.is_zero()]
+
+    def _factors(self, poly: Poly) -> Product:
+        return [factor for factor, _ in poly.factor()[1] if self._unknowns_of(factor)]
+
+    def _unknowns_of(self, poly: Poly) -> list[int]:
+        return [variable for variable in variables(poly) if variable < self.unknowns]
+
+
+def real_points(piece: Piece, unknowns: int) -> list[list[Any]]:
+    """The real solutions of a piece with no free variable and no parameter, as balls at FLINT's present precision."""
+    points = [[flint.arb(0)] * unknowns]
+    for level, (variable, poly) in reversed(list(enumerate(piece.chain))):
+        parts = coefficients(poly, variable)
+        roots = _real_roots(piece.chain[level:]) if len(parts) > 2 and points else []
+        extended = []
+        for point in points:
+            if not sign(leading := evaluate(parts[-1], point, flint.arb)):
+                continue
+            for value in roots if len(parts) > 2 else [-evaluate(parts[0], point, flint.arb) / leading]:
+                candidate = [*point[:variable], value if sign(value) else flint.arb(0), *point[variable + 1 :]]
+                if len(parts) == 2 or not sign(evaluate(poly, candidate, flint.arb)):
+                    extended.append(candidate)
+        points = extended
+    return [point for point in points if all(sign(evaluate(poly, point, flint.arb)) for poly in piece.nonzero)]
+
+
+def sign(ball: Any) -> int:
+    """A ball that holds 0 and is narrower than 1e-100 counts as 0."""
+    if ball > 0 or ball < 0:
+        return 1 if ball > 0 else -1
+    if ball.rad() < 1e-100:
+        return 0
+    raise Imprecise
+
+
+def _real_roots(chain: tuple[tuple[int, Poly], ...]) -> list[Any]:
+    """The isolated real roots of the resultant of the first equation with the later ones."""
+    (variable, poly), *later = chain
+    for other, equation in later:
+        if poly.degrees()[other] > 0:
+            poly = poly.resultant(equation, other)
+    if poly.is_zero():
+        raise Unsolved("the equations are degenerate")
+    single = flint.fmpq_poly([part.coeffs()[0] if len(part) else 0 for part in coefficients(poly, variable)])
+    return [root.real for root, _ in single.complex_roots() if root.imag.is_zero()]
+
+
+def _remainder(poly: Poly, divisor: Poly, variable: int) -> Poly:
+    """The pseudo-remainder."""
+    degree, leading = divisor.degrees()[variable], coefficients(divisor, variable)[-1]
+    while (excess := poly.degrees()[variable] - degree) >= 0:
+        poly = poly * leading - divisor * coefficients(poly, variable)[-1] * poly.context().gen(variable) ** excess
+    return poly
+
+
+def _distinct(polys: Iterable[Poly]) -> list[Poly]:
+    found: list[Poly] = []  # FLINT's polynomials have no hash
+    for poly in polys:
+        if poly not in found:
+            found.append(poly)
+    return found

@@ -1,0 +1,168 @@
+"""The equilibria of a model at one set of values: exactly where that can be done, otherwise by a search."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import sympy
+
+from ..dsl._printer import print_expression
+from ._budget import OutOfTime, within
+from ._case import Case, NoAnswer
+from ._disease_free import DiseaseFree
+from ._elimination import Unsolved
+from ._equilibria_exact import Solution, solve_exactly
+from ._equilibria_search import search
+from ._reduced import Reduced
+from ._stability import classify
+
+_SECONDS, _FAST_SECONDS = 5.0, 0.4
+_KINDS = ("extinct", "disease-free", "endemic")
+
+
+@dataclass(frozen=True)
+class Continuum:
+    """A curve or surface of equilibria. `equations` describe it where it was found exactly."""
+
+    dimension: int
+    equations: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """`state` leaves out accumulating compartments that keep growing. For a continuum it is one member."""
+
+    state: dict[str, float]
+    kind: str
+    stability: str
+    eigenvalues: tuple[complex, ...]
+    type: str
+    on_boundary: bool
+    continuum: Continuum | None
+    is_dfe: bool
+    y: np.ndarray = field(repr=False)
+    jacobian: np.ndarray = field(repr=False)
+    precise: dict[str, sympy.Float] | None = field(default=None, repr=False)
+    formulas: tuple[str, ...] = ()
+    stable_when: tuple[str, ...] | None = None
+    """The Routh-Hurwitz conditions that do not hold for all parameter values; None where they were not derived."""
+
+    def to_dict(self) -> dict[str, Any]:
+        continuum = self.continuum
+        shown = len(self.y) <= 50 and np.isfinite(self.jacobian).all()
+        return {
+            "state": self.state,
+            "kind": self.kind,
+            "stability": self.stability,
+            "eigenvalues": [[value.real, value.imag] for value in self.eigenvalues],
+            "type": self.type,
+            "dfe": self.is_dfe,
+            "on_boundary": self.on_boundary,
+            "continuum": continuum and {"dimension": continuum.dimension, "equations": list(continuum.equations)},
+            "jacobian": (self.jacobian + 0.0).tolist() if shown else None,
+            "formulas": list(self.formulas),
+            "stable_when": None if self.stable_when is None else list(self.stable_when),
+        }
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    """`sliding` holds the states on a jump of the rates at which the two sides balance; they are no zeros."""
+
+    points: tuple[Equilibrium, ...]
+    complete: bool
+    method: str
+    reduced: Reduced
+    sliding: tuple[dict[str, float], ...] = ()
+
+
+def find_equilibria(case: Case, *, fast: bool = False) -> Equilibria:
+    reduced = Reduced.of(case)
+    try:
+        dfe = DiseaseFree(case, reduced=reduced).at()
+    except NoAnswer:
+        dfe = None
+    try:
+        if not case.small:
+            raise Unsolved("the model is too large for exact work")
+        case.flat.rhs, case.flat.ranges, case.exact  # noqa: B018 (made here, they are kept for the next call)
+        solutions, sliding = within(_FAST_SECONDS if fast else _SECONDS, solve_exactly, reduced, dfe)
+    except (Unsolved, OutOfTime) as obstacle:
+        found, starts = search(reduced, dfe, fast)
+        points = [_described(reduced, y, dfe, Continuum(dimension) if dimension else None) for y, dimension in found]
+        reason = str(obstacle) or "exact elimination passed its time limit"
+        method = f"Found by Newton's method from {starts} seeded starts, since {reason}. The list may be incomplete."
+        return Equilibria(_ordered(case, points), False, method, reduced)
+
+    names = [case.compiled.states[at] for at in np.union1d(reduced.free, reduced.eliminated)]
+    points = [point for solution in solutions if (point := _from_exact(reduced, names, solution, dfe))]
+    rests = tuple(dict(zip(names, map(float, point.values), strict=True)) for point in sliding)
+    return Equilibria(_ordered(case, points), True, "Found by exact elimination. There are no others.", reduced, rests)
+
+
+def kind_of(case: Case, y: np.ndarray) -> str:
+    """NaN stands for a compartment that is left out."""
+    if (y[case.infected] > 0).any():
+        return "endemic"
+    return "disease-free" if np.nan_to_num(y).any() else "extinct"
+
+
+def _from_exact(reduced: Reduced, names: list[str], solution: Solution, dfe: np.ndarray | None) -> Equilibrium | None:
+    case = reduced.case
+    active = np.union1d(reduced.free, reduced.eliminated)
+    y = case.y0.copy()
+    y[active] = [float(value) for value in solution.values]
+    if solution.dimension:
+        equations = tuple(" = ".join(print_expression(_short(side)) for side in pair) for pair in solution.equations)
+        if dfe is not None and solution.holds_dfe and kind_of(case, y) != "endemic":
+            y = dfe
+        return _described(reduced, y, dfe, Continuum(solution.dimension, equations))
+    if not np.isfinite(case.compiled._kernel.rhs(case.start, y, case.p)[active]).all():
+        return None  # a 0/0 as written, which SymPy had cancelled
+    precise = {name: sympy.Rational(value).evalf(60) for name, value in zip(names, solution.values, strict=True)}
+    return _described(reduced, y, dfe, None, precise)
+
+
+def _short(expression: sympy.Expr) -> sympy.Expr:
+    long = {number: number.evalf(10) for number in expression.atoms(sympy.Rational) if number.q > 1000}
+    return expression.xreplace(long)
+
+
+def _described(
+    reduced: Reduced,
+    y: np.ndarray,
+    dfe: np.ndarray | None,
+    continuum: Continuum | None,
+    precise: dict[str, sympy.Float] | None = None,
+) -> Equilibrium:
+    case, kernel = reduced.case, reduced.case.compiled._kernel
+    active = np.union1d(reduced.free, reduced.eliminated)
+    is_dfe = dfe is not None and np.allclose(y[active], dfe[active], rtol=1e-7, atol=1e-12 * np.abs(dfe).max())
+    is_dfe = is_dfe and not y[np.intersect1d(active, case.infected)].any()
+    y = y.copy()
+    y[reduced.set_aside] = dfe[reduced.set_aside] if is_dfe and dfe is not None else reduced.accumulated(y)
+    jacobian = kernel.jacobian(case.start, y, case.p)
+    rounding = 1e-12 * np.abs(np.nan_to_num(jacobian, posinf=0, neginf=0)) @ np.abs(y)
+    shown = y.copy()
+    shown[reduced.set_aside[(np.abs(kernel.rhs(case.start, y, case.p)) > rounding)[reduced.set_aside]]] = np.nan
+    local = classify(reduced, y, accuracy=1e-14 if precise or continuum or is_dfe else 1e-12)
+    return Equilibrium(
+        {name: float(x) + 0.0 for name, x in zip(case.compiled.states, shown, strict=True) if not np.isnan(x)},
+        kind_of(case, shown),
+        local.stability if local.stability != "stable" or not continuum else "non-hyperbolic",
+        local.eigenvalues,
+        local.type,
+        local.on_boundary,
+        continuum,
+        bool(is_dfe),
+        y,
+        jacobian,
+        precise,
+    )
+
+
+def _ordered(case: Case, points: Sequence[Equilibrium]) -> tuple[Equilibrium, ...]:
+    return tuple(sorted(points, key=lambda point: (_KINDS.index(point.kind), point.y[case.infected].sum(), *point.y)))

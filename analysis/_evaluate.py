@@ -1,0 +1,189 @@
+"""Expressions of the IR evaluated by NumPy, with strata as array axes, for the parts that have no compiled kernel.
+
+A derivative rides in the imaginary part. The step is so small that its square underflows, so complex arithmetic is
+exactly that of dual numbers; and NumPy orders complex numbers by real part first, which gives one-sided derivatives.
+"""
+
+import functools
+import math
+import operator
+import string
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from ..dsl import _ir as ir
+from ..dsl import _nodes as nodes
+from ._case import Case
+
+STEP = 1e-170
+
+Array = Any  # the last axis runs over the states given, the ones before it over the loops, the innermost first
+Scope = dict[sympy.Symbol, Array]
+
+
+def _special(name: str) -> Callable[[Array], Array]:
+    from scipy import special
+
+    return getattr(special, name)
+
+
+def _dual(function: Callable[[Array], Array], slope: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    def apply(x: Array) -> Array:
+        x = np.asarray(x, complex)
+        result = np.array(function(x.real), complex)
+        result.imag = np.where(x.imag == 0, 0, slope(x.real) * x.imag)
+        return result
+
+    return apply
+
+
+def _power(base: Array, exponent: Array) -> Array:
+    if np.iscomplexobj(exponent) and exponent.imag.any():
+        return np.exp(exponent * np.log(base))
+    n = np.real(exponent)
+    if not np.iscomplexobj(base):
+        return np.float_power(base, n)
+    base, n = np.broadcast_arrays(base, n)
+    return _dual(lambda x: x**n, lambda x: np.where(n == 0, 0, n * x ** (n - 1.0)))(base)
+
+
+_FUNCTIONS: dict[str, Callable[..., Array]] = {
+    "ln": np.log,
+    "log": lambda x, base=math.e: np.log(x) / np.log(base),
+    "sqrt": lambda x: _power(x, 0.5),
+    "abs": lambda x: np.where(x < 0, -x, x),
+    "sign": lambda x: 1.0 * (x > 0) - (x < 0),
+    "floor": lambda x: np.floor(np.real(x)),
+    "ceil": lambda x: np.ceil(np.real(x)),
+    "mod": lambda x, y: x - y * np.floor(np.real(x) / np.real(y)),
+    "min": lambda *xs: functools.reduce(np.minimum, xs),
+    "max": lambda *xs: functools.reduce(np.maximum, xs),
+    "erf": _dual(np.vectorize(math.erf), lambda x: 2 * np.exp(-(x**2)) / math.sqrt(math.pi)),
+    "factorial": lambda x: _special("gamma")(x + 1),
+    **{name: getattr(np, "arc" + name[1:]) for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
+    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
+}  # fmt: skip
+
+
+class Layout:
+    """Where each declared name's elements lie among the states or the parameters."""
+
+    def __init__(self, model: ir.Model) -> None:
+        self.lets = {let.name: let for let in model.lets}
+        self.functions = {function.name: function for function in model.functions}
+        self.loops = {item.name: item.loops for item in (*model.compartments, *model.parameters)}
+        self.loops |= {let.name: let.loops for let in model.lets}
+        self.states, self.parameters = _slices(model.compartments), _slices(model.parameters)
+
+
+class Evaluator:
+    """At the start time, for one vector of parameters and the states in the columns of `y`."""
+
+    def __init__(self, case: Case, layout: Layout, p: np.ndarray, y: np.ndarray) -> None:
+        self.layout = layout
+        self._tables: dict[str, Array] = {name: y[part] for name, part in layout.states.items()}
+        if np.iscomplexobj(y):  # a compartment that carries no derivative is the same in each column
+            self._tables |= {name: x.real[:, :1] for name, x in self._tables.items() if not x.imag.any()}
+        self._tables |= {name: p[part, None] for name, part in layout.parameters.items()}
+        self._tables |= {name: np.full((1, 1), x) for name, x in {"t": case.start, **case.inputs}.items()}
+
+    def over(self, expression: Expr, loops: ir.Loops) -> np.ndarray:
+        """A row for each element of the loops, in their order."""
+        with np.errstate(all="ignore"):
+            value = np.atleast_1d(self._value(expression, _scope(loops), len(loops)))
+        shape = (*(loop.last - loop.first + 1 for loop in loops), value.shape[-1])
+        return np.broadcast_to(value, shape).reshape(-1, shape[-1])
+
+    def positions(self, target: Expr, loops: ir.Loops) -> np.ndarray:
+        """The place among the states of a compartment, for each element of the loops."""
+        offsets = self._offsets(target, _scope(loops), len(loops))
+        shape = (*(loop.last - loop.first + 1 for loop in loops), 1)
+        return self.layout.states[target.name].start + np.broadcast_to(offsets, shape).ravel()
+
+    def _value(self, expression: Expr, scope: Scope, depth: int) -> Array:
+        if expression.is_Symbol:
+            return scope[expression] if expression in scope else self._table(expression.name)[0]
+        if not expression.args:
+            return np.float64(expression)
+        if isinstance(expression, nodes.Element):
+            return self._table(expression.name)[self._offsets(expression, scope, depth)[..., 0]]
+        if isinstance(expression, nodes.Total):
+            return self._total(expression, scope, depth)
+        operands = expression.operands if isinstance(expression, nodes.Named) else expression.args
+        values = [self._value(operand, scope, depth) for operand in operands]
+        match expression:
+            case sympy.Add():
+                return functools.reduce(operator.add, values)
+            case sympy.Mul():
+                return functools.reduce(operator.mul, values)
+            case sympy.Pow():
+                return 1 / values[0] if expression.exp == -1 else _power(*values)
+            case nodes.Label():
+                return values[0]
+            case nodes.Call():
+                function = self.layout.functions[expression.name]
+                return self._value(function.body, dict(zip(function.arguments, values, strict=True)), depth)
+            case nodes.Cases():
+                chosen = values[-1]
+                for value, condition in zip(values[-3::-2], values[-2::-2], strict=True):
+                    chosen = np.where(condition, value, chosen)
+                return chosen
+            case nodes.AllOf():
+                return functools.reduce(np.logical_and, values)
+            case nodes.AnyOf():
+                return functools.reduce(np.logical_or, values)
+            case nodes.Negation():
+                return np.logical_not(values[0])
+        return (_FUNCTIONS.get(expression.name) or getattr(np, expression.name))(*values)
+
+    def _table(self, name: str) -> np.ndarray:
+        if name not in self._tables:
+            let = self.layout.lets[name]
+            self._tables[name] = self.over(let.value, let.loops)
+        return self._tables[name]
+
+    def _offsets(self, element: Expr, scope: Scope, depth: int) -> np.ndarray:
+        """A subscript outside its index stands in a branch that is not taken, so any element will do."""
+        offsets = np.zeros(1, int)
+        for loop, subscript in zip(self.layout.loops[element.name], getattr(element, "operands", ()), strict=True):
+            number = np.clip(np.rint(np.real(self._value(subscript, scope, depth))), loop.first, loop.last)
+            offsets = offsets * (loop.last - loop.first + 1) + number.astype(int) - loop.first
+        return offsets
+
+    def _total(self, total: Expr, scope: Scope, depth: int) -> Array:
+        """A sum of products is a matrix product, which needs no array of all its terms."""
+        body, variable, first, last = total.operands
+        numbers = np.arange(int(first), int(last) + 1.0).reshape(-1, *[1] * (depth + 1))
+        factors = [self._value(factor, {**scope, variable: numbers}, depth + 1) for factor in _factors(body)]
+        sides = [np.ones_like(numbers), np.ones_like(numbers)]
+        for factor in factors:
+            side = int(np.iscomplexobj(factor))
+            sides[side] = sides[side] * factor
+        shape = np.broadcast_shapes(*(side.shape for side in sides))
+        if math.prod(shape) < 10_000 or not np.isfinite(sides[1]).all():
+            return (sides[0] * sides[1]).sum(axis=0)
+        left, right, result = (
+            "".join(axis for axis, length in zip(string.ascii_letters, lengths, strict=False) if length > 1)
+            for lengths in (sides[0].shape, sides[1].shape, (1, *shape[1:]))
+        )
+        return np.einsum(f"{left},{right}->{result}", *map(np.squeeze, sides), optimize=True).reshape(shape[1:])
+
+
+def _factors(product: Expr) -> list[Expr]:
+    return [part for factor in product.args for part in _factors(factor)] if product.is_Mul else [product]
+
+
+def _scope(loops: ir.Loops) -> Scope:
+    return {
+        loop.variable: np.arange(loop.first, loop.last + 1.0).reshape(-1, *[1] * (len(loops) - at))
+        for at, loop in enumerate(loops)
+    }
+
+
+def _slices(items: Sequence[ir.Quantity]) -> dict[str, slice]:
+    ends = np.cumsum([ir.size(item.loops) for item in items], dtype=int)
+    return {item.name: slice(int(end) - ir.size(item.loops), int(end)) for item, end in zip(items, ends, strict=True)}

@@ -1,0 +1,118 @@
+"""Finding a state of rest numerically: by Newton's method, and by following the model until it settles."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from ._reduced import Reduced
+
+_NEGLIGIBLE = 1e-11
+
+
+class Rest:
+    """One reduced system at one set of values."""
+
+    def __init__(self, reduced: Reduced, p: np.ndarray, y0: np.ndarray) -> None:
+        self.reduced, self.p, self.y0 = reduced, p, y0
+        self.low, self.high = (end[reduced.free] for end in reduced.case.bounds)
+        self.scale = float(np.abs(y0).max()) or 1.0
+
+    def rhs(self, x: np.ndarray) -> np.ndarray:
+        return self.reduced.rhs(x, self.p, self.y0)
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        """With 0 for an infinite slope, as that of a square root at 0: enough for iterating."""
+        matrix = self.reduced.jacobian(x, self.p, self.y0)
+        matrix[~np.isfinite(matrix)] = 0
+        return matrix
+
+    def state(self, x: np.ndarray) -> np.ndarray:
+        """All compartments. One that follows from a total is 0 where it differs from 0 by rounding alone."""
+        y, reduced = self.reduced.expand(x, self.y0), self.reduced
+        rounding = 1e-13 * (np.abs(reduced.totals) @ np.abs(y))
+        y[reduced.eliminated[np.abs(y[reduced.eliminated]) <= rounding]] = 0
+        return y
+
+    def is_admitted(self, x: np.ndarray) -> bool:
+        low, high = self.reduced.case.bounds
+        y = self.state(x)
+        return bool(((low <= y) & (y <= high)).all())
+
+    def is_at_rest(self, x: np.ndarray, jacobian: np.ndarray | None = None) -> bool:
+        """Each rate is no more than what rounding the state would leave of it."""
+        rate = np.abs(self.rhs(x))
+        if not rate.any():
+            return True
+        sizes = np.abs(self.jacobian(x) if jacobian is None else jacobian) @ np.abs(x)
+        reduced = self.reduced
+        if len(reduced.eliminated):
+            y = reduced.expand(x, self.y0)
+            full = reduced.case.compiled._kernel.jacobian(reduced.case.start, y, self.p)
+            sizes += np.abs(np.nan_to_num(full[np.ix_(reduced.free, reduced.eliminated)], posinf=0, neginf=0)) @ np.abs(
+                y[reduced.eliminated]
+            )
+        return bool((rate <= 1e-13 * sizes).all())
+
+    def newton(self, x: np.ndarray, steps: int = 60) -> np.ndarray | None:
+        """A state of rest within the ranges, or None."""
+        with np.errstate(all="ignore"):
+            for _ in range(steps):
+                jacobian = self.jacobian(x)
+                faint = (np.abs(x) < _NEGLIGIBLE * max(self.scale, np.abs(x).max(initial=0))) & (x != 0)
+                if faint.any() and self.is_at_rest(cleaned := np.where(faint, 0.0, x)):
+                    return cleaned if self.is_admitted(cleaned) else None
+                if self.is_at_rest(x, jacobian):
+                    return x if self.is_admitted(x) else None
+                step = shifted_solve(jacobian, self.rhs(x))
+                if not np.abs(step).max() < 1e100:
+                    return None
+                x = self._kept_inside(x, x + step)
+        return None
+
+    def _kept_inside(self, x: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """A step past a bound stops short of it: I = 0 is invariant, so landing there would end the search."""
+        wanted = np.where(np.abs(wanted) <= 1e-9 * np.abs(x), 0.0, wanted)
+        wanted = np.where(wanted < self.low, self.low + 0.05 * (x - self.low), wanted)
+        return np.where(wanted > self.high, self.high + 0.05 * (x - self.high), wanted)
+
+    def run(self, x: np.ndarray, most_steps: int) -> Iterator[np.ndarray]:
+        """The state after spans that grow tenfold, until the solver fails or has used up its steps."""
+        from scipy.integrate import odeint
+
+        span = 1 / (np.abs(self.jacobian(x).diagonal()).max() or 1.0)
+        for _ in range(18):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                path, report = odeint(
+                    lambda x, _: self.rhs(np.clip(x, self.low, self.high)),
+                    x,
+                    [0, span],
+                    Dfun=lambda x, _: self.jacobian(x),
+                    rtol=1e-10,
+                    atol=1e-14 * self.scale,
+                    mxstep=most_steps,
+                    full_output=True,
+                )
+            most_steps -= int(report["nst"][-1])
+            if report["message"] != "Integration successful." or most_steps <= 0 or not np.isfinite(path).all():
+                return
+            x, span = np.clip(path[-1], self.low, self.high), 10 * span
+            yield x
+
+
+def shifted_solve(jacobian: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    """Newton's step, as a very long implicit Euler step: that one exists on a continuum of equilibria too."""
+    matrix = -jacobian
+    matrix[np.diag_indices_from(matrix)] += 1e-13 * (np.abs(jacobian.diagonal()).max() or 1.0)
+    try:
+        return np.linalg.solve(matrix, rate)
+    except np.linalg.LinAlgError:
+        return np.full_like(rate, np.nan)
+
+
+def growth_rate(jacobian: np.ndarray) -> float:
+    """The largest real part of an eigenvalue, with 0 for what rounding cannot tell from it."""
+    values = np.linalg.eigvals(jacobian)
+    largest = float(values.real.max(initial=-np.inf))
+    return 0.0 if abs(largest) <= 1e-12 * np.abs(values).max(initial=0) else largest

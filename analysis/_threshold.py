@@ -1,0 +1,196 @@
+"""Where R0 = 1, and which way the endemic branch leaves it (Castillo-Chavez and Song, 2004), as numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ._case import Case, NoAnswer
+from ._dependence import names_read
+from ._infections import Infections
+from ._reduced import Reduced
+from ._reproduction import Linearised, Reproduction
+
+_OCTAVES = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
+_FEW_OCTAVES = (1, 4, 16, 40)  # where each R0 takes long
+_MOST_ELEMENTS = 16  # of one stratified parameter that are tried
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """With null vectors w (its infected parts sum to 1) and v (v.w = 1): a = v.f''(w, w), b = v.(dJ/dp) w."""
+
+    parameter: str | None = None
+    value: float | None = None
+    direction: str | None = None
+    a: float | None = None
+    b: float | None = None
+    reason: str | None = None
+    condition: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+@dataclass(frozen=True)
+class NullVectors:
+    """In the coordinates of `reduced`."""
+
+    reduced: Reduced
+    left: np.ndarray
+    right: np.ndarray
+
+
+def find_threshold(case: Case, parameter: str | None = None) -> Threshold:
+    """Without a parameter: the first one declared that occurs in the new infections and can bring R0 to 1."""
+    try:
+        Infections(case).require()
+    except NoAnswer as obstacle:
+        return Threshold(parameter, reason=str(obstacle))
+    candidates = [parameter] if parameter else list(_candidates(case))
+    shared = None if case.small else Reproduction(case)  # finding the structure anew for each would take long
+    for name in candidates:
+        reproduction = shared if shared and case.values[name] else Reproduction(case, [name])
+        if (value := _critical_value(case, name, reproduction)) is not None:
+            found = Threshold(name, value)
+            try:
+                return _with_direction(found, case.with_values({name: value}), reproduction, name)
+            except NoAnswer as obstacle:
+                return replace(found, reason=str(obstacle))
+    subject = f"{parameter} cannot" if parameter else "No parameter of the new infections can"
+    return Threshold(parameter, reason=f"{subject} bring R0 to 1 within its range.")
+
+
+def _candidates(case: Case) -> Iterator[str]:
+    infections = Infections(case)
+    if case.small:
+        read = {symbol.name for _, term in case.flat.assigned(infections.terms) for symbol in term.free_symbols}
+        yield from (name for name in case.compiled.parameters if name in read)
+        return
+    read = names_read(case.model, [term.value for term in infections.terms])
+    for stem, part in infections.layout.parameters.items():
+        if stem in read:
+            yield from case.compiled.parameters[part][: _MOST_ELEMENTS if len(case.y0) < 200 else 1]
+
+
+def _critical_value(case: Case, name: str, reproduction: Reproduction) -> float | None:
+    """The value nearest to the present one at which R0 crosses 1."""
+
+    def excess(value: float) -> float:
+        return reproduction(*case.moved([name], [value])) - 1
+
+    here, (low, high) = case.values[name], case.range_of(name)
+    unit, octaves = abs(here) or 1.0, _OCTAVES if len(case.y0) < 200 else _FEW_OCTAVES
+    ladder = {sign * unit * 2.0 ** (way * n) for n in (0, *octaves) for way in (1, -1) for sign in (1, -1)}
+    if math.isfinite(high - low):
+        ladder |= {low + (high - low) * share for share in (1e-9, 0.01, 0.25, 0.5, 0.75, 0.99, 1 - 1e-9)}
+    ladder |= {end for end in (low, high) if math.isfinite(end) and end}
+    rungs = [value for value in ladder if low <= value <= high and value != here]
+    last = dict.fromkeys((True, False), (here, excess(here)))
+    for value in sorted(rungs, key=lambda value: (abs(value - here) / (abs(value) + unit), abs(value - here))):
+        before, now = last[value > here], (value, excess(value))
+        last[value > here] = now
+        if math.isnan(now[1]) != math.isnan(before[1]):
+            before, now = _towards_edge(excess, *((before, now) if math.isnan(now[1]) else (now, before)))
+        if before[1] * now[1] <= 0 and abs(before[1] - now[1]) > 1e-9:
+            root = _root(excess, before, now)
+            if abs(excess(root)) < 1e-9:  # neither a pole nor a jump
+                return root
+    return None
+
+
+Probe = tuple[float, float]
+
+
+def _towards_edge(excess: Callable[[float], float], good: Probe, bad: Probe) -> tuple[Probe, Probe]:
+    """R0 may cross 1 shortly before it loses its meaning."""
+    for _ in range(12):
+        middle = ((good[0] + bad[0]) / 2, excess((good[0] + bad[0]) / 2))
+        if middle[1] * good[1] <= 0:
+            return good, middle
+        good, bad = (good, middle) if math.isnan(middle[1]) else (middle, bad)
+    return good, bad
+
+
+def _root(excess: Callable[[float], float], one: Probe, other: Probe) -> float:
+    """The Illinois method. R0 is most often linear in the parameter, and then its first step is the answer."""
+    (a, fa), (b, fb) = one, other
+    for _ in range(200):
+        x = (a * fb - b * fa) / (fb - fa)
+        if not abs(fx := excess(x)) > 4e-16 or abs(x - b) <= 4e-16 * abs(x):
+            break
+        a, fa = (b, fb) if fx * fb < 0 else (a, fa / 2)
+        b, fb = x, fx
+    return x
+
+
+def null_vectors(case: Case, linearised: Linearised) -> NullVectors:
+    """Those of the Jacobian at a dfe with R0 = 1. Raises NoAnswer where the theorem does not apply."""
+    reduced = Reduced.of(case)
+    if linearised.caveats:
+        raise NoAnswer("The centre manifold theorem does not apply at R0 = 1. " + linearised.caveats[0])
+    jacobian = reduced.restrict_matrix(
+        case.compiled._kernel.jacobian(case.start, linearised.dfe, case.p, linearised.modes)
+    )
+    infected = np.isin(reduced.free, case.infected)
+    rest = jacobian[np.ix_(~infected, ~infected)]
+    if not np.isfinite(jacobian).all() or not infected.any():
+        raise NoAnswer("The rates are not smooth at the disease-free state.")
+    if len(reduced.without_infection().totals) > len(reduced.totals):
+        raise NoAnswer("The disease-free states form a continuum, so the centre manifold gives no direction.")
+    block = jacobian[np.ix_(infected, infected)]
+    assert linearised.V is not None
+    size = np.abs(linearised.V).max()
+    if (np.abs(np.linalg.eigvals(block)) <= 1e-7 * np.abs(linearised.V.diagonal()).min()).sum() > 1:
+        raise NoAnswer("Several strains or groups reach R0 = 1 together, so no single branch leaves it.")
+    left, right = np.zeros((2, reduced.size))
+    shifted = 1e-13 * size * np.eye(len(block)) - block
+    for vector, matrix in ((left, shifted.T), (right, shifted)):  # inverse iteration
+        first = np.linalg.solve(matrix, np.ones(len(block)))
+        second = np.linalg.solve(matrix, first / first.sum())
+        vector[infected] = second / second.sum()
+    right[~infected] = -np.linalg.solve(rest, jacobian[np.ix_(~infected, infected)] @ right[infected])
+    return NullVectors(reduced, left / (left @ right), right)
+
+
+def _with_direction(found: Threshold, case: Case, reproduction: Reproduction, name: str) -> Threshold:
+    linearised = reproduction.at(case.p, case.y0)
+    vectors = null_vectors(case, linearised)
+    assert found.value is not None and linearised.dfe is not None and linearised.V is not None
+    reduced, y, kernel = vectors.reduced, linearised.dfe, case.compiled._kernel
+    w = reduced.expand(vectors.right, np.zeros_like(y))
+
+    def growth(y: np.ndarray, p: np.ndarray) -> float:
+        return float(vectors.left @ kernel.tangent(case.start, y, p, w, None, linearised.modes)[reduced.free])
+
+    step = 1e-6 * (abs(found.value) or 1.0)
+    try:
+        sides = [case.moved([name], [found.value + way * step]) for way in (1, -1)]
+        up, down = (growth(reproduction.disease_free.at(p, y0), p) for p, y0 in sides)
+        b = float(f"{(up - down) / (2 * step):.9g}")
+    except NoAnswer:
+        b = None
+    rounding = 1e-15 * np.abs(linearised.V).max() * np.abs(vectors.left).max()
+    a, error = _slope(lambda h: growth(y + h * w, case.p), (np.abs(y).max() or 1.0) / np.abs(w).max(), rounding)
+    if not abs(a) > 100 * error:
+        reason = "The coefficient a is 0 or does not exist, so terms of higher order decide the direction."
+        return replace(found, b=b, reason=reason)
+    return replace(found, direction="backward" if a > 0 else "forward", a=float(f"{a:.9g}"), b=b)
+
+
+def _slope(function: Callable[[float], float], scale: float, rounding: float) -> tuple[float, float]:
+    """The derivative at 0 from the right, with its error. The step grows until truncation outweighs rounding."""
+    steps = scale * 2.0 ** np.arange(-52, 0)
+    values = np.array([function(step) for step in steps]) - function(0.0)
+    slopes = (32 * values[:-2] - 12 * values[1:-1] + values[2:]) / (12 * steps[:-2])  # third order
+    errors = np.abs(np.diff(slopes)) + 10 * rounding / steps[:-3]
+    best = 0
+    for at, error in enumerate(errors):
+        if not error < 30 * errors[best]:
+            break
+        best = at if error < errors[best] else best
+    return float(slopes[best]), float(errors[best])

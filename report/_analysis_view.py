@@ -1,0 +1,205 @@
+"""An analysis as terminal text and as HTML."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from . import _terminal as terminal
+
+if TYPE_CHECKING:
+    from markupsafe import Markup
+
+    from ..analysis._analysis import R0, Analysis
+    from ..analysis._equilibria import Equilibrium
+    from ..analysis._threshold import Threshold
+
+_LARGEST_MATRIX = 8
+_MOST_STATES = 12
+_DFE = "the state that the infection-free system reaches from the initial one, with the infected put back"
+
+
+def text(result: Analysis) -> str:
+    if result.frozen:
+        opening = [result.model, terminal.paragraph(result.method), *map(terminal.paragraph, result.notes)]
+        return "\n\n".join([*opening, *_blocks(result.frozen)])
+    return "\n\n".join([result.model, *_blocks(result)])
+
+
+def _blocks(result: Analysis) -> Iterator[str]:
+    yield "\n".join(_r0_lines(result.R0))
+    if result.R0.value is not None:
+        lines = (terminal.paragraph(line, 2, 2) for line in _threshold_lines(result.threshold))
+        yield "\n".join(["Threshold", *lines])
+    yield "\n".join(_equilibria_lines(result))
+
+
+def _r0_lines(number: R0) -> Iterator[str]:
+    parts = [number.expression, None if number.value is None else terminal.number(number.value, 8)]
+    shown = list(dict.fromkeys(part for part in parts if part))
+    yield terminal.paragraph(" = ".join(["R0", *shown]), hang=5) if shown else "R0"
+    for sentence in filter(None, [number.reason, *(f"Caution: {caveat}" for caveat in number.caveats)]):
+        yield terminal.paragraph(sentence, 2)
+    if number.dfe and number.F is not None:
+        yield terminal.paragraph(f"at the dfe {_state(number.dfe)}: {_DFE}", 2, 2)
+        size = len(number.infected)
+        if size <= _LARGEST_MATRIX:
+            yield f"  the spectral radius of F V^-1, over {', '.join(number.infected)}"
+            yield from (_matrix(name, matrix, number.infected) for name, matrix in (("F", number.F), ("V", number.V)))
+        else:
+            yield f"  the spectral radius of F V^-1, over {size} infected states"
+    if moving := _elasticities(number):
+        listed = ", ".join(f"{name} = {value:+.4g}" for name, value in moving)
+        yield terminal.paragraph(f"elasticities: {listed}", 2, 2)
+    yield from (terminal.paragraph(note, 2) for note in number.notes)
+
+
+def _matrix(name: str, matrix: Any, infected: tuple[str, ...]) -> str:
+    """As a grid, or entry by entry where that would be too wide."""
+    rows = [
+        [terminal.number(entry) if isinstance(entry, float) else terminal.formula(entry) for entry in row]
+        for row in matrix.tolist()
+    ]
+    grid = terminal.matrix(name, rows, indent=4)
+    if max(map(len, grid.splitlines())) <= terminal.columns():
+        return grid
+    return "\n".join(
+        terminal.paragraph(f"{name}[{infected[i]}, {infected[j]}] = {entry}", 4, 4)
+        for i, row in enumerate(rows)
+        for j, entry in enumerate(row)
+        if entry != "0"
+    )
+
+
+def _elasticities(number: R0) -> list[tuple[str, float]]:
+    moving = [(name, value) for name, value in number.elasticities.items() if abs(value) > 1e-7]
+    return sorted(moving, key=lambda item: -round(abs(item[1]), 6))[:20]
+
+
+def _threshold_lines(threshold: Threshold) -> Iterator[str]:
+    if threshold.value is not None:
+        place = f"R0 = 1 at {threshold.parameter} = {terminal.number(threshold.value, 8)}"
+        coefficients = f"a = {terminal.number(threshold.a)}, b = {terminal.number(threshold.b)}"
+        yield f"{place}: {threshold.direction} bifurcation ({coefficients})" if threshold.direction else place
+    yield from filter(None, [threshold.condition, threshold.reason])
+
+
+def _equilibria_lines(result: Analysis) -> Iterator[str]:
+    yield "Equilibria" if result.equilibria else "Equilibria: none" + ("" if result.complete else " found")
+    for point in result.equilibria:
+        yield f"  {_title(point)}: {_verdict(point)}"
+        rows = [("one member" if point.continuum else "state", _state(point.state, 8)), *_details(point)]
+        yield terminal.table([(label.ljust(11), value) for label, value in rows], indent=4)
+    yield from (terminal.paragraph(sentence, 2) for sentence in _closing(result))
+
+
+def _closing(result: Analysis) -> Iterator[str]:
+    yield result.method
+    for state in result.sliding:
+        yield f"The rates on the two sides of a jump balance at {_state(state)}: runs may slide to rest there."
+    if sum(point.stability == "stable" for point in result.equilibria) > 1:
+        yield "More than one equilibrium is stable, so the outcome depends on the initial state."
+    yield from result.notes
+
+
+def _title(point: Equilibrium) -> str:
+    if point.continuum:
+        dimension = point.continuum.dimension
+        return f"a continuum of {point.kind} equilibria, of dimension {dimension}"
+    return point.kind + (" (dfe)" if point.is_dfe else "")
+
+
+def _verdict(point: Equilibrium) -> str:
+    if point.type in ("node", "focus"):
+        verdict = f"{point.stability} {point.type}"
+    else:
+        verdict = ", ".join(dict.fromkeys([point.stability, point.type]))
+    if point.on_boundary and not point.type.startswith("on a"):
+        verdict += ", on a switching boundary"
+    return verdict + (f" at {'the dfe' if point.is_dfe else 'this member'}" if point.continuum else "")
+
+
+def _details(point: Equilibrium) -> Iterator[tuple[str, str]]:
+    if point.continuum and point.continuum.equations:
+        yield "all with", ", ".join(point.continuum.equations)
+    yield from (("" if at else "in general", formula) for at, formula in enumerate(point.formulas))
+    if point.eigenvalues:
+        yield "eigenvalues", terminal.eigenvalues(point.eigenvalues, 8)
+    if point.stable_when is not None and "never" in point.stable_when:
+        yield "stable", "for no parameter values, to first order"
+    elif point.stable_when:
+        yield from (("and" if at else "stable when", condition) for at, condition in enumerate(point.stable_when))
+    elif point.stable_when is not None:
+        yield "stable", "wherever it exists"
+
+
+def _state(state: dict[str, float], digits: int = 6) -> str:
+    """A long state is shown by the sums over its groups."""
+    if len(state) <= _MOST_STATES:
+        return terminal.assignments(state, digits)
+    sums: dict[str, float] = {}
+    for name, value in state.items():
+        label = f"sum({name.partition('[')[0]})" if "[" in name else name
+        sums[label] = sums.get(label, 0) + value
+    return terminal.assignments(sums, digits, most=40)
+
+
+def html(result: Analysis) -> Markup:
+    from . import _html as h
+
+    return h.fragment(*(h.tag("h4", title) + body for title, body in sections(result).items()))
+
+
+def sections(result: Analysis) -> dict[str, Markup]:
+    """The HTML of each part, by its title."""
+    from . import _html as h
+
+    opening = h.tag("p", result.method, " ", *result.notes) if result.frozen else h.join([])
+    shown = result.frozen or result
+    parts = {"Reproduction number": h.join(_r0_html(shown))}
+    if shown.R0.value is not None:
+        parts["Threshold"] = h.join(h.tag("p", line) for line in _threshold_lines(shown.threshold))
+    parts["Equilibria"] = h.join(_equilibria_html(shown))
+    return {title: opening + body for title, body in parts.items()}
+
+
+def _r0_html(result: Analysis) -> Iterator[Markup]:
+    from . import _html as h
+
+    number = result.R0
+    sides = [side for side in (number.formula or None, number.value) if side is not None]
+    if sides:
+        yield h.equation("R0", *(part for side in sides for part in ("=", side)), order=result._order)
+    yield from (h.tag("p", sentence) for sentence in (number.reason, *number.caveats) if sentence)
+    if number.dfe and number.F is not None:
+        yield h.tag("p", f"Taken at {_state(number.dfe)}: {_DFE}.")
+        if len(number.infected) <= _LARGEST_MATRIX:
+            yield h.tag("p", "New infections and transitions, over ", h.join(map(h.name, number.infected), ", "), ":")
+            for name, matrix in (("F", number.F), ("V", number.V)):
+                if hasattr(matrix, "is_Matrix"):
+                    yield h.equation(name, "=", matrix, order=result._order)
+                else:
+                    yield h.table(
+                        [name, *number.infected],
+                        ([x, *map(float, row)] for x, row in zip(number.infected, matrix, strict=True)),
+                    )
+    if moving := _elasticities(number):
+        listed = (h.join([h.name(name), "\N{NO-BREAK SPACE}", h.number(value, 4)]) for name, value in moving)
+        yield h.tag("p", "Elasticities: ", h.join(listed, ", "))
+    yield from map(h.note, number.notes)
+
+
+def _equilibria_html(result: Analysis) -> Iterator[Markup]:
+    from . import _html as h
+
+    if not result.equilibria:
+        yield h.tag("p", "There are none." if result.complete else "None were found.")
+    for point in result.equilibria:
+        good = {"stable": True, "unstable": False}.get(point.stability)
+        rows = [("one member" if point.continuum else "state", _state(point.state)), *_details(point)]
+        cells = [
+            (label, value if label in ("stable", "eigenvalues") else h.tag("code", value)) for label, value in rows
+        ]
+        yield h.tag("p", h.tag("strong", _title(point).capitalize()), " ", h.badge(point.stability, good))
+        yield h.table(["type", point.type], cells)
+    yield h.note(" ".join(_closing(result)))
