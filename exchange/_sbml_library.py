@@ -1,0 +1,10 @@
+"""libSBML, which is an extra."""
+
+from ..dsl._errors import EpiError
+
+try:
+    import libsbml
+except ImportError as error:
+    raise EpiError('SBML needs python-libsbml. Run pip install ".[sbml]" in epi\'s source folder.') from error
+
+__all__ = ["libsbml"]
