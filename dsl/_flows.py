@@ -25,6 +25,8 @@ def build_flow(tree: Tree, space: Namespace) -> ir.Flow:
                 "E503", subscript, "the brackets after a flow's name list the indices that it runs over", remedy
             )
         scope.bind(subscript)
+    if any(key.startswith("#") for key in scope.loops):
+        report.abandon("E503", head, "this flow runs over one index twice", "name the variables: [i in age, j in age]")
     ends = [*left.children, *right.children]
     if not ends:
         report("E406", tree, "this flow has no ends", "name a compartment on at least one side of the arrow")
@@ -59,7 +61,9 @@ def _bind(end: Tree, scope: Expressions) -> None:
     for position, (tree, index) in enumerate(_subscripts(end, scope)):
         if scope.binds(tree) and canonical(bare_name(tree) or "") not in scope.loops:
             scope.bind(tree, index)
-            end.children[2].children[position] = Tree("reference", [tree.children[0], None], tree.meta)
+            end.children[2].children[position] = Tree(
+                "reference", [bare_name(tree) or tree.children[0], None], tree.meta
+            )
 
 
 def _narrow(end: Tree, scope: Expressions) -> None:

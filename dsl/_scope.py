@@ -1,6 +1,7 @@
 """The index variables of one entry: how they are bound, and what they and their labels stand for."""
 
 import math
+
 import sympy
 from lark import Token, Tree
 from sympy import Expr
@@ -16,6 +17,8 @@ from ._namespace import Declared, Namespace, has_names, last_member
 
 def bare_name(tree: Tree | Token | None) -> Token | None:
     """The name, if the tree is nothing else."""
+    while isinstance(tree, Tree) and tree.data == "group":
+        tree = tree.children[0]
     return tree.children[0] if isinstance(tree, Tree) and tree.data == "reference" and not tree.children[1] else None
 
 
@@ -54,6 +57,8 @@ class Scope:
             self.report("E204", name, f"the index variable `{name}` would shadow {what}", "choose another letter")
         if isinstance(domain, Token):
             loop = whole_loop(name.value, self.space.require(domain, "index").indices[0])
+        elif domain.data == "part":
+            loop = self._span(name, domain.children[1], self.space.require(domain.children[0], "index").indices[0])
         else:
             loop = self._span(name, domain, dimension)
         return self._open(key if key not in self.loops else f"#{len(self.loops)}", loop, tree)

@@ -165,7 +165,7 @@ def _check_range(
     name, allowed = quantity.name, quantity.range
     if value != value or (state and math.isinf(value)):
         remedy = "look for a division by zero, an overflow, or the root or logarithm of a negative number"
-        report("E405", place, f"the value of `{name}` is not a finite number", remedy)
+        report("W405", place, f"the value of `{name}` is not a finite number", remedy)
     elif allowed is None:
         if state and value < 0:
             message = f"`{name}` starts at {float(value):g}, but a compartment's range is [0, inf) unless it gives one"
