@@ -9,12 +9,12 @@ from sympy import Expr
 from . import _ir as ir
 from . import _nodes as nodes
 from ._diagnostics import did_you_mean, listing
-from ._expressions import CLAIM_WORDS, Expressions
+from ._expressions import Expressions
 from ._names import canonical
 from ._namespace import Kind, Namespace, Reading
 from ._scope import bare_name
+from ._vocabulary import CLAIM_WORDS, VERDICTS
 
-VERDICTS = ("holds", "proved", "supported", "refuted", "vacuous", "undecided")
 _STATES = ("dfe", "endemic")
 _SUBJECTS = {
     "count": ("endemic", "equilibria", "cycles"),

@@ -15,18 +15,10 @@ from ._names import canonical
 from ._namespace import Declared, Namespace, Reading
 from ._numbers import NumberError, exact
 from ._scope import Scope, bare_name
+from ._vocabulary import CLAIM_WORDS, FILE_FUNCTIONS, FUNCTIONS, RECIPROCALS, SYNONYMS
 
 FAULTY = nodes.symbol("?")  # stands for whatever had an error, so that the rest is still checked
 CONSTANTS = {"pi": sympy.pi, "inf": sympy.oo}
-CLAIM_WORDS = ("R0", "count", "stable", "globally_stable", "eigenvalues", "equilibrium", "backward", "supercritical")
-_SYNONYMS = {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")} | {"ceiling": "ceil"}
-_RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
-FUNCTIONS = {
-    **nodes.BUILTINS,
-    **dict.fromkeys((*_SYNONYMS, *_RECIPROCALS), (1, 1)),
-    **dict.fromkeys(CONSTANTS, (0, 0)),  # `pi()` is the constant even where the spec has its own `pi`
-    "pow": (2, 2),
-}
 
 
 def is_condition(expression: Expr) -> bool:
@@ -269,7 +261,7 @@ class Expressions(Scope):
             self.report.abandon("E106", name, f"`{name}` is not a function", remedy)
         if key in CLAIM_WORDS:
             self.report.abandon("E601", name, f"`{name}(...)` can stand only in a claim", "give the value as a formula")
-        if key in ("csv", "linear", "step"):
+        if key in FILE_FUNCTIONS:
             remedy = 'write pop[age] = csv("file.csv") or input x = linear("file.csv"); a step in time is (1 if t > 5 else 0)'
             self.report.abandon(
                 "E205", name, f"`{name}(...)` reads a file, and cannot be part of an expression", remedy
@@ -309,9 +301,9 @@ class Expressions(Scope):
 def _builtin(name: str, *values: Expr) -> Expr:
     if name in CONSTANTS:
         return CONSTANTS[name]
-    if name in _RECIPROCALS:
-        return nodes.multiply(sympy.S.One, nodes.reciprocal(nodes.Builtin(_RECIPROCALS[name], *values)))
-    return nodes.power(*values) if name == "pow" else nodes.Builtin(_SYNONYMS.get(name, name), *values)
+    if name in RECIPROCALS:
+        return nodes.multiply(sympy.S.One, nodes.reciprocal(nodes.Builtin(RECIPROCALS[name], *values)))
+    return nodes.power(*values) if name == "pow" else nodes.Builtin(SYNONYMS.get(name, name), *values)
 
 
 def _decimal_comma(left: Tree, right: Tree) -> tuple[Token, Token] | None:

@@ -5,13 +5,13 @@ from lark import Token
 from . import _limits
 from ._diagnostics import Reporter
 from ._tokens import retyped
+from ._vocabulary import BLOCKS
 
-BLOCKS = ("compartments", "parameters", "flows", "equations", "infections")
 # What follows a statement's first word. No entry or expression can start with such a pair.
 _STATEMENT_STARTS = {
     *((word, "{") for word in BLOCKS),
     *((word, "NAME") for word in ("model", "infected", "let", "fn", "index", "input", "scenario", "at", "whenever")),
-    *((word, "STRING") for word in ("claim",)),
+    ("claim", "STRING"),
     ("time", "NUMBER"),
 }
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}

@@ -1,0 +1,12 @@
+"""`epi explain`."""
+
+import click
+
+
+@click.command("explain")
+@click.argument("code", required=False)
+def command(code: str | None) -> None:
+    """Explain a diagnostic code such as E201, or list them all."""
+    from ..dsl._explanations import explain
+
+    click.echo(explain(code))

@@ -1,0 +1,17 @@
+"""`epi new`."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command("new")
+@click.argument("name")
+@click.option("--from", "example", metavar="EXAMPLE", help="Copy this bundled spec, such as seir, and its data files.")
+def command(name: str, example: str | None) -> None:
+    """Write NAME.epi, a commented spec to start from."""
+    from .. import specs
+    from ..dsl._starter import write_starter
+
+    for path in write_starter(name, example, Path(specs.__file__).parent):
+        click.echo(f"wrote {click.format_filename(path)}")

@@ -1,0 +1,35 @@
+"""A Pygments lexer for .epi files. Pygments finds it by its entry point, under the name `epi`."""
+
+from typing import ClassVar
+
+from pygments.lexer import RegexLexer, bygroups, words
+from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text, Whitespace
+
+from ._names import RESERVED
+from ._vocabulary import BLOCKS, CLAIM_WORDS, FILE_FUNCTIONS, FUNCTIONS, STATEMENTS, VERDICTS
+
+
+class EpiLexer(RegexLexer):
+    name = "epi"
+    aliases: ClassVar = ["epi"]
+    filenames: ClassVar = ["*.epi"]
+
+    tokens: ClassVar = {
+        "root": [
+            (r"\s+", Whitespace),
+            (r"#.*", Comment.Single),
+            (r'"(\\.|[^"\\\n])*"|[“„][^“”\n]*[“”]', String),
+            # These words may be names too. They are keywords by what follows them.
+            (words(BLOCKS, suffix=r"(?=\s*\{)"), Keyword),
+            (words((*STATEMENTS, "to", "every"), suffix=r'(?=[ \t]+(?!(if|else|and|or|in|for)\b)[\w"“(])'), Keyword),
+            (rf"(expect)(\s+)({'|'.join(VERDICTS)})\b", bygroups(Keyword, Whitespace, Name.Constant)),
+            (words(sorted(RESERVED - {"t"}), suffix=r"\b"), Keyword),
+            (words((*FUNCTIONS, *FILE_FUNCTIONS, *CLAIM_WORDS, "sum"), suffix=r"(?=\()"), Name.Builtin),
+            (words(("t", "pi", "inf", "R0", "dfe", "endemic"), suffix=r"\b"), Name.Builtin.Pseudo),
+            (r"(\d+(\.(?!\.)\d*)?|(?<!\.)\.\d+)([eE][-+−]?\d+)?", Number),
+            (r"\w+", Name),
+            (r"[-+*/^=<>!@'.−×·≤≥≠→±′]", Operator),
+            (r"[()\[\]{},:]", Punctuation),
+            (r".", Text),
+        ]
+    }
