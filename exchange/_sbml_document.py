@@ -16,7 +16,7 @@ _MOST_LISTED = 8
 _DECLARATION = re.compile(r"^(\s*)<\?xml\s[^>]*>")
 _PACKAGE = re.compile(r"sbml\.org/sbml/(?:level3/version\d+/(\w+)/version\d+|symbols/(\w+)/)")
 _HARMLESS_PACKAGES = {"layout", "render", "groups"}  # they say how to show a model, not how it behaves
-_HARMLESS_FAULTS = re.compile(r"notes|annotation|xhtml|metaid|sboterm|\bunits?\b|'(layout|render)", re.IGNORECASE)
+_HARMLESS_FAULTS = re.compile(r"notes|annotation|xhtml|metaid|sboterm|\bunits?\b|empty", re.IGNORECASE)
 
 
 class SbmlError(EpiError):
@@ -53,7 +53,8 @@ def read_document(path: Path) -> Any:
     _refuse(path, [f"{line}: the SBML package '{name}'" for name, line in used if name not in _HARMLESS_PACKAGES])
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     for error in map(document.getError, range(document.getNumErrors())):
-        summary, detail = error.getShortMessage(), " ".join(error.getMessage().strip().split("\n")[-1].split())
+        summary = error.getShortMessage()
+        detail = " ".join(re.sub("Reference:.*", "", error.getMessage()).strip().split("\n")[-1].split())
         harmless = error.getPackage() in _HARMLESS_PACKAGES or _HARMLESS_FAULTS.search(summary) or "'layout" in detail
         if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and not harmless:
             raise SbmlError(f"{path}:{error.getLine()}: this is not valid SBML. {summary}: {detail[:400]}")

@@ -83,7 +83,7 @@ class _Writer:
         ordered = needs_order(case, events)
         for position, event in enumerate(events):
             self._add_event(event, position + 1, len(events) - position if ordered else None)
-        model = Element("model", id=self._new_id(self._model.name), **_named(self._model.description))
+        model = Element("model", {"id": self._new_id(self._model.name), **_named(self._model.description)})
         if self._model.source:
             body = SubElement(SubElement(model, "notes"), "body", xmlns="http://www.w3.org/1999/xhtml")
             SubElement(body, "p").text = _legal(f"Source: {self._model.source}")

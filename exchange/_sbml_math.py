@@ -1,8 +1,4 @@
-"""SBML's MathML as expressions of the IR.
-
-SBML lets numbers and truth values stand for each other, and epi does not: so each formula is read either as a
-`number` or as a `condition`, and converted where it is the other.
-"""
+"""The formulas of an SBML model, with their names and functions, as expressions of the IR."""
 
 import itertools
 import math
@@ -13,103 +9,17 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
-import sympy
 from sympy import Expr
 
 from ..dsl import _ir as ir
 from ..dsl import _nodes as nodes
 from ._sbml_document import Fault, has_math
-from ._sbml_draft import FALSE, ONE, SPECIAL, TRUE, UNDEFINED, ZERO, Draft, exact, product, ratio, total
+from ._sbml_draft import SPECIAL, ZERO, Draft, exact, ratio
 from ._sbml_library import libsbml
+from ._sbml_operators import apply, as_condition, as_number
 
 MOST_TERMS = 100_000
-_AVOGADRO = 6.02214179e23  # fixed by the SBML specification
-_CONDITIONS = (nodes.Compare, nodes.AllOf, nodes.AnyOf, nodes.Negation)
 _OPERATORS = {value: name[4:] for name, value in vars(libsbml).items() if name.startswith("AST_")}
-_RELATIONS = {"EQ": "==", "NEQ": "!=", "GT": ">", "GEQ": ">=", "LT": "<", "LEQ": "<="}
-
-
-def _call(name: str) -> Callable[..., Expr]:
-    return lambda *operands: nodes.Builtin(name, *operands)
-
-
-def _minus(a: Expr, b: Expr | None = None) -> Expr:
-    return nodes.negative(a) if b is None else total(a, nodes.negative(b))
-
-
-def _quotient(a: Expr, b: Expr) -> Expr:
-    """Rounded towards zero."""
-    return product(_call("sign")(ratio(a, b)), _call("floor")(_call("abs")(ratio(a, b))))
-
-
-def _remainder(a: Expr, b: Expr) -> Expr:
-    """With the sign of `a`."""
-    return product(_call("sign")(a), _call("mod")(_call("abs")(a), _call("abs")(b)))
-
-
-def _xor(*terms: Expr) -> Expr:
-    if len(terms) < 2:
-        return terms[0] if terms else FALSE
-    a, b = _xor(*terms[: len(terms) // 2]), _xor(*terms[len(terms) // 2 :])
-    return nodes.Compare("!=", _as_number(a), _as_number(b))
-
-
-def _join(node: Callable[..., Expr], empty: Expr) -> Callable[..., Expr]:
-    return lambda *terms: node(*terms) if len(terms) > 1 else terms[0] if terms else empty
-
-
-def _as_number(value: Expr) -> Expr:
-    if not isinstance(value, _CONDITIONS):
-        return value
-    return ONE if value == TRUE else ZERO if value == FALSE else nodes.Cases(ONE, value, ZERO)
-
-
-def _as_condition(value: Expr) -> Expr:
-    return value if isinstance(value, _CONDITIONS) else nodes.Compare("!=", value, ZERO)
-
-
-_OF_CONDITIONS: dict[str, Callable[..., Expr]] = {
-    "AND": _join(nodes.AllOf, TRUE),
-    "OR": _join(nodes.AnyOf, FALSE),
-    "XOR": _xor,
-    "NOT": nodes.Negation,
-    "IMPLIES": lambda a, b: nodes.AnyOf(nodes.Negation(a), b),
-}
-_OF_NUMBERS: dict[str, Callable[..., Expr]] = {
-    "PLUS": total,
-    "MINUS": _minus,
-    "TIMES": product,
-    "DIVIDE": ratio,
-    "POWER": lambda a, b: _call("exp")(b) if a == _call("exp")(ONE) else nodes.power(a, b),
-    "ROOT": lambda degree, x: _call("sqrt")(x) if degree == 2 else nodes.power(x, ratio(ONE, degree)),
-    "LOG": lambda base, x: _call("log10")(x) if base == 10 else _call("log")(x, base),
-    "CEILING": _call("ceil"),
-    "QUOTIENT": _quotient,
-    "REM": _remainder,
-    "MIN": _join(_call("min"), sympy.oo),
-    "MAX": _join(_call("max"), nodes.negative(sympy.oo)),
-    "E": lambda: _call("exp")(ONE),
-    "PI": lambda: sympy.pi,
-    "TRUE": lambda: TRUE,
-    "FALSE": lambda: FALSE,
-    "TIME": lambda: nodes.TIME,
-    "AVOGADRO": lambda: exact(_AVOGADRO),
-    **{name.upper(): _call(name) for name in ("abs", "exp", "ln", "floor", "factorial")},
-}
-for _inverse, _name in {
-    "SEC": "cos",
-    "CSC": "sin",
-    "COT": "tan",
-    "SECH": "cosh",
-    "CSCH": "sinh",
-    "COTH": "tanh",
-}.items():
-    _OF_NUMBERS |= {
-        _name.upper(): _call(_name),
-        f"ARC{_name.upper()}": _call(f"a{_name}"),
-        _inverse: lambda x, name=_name: ratio(ONE, _call(name)(x)),
-        f"ARC{_inverse}": lambda x, name=_name: _call(f"a{name}")(ratio(ONE, x)),
-    }
 
 
 @dataclass(frozen=True)
@@ -135,10 +45,10 @@ class Formulas:
         self._uses = Counter(re.findall(r"<apply[^>]*>\s*<ci[^>]*>\s*(\w+)", model.toSBML()))
 
     def number(self, element: Any, local: Mapping[str, Expr] | None = None) -> Expr:
-        return _as_number(self._read(element.getMath(), _Scope(element, local or {})))
+        return as_number(self._read(element.getMath(), _Scope(element, local or {})))
 
     def condition(self, element: Any) -> Expr:
-        return _as_condition(self._read(element.getMath(), _Scope(element)))
+        return as_condition(self._read(element.getMath(), _Scope(element)))
 
     def _read(self, node: Any, scope: _Scope) -> Expr:
         if next(scope.terms) > MOST_TERMS:
@@ -149,9 +59,9 @@ class Formulas:
         group, _, operator = kind.rpartition("_")
         children = _children(node)
         if kind == "NAME":
-            return self._name(node.getName(), scope)
+            return self._name(node.getName().strip(), scope)
         if kind == "FUNCTION":
-            return self._function(node.getName(), children, scope)
+            return self._function(node.getName().strip(), children, scope)
         if kind == "FUNCTION_DELAY":
             raise Fault(
                 scope.element, "uses the delay function, which epi cannot express: it solves no delay equations."
@@ -160,17 +70,10 @@ class Formulas:
             raise Fault(scope.element, f"gives {node.getName() or kind.lower()} the wrong number of operands.")
         if kind == "FUNCTION_RATE_OF":
             return self._rate(children[0], scope)
-        operands = [self._read(child, scope) for child in children]
-        if operator == "PIECEWISE":
-            return _piecewise(operands)
-        if group == "RELATIONAL":
-            pairs = itertools.pairwise(map(_as_number, operands))
-            return _OF_CONDITIONS["AND"](*(nodes.Compare(_RELATIONS[operator], a, b) for a, b in pairs))
-        if operator in _OF_CONDITIONS:
-            return _OF_CONDITIONS[operator](*map(_as_condition, operands))
-        if operator in _OF_NUMBERS:
-            return _OF_NUMBERS[operator](*map(_as_number, operands))
-        raise Fault(scope.element, f"uses the MathML operator '{node.getName() or kind}', which epi cannot express.")
+        value = apply(operator, [self._read(child, scope) for child in children])
+        if value is None:
+            raise Fault(scope.element, f"uses the operator '{node.getName() or kind}', which epi cannot express.")
+        return value
 
     def _name(self, name: str, scope: _Scope) -> Expr:
         value = scope.local[name] if name in scope.local else self._meaning(name)
@@ -192,7 +95,7 @@ class Formulas:
 
     def _function(self, name: str, arguments: list[Any], scope: _Scope) -> Expr:
         definition = self._definitions.get(name)
-        if not has_math(definition) or definition.getBody() is None:
+        if definition is None or definition.getBody() is None:
             raise Fault(scope.element, f"calls the function '{name}', which the model does not define.")
         if name in scope.calls:
             raise Fault(definition, "calls itself, which SBML forbids.")
@@ -207,8 +110,8 @@ class Formulas:
             symbols = [self._draft.fresh(key) if key in SPECIAL else nodes.symbol(key) for key in names]
             body = self._read(definition.getBody(), replace(inner, local=dict(zip(names, symbols, strict=True))))
             self._kept[name] = self._draft.fresh(name).name if name in SPECIAL else name
-            self._draft.functions.append(ir.Function(self._kept[name], tuple(symbols), _as_number(body)))
-        return nodes.Call(self._kept[name], *(_as_number(self._read(argument, scope)) for argument in arguments))
+            self._draft.functions.append(ir.Function(self._kept[name], tuple(symbols), as_number(body)))
+        return nodes.Call(self._kept[name], *(as_number(self._read(argument, scope)) for argument in arguments))
 
     def _worth_keeping(self, name: str) -> bool:
         """Whether a function stays a `fn`. Tools wrap every rate law in one, which only hides a short formula."""
@@ -243,15 +146,6 @@ def _literal(node: Any) -> Expr:
     return exact(value)
 
 
-def _piecewise(operands: list[Expr]) -> Expr:
-    if len(operands) % 2 == 0:  # without <otherwise> the value is undefined
-        operands.append(UNDEFINED)
-    operands = [(_as_condition if position % 2 else _as_number)(each) for position, each in enumerate(operands)]
-    if isinstance(operands[-1], nodes.Cases):
-        operands[-1:] = operands[-1].args
-    return nodes.Cases(*operands) if len(operands) > 1 else operands[0]
-
-
 def _argument_names(definition: Any) -> list[str]:
     return [definition.getArgument(position).getName() for position in range(definition.getNumArguments())]
 
@@ -264,7 +158,8 @@ def _walk(node: Any) -> Iterator[Any]:
 
 def _children(node: Any) -> list[Any]:
     """libSBML reads a sum of n terms as n nested sums; undo that without recursion."""
-    kind, later = node.getType(), []
+    kind = node.getType()
+    later: list[Any] = []
     while True:
         children = [node.getChild(position) for position in range(node.getNumChildren())]
         if kind not in (libsbml.AST_PLUS, libsbml.AST_TIMES) or not children or children[0].getType() != kind:
