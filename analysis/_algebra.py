@@ -98,6 +98,11 @@ class Field:
     def matrix(self, matrix: sympy.Matrix) -> list[list[Ratio]]:
         return [[self.ratio(entry) for entry in row] for row in matrix.tolist()]
 
+    def value(self, ratio: Ratio) -> float:
+        """At the values given."""
+        assert self.point is not None
+        return evaluate(ratio.top, self.point) / (evaluate(ratio.bottom, self.point) or math.nan)
+
     def expanded(self, poly: Poly) -> Expr:
         return sympy.Add(
             *(
@@ -111,7 +116,12 @@ class Field:
     def tidy(self, ratio: Ratio) -> Expr:
         """Factored, and within each factor grouped, as a person would write it."""
         above, below = self._factored(ratio.top), self._factored(ratio.bottom)
-        return sympy.Mul(above[0] / below[0], *above[1:], *(1 / factor for factor in below[1:]))
+        number = above[0] / below[0]
+        for parts in (above, below):  # (b - a)/c, not -(a - b)/c
+            for at, part in enumerate(parts):
+                if number < 0 and part.is_Add and any(term.could_extract_minus_sign() for term in part.args):
+                    number, parts[at] = -number, -part
+        return sympy.Mul(number, *above[1:], *(1 / factor for factor in below[1:]))
 
     def _factored(self, poly: Poly) -> list[Expr]:
         constant, factors = poly.factor()
@@ -211,6 +221,33 @@ def characteristic_factors(matrix: Sequence[Sequence[Ratio]], field: Field) -> l
     shifted = [[x - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in enumerate(matrix)]
     factors = [coefficients(factor, 0) for factor, _ in determinant(shifted, field.one).top.factor()[1]]
     return [[Ratio(part, factor[-1]) for part in factor] for factor in factors if len(factor) > 1]
+
+
+def linear_consequences(equations: Sequence[Expr], unknowns: Sequence[Expr]) -> list[Expr]:
+    """The combinations of the equations in which all nonlinear terms cancel, as incidence does in S' + I'."""
+    rows = [sympy.expand_mul(equation, deep=False).as_coefficients_dict() for equation in equations]
+    linear = {term: term.as_independent(*unknowns, as_Add=False)[1].is_Atom for row in rows for term in row}
+    terms = sorted(linear, key=lambda term: (linear[term], sympy.default_sort_key(term)))
+    entries = [flint.fmpq(str(row.get(term, 0))) for row in rows for term in terms]
+    return [
+        sympy.Add(*(_rational(entry) * term for entry, term in zip(row, terms, strict=True) if entry))
+        for row in flint.fmpq_mat(len(rows), len(terms), entries).rref()[0].tolist()
+        if all(linear[term] for entry, term in zip(row, terms, strict=True) if entry)
+    ]
+
+
+def vanishing_combinations(rows: Sequence[Sequence[Expr]]) -> list[list[sympy.Rational]]:
+    """A basis of the weights with which the expressions of each row add up to 0."""
+    field, count = Field(expression for row in rows for expression in row), len(rows[0])
+    conditions = []
+    for row in rows:
+        ratios, common = list(map(field.ratio, row)), field.one.top
+        for ratio in ratios:
+            common *= ratio.bottom / common.gcd(ratio.bottom)
+        polys = [(ratio.top * (common / ratio.bottom)).to_dict() for ratio in ratios]
+        conditions += [[poly.get(powers, 0) for poly in polys] for powers in set().union(*polys)]
+    basis, nullity = flint.fmpq_mat(conditions or [[0] * count]).numer_denom()[0].nullspace()
+    return [[sympy.Integer(int(basis[at, column])) for at in range(count)] for column in range(nullity)]
 
 
 def _bring_pivot(rows: list[list[Ratio]], at: int) -> bool:

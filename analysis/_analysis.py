@@ -16,9 +16,9 @@ from ..runtime._presented import Presented
 from ._algebra import Field, real_value
 from ._budget import attempt
 from ._case import Case, NoAnswer
-from ._conditions import positive_when
+from ._conditions import Conditions
 from ._equilibria import Equilibria, Equilibrium, find_equilibria
-from ._equilibria_formula import in_parameters
+from ._equilibria_formula import InParameters
 from ._reduced import Reduced
 from ._reproduction import Linearised, Reproduction, elasticities
 from ._reproduction_formula import NextGeneration, matrices, with_roots
@@ -142,7 +142,7 @@ def _reproduction_number(case: Case) -> R0:
         return number
     generation = _formula(with_roots, generation) or generation
     number = replace(number, F=generation.F, V=generation.V)
-    if (formula := generation.expression) is None or len(text := print_expression(formula)) > _LONGEST:
+    if (formula := generation.expression) is None or len(text := generation.text) > _LONGEST:
         return number
     # The formula and the number come by separate routes, and must agree.
     if found.value is not None and not math.isclose(
@@ -181,7 +181,7 @@ def _limits(case: Case, generation: NextGeneration) -> Iterator[str]:
     algebra = Field([*inequalities, *generation.meaningful], values=dfe.values)
 
     def needed(expression: sympy.Expr) -> str | bool:
-        return positive_when(algebra.ratio(expression), algebra, case.flat.ranges)
+        return Conditions(algebra, case.flat.ranges).positive(algebra.ratio(expression))
 
     guards = [
         print_expression(guard)
@@ -214,13 +214,21 @@ def _with_formulas(equilibria: Equilibria) -> tuple[Equilibrium, ...]:
         return equilibria.points  # at other values the model has another structure
     points, too_hard = [], set()
     for point in equilibria.points:
-        wanted = not (point.continuum or point.on_boundary or point.kind in too_hard)
-        if wanted and (found := _formula(in_parameters, general, point)):
-            point = replace(point, formulas=found[0], stable_when=found[1])
-        elif wanted:
+        skipped = point.continuum or point.on_boundary or point.kind in too_hard
+        found = None if skipped else _formula(_in_parameters, general, point)
+        if not skipped and (found is None or found[2]):
             too_hard.add(point.kind)
-        points.append(point)
+        points.append(replace(point, formulas=found[0], stable_when=found[1]) if found else point)
     return tuple(points)
+
+
+def _in_parameters(reduced: Reduced, point: Equilibrium) -> tuple[tuple[str, ...], tuple[str, ...] | None, bool]:
+    """The formulas, the conditions for stability, and whether the formulas took too long."""
+    general = InParameters(reduced, point)
+    closed = attempt(_SECONDS / 3, general.closed_form)
+    conditions = attempt(_SECONDS / 3, general.stable_when, closed.known if closed else general.zeros)
+    lines = closed.lines if closed else ()
+    return lines + general.branch_line() * bool(lines or conditions), conditions, closed is None
 
 
 def _notes(equilibria: Equilibria) -> Iterator[str]:

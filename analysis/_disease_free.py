@@ -9,7 +9,7 @@ import numpy as np
 from ._case import Case, NoAnswer
 from ._infections import Infections
 from ._reduced import Reduced
-from ._rest import Rest, growth_rate
+from ._rest import Rest, growth_rate, rounding
 
 
 class DiseaseFree:
@@ -46,7 +46,7 @@ class DiseaseFree:
         rates = case.compiled._kernel.rhs(case.start, y, rest.p)[case.infected]
         if not np.isfinite(rates).all():
             raise NoAnswer("There is no disease-free equilibrium: without infection a rate has no value.")
-        if (gaining := case.infected[np.abs(rates) > 1e-14 * np.abs(y).max() * np.abs(rest.p).min(initial=1)]).size:
+        if rates.any() and (gaining := case.infected[np.abs(rates) > rounding(case, y, rest.p)[case.infected]]).size:
             raise NoAnswer(
                 f"There is no disease-free equilibrium: {case.compiled.states[gaining[0]]} changes even where no one "
                 "is infected, as with imported cases."

@@ -17,6 +17,7 @@ from ._elimination import Unsolved
 from ._equilibria_exact import Solution, solve_exactly
 from ._equilibria_search import search
 from ._reduced import Reduced
+from ._rest import rounding
 from ._stability import classify
 
 _SECONDS, _FAST_SECONDS = 5.0, 0.4
@@ -145,9 +146,9 @@ def _described(
     y = y.copy()
     y[reduced.set_aside] = dfe[reduced.set_aside] if is_dfe and dfe is not None else reduced.accumulated(y)
     jacobian = kernel.jacobian(case.start, y, case.p)
-    rounding = 1e-12 * np.abs(np.nan_to_num(jacobian, posinf=0, neginf=0)) @ np.abs(y)
+    growing = np.abs(kernel.rhs(case.start, y, case.p)) > 10 * rounding(case, y, case.p)
     shown = y.copy()
-    shown[reduced.set_aside[(np.abs(kernel.rhs(case.start, y, case.p)) > rounding)[reduced.set_aside]]] = np.nan
+    shown[reduced.set_aside[growing[reduced.set_aside]]] = np.nan
     local = classify(reduced, y, accuracy=1e-14 if precise or continuum or is_dfe else 1e-12)
     return Equilibrium(
         {name: float(x) + 0.0 for name, x in zip(case.compiled.states, shown, strict=True) if not np.isnan(x)},

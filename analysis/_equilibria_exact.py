@@ -17,10 +17,9 @@ from sympy.core.relational import Relational
 
 from ..dsl._flat import within
 from ..dsl._flat_branches import Branch, TooManyBranches, branches
-from ._algebra import Field, Poly, coefficients, evaluate, nearly_vanishes
+from ._algebra import Field, Poly, coefficients, evaluate, linear_consequences, nearly_vanishes, vanishing_combinations
 from ._elimination import Elimination, Imprecise, Piece, Unsolved, real_points, sign
 from ._reduced import Reduced
-from ._symbolic import exact_totals
 
 _COMPARE = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
@@ -52,11 +51,10 @@ def solve_exactly(reduced: Reduced, dfe: np.ndarray | None) -> tuple[list[Soluti
         smooth = branches([sympy.S(flat.rhs[at].xreplace(constants)) for at in active])
     except TooManyBranches:
         raise Unsolved("its switches make too many branches") from None
-    totals = exact_totals(reduced)
-    for branch, total in itertools.product(smooth, totals):
-        change = total.xreplace(dict(zip(states, branch.values, strict=True)))
-        if Field([change]).ratio(change):
-            raise Unsolved("a total that seems conserved could not be shown to be")
+    weights = vanishing_combinations([branch.values for branch in smooth])
+    if len(weights) != len(reduced.totals):
+        raise Unsolved("a total that seems conserved could not be shown to be")
+    totals = [sympy.Add(*map(operator.mul, row, states)) for row in weights]
     fixed = [total - total.xreplace(case.exact_initial) for total in totals]
     ranges = [bound for state in states for bound in sympy.And.make_args(within(state, flat.ranges[state]))]
     infected = [at for at, state in enumerate(states) if state in flat.infected]
@@ -88,7 +86,7 @@ class _System:
         if extra := self.field.atoms[len(unknowns) :]:
             raise Unsolved(f"the rates are not rational (they hold {_kind(extra[0])})")
         ratio = self.field.ratio
-        self.equations = [ratio(equation).top for equation in (*equations, *_linear_consequences(equations))]
+        self.equations = [ratio(equation).top for equation in (*equations, *linear_consequences(equations, unknowns))]
         divisors = {power.base for item in everything for power in item.atoms(sympy.Pow) if power.exp < 0}
         self.nonzero = [ratio(divisor).top for divisor in sorted(divisors, key=sympy.default_sort_key)]
         self.guards = [(ratio(guard).top * ratio(guard).bottom, _COMPARE[comparison]) for guard, comparison in guards]
@@ -183,19 +181,6 @@ class _System:
             holds_dfe = all(nearly_vanishes(poly, point) for poly in chain)
         floats = tuple(tuple(map(float, member)) for member in members)
         return Solution(members[0][: self.count], dimension, tuple(equations), holds_dfe, floats, chain)
-
-
-def _linear_consequences(equations: Sequence[Expr]) -> list[Expr]:
-    """The combinations of the equations in which all nonlinear terms cancel, as incidence does in S' + I'."""
-    rows = [sympy.expand_mul(equation, deep=False).as_coefficients_dict() for equation in equations]
-    terms = sorted({term for row in rows for term in row}, key=lambda x: (x.is_Atom, sympy.default_sort_key(x)))
-    entries = [flint.fmpq(str(row.get(term, 0))) for row in rows for term in terms]
-    echelon = flint.fmpq_mat(len(rows), len(terms), entries).rref()[0].tolist()
-    return [
-        sympy.Add(*(sympy.Rational(str(entry)) * term for entry, term in zip(row, terms, strict=True) if entry))
-        for row in echelon
-        if all(term.is_Atom for entry, term in zip(row, terms, strict=True) if entry)
-    ]
 
 
 def _merged(solutions: Iterable[Solution], infected: list[int]) -> list[Solution]:

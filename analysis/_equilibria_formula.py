@@ -1,60 +1,91 @@
 """Closed forms of an equilibrium and its Routh-Hurwitz conditions, where they are short. Callers limit the time."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import sympy
 from sympy import Expr, Symbol
 
 from ..dsl._printer import print_expression
-from ._algebra import Field, Ratio, coefficients
-from ._case import Case
-from ._conditions import positive_when
+from ._algebra import Field, Ratio, coefficients, tidied
+from ._conditions import Conditions
 from ._equilibria import Equilibrium
 from ._reduced import Reduced
 from ._symbolic import System, branch_at, chain_through, hurwitz_conditions, initial_formulas, system_of, values_at
 
-_LONGEST = 160  # characters of a formula that is still worth showing
-_MOST_STATES_FOR_CONDITIONS = 6
+_LONGEST = 150  # characters of a formula that is still worth showing
+_MOST_ENDEMIC_STATES = 4  # for the conditions; without infection the characteristic polynomial falls into factors
 
 
-def in_parameters(reduced: Reduced, point: Equilibrium) -> tuple[tuple[str, ...], tuple[str, ...] | None]:
-    """Lines that give the states, and the conditions for stability that can fail."""
-    case = reduced.case
-    values = values_at(case, point.y)
-    system = system_of(reduced, branch_at(case, case.flat.rhs, point.y).values, initial_formulas(case))
-    last = next((x for x in system.states[::-1] if x in case.flat.infected and values[x]), None)
-    field, chain = chain_through(system, values, last)
+@dataclass(frozen=True)
+class ClosedForm:
+    """`known` gives states in the parameters and in the other states; `lines` say the same to a person."""
 
-    known = {state: sympy.S.Zero for state in system.states if not values[state]}
-    lines: dict[Symbol, str] = {}
-    solved: dict[int, Ratio] = {}
+    known: dict[Symbol, Expr]
+    lines: tuple[str, ...] = ()
 
-    def written(state: Symbol, formula: Ratio) -> None:
-        """In the parameters alone if that is about as short as in the other states."""
-        closed = formula
-        for variable, value in reversed(solved.items()):
-            closed = closed.at(variable, value)
-        known[state] = field.tidy(closed)
-        whole, stepwise = print_expression(known[state]), print_expression(field.tidy(formula))
-        lines[state] = f"{state} = {whole if len(whole) <= max(60, len(stepwise)) else stepwise}"
 
-    for variable, poly in reversed(chain):
-        state, parts = system.states[variable], coefficients(poly, variable)
-        if len(parts) == 2:
-            written(state, Ratio(-parts[0], parts[1]))
-            solved[variable] = field.ratio(known[state])
-        else:
-            lines[state] = _polynomial(state, [field.tidy(Ratio(part)) for part in parts])
-    for state, formula in system.eliminated.items() if chain else ():
-        lines[state] = f"{state} = {print_expression(formula.xreplace({x: 0 for x in known if known[x] == 0}))}"
+class InParameters:
+    def __init__(self, reduced: Reduced, point: Equilibrium) -> None:
+        self.case, self.point = reduced.case, point
+        self.values = values_at(self.case, point.y)
+        self.branch = branch_at(self.case, self.case.flat.rhs, point.y)
+        self.system: System = system_of(reduced, self.branch.values, initial_formulas(self.case))
+        self.zeros = {state: sympy.S.Zero for state in self.system.states if not self.values[state]}
 
-    shown = [line for state, line in lines.items() if values[state]]
-    if any(len(line) > _LONGEST for line in shown):
-        shown = [line for line in shown[:1] if len(line) <= 2 * _LONGEST]
-    if len(system.states) > _MOST_STATES_FOR_CONDITIONS or not point.eigenvalues:
-        return tuple(shown), None
-    conditions = tuple(dict.fromkeys(_conditions(case, system, known, values)))
-    return tuple(shown), conditions if all(len(condition) <= _LONGEST for condition in conditions) else None
+    def closed_form(self) -> ClosedForm:
+        """The endemic polynomial is in the last infected compartment, as most papers have it."""
+        system, values = self.system, self.values
+        last = next((x for x in system.states[::-1] if x in self.case.flat.infected and values[x]), None)
+        field, chain = chain_through(system, values, last)
+        known, lines, solved = dict(self.zeros), list[str](), dict[int, Ratio]()
+        for variable, poly in reversed(chain):
+            state, parts = system.states[variable], coefficients(poly, variable)
+            if len(parts) > 2:
+                lines.append(_polynomial(state, [field.tidy(Ratio(part)) for part in parts]))
+                continue
+            closed = stepwise = Ratio(-parts[0], parts[1])
+            for other, value in solved.items():
+                closed = closed.at(other, value)
+            solved[variable], known[state] = closed, field.tidy(closed)
+            lines += self._line(state, known[state], field.tidy(stepwise))
+        for state, formula in system.eliminated.items() if chain else ():
+            lines += self._line(state, tidied(formula.xreplace(known), values), formula.xreplace(self.zeros))
+        if any(len(line) > _LONGEST for line in lines):
+            lines = [line for line in lines[:1] if len(line) <= 2 * _LONGEST]
+        return ClosedForm(known, tuple(lines))
+
+    def _line(self, state: Symbol, closed: Expr, stepwise: Expr) -> list[str]:
+        """In the parameters alone, if that is not much longer than in the other states."""
+        whole, short = print_expression(closed), print_expression(stepwise)
+        allowance = 0 if closed.has(*self.system.states) else 30
+        return [f"{state} = {whole if len(whole) <= len(short) + allowance else short}"] * bool(closed.free_symbols)
+
+    def branch_line(self) -> tuple[str, ...]:
+        """A guard that only says that no one is infected yet is left out."""
+        endemic = self.point.kind == "endemic"
+        guards = [guard for guard in self.branch.guards if endemic or not guard.has(*self.case.flat.infected)]
+        return (f"on the branch where {' and '.join(map(print_expression, guards))}",) * bool(guards)
+
+    def stable_when(self, known: dict[Symbol, Expr]) -> tuple[str, ...] | None:
+        """The conditions that can fail where the equilibrium exists. States without a closed form stay in them."""
+        if not self.point.eigenvalues or (
+            self.point.kind == "endemic" and len(self.system.states) > _MOST_ENDEMIC_STATES
+        ):
+            return None
+        conditions = tuple(dict.fromkeys(self._conditions(known)))
+        return conditions if all(len(condition) <= _LONGEST for condition in conditions) else None
+
+    def _conditions(self, known: dict[Symbol, Expr]) -> Iterator[str]:
+        system, ranges = self.system, self.case.flat.ranges
+        jacobian = sympy.Matrix(system.rhs).jacobian(system.states).xreplace(known)
+        states = {state: state for state in system.states} | system.eliminated
+        present = [formula.xreplace(known) for state, formula in states.items() if ranges[state].low >= 0]
+        field = Field([*jacobian, *present], [sympy.Dummy()], self.values)
+        conditions = Conditions(field, ranges, map(field.ratio, present))
+        for condition in hurwitz_conditions(field.matrix(jacobian), field):
+            if (found := conditions.positive(condition)) is not True:
+                yield found or "never"
 
 
 def _polynomial(state: Symbol, parts: list[Expr]) -> str:
@@ -66,14 +97,3 @@ def _polynomial(state: Symbol, parts: list[Expr]) -> str:
         factors = [f"({size})" if part.is_Add else size] * (size != "1" or not unknown) + [unknown] * bool(unknown)
         text += (" - " if negative else " + ") + "*".join(factors) if part else ""
     return f"{text[3:] if text.startswith(' + ') else '-' + text[3:]} = 0"
-
-
-def _conditions(case: Case, system: System, known: dict[Symbol, Expr], values: dict[Expr, Expr]) -> Iterator[str]:
-    """Where the equilibrium exists, that is. States without a closed form stay in the conditions."""
-    jacobian = sympy.Matrix(system.rhs).jacobian(system.states).xreplace(known)
-    present = [formula.xreplace(known) for formula in (*system.states, *system.eliminated.values())]
-    field = Field([*jacobian, *present], [sympy.Dummy()], values)
-    given = [field.ratio(formula) for formula in present]
-    for condition in hurwitz_conditions(field.matrix(jacobian), field):
-        if (found := positive_when(condition, field, case.flat.ranges, given)) is not True:
-            yield found or "never"

@@ -42,17 +42,18 @@ class Reduced:
                 f"The model has {count} states, and analysis is limited to {MOST_STATES}. "
                 "Merge some of its groups; simulation has no such limit."
             )
-        return cls._with(case, vary, _accumulators(case, vary), np.empty(0, int))
+        return cls._with(case, vary, _accumulators(case, vary), None)
 
     def without_infection(self, vary: Sequence[str] = ()) -> Reduced:
         """The infection-free system, which may conserve more."""
         infected = self.case.infected
-        return self._with(self.case, vary, np.setdiff1d(self.set_aside, infected), infected)
+        return self._with(self.case, vary, np.setdiff1d(self.set_aside, infected), self)
 
     @classmethod
-    def _with(cls, case: Case, vary: Sequence[str], set_aside: np.ndarray, absent: np.ndarray) -> Reduced:
+    def _with(cls, case: Case, vary: Sequence[str], set_aside: np.ndarray, whole: Reduced | None) -> Reduced:
+        absent = case.infected if whole else np.empty(0, int)
         active = np.setdiff1d(np.arange(len(case.y0)), np.union1d(set_aside, absent))
-        totals, eliminated = conserved_totals(case, vary, active, absent)
+        totals, eliminated = _conserved_totals(case, vary, active, whole)
         return cls(case, np.setdiff1d(active, eliminated), set_aside, totals, eliminated, absent)
 
     @property
@@ -94,7 +95,7 @@ class Reduced:
 
     @cached_property
     def _totals_with_set_aside(self) -> np.ndarray:
-        return conserved_totals(self.case, (), np.arange(len(self.case.y0)), self.absent)[0]
+        return _conserved_totals(self.case, (), np.arange(len(self.case.y0)), None)[0]
 
     def accumulated(self, y: np.ndarray) -> np.ndarray:
         """Values for the set-aside compartments beside `y`: the initial ones, plus what the totals lack."""
@@ -125,16 +126,23 @@ class Reduced:
         return self.case.start if t is None else t, self.expand(x, y0), self.case.p if p is None else p
 
 
-def conserved_totals(
-    case: Case, vary: Sequence[str], among: np.ndarray, absent: np.ndarray
+def _conserved_totals(
+    case: Case, vary: Sequence[str], among: np.ndarray, whole: Reduced | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The linear combinations of the states `among` whose rate is always 0, in echelon form, with their pivots."""
+    """The linear combinations of the states `among` whose rate is always 0, in echelon form, with their pivots.
+
+    Given the `whole` system, those of its infection-free one. Whoever would fall ill there even so is put back.
+    """
+    absent = case.infected if whole else np.empty(0, int)
     count = len(case.y0)
     none = np.zeros((0, count)), np.empty(0, int)
     kernel, wanted = case.compiled._kernel, len(among) + _SPARE_SAMPLES
     rows = []
     for t, (y, p, modes) in _samples(case, vary, absent, 8 * wanted):
-        rate = kernel.rhs(t, y, p, modes)[among]
+        rate = kernel.rhs(t, y, p, modes)
+        if whole:
+            rate[whole.eliminated] += whole.totals[:, absent] @ rate[absent]
+        rate = rate[among]
         if np.isfinite(rate).all():
             rows.append(rate / (np.abs(rate).max(initial=0) or 1))
         if len(rows) == wanted:
@@ -157,9 +165,9 @@ def conserved_totals(
             basis -= np.outer(basis[:, column], row)
             basis[here] = row
             pivots.append(column)
-    whole = np.round(basis)
+    nearest = np.round(basis)
     totals = np.zeros((len(basis), count))
-    totals[:, among] = np.where(np.abs(basis - whole) < 1e-10, whole, basis) + 0.0
+    totals[:, among] = np.where(np.abs(basis - nearest) < 1e-10, nearest, basis) + 0.0
     return totals, among[pivots]
 
 

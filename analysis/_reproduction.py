@@ -110,7 +110,7 @@ class Reproduction:
         assert result.F is not None and result.V is not None and result.dfe is not None
         kernel, point = case.compiled._kernel, (case.start, result.dfe, p, result.modes)
         jacobian = kernel.jacobian(*point)
-        if (result.F < -1e-14 * np.abs(result.F).max(initial=0)).any():
+        if (-1e-14 * np.abs(result.F).max(initial=0) > result.F).any():
             yield "F has a negative entry, so R0 need not be a threshold. Check what counts as a new infection."
         if not _has_sign_pattern(result.V):
             yield "V is not an M-matrix: one infected compartment drains another, so R0 need not be a threshold."

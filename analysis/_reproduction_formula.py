@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
+from ..dsl._printer import print_expression
 from ._algebra import Field, Ratio, characteristic_factors, determinant, solve
 from ._case import Case, NoAnswer
 from ._reduced import Reduced
@@ -33,6 +34,12 @@ class NextGeneration:
             for base, degree in self.roots
         ]
         return sympy.Max(*terms, evaluate=False) if len(terms) > 1 else next(iter(terms), None)
+
+    @property
+    def text(self) -> str:
+        forms = {1: "{}", 2: "sqrt({})"}
+        terms = [forms.get(n, f"({{}})^(1/{n})").format(print_expression(base)) for base, n in self.roots]
+        return f"max({', '.join(terms)})" if len(terms) > 1 else "".join(terms)
 
 
 def next_generation(case: Case) -> NextGeneration:
@@ -74,20 +81,31 @@ def with_roots(generation: NextGeneration) -> NextGeneration:
     routes = [[[F[i][k] * stays[k][j] for k in size] for j in range(len(entered))] for i in entered]
     K = [[sum(parts, field.zero) for parts in row] for row in routes]
     roots = []
-    for factor in characteristic_factors(K, field):
-        if not any(factor[1:-1]):
-            if factor[0]:
-                diagonal = (route for at, row in enumerate(routes) for route in row[at])
-                roots.append((_shorter(-factor[0], diagonal, field), len(factor) - 1))
-        elif len(factor) == 3 or (len(factor) == 5 and not factor[1] and not factor[3]):
-            roots.append((_larger_root(factor[len(factor) // 2], factor[0], K, field), len(factor) // 2))
-        else:
+    for block in sympy.Matrix(len(K), len(K), lambda i, j: int(bool(K[i][j]))).strongly_connected_components():
+        diagonal = [route for at in block for route in routes[at][at]]
+        if (root := _perron_root([[K[i][j] for j in block] for i in block], diagonal, field)) is None:
             return replace(generation, meaningful=minors)
-    roots.sort(key=lambda root: str(root[0]))
-    return replace(generation, roots=tuple(roots) or ((sympy.S.Zero, 1),), meaningful=minors)
+        roots.append(root)
+    distinct = sorted({root for root in roots if root[0]}, key=str)
+    return replace(generation, roots=tuple(distinct) or ((sympy.S.Zero, 1),), meaningful=minors)
 
 
-def _shorter(whole: Ratio, routes: Iterator[Ratio], field: Field) -> Expr:
+def _perron_root(K: list[list[Ratio]], routes: list[Ratio], field: Field) -> tuple[Expr, int] | None:
+    """An irreducible matrix has a simple largest eigenvalue, so that stays a root of one and the same factor."""
+
+    def largest(factor: list[Ratio]) -> float:
+        numbers = [field.value(part) for part in reversed(factor)]
+        return np.roots(numbers).real.max() if np.isfinite(numbers).all() else 0
+
+    factor = max(characteristic_factors(K, field), key=largest)
+    if not any(factor[1:-1]):
+        return _shorter(-factor[0], routes, field), len(factor) - 1
+    if len(factor) == 3 or (len(factor) == 5 and not factor[1] and not factor[3]):
+        return _larger_root(-factor[len(factor) // 2], factor[0], K, field), len(factor) // 2
+    return None
+
+
+def _shorter(whole: Ratio, routes: list[Ratio], field: Field) -> Expr:
     """One fraction, or a sum with a term for each route of transmission."""
     parts = [route for route in routes if route]
     forms = [field.tidy(whole)]
@@ -96,16 +114,19 @@ def _shorter(whole: Ratio, routes: Iterator[Ratio], field: Field) -> Expr:
     return min(forms, key=_length)
 
 
-def _larger_root(linear: Ratio, constant: Ratio, K: list[list[Ratio]], field: Field) -> Expr:
-    """Of x^2 + linear*x + constant; for two groups in the usual form, from the entries of K."""
-    two = field.one + field.one
-    discriminant = linear * linear - two * two * constant
-    trace, forms = field.tidy(-linear), [field.tidy(discriminant)]
+def _larger_root(trace: Ratio, product: Ratio, K: list[list[Ratio]], field: Field) -> Expr:
+    """Of x^2 - trace*x + product, with what both roots are proportional to taken out in front."""
+    common = field.one
+    for mine, theirs, power in ((trace.top, product.top, 1), (trace.bottom, product.bottom, -1)):
+        for factor, times in mine.factor()[1]:
+            if min(factor.coeffs()) > 0 and (theirs % factor ** (2 * times)).is_zero():
+                common *= Ratio(factor) ** (power * int(times))
+    total, discriminant = trace / common, (trace * trace - product * field.ratio(sympy.Integer(4))) / common**2
     if len(K) == 2:
-        (a, b), (c, d) = ([field.tidy(entry) for entry in row] for row in K)
-        trace = min(a + d, trace, key=_length)
-        forms.append((a - d) ** 2 + 4 * b * c)
-    return (trace + sympy.sqrt(min(forms, key=_length))) / 2
+        (a, b), (c, d) = ([entry / common for entry in row] for row in K)
+        radicand = (field.tidy(a) - field.tidy(d)) ** 2 + 4 * field.tidy(b * c)
+        return field.tidy(common) * (field.tidy(a) + field.tidy(d) + sympy.sqrt(radicand)) / 2
+    return field.tidy(common) * (field.tidy(total) + sympy.sqrt(field.tidy(discriminant))) / 2
 
 
 def _length(expression: Expr) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ._case import Case
 from ._reduced import Reduced
 
 _NEGLIGIBLE = 1e-11
@@ -30,8 +31,8 @@ class Rest:
     def state(self, x: np.ndarray) -> np.ndarray:
         """All compartments. One that follows from a total is 0 where it differs from 0 by rounding alone."""
         y, reduced = self.reduced.expand(x, self.y0), self.reduced
-        rounding = 1e-13 * (np.abs(reduced.totals) @ np.abs(y))
-        y[reduced.eliminated[np.abs(y[reduced.eliminated]) <= rounding]] = 0
+        error = 1e-13 * (np.abs(reduced.totals) @ np.abs(y))
+        y[reduced.eliminated[np.abs(y[reduced.eliminated]) <= error]] = 0
         return y
 
     def is_admitted(self, x: np.ndarray) -> bool:
@@ -44,15 +45,10 @@ class Rest:
         rate = np.abs(self.rhs(x))
         if not rate.any():
             return True
-        sizes = np.abs(self.jacobian(x) if jacobian is None else jacobian) @ np.abs(x)
-        reduced = self.reduced
-        if len(reduced.eliminated):
-            y = reduced.expand(x, self.y0)
-            full = reduced.case.compiled._kernel.jacobian(reduced.case.start, y, self.p)
-            sizes += np.abs(np.nan_to_num(full[np.ix_(reduced.free, reduced.eliminated)], posinf=0, neginf=0)) @ np.abs(
-                y[reduced.eliminated]
-            )
-        return bool((rate <= 1e-13 * sizes).all())
+        allowed = 1e-13 * np.abs(self.jacobian(x) if jacobian is None else jacobian) @ np.abs(x)
+        if len(self.reduced.eliminated):
+            allowed += rounding(self.reduced.case, self.reduced.expand(x, self.y0), self.p)[self.reduced.free]
+        return bool((rate <= allowed).all())
 
     def newton(self, x: np.ndarray, steps: int = 60) -> np.ndarray | None:
         """A state of rest within the ranges, or None."""
@@ -99,6 +95,13 @@ class Rest:
                 return
             x, span = np.clip(path[-1], self.low, self.high), 10 * span
             yield x
+
+
+def rounding(case: Case, y: np.ndarray, p: np.ndarray, modes: np.ndarray | None = None) -> np.ndarray:
+    """How large each rate can be at a state of rest, from the rounding of that state."""
+    slopes = np.abs(case.compiled._kernel.jacobian(case.start, y, p, modes))
+    slopes[~np.isfinite(slopes)] = 0
+    return 1e-13 * (slopes @ np.abs(y))
 
 
 def shifted_solve(jacobian: np.ndarray, rate: np.ndarray) -> np.ndarray:

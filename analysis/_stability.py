@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._reduced import Reduced
+from ._rest import rounding
 
 _MOST_STATES_TO_PERTURB = 100
 
@@ -96,8 +97,7 @@ class _Point:
 
     def rests(self, modes: np.ndarray) -> bool:
         rate = self.kernel.rhs(self.t, self.y, self.p, modes)
-        sizes = np.abs(np.nan_to_num(self.kernel.jacobian(self.t, self.y, self.p, modes))) @ np.abs(self.y)
-        return bool((np.abs(rate) <= 1e-9 * sizes)[self.reduced.free].all())
+        return bool((np.abs(rate) <= 1e4 * rounding(self.reduced.case, self.y, self.p, modes))[self.reduced.free].all())
 
     def across(self, sides: list[np.ndarray], matrices: list[np.ndarray]) -> str:
         """Stability at a kink. Stable branches alone do not make it stable, so some cases stay undecided."""

@@ -17,7 +17,16 @@ from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
 from ..dsl._flat_branches import Branch, branches
-from ._algebra import Field, Ratio, characteristic_factors, coefficients, determinant, nearly_vanishes, real_value
+from ._algebra import (
+    Field,
+    Ratio,
+    characteristic_factors,
+    coefficients,
+    determinant,
+    linear_consequences,
+    nearly_vanishes,
+    real_value,
+)
 from ._case import Case, NoAnswer
 from ._disease_free import DiseaseFree
 from ._elimination import Elimination
@@ -184,6 +193,7 @@ def chain_through(
     """The triangular form, for generic parameters, of the isolated equilibrium that `values` hold; or an empty one."""
     zeros = {state: sympy.S.Zero for state in system.states if not values[state]}
     equations = [*(rate.xreplace(zeros) for rate in system.rhs), *zeros]
+    equations += linear_consequences(equations, system.states)
     field, count = Field(equations, system.states, values), len(system.states)
     assert field.point is not None
     if any(atom.has(*system.states, sympy.nan, sympy.zoo) for atom in field.atoms[count:]):

@@ -9,9 +9,9 @@ import sympy
 from sympy import Expr, Symbol
 
 from ..dsl._printer import print_expression
-from ._algebra import Field, Ratio, coefficients, determinant, nearly_vanishes, solve
+from ._algebra import Field, Ratio, coefficients, determinant, nearly_vanishes, real_value, solve
 from ._case import Case, NoAnswer
-from ._conditions import positive_when
+from ._conditions import Conditions
 from ._reduced import Reduced
 from ._reproduction import Reproduction
 from ._symbolic import disease_free_formula, exact_totals
@@ -76,11 +76,16 @@ def centre_manifold(case: Case, parameter: str, value: float | None = None) -> C
 
     block = determinant([[J[i][j] for j in infected] for i in infected], field.one)
     critical = _critical(block, field, symbol)
-    given = [field.ratio(formula) for formula in point.values()]
+    given = [
+        field.ratio(formula)
+        for x, formula in point.items()
+        if real_value(formula, dfe.values) > 0 <= flat.ranges[x].low
+    ]
     given += [*(left[at] for at in infected), *(right[at] for at in infected)]
     if critical is not None:
-        a, given = a.at(0, critical), [critical, *(item.at(0, critical) for item in given)]
-    found = positive_when(a, field, flat.ranges, given)
+        a, given = a.at(0, critical), [item.at(0, critical) for item in given]
+        given += [critical] * (case.range_of(parameter)[0] >= 0)
+    found = Conditions(field, flat.ranges, given).positive(a)
     if isinstance(found, str):
         condition = f"backward when {found}" + (f", with {parameter} at R0 = 1" if critical is None else "")
     else:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _LARGEST_MATRIX = 8
 _MOST_STATES = 12
-_DFE = "the state that the infection-free system reaches from the initial one, with the infected put back"
+_DFE = "where the initial state goes without infection"
 
 
 def text(result: Analysis) -> str:
@@ -41,7 +41,7 @@ def _r0_lines(number: R0) -> Iterator[str]:
     for sentence in filter(None, [number.reason, *(f"Caution: {caveat}" for caveat in number.caveats)]):
         yield terminal.paragraph(sentence, 2)
     if number.dfe and number.F is not None:
-        yield terminal.paragraph(f"at the dfe {_state(number.dfe)}: {_DFE}", 2, 2)
+        yield terminal.paragraph(f"at the dfe {_state(number.dfe)} ({_DFE})", 2, 2)
         size = len(number.infected)
         if size <= _LARGEST_MATRIX:
             yield f"  the spectral radius of F V^-1, over {', '.join(number.infected)}"
@@ -86,9 +86,8 @@ def _threshold_lines(threshold: Threshold) -> Iterator[str]:
 
 def _equilibria_lines(result: Analysis) -> Iterator[str]:
     yield "Equilibria" if result.equilibria else "Equilibria: none" + ("" if result.complete else " found")
-    for point in result.equilibria:
-        yield f"  {_title(point)}: {_verdict(point)}"
-        rows = [("one member" if point.continuum else "state", _state(point.state, 8)), *_details(point)]
+    for point, rows in _described(result, 8):
+        yield f"  {_title(point, result)}: {_verdict(point)}"
         yield terminal.table([(label.ljust(11), value) for label, value in rows], indent=4)
     yield from (terminal.paragraph(sentence, 2) for sentence in _closing(result))
 
@@ -102,11 +101,12 @@ def _closing(result: Analysis) -> Iterator[str]:
     yield from result.notes
 
 
-def _title(point: Equilibrium) -> str:
+def _title(point: Equilibrium, result: Analysis) -> str:
+    kind = f"{point.kind} " if result.R0.infected else ""
     if point.continuum:
         dimension = point.continuum.dimension
-        return f"a continuum of {point.kind} equilibria, of dimension {dimension}"
-    return point.kind + (" (dfe)" if point.is_dfe else "")
+        return f"a continuum of {kind}equilibria, of dimension {dimension}"
+    return (kind.strip() or "equilibrium") + (" (dfe)" if point.is_dfe else "")
 
 
 def _verdict(point: Equilibrium) -> str:
@@ -119,12 +119,22 @@ def _verdict(point: Equilibrium) -> str:
     return verdict + (f" at {'the dfe' if point.is_dfe else 'this member'}" if point.continuum else "")
 
 
-def _details(point: Equilibrium) -> Iterator[tuple[str, str]]:
-    if point.continuum and point.continuum.equations:
-        yield "all with", ", ".join(point.continuum.equations)
+def _described(result: Analysis, digits: int) -> Iterator[tuple[Equilibrium, list[tuple[str, str]]]]:
+    """Each equilibrium with its labelled lines. Roots of one polynomial share their formulas."""
+    before: tuple[str, ...] = ()
+    for point in result.equilibria:
+        rows = [("one member" if point.continuum else "state", _state(point.state, digits))]
+        if point.continuum and point.continuum.equations:
+            rows.append(("all with", ", ".join(point.continuum.equations)))
+        if point.eigenvalues:
+            rows.append(("eigenvalues", terminal.eigenvalues(point.eigenvalues, digits)))
+        repeated = before and point.formulas == before and before[0].endswith(" = 0")
+        yield point, rows + ([("in general", "another root of the same")] if repeated else list(_formulas(point)))
+        before = point.formulas
+
+
+def _formulas(point: Equilibrium) -> Iterator[tuple[str, str]]:
     yield from (("" if at else "in general", formula) for at, formula in enumerate(point.formulas))
-    if point.eigenvalues:
-        yield "eigenvalues", terminal.eigenvalues(point.eigenvalues, 8)
     if point.stable_when is not None and "never" in point.stable_when:
         yield "stable", "for no parameter values, to first order"
     elif point.stable_when:
@@ -172,7 +182,7 @@ def _r0_html(result: Analysis) -> Iterator[Markup]:
         yield h.equation("R0", *(part for side in sides for part in ("=", side)), order=result._order)
     yield from (h.tag("p", sentence) for sentence in (number.reason, *number.caveats) if sentence)
     if number.dfe and number.F is not None:
-        yield h.tag("p", f"Taken at {_state(number.dfe)}: {_DFE}.")
+        yield h.tag("p", f"Taken at the dfe {_state(number.dfe)} ({_DFE}).")
         if len(number.infected) <= _LARGEST_MATRIX:
             yield h.tag("p", "New infections and transitions, over ", h.join(map(h.name, number.infected), ", "), ":")
             for name, matrix in (("F", number.F), ("V", number.V)):
@@ -194,12 +204,11 @@ def _equilibria_html(result: Analysis) -> Iterator[Markup]:
 
     if not result.equilibria:
         yield h.tag("p", "There are none." if result.complete else "None were found.")
-    for point in result.equilibria:
+    for point, rows in _described(result, 6):
         good = {"stable": True, "unstable": False}.get(point.stability)
-        rows = [("one member" if point.continuum else "state", _state(point.state)), *_details(point)]
         cells = [
             (label, value if label in ("stable", "eigenvalues") else h.tag("code", value)) for label, value in rows
         ]
-        yield h.tag("p", h.tag("strong", _title(point).capitalize()), " ", h.badge(point.stability, good))
+        yield h.tag("p", h.tag("strong", _title(point, result).capitalize()), " ", h.badge(point.stability, good))
         yield h.table(["type", point.type], cells)
     yield h.note(" ".join(_closing(result)))
