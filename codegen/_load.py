@@ -1,0 +1,115 @@
+"""From a spec to a model that runs. A spec that has been built before is not even parsed."""
+
+import json
+import os
+import warnings
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from ..dsl._errors import EpiError, EpiWarning
+from ..dsl._files import replacing
+from ..dsl._limits import SPEC_BYTES, TABLE_BYTES
+from ..dsl._text import TextError, decode, read_bytes
+from ..runtime._extension import Unusable, load_extension, platform_tag, processor_features
+from ..runtime._layout import Layout
+from ..runtime._model import CompiledModel, Source
+from . import _cache
+
+StrPath = str | os.PathLike[str]
+
+
+class Built(NamedTuple):
+    source: Source
+    layout: dict[str, Any]
+    warnings: list[str]
+    folder: Path
+    binary: dict[str, Any]
+    extension: ModuleType
+
+    def warn(self) -> "Built":
+        for text in self.warnings:
+            warnings.warn(text, EpiWarning, stacklevel=3)
+        return self
+
+    @property
+    def parts(self) -> tuple[Layout, Source, ModuleType]:
+        return Layout(self.layout), self.source, self.extension
+
+
+class _Model(CompiledModel):
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (self._spec_source,)
+
+
+def _restore(source: Source) -> CompiledModel:
+    return _Model(*build_text(*source).parts)
+
+
+def load_model(path: StrPath) -> CompiledModel:
+    return _Model(*build_file(path).warn().parts)
+
+
+def load_text(text: str, path: StrPath, files: dict[str, bytes] | None = None) -> CompiledModel:
+    return _Model(*build_text(text, path, files).warn().parts)
+
+
+def build_file(path: StrPath) -> Built:
+    try:
+        text = decode(read_bytes(Path(path), SPEC_BYTES))
+    except TextError:
+        from ..dsl._read import read_text
+
+        text = read_text(path)  # raises the diagnostic
+    return build_text(text, path)
+
+
+def build_text(text: str, path: StrPath, files: dict[str, bytes] | None = None) -> Built:
+    """`files` stands in for the data files beside `path`."""
+    settings = [os.environ.get(name, "") for name in ("CC", "EPI_CFLAGS")]
+    record = _cache.shelf("specs") / f"spec-{_cache.digest(_own_digest(), *settings, str(path), text)}"
+    with suppress(OSError, ValueError, LookupError, TypeError, TextError, Unusable):
+        if built := _recall(record, Path(path), files):
+            return built
+    from ..dsl._read import parse_spec
+    from ._build import build
+    from ._generate import generate
+
+    spec = parse_spec(text, path, files)
+    sources, layout = generate(spec.model)
+    folder, binary = build(spec.model.name, sources)
+    try:
+        extension = load_extension(folder, binary)
+    except Unusable as error:
+        raise EpiError(f"{path} was compiled, but {error}. Check CC, and that {folder.parent} may hold programs.") from None
+    digests = {name: _cache.digest(data) for name, data in spec.files.items()}
+    content = json.dumps([spec.text, digests, layout, spec.warnings, folder.name, binary])
+    with suppress(EpiError), replacing(record) as draft:  # without it, the next load is only slower
+        draft.write_text(f"{_cache.digest(content)}\n{content}")
+    return Built(Source(spec.text, Path(path), spec.files), layout, list(spec.warnings), folder, binary, extension)
+
+
+def _recall(record: Path, path: Path, files: dict[str, bytes] | None) -> Built | None:
+    checksum, _, content = record.read_text().partition("\n")
+    if checksum != _cache.digest(content):
+        return None
+    text, digests, layout, messages, entry, binary = json.loads(content)
+    data = {name: read_bytes(path.parent / name, TABLE_BYTES) if files is None else files[name] for name in digests}
+    if digests != {name: _cache.digest(data[name]) for name in digests}:
+        return None
+    folder = _cache.shelf("models") / entry
+    return Built(Source(text, path, data), layout, messages, folder, binary, load_extension(folder, binary))
+
+
+@cache
+def _own_digest() -> str:
+    """Changes with anything in epi, or about this machine, that could change a build."""
+    from ..dsl import __file__ as language
+
+    here = Path(__file__).parent
+    folders = Path(language).parent, here, here / "templates", here / "solver"
+    files = [entry for folder in folders for entry in sorted(os.scandir(folder), key=lambda entry: entry.name)]
+    contents = (Path(entry).read_bytes() for entry in files if entry.is_file())
+    return _cache.digest(platform_tag(), *sorted(processor_features()), *contents)

@@ -1,0 +1,83 @@
+"""The C compiler, and the flags for this machine."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ..dsl._errors import EpiError
+from ..runtime._extension import processor_features
+
+# Never -ffast-math: NaN must stay NaN. Levels in place of -march=native let a package move between like machines.
+_FLAGS = ("-O2", "-fPIC", "-fvisibility=hidden", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-pipe")
+_LEVELS = (
+    (("AVX2", "FMA3", "AVX512F", "AVX512DQ", "AVX512VL"), ("-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprefer-vector-width=512")),
+    (("AVX2", "FMA3"), ("-mavx2", "-mfma")),
+    ((), ()),
+)
+LINK_FLAGS = ("-bundle", "-undefined", "dynamic_lookup") if sys.platform == "darwin" else ("-shared",)
+
+
+class Toolchain(NamedTuple):
+    command: tuple[str, ...]
+    flags: tuple[str, ...]
+    features: tuple[str, ...]
+
+
+def find_toolchain() -> Toolchain:
+    features, level = next(entry for entry in _LEVELS if processor_features() >= set(entry[0]))
+    try:
+        chosen, extra = shlex.split(os.environ.get("CC", "")), shlex.split(os.environ.get("EPI_CFLAGS", ""))
+    except ValueError as error:
+        raise EpiError(f"CC or EPI_CFLAGS cannot be read ({error}); mend or unset it") from None
+    for command in [chosen] if chosen else [["cc"], ["gcc"], ["clang"]]:
+        if path := shutil.which(command[0]):
+            return Toolchain((str(Path(path).absolute()), *command[1:]), (*_FLAGS, *level, *extra), features)
+    problem = f"CC names the C compiler {chosen[0]!r}, which was not found" if chosen else "no C compiler was found"
+    raise EpiError(
+        f"{problem}. Install GCC or Clang (Debian or Ubuntu: `sudo apt install gcc`; macOS: `xcode-select --install`; "
+        "Windows: use WSL), or set CC to the path of one."
+    )
+
+
+def run_all(commands: Sequence[Sequence[str]], folder: Path) -> None:
+    """Run the commands side by side in a folder."""
+    processes: list[subprocess.Popen[str]] = []
+    try:
+        for command in commands:
+            processes.append(
+                subprocess.Popen(
+                    command,
+                    cwd=folder,
+                    env=os.environ | {"TMPDIR": str(folder)},
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.STDOUT,
+                    text=True,
+                    errors="replace",
+                )
+            )
+        for command, process in zip(commands, processes, strict=True):
+            output = process.communicate()[0]
+            if process.returncode:
+                raise EpiError(_complaint(command[0], process.returncode, output, folder))
+    finally:
+        for process in processes:
+            process.kill()
+            process.communicate()
+
+
+def _complaint(program: str, status: int, output: str, folder: Path) -> str:
+    if any(sign in output for sign in ("No space left", "quota exceeded", "File too large", "File size limit")):
+        return f"there is no room left for a build in {folder.parent}. Free some disk space, or set EPI_CACHE_DIR."
+    if "Python.h" in output:
+        return "Python's C headers are missing. Install them (Debian or Ubuntu: `sudo apt install python3-dev`)."
+    shown = "".join(f"\n  {line[:200]}" for line in output.splitlines()[:15])
+    return (
+        f"the compiler {program} failed with status {status}. epi needs GCC or Clang: check CC and EPI_CFLAGS. "
+        f"If they are right, this is a fault in epi.{shown}"
+    )

@@ -1,0 +1,438 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, auto_pickle=False, binding=False, embedsignature=True
+"""Python's way into a compiled model. It is the same for every model, so that it is compiled once.
+
+Every array is checked here before C sees it. NumPy's C API is used because typed memoryviews cost a microsecond a call.
+"""
+
+cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, NAN, isfinite
+from libc.stdint cimport int64_t
+from libc.string cimport memcmp, memcpy
+
+import numpy as np
+
+from epi.dsl._errors import UsageError
+
+cnp.import_array()
+
+cdef extern from "epi.h" nogil:
+    ctypedef struct epi_function:
+        void (*value)(double, const double *, const double *, double *, double *) noexcept nogil
+        void (*tangent)(double, const double *, const double *, double, const double *, const double *, double *,
+                        double *) noexcept nogil
+    ctypedef struct epi_model:
+        size_t states, parameters, modes, rates, columns, constants, hoisted, scratch
+        epi_function defaults, hoist, rhs, rate, column, guard
+        void (*watch)(double, const double *, const double *, const double *, double *, double *) noexcept nogil
+        const epi_function *scenarios
+    ctypedef struct epi_vector_model:
+        size_t batches
+    ctypedef struct epi_span:
+        pass
+    ctypedef struct epi_job:
+        double start, end, rtol, atol, max_step
+        int method
+        size_t time_count, directions, total_count, peak_count, held_count, kept
+        const double *times
+        const double *low
+        const double *high
+        const epi_span *totals
+        const epi_span *peaks
+        const int64_t *held
+        int (*interrupted)(void *) noexcept nogil
+        void *context
+    ctypedef struct epi_outcome:
+        double status, time, culprit, left, left_time, steps, stiff_steps
+    ctypedef struct epi_sweep:
+        size_t runs, varied
+        const double *given
+        const double *values
+        const int64_t *slots
+        double *rows
+        double *summaries
+        epi_outcome *outcomes
+    ctypedef struct epi_run:
+        pass
+    const epi_model MODEL
+    const epi_vector_model VECTOR_MODEL
+    enum: EPI_WIDTH, EPI_NO_MEMORY, EPI_EXTERNAL
+    epi_run *epi_open(const epi_job *)
+    void epi_close(epi_run *)
+    void epi_begin(epi_run *, const double *, const double *, double *)
+    void epi_finish(epi_run *)
+    const epi_outcome *epi_outcome_of(const epi_run *)
+    int epi_run_sweep(const epi_job *, const epi_sweep *)
+    double epi_position(const epi_run *, const double **, const double **, double *)
+    int epi_take_step(epi_run *, double, const double *)
+    void epi_set_modes(double, const double *, double *, const double *, double *, double *)
+    size_t epi_first_not_finite(const double *, size_t)
+
+cdef size_t n = MODEL.states, m = MODEL.parameters
+cdef double ROOT_SLACK = 1e-6  # outside a run there is no tolerance to take it from
+cdef double LARGEST_OUTPUT = 2e9
+
+
+cdef inline double *data(object array) noexcept:
+    return <double *>cnp.PyArray_DATA(<cnp.ndarray>array)
+
+
+cdef object empty(cnp.npy_intp rows, cnp.npy_intp columns=-1):
+    cdef cnp.npy_intp[2] shape = [rows, columns]
+    return cnp.PyArray_EMPTY(1 if columns < 0 else 2, shape, cnp.NPY_DOUBLE, 0)
+
+
+cdef object copied(const double *values, size_t count):
+    array = empty(count)
+    memcpy(data(array), values, count * sizeof(double))
+    return array
+
+
+cdef object doubles(object values, str what):
+    """The values as an array that C can read."""
+    if (cnp.PyArray_CheckExact(values) and cnp.PyArray_TYPE(<cnp.ndarray>values) == cnp.NPY_DOUBLE
+            and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>values)):
+        return values
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "fiub" or (array.dtype.kind == "O" and not any(v is None for v in array.flat)):
+            return np.array(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        pass
+    raise UsageError(f"{what} must be an array of real numbers")
+
+
+cdef object shaped(object values, str what, Py_ssize_t length, Py_ssize_t rows=-1):
+    cdef cnp.ndarray array = doubles(values, what)
+    cdef int dimensions = 1 if rows < 0 else 2
+    if array.ndim != dimensions or array.shape[dimensions - 1] != length or (rows >= 0 and array.shape[0] != rows):
+        wanted = (length,) if rows < 0 else (rows, length)
+        raise UsageError(f"{what} has the shape {(<object>array).shape}, and must have the shape {wanted}")
+    return array
+
+
+cdef object spans(object pairs, size_t limit):
+    array = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+    if len(array) and (array.min() < 0 or array.max() > limit or array.sum(axis=1).max() > limit):
+        raise UsageError("a span lies outside its array")
+    return array
+
+
+cdef class Kernel:
+    """The model's functions at one point. Only `checked_rhs` and `checked_jacobian` raise where a rate is NaN."""
+
+    cdef object owner, memory, low, high, held, default_p
+    cdef double *c
+    cdef double *dc
+    cdef double *zeros
+    cdef double *scratch
+    cdef double *watched
+    cdef double *column
+    cdef bint hoisted
+    cdef size_t scenario_count
+
+    def __cinit__(self, owner, low, high, held, size_t scenario_count):
+        self.owner, self.scenario_count = owner, scenario_count
+        self.low, self.high = shaped(low, "low", n), shaped(high, "high", n)
+        self.held = np.ascontiguousarray(spans([(slot, 1) for slot in held], m)[:, 0])
+        self.memory = np.zeros(3 * MODEL.constants + 2 * n + MODEL.scratch + 2 * MODEL.modes + MODEL.columns)
+        self.c = data(self.memory)
+        self.dc = self.c + MODEL.constants
+        self.zeros = self.dc + MODEL.constants
+        self.scratch = self.zeros + MODEL.constants + n
+        self.watched = self.scratch + MODEL.scratch
+        self.column = self.watched + 2 * MODEL.modes
+        self.c[m] = ROOT_SLACK
+        self.default_p = self.defaults(np.full(m + n, NAN))[:m]
+
+    def __reduce__(self):
+        return getattr, (self.owner, "_kernel")
+
+    @property
+    def lanes(self):
+        """How many runs a thread of a sweep takes at once."""
+        return VECTOR_MODEL.batches * EPI_WIDTH or 1
+
+    # From `move` until its result has been read no Python code may run: another thread could move the kernel too.
+
+    cdef void move(self, double t, object y, object p, object modes) noexcept:
+        if not self.hoisted or memcmp(self.c, data(p), m * sizeof(double)):
+            memcpy(self.c, data(p), m * sizeof(double))
+            MODEL.hoist.value(0, NULL, self.c, self.scratch, self.c + MODEL.hoisted)
+            self.hoisted = True
+        if MODEL.modes:
+            epi_set_modes(t, data(y), self.c, NULL if modes is None else data(modes), self.watched, self.scratch)
+
+    cdef object evaluate(self, const epi_function *function, size_t count, double t, y, p, modes):
+        y, p = shaped(y, "the state y", n), self.default_p if p is None else shaped(p, "the parameter vector p", m)
+        modes = None if modes is None else shaped(modes, "modes", MODEL.modes)
+        out = empty(count)
+        self.move(t, y, p, modes)
+        if function:
+            function.value(t, data(y), self.c, self.scratch, data(out))
+        else:
+            MODEL.watch(t, data(y), self.c, self.zeros, self.scratch, data(out))
+            memcpy(data(out) + MODEL.modes, self.c + m + 1, MODEL.modes * sizeof(double))
+        return out
+
+    cdef object differentiate(self, const epi_function *function, size_t count, double t, y, p, dy, dp, modes):
+        y, p = shaped(y, "the state y", n), shaped(p, "the parameter vector p", m)
+        dy, dp = None if dy is None else shaped(dy, "dy", n), None if dp is None else shaped(dp, "dp", m)
+        modes = None if modes is None else shaped(modes, "modes", MODEL.modes)
+        out = empty(count)
+        self.move(t, y, p, modes)
+        if dp is not None:
+            memcpy(self.dc, data(dp), m * sizeof(double))
+            MODEL.hoist.tangent(0, NULL, self.c, 0, NULL, self.dc, self.scratch, self.dc + MODEL.hoisted)
+        function.tangent(t, data(y), self.c, 0, self.zeros if dy is None else data(dy),
+                         self.zeros if dp is None else self.dc, self.scratch, data(out))
+        return out
+
+    def rhs(self, double t, y, p, modes=None):
+        return self.evaluate(&MODEL.rhs, n, t, y, p, modes)
+
+    def rates(self, double t, y, p, modes=None):
+        return self.evaluate(&MODEL.rate, MODEL.rates, t, y, p, modes)
+
+    def guards(self, double t, y, p, modes=None):
+        return self.evaluate(NULL, 2 * MODEL.modes, t, y, p, modes)[:MODEL.modes]
+
+    def modes(self, double t, y, p):
+        return self.evaluate(NULL, 2 * MODEL.modes, t, y, p, None)[MODEL.modes:]
+
+    def tangent(self, double t, y, p, dy, dp, modes=None):
+        return self.differentiate(&MODEL.rhs, n, t, y, p, dy, dp, modes)
+
+    def rate_tangent(self, double t, y, p, dy, dp, modes=None):
+        return self.differentiate(&MODEL.rate, MODEL.rates, t, y, p, dy, dp, modes)
+
+    def guard_tangent(self, double t, y, p, dy, dp, modes=None):
+        return self.differentiate(&MODEL.guard, MODEL.modes, t, y, p, dy, dp, modes)
+
+    cpdef jacobian(self, double t, y, p, modes=None):
+        y, p = shaped(y, "the state y", n), self.default_p if p is None else shaped(p, "the parameter vector p", m)
+        modes = None if modes is None else shaped(modes, "modes", MODEL.modes)
+        out = empty(n, n)
+        cdef double *unit = self.zeros + MODEL.constants
+        cdef size_t i, j
+        self.move(t, y, p, modes)
+        for j in range(n):
+            unit[j] = 1
+            MODEL.rhs.tangent(t, data(y), self.c, 0, unit, self.zeros, self.scratch, self.column)
+            unit[j] = 0
+            for i in range(n):
+                data(out)[i * n + j] = self.column[i]
+        return out
+
+    def checked_rhs(self, double t, y, p=None):
+        """The rate of change of each state, as a new array."""
+        out = self.evaluate(&MODEL.rhs, n, t, y, p, None)
+        if epi_first_not_finite(data(out), n) < n:
+            raise self.owner._not_finite(t, y, self.default_p if p is None else p)
+        return out
+
+    def checked_jacobian(self, double t, y, p=None):
+        """The exact derivative of rhs[i] by y[j] at [i, j], on the branch that is active, as a new array."""
+        out = self.jacobian(t, y, p)
+        if epi_first_not_finite(data(out), n * n) < n * n:
+            raise self.owner._not_finite(t, y, self.default_p if p is None else p)
+        return out
+
+    def defaults(self, given):
+        """[parameters, initial state], with a default wherever `given` is NaN."""
+        given, out = shaped(given, "the values", m + n), empty(m + n)
+        MODEL.defaults.value(0, data(given), NULL, self.scratch, data(out))
+        return out
+
+    def defaults_tangent(self, given, change):
+        given, change, out = shaped(given, "the values", m + n), shaped(change, "their change", m + n), empty(m + n)
+        MODEL.defaults.tangent(0, data(given), NULL, 0, data(change), NULL, self.scratch, data(out))
+        return out
+
+    def scenario(self, size_t which):
+        """The values that a scenario gives, and NaN for the others."""
+        if which >= self.scenario_count:
+            raise IndexError(which)
+        out = np.full(m + n, NAN)
+        MODEL.scenarios[which].value(0, NULL, data(self.default_p), self.scratch, data(out))
+        return out
+
+    def columns(self, t, y, p, size_t first, size_t count, dy=None, dp=None):
+        """Some lets and rates at each time, or with dy and dp their derivatives. p and dp may vary by time."""
+        t = doubles(t, "t").reshape(-1)
+        cdef size_t row, rows = len(t), stride = m if np.ndim(p) == 2 else 0
+        spans([(first, count)], MODEL.columns)
+        y, p = shaped(y, "y", n, rows), shaped(p, "p", m, rows if np.ndim(p) == 2 else -1)
+        if dy is not None:
+            dy, dp = shaped(dy, "dy", n, rows), shaped(dp, "dp", m, rows if np.ndim(p) == 2 else -1)
+        out = empty(rows, count)
+        self.hoisted = False
+        for row in range(rows):
+            if stride or row == 0:
+                memcpy(self.c, data(p) + row * stride, m * sizeof(double))
+            if dy is None:
+                MODEL.column.value(data(t)[row], data(y) + row * n, self.c, self.scratch, self.column)
+            else:
+                MODEL.column.tangent(data(t)[row], data(y) + row * n, self.c, 0, data(dy) + row * n,
+                                     data(dp) + row * stride, self.scratch, self.column)
+            memcpy(data(out) + row * count, self.column + first, count * sizeof(double))
+        return out
+
+    def job(self, times, double start, double rtol, double atol, int method, double max_step, double end=NAN):
+        """Check what a run or a sweep is asked for. It ends at the last time, or without times at `end`."""
+        cdef Job job = Job.__new__(Job)
+        cdef cnp.ndarray array = doubles(times, "times")
+        if array.ndim > 1:
+            raise UsageError(f"times must be a list of times, and has the shape {(<object>array).shape}")
+        cdef size_t i, count = cnp.PyArray_SIZE(array)
+        job.kernel, job.times = self, copied(data(array), count)
+        cdef double *t = data(job.times)
+        cdef double earlier = start
+        for i in range(count):
+            if not (isfinite(t[i]) and t[i] >= earlier):
+                if i and isfinite(t[i]):
+                    raise UsageError(f"times must not decrease, but {t[i]} follows {earlier}; sort them")
+                raise UsageError(f"times must be finite and not before the start, {start}, but one is {t[i]}")
+            earlier = t[i]
+        if count:
+            end = earlier
+        if not (isfinite(start) and start <= end):
+            raise UsageError("times is empty; give at least one" if end != end else f"cannot run from {start} to {end}")
+        if not (1e-15 <= rtol < 1 and 0 <= atol < INFINITY):
+            raise UsageError(f"rtol must lie in [1e-15, 1) and atol in [0, inf), but they are {rtol} and {atol}")
+        if not (max_step > 0 and 0 <= method <= EPI_EXTERNAL):
+            raise UsageError(f"max_step must be positive, and is {max_step}")
+        job.settings = epi_job(start, end, rtol, atol, max_step, method, count, 0, 0, 0, len(self.held), n, t,
+                               data(self.low), data(self.high), NULL, NULL, <int64_t *>data(self.held), interrupted,
+                               <void *>job)
+        return job
+
+
+cdef int interrupted(void *context) noexcept with gil:
+    cdef Job job = <Job>context
+    try:
+        PyErr_CheckSignals()
+    except BaseException as error:
+        job.error, job.cancelled = error, True
+    return job.cancelled
+
+
+cdef tuple outcome_of(const epi_run *run):
+    cdef const epi_outcome *o = epi_outcome_of(run)
+    return <int>o.status, o.time, o.culprit, o.left, o.left_time, o.steps, o.stiff_steps
+
+
+cdef class Job:
+    """Times and tolerances, ready for any number of runs. See `epi_job` and `epi_sweep` in epi.h."""
+
+    cdef epi_job settings
+    cdef Kernel kernel
+    cdef object error
+    cdef readonly object times
+    cdef public bint cancelled
+
+    cdef object rows(self, const epi_job *job):
+        cdef size_t width = job.kept + job.held_count * (1 + job.directions)
+        if <double>width * job.time_count > LARGEST_OUTPUT:
+            raise UsageError(f"{job.time_count:,} times of {width:,} values pass the limit of 2e9; ask for fewer times")
+        return empty(job.time_count, width)
+
+    cdef int raise_signal(self) except -1:
+        if self.error is not None:
+            error, self.error = self.error, None
+            raise error
+        return 0
+
+    def solve(self, x, seeds=None, totals=None):
+        """The rows and the outcome of one run."""
+        cdef epi_job job = self.settings
+        if self.kernel is None or job.method == EPI_EXTERNAL:
+            raise UsageError("this job is not for a native method")
+        x = shaped(x, "the values", m + n)
+        if seeds is not None:
+            job.directions = len(seeds)
+            seeds = shaped(seeds, "the seeds", m + n, job.directions)
+        if totals is not None:
+            totals = spans(totals, MODEL.rates)
+            job.total_count, job.totals = len(totals), <epi_span *>data(totals)
+        job.kept = (n + job.total_count) * (1 + job.directions)
+        rows = self.rows(&job)
+        cdef double *values = data(x)
+        cdef double *out = data(rows)
+        cdef double *directions = NULL if seeds is None else data(seeds)
+        cdef epi_run *run = epi_open(&job)
+        if not run:
+            raise MemoryError
+        self.cancelled = False
+        with nogil:
+            epi_begin(run, values, directions, out)
+            epi_finish(run)
+        outcome = outcome_of(run)
+        epi_close(run)
+        self.raise_signal()
+        return rows, outcome
+
+    def sweep(self, given, slots, values, totals, peaks, cnp.ndarray rows not None):
+        """Fill `rows`, and return each run's summary and outcome."""
+        cdef epi_job job = self.settings
+        if self.kernel is None or job.method == EPI_EXTERNAL:
+            raise UsageError("this job is not for a native method")
+        cdef size_t runs = len(rows)
+        given, values = shaped(given, "the values", m + n), shaped(values, "the varied values", runs, len(slots))
+        slots = np.ascontiguousarray(spans([(slot, 1) for slot in slots], m + n)[:, 0])
+        totals, peaks = spans(totals, MODEL.rates), spans(peaks, n)
+        job.total_count, job.totals = len(totals), <epi_span *>data(totals)
+        job.peak_count, job.peaks = len(peaks), <epi_span *>data(peaks)
+        wanted = runs, job.time_count, n + job.held_count
+        if doubles(rows, "rows") is not rows or not cnp.PyArray_ISWRITEABLE(rows) or (<object>rows).shape != wanted:
+            raise UsageError(f"rows must be a writable array of the shape {wanted}")
+        summaries = empty(runs, n + job.total_count + 2 * job.peak_count)
+        outcomes = empty(runs, sizeof(epi_outcome) // sizeof(double))
+        cdef epi_sweep sweep = epi_sweep(runs, len(slots), data(given), data(values), <int64_t *>data(slots),
+                                         data(rows), data(summaries), <epi_outcome *>data(outcomes))
+        cdef int status
+        with nogil:
+            status = epi_run_sweep(&job, &sweep)
+        self.raise_signal()
+        if status == EPI_NO_MEMORY:
+            raise MemoryError
+        return summaries, outcomes
+
+
+cdef class Stepping:
+    """A run whose steps another solver takes, while its switches, events and rows are still handled natively."""
+
+    cdef Job job
+    cdef epi_run *run
+    cdef readonly object rows
+
+    def __cinit__(self, Job job not None, x):
+        if job.kernel is None or job.settings.method != EPI_EXTERNAL:
+            raise UsageError("this job is for a native method")
+        x = shaped(x, "the values", m + n)
+        self.job, self.rows, self.run = job, job.rows(&job.settings), epi_open(&job.settings)
+        if not self.run:
+            raise MemoryError
+        epi_begin(self.run, data(x), NULL, data(self.rows))
+
+    def __dealloc__(self):
+        epi_close(self.run)
+
+    @property
+    def outcome(self):
+        return outcome_of(self.run)
+
+    def position(self):
+        """The time, state, parameters and modes; then the time to stop at, and the longest step."""
+        cdef const double *y
+        cdef const double *c
+        cdef double[2] limits
+        t = epi_position(self.run, &y, &c, limits)
+        return t, copied(y, n), copied(c, m), copied(c + m + 1, MODEL.modes), limits[0], limits[1]
+
+    def take(self, double reached, dense):
+        """Accept a step with this dense output. Returns whether the solver must start afresh from `position`."""
+        dense = shaped(dense, "the dense output", n, 8)
+        restart = epi_take_step(self.run, reached, data(dense))
+        self.job.raise_signal()
+        return bool(restart)

@@ -1,0 +1,142 @@
+"""Many runs of one model, in chunks shared among threads."""
+
+import math
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..dsl._errors import EpiWarning, UsageError
+from ._layout import Layout
+from ._runs import Runs
+from ._status import Outcome, departure
+from ._values import STATES, check_range, find_value, first_slot, real_array
+
+if TYPE_CHECKING:
+    from ._model import CompiledModel
+
+_LARGEST_OUTPUT = 2e9
+_LARGEST_CHUNK = 16384
+_CHUNKS_A_THREAD = 4  # evens out unequal runs; each chunk ends with some lanes idle
+
+
+def varied_arrays(layout: Layout, vary: Mapping[str, Any]) -> tuple[dict[str, np.ndarray], dict[str, slice]]:
+    """Each name's values, as (run) or (run, group, ...), and its place in [parameters, initial state]."""
+    if not hasattr(vary, "items") or not len(vary.keys()):
+        raise UsageError('say what to vary, as in sweep({"beta": [0.2, 0.3]})')
+    arrays, slots = {}, {}
+    for name, values in vary.items():
+        block, array = find_value(layout, name), real_array(values, name)
+        if not array.ndim or array.shape[1:] not in ((), block.shape):
+            raise UsageError(f"{name} needs an array with a value for each run, and has the shape {array.shape}")
+        check_range(block, array)
+        arrays[name], slots[name] = array.copy(), slice(first := first_slot(layout, block), first + block.size)
+    if len({len(array) for array in arrays.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
+        raise UsageError(f"run i takes element i of each array, so they must be equally long, but {lengths}")
+    return arrays, slots
+
+
+class Summaries:
+    """What the kernel is to integrate and to watch for peaks, and where each summary then stands in its result."""
+
+    def __init__(self, layout: Layout, names: Iterable[str]) -> None:
+        self.totals: list[tuple[int, int]] = []
+        self.peaks: list[tuple[int, int]] = []
+        wanted = {}
+        for name in [names] if isinstance(names, str) else names:
+            if not (match := re.fullmatch(r"\s*(final|peak|peak_time|total)\s*\((.+)\)\s*", str(name))):
+                raise UsageError(f"{name!r} is no summary; write final(S), peak(I), peak_time(I) or total(FLOW)")
+            kind = match[1]
+            block = layout.find(match[2], *((("rates",), "flow") if kind == "total" else (STATES, "compartment")))
+            wanted[name] = kind, (block.first, block.size)
+            spans = self.totals if kind == "total" else self.peaks
+            if kind != "final" and wanted[name][1] not in spans:
+                spans.append(wanted[name][1])
+        self.places: dict[str, slice] = {}
+        for name, (kind, span) in wanted.items():
+            first, count = span
+            if kind == "total":
+                first, count = layout.sizes["states"] + self.totals.index(span), 1
+            elif kind != "final":
+                first = layout.sizes["states"] + len(self.totals) + 2 * self.peaks.index(span) + (kind == "peak_time")
+                count = 1
+            self.places[name] = slice(first, first + count)
+
+
+def sweep(
+    model: "CompiledModel",
+    job: Any,
+    given: np.ndarray,
+    vary: Mapping[str, Any],
+    summaries: Summaries,
+    threads: int | None,
+    progress: Callable[[int], object] | None,
+) -> Runs:
+    layout = model._layout
+    arrays, slots = varied_arrays(layout, vary)
+    count = len(next(iter(arrays.values())))
+    shape = count, len(job.times), layout.sizes["states"] + len(layout.held)
+    if math.prod(shape) > _LARGEST_OUTPUT:
+        raise UsageError(f"the result would hold {math.prod(shape):.2g} numbers, past the limit of 2e9; ask for fewer times, or for summaries")
+    rows, ok = np.empty(shape), np.empty(count, dtype=bool)
+    results = {name: np.empty(count) for name in summaries.places}
+    places = [slot for span in slots.values() for slot in range(span.start, span.stop)]
+    failures: dict[int, np.ndarray] = {}
+    departures: dict[int, tuple[int, int, Outcome]] = {}
+
+    def solve(chunk: slice) -> int:
+        values = np.empty((len(places), chunk.stop - chunk.start))
+        row = 0
+        for name, span in slots.items():
+            values[row : (row := row + span.stop - span.start)] = arrays[name][chunk].reshape(values.shape[1], -1).T
+        summary, outcomes = job.sweep(given, places, values, summaries.totals, summaries.peaks, rows[chunk])
+        ok[chunk] = outcomes[:, 0] == 0
+        failures[chunk.start] = outcomes[~ok[chunk]]
+        for name, place in summaries.places.items():
+            results[name][chunk] = summary[:, place].sum(axis=1)
+        if len(left := np.flatnonzero(ok[chunk] & (outcomes[:, 3] >= 0))):
+            departures[chunk.start] = len(left), chunk.start + left[0], Outcome(*outcomes[left[0]])
+        return len(outcomes)
+
+    threads = _thread_count(threads)
+    shares = threads * _CHUNKS_A_THREAD if threads > 1 else 1
+    size = math.ceil(count / (max(shares, 20) if progress else shares))
+    size = min(max(size, 4 * (model._kernel.lanes - 1) + 1), _LARGEST_CHUNK)
+    _share(solve, [slice(at, min(at + size, count)) for at in range(0, count, size)], threads, job, progress)
+    if departures:
+        total, (_, run, outcome) = sum(entry[0] for entry in departures.values()), departures[min(departures)]
+        message = f"{total:,} of {count:,} runs leave a range. In run {run}, {departure(layout, outcome)}"
+        warnings.warn(message, EpiWarning, stacklevel=3)
+    failed = np.concatenate([np.empty((0, len(Outcome._fields))), *(failures[at] for at in sorted(failures))])
+    return Runs(job.times, ok, arrays, results, model, rows, failed, given, slots)
+
+
+def _thread_count(threads: int | None) -> int:
+    if threads is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not isinstance(threads, int | np.integer) or threads < 1:
+        raise UsageError(f"threads must be a whole number of at least 1, and is {threads!r}")
+    return min(int(threads), 1024)
+
+
+def _share(
+    solve: Callable[[slice], int], chunks: list[slice], threads: int, job: Any, progress: Callable[[int], object] | None
+) -> None:
+    advance = progress or (lambda done: None)
+    if threads == 1 or len(chunks) <= 1:
+        for chunk in chunks:
+            advance(solve(chunk))
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for done in pool.map(solve, chunks):
+            advance(done)
+    finally:
+        job.cancelled = True  # after Ctrl-C, this stops the chunks that are under way
+        pool.shutdown(cancel_futures=True)
