@@ -1,0 +1,218 @@
+"""The queries of a claim at one set of values, each with the numbers that answer it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from flint import arb
+from sympy import Symbol
+
+from ..runtime._status import SolveError
+from ._claim_balls import Ball, NoValueError, is_sharp, sign
+from ._claim_facts import Facts
+from ._claim_truth import Finding, Truth, clause, every, some, spectrum, where
+from ._claim_values import SEED
+from ._equilibria import Equilibrium
+from ._prove_logic import POSITIVE, ZERO
+
+_INFINITELY_MANY = 10**9
+_STARTS, _FEWER_STARTS = 24, 6
+
+
+@dataclass(frozen=True)
+class Count:
+    found: int
+    complete: bool
+    text: str
+
+
+def count(facts: Facts, subject: str) -> Count:
+    if subject == "cycles":
+        found, complete, endless = len(facts.cycles.cycles), facts.cycles.complete, bool(facts.cycles.families)
+        kinds = [f"{'' if c.stable else 'un'}stable, period {c.period:.6g}" for c in facts.cycles.cycles[:4]]
+        details = f" ({'; '.join(kinds)})" if kinds else ""
+    else:
+        points = facts.endemic if subject == "endemic" else facts.equilibria.points
+        found, complete, details = len(points), facts.equilibria.complete, ""
+        endless = any(point.continuum for point in points)
+    if endless:
+        return Count(_INFINITELY_MANY, True, f"count({subject}) is infinite: they form a continuum")
+    if complete:
+        return Count(found, True, f"count({subject}) = {found}{details}")
+    noun = {"cycles": "cycle", "endemic": "endemic state", "equilibria": "steady state"}[subject]
+    number = f"{found or 'no'} {noun}{'s' * (found > 1)}"
+    return Count(found, False, f"a seeded search found {number}{details}, and cannot rule out others")
+
+
+def stable(facts: Facts, point: Equilibrium) -> Finding:
+    values = f"eigenvalues {spectrum(point)}"
+    if point.stability == "non-hyperbolic":
+        kind = "on a continuum" if point.continuum else point.type
+        return Finding.unknown(f"the equilibrium is {kind}, so its {values} do not decide its stability")
+    is_stable = point.stability == "stable"
+    if facts.careful and not point.on_boundary:
+        signs = {sign(real) for real, _ in facts.eigenvalues(point)}
+        if (POSITIVE in signs) == is_stable and ZERO not in signs:
+            return Finding.unknown(f"a second computation does not confirm the {values}")
+    return Finding.of(is_stable, values)
+
+
+def globally_stable(facts: Facts, point: Equilibrium) -> Finding:
+    """For every start within the ranges at which no compartment is 0, with the initial state's totals."""
+    if point.stability == "unstable":
+        return Finding.of(False, f"it is unstable, with eigenvalues {spectrum(point)}")
+    if point.continuum:
+        return Finding.of(False, "it lies on a continuum of equilibria")
+    low = facts.case.bounds[0]
+    others = [other for other in facts.equilibria.points if other is not point]
+    for other in others:
+        if other.stability == "stable":
+            return Finding.of(False, f"the {other.kind} state {where(other)} is stable too")
+    for other in others:
+        if (other.kind == "endemic" and point.kind != "endemic") or (other.y > low).all():
+            return Finding.of(False, f"a run from the {other.kind} state {where(other)} stays there")
+    starts = list(_starts(facts, point))
+    if starts and all(_settles(facts, point, start) for start in starts):
+        return Finding.of(True, f"no other attractor was found, and runs from {len(starts)} seeded starts reach it", sure=False)
+    for cycle in sorted(facts.cycles.cycles, key=lambda cycle: not cycle.stable):
+        return Finding.of(False, f"there is {'a ' if cycle.stable else 'an un'}stable cycle of period {cycle.period:.6g}")
+    return Finding.unknown("no other attractor was found, but not every run was seen to reach it")
+
+
+def _starts(facts: Facts, point: Equilibrium) -> Iterator[np.ndarray]:
+    case, reduced, random = facts.case, facts.equilibria.reduced, np.random.default_rng(SEED)
+    low, high = case.bounds
+    size = max(np.abs(point.y).max(), np.abs(case.y0).max()) or 1.0
+    for _ in range(_STARTS if facts.careful else _FEWER_STARTS):
+        for _ in range(50):
+            y = size * 10 ** random.uniform(-2.5, 0.5, len(low))
+            y = np.where(np.isfinite(low), np.nan_to_num(low) + y, y * random.choice([-1, 1], len(y)))
+            y = np.where(y < high, y, np.nan_to_num(high) - random.random(len(y)) * np.minimum(high - low, size))
+            for total in reduced.totals[(reduced.totals >= 0).all(axis=1)]:
+                y[total > 0] *= (total @ case.y0) / (total @ y)
+            y = reduced.expand(reduced.restrict(y))
+            if ((low <= y) & (y <= high)).all():
+                yield y
+                break
+
+
+def _settles(facts: Facts, point: Equilibrium, start: np.ndarray) -> bool:
+    """Follows the run for ever longer stretches, until it has come close."""
+    case, restrict = facts.case, facts.equilibria.reduced.restrict
+    rates = [-value.real for value in point.eigenvalues if value.real < 0]
+    span, y = 4 / min(rates, default=1.0), start
+    near = 1e-3 * (np.abs(restrict(point.y)).max() or np.abs(restrict(start)).max())
+    for _ in range(7):
+        try:
+            y = case.compiled._flow(case.p, y, np.array([case.start + span]), start=case.start, rtol=1e-7, atol=1e-30)[0][-1]
+        except SolveError:
+            return False
+        if np.abs(restrict(y - point.y)).max() <= near:
+            return True
+        span *= 2
+    return False
+
+
+def backward(facts: Facts, name: str) -> Finding:
+    threshold = facts.threshold(name)
+    if threshold.direction is None:
+        return Finding.unknown(clause(threshold.reason))
+    text = f"the bifurcation at {name} = {threshold.value:.6g} is {threshold.direction}"
+    return Finding.of(threshold.direction == "backward", text)
+
+
+def supercritical(facts: Facts, name: str) -> Finding:
+    """Of the Hopf point that is nearest when this parameter alone moves."""
+    from ._bifurcate import hopf_points
+
+    points, (low, high) = hopf_points(facts.case, name)
+    if not points:
+        return Finding.unknown(f"no Hopf point was found for {name} from {low:.3g} to {high:.3g}")
+    point = points[0]
+    place = f"the {'nearest ' * (len(points) > 1)}Hopf point, at {name} = {point.parameters[name]:.6g},"
+    if point.direction is None:
+        return Finding.unknown(f"{place} is degenerate: its first Lyapunov coefficient cannot be told from 0")
+    return Finding.of(point.direction == "supercritical", f"{place} is {point.direction} (l1 = {point.l1:.3g})")
+
+
+@dataclass(frozen=True)
+class Stated:
+    """A number in a claim, and how far a value may be from it."""
+
+    value: Ball
+    slack: Ball
+
+    def matches(self, computed: Ball, facts: Facts) -> Finding:
+        excess = abs(computed - self.value) - self.slack
+        sure = sign(excess) != ZERO or bool(facts.blur) or is_sharp(excess, abs(float(computed)) + abs(float(self.value)) + 1e-2)
+        return Finding.of(sign(excess) != POSITIVE, sure=sure)
+
+
+def has_eigenvalues(facts: Facts, point: Equilibrium, parts: Sequence[Stated]) -> Finding:
+    """In any order, and with or without a zero for each conserved total."""
+    from scipy.optimize import linear_sum_assignment
+
+    stated, computed = list(zip(parts[::2], parts[1::2], strict=True)), facts.eigenvalues(point)
+    text = f"the eigenvalues are {spectrum(point, 9)}"
+    if point.on_boundary or not computed:
+        return Finding.unknown("the rates have no single Jacobian at this equilibrium")
+    if len(stated) == len(computed) + len(facts.equilibria.reduced.eliminated):
+        computed = computed + [(arb(0), arb(0))] * (len(stated) - len(computed))
+    if len(stated) != len(computed):
+        return Finding.of(False, text)
+    truths = np.array(
+        [[min(a.matches(x, facts).truth, b.matches(y, facts).truth) for x, y in computed] for a, b in stated]
+    )
+    pairing = linear_sum_assignment(np.where(truths < 0, -1000 * len(stated), truths), maximize=True)
+    return Finding(Truth(truths[pairing].min()), (text,))
+
+
+def is_equilibrium(facts: Facts, stated: Mapping[Symbol, Stated]) -> Finding:
+    """That one of the equilibria has these values."""
+    equilibria = facts.equilibria
+
+    def matches(point: Equilibrium) -> Finding:
+        state = facts.state(point)
+        if not stated.keys() <= state.keys():
+            return Finding.unknown("a compartment that it names keeps growing")
+        truth = every(value.matches(state[name], facts) for name, value in stated.items()).truth
+        return Finding(truth, (f"there is one at {where(point)}",) * (truth > 0))
+
+    def distance(point: Equilibrium) -> float:
+        return sum(abs(point.state.get(name.name, 0.0) - float(given.value)) for name, given in stated.items())
+
+    found = some(map(matches, equilibria.points))
+    if found.truth == Truth.TRUE:
+        return found
+    moving, resting = _rates_there(facts, stated)
+    if resting:
+        return Finding.of(True, "every rate is 0 there")
+    if found.truth >= Truth.UNKNOWN:
+        return found
+    nearest = [f"the nearest equilibrium is {where(min(equilibria.points, key=distance))}"] if equilibria.points else []
+    if moving or (equilibria.complete and not any(point.continuum for point in equilibria.points)):
+        return Finding.of(False, *moving, *nearest or ["there is no equilibrium"])
+    return Finding.of(False, "no such equilibrium was found, but the list is not known to be complete", sure=False)
+
+
+def _rates_there(facts: Facts, stated: Mapping[Symbol, Stated]) -> tuple[list[str], bool]:
+    """A rate that is not 0 for any values that round to the stated ones; and whether they are at rest as written."""
+    case, reduced = facts.case, facts.equilibria.reduced
+    if not case.small:
+        return [], False
+    middle = {name: given.value for name, given in stated.items()}
+    try:
+        rates = facts.rates({name: given.value + arb(0, given.slack) for name, given in stated.items()})
+        there = facts.rates(middle)
+    except NoValueError:
+        return [], False
+    smooth = not case.compiled._layout.switches or not any(sign(given.slack) != ZERO for given in stated.values())
+    moving = [name for name, rate in rates.items() if sign(rate) != ZERO and (smooth or facts.equilibria.complete)]
+    if moving:
+        return [f"{moving[-1].name}' = {float(there[moving[-1]]):.3g} there"], False
+    names = [case.flat.states[at] for at in np.union1d(reduced.free, reduced.eliminated)]
+    if stated.keys() != set(names):
+        return [], False
+    y = np.array([float(middle[name]) if name in middle else start for name, start in zip(case.flat.states, case.y0, strict=True)])
+    feasible = ((case.bounds[0] <= y) & (y <= case.bounds[1])).all()
+    return [], bool(feasible and np.allclose(reduced.totals @ y, reduced.totals @ case.y0, rtol=1e-14, atol=0)) and facts.rests(middle)

@@ -1,0 +1,114 @@
+"""A seeded search for values at which a claim is false. It can refute a claim, but never prove one."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from ..dsl._nodes import symbol
+from ._case import Case
+from ._claim_facts import Facts
+from ._claim_point import Outcome, cost, judge, may_apply
+from ._claim_statement import Statement
+from ._claim_truth import Truth
+from ._claim_values import Values, admits, exactly, own_values, rounded, samples
+
+# By the cost of one check: how many are made. These are counts and not times, so the verdict is the same everywhere.
+_CHECKS = (2000, 1000, 150, 40)
+_MOST_DRAWS = 4000
+_MOST_ROUNDED = 24
+_LARGE = 200  # states, or parameters
+
+
+@dataclass
+class Search:
+    counterexample: Values | None = None
+    passed: int = 0
+    """At how many values the claim applied, and was or seemed true."""
+    failed: int = 0
+    """At how many it could not be decided, or seemed false."""
+    doubt: tuple[Values, Outcome] | None = None
+    """The worst of those."""
+    obstacle: str = ""
+    """Why it did not apply at the first values."""
+
+
+class Checker:
+    """Checks one claim about all values at any given ones."""
+
+    def __init__(self, case: Case, statement: Statement, origin_is_dfe: bool) -> None:
+        self.case, self.statement, self.origin_is_dfe = case, statement, origin_is_dfe
+        self.own = own_values(case)
+
+    def facts(self, values: Values, careful: bool, irrational: bool = False) -> Facts:
+        """At the values as the printed flags would give them."""
+        case = self.case.with_values({name: exactly(value) for name, value in (self.own | values).items()})
+        return Facts(case, careful, 1e-12 * irrational)
+
+    def outcome(self, values: Values, careful: bool = True, irrational: bool = False) -> Outcome:
+        return judge(self.statement, self.facts(values, careful, irrational), self.origin_is_dfe)
+
+    def admits(self, values: Values) -> bool:
+        ranges = self.case.flat.ranges
+        return all(abs(x) < 1e300 and admits(ranges[symbol(name)], exactly(x)) for name, x in values.items())
+
+    def refutes(self, values: Values, irrational: bool = False) -> bool:
+        return self.admits(values) and self.outcome(values, irrational=irrational).holds.truth == Truth.FALSE
+
+    def search(self, first: Iterable[Values], until_applies: bool = False) -> Search:
+        found, checks = Search(), _CHECKS[cost(self.statement)]
+        if max(len(self.own), len(self.case.y0)) > _LARGE:
+            checks //= 10
+        draws = self._draws(checks * _MOST_DRAWS // _CHECKS[0] if len(self.own) > _LARGE else _MOST_DRAWS)
+        for values in islice(chain(filter(self.admits, first), draws), 3 * checks):
+            outcome = self.outcome(values, careful=False)
+            if outcome.holds.truth < Truth.UNKNOWN:
+                if self.refutes(values):
+                    return Search(self._readable(values))
+                outcome = self.outcome(values)
+            if outcome.applies.truth <= Truth.UNKNOWN:
+                found.obstacle = found.obstacle or outcome.applies.text
+            elif outcome.holds.truth > Truth.UNKNOWN:
+                found.passed += 1
+            else:
+                found.failed += 1
+                if found.doubt is None or _gravity(outcome) > _gravity(found.doubt[1]):
+                    found.doubt = values, outcome
+            if found.passed + found.failed >= (1 if until_applies else checks):
+                break
+        return found
+
+    def _draws(self, most: int) -> Iterator[Values]:
+        """Values that may meet the `when`. A third lie near its edge, where a nearly true claim fails."""
+        outside, kept = None, 0
+        for values in islice(samples(self.case), most):
+            if not self._may_apply(values):
+                outside = values
+                continue
+            kept += 1
+            yield _towards(values, outside, self._may_apply) if outside and kept % 3 == 0 else values
+
+    def _may_apply(self, values: Values) -> bool:
+        return may_apply(self.statement, self.facts(values, careful=False))
+
+    def _readable(self, found: Values) -> Values:
+        """Put back every parameter that need not change, and round the others."""
+        values = found
+        changed = [name for name in values if values[name] != self.own[name]]
+        for name in changed[:_MOST_ROUNDED]:
+            for value in dict.fromkeys([self.own[name], rounded(values[name], 1), rounded(values[name], 2)]):
+                trial = values | {name: value}
+                if self.admits(trial) and self.outcome(trial, careful=False).holds.truth == Truth.FALSE:
+                    values = trial
+                    break
+        return values if self.refutes(values) else found
+
+
+def _gravity(outcome: Outcome) -> tuple[bool, bool]:
+    return outcome.holds.truth < Truth.UNKNOWN, outcome.holds.undefined
+
+
+def _towards(inside: Values, outside: Values, is_inside: Callable[[Values], bool]) -> Values:
+    for _ in range(10):
+        middle = {name: a if a == outside[name] else rounded((a + outside[name]) / 2, 5) for name, a in inside.items()}
+        inside, outside = (middle, outside) if is_inside(middle) else (inside, middle)
+    return inside

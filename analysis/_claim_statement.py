@@ -1,0 +1,145 @@
+"""A claim in the form that the prover and the numerical check share: ordinary SymPy under `and` and `or`."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from ..dsl import _ir as ir
+from ..dsl import _nodes as nodes
+from ..dsl._flat import Flat
+from ._case import NoAnswer
+
+# What the analysis computes stands in expressions as symbols that no spec can declare.
+R0 = nodes.symbol("R0()")
+COUNTS = {nodes.symbol(f"count({subject})"): subject for subject in ("endemic", "equilibria", "cycles")}
+_OPPOSITE = {"<": ">=", "<=": ">", "==": "!=", ">=": "<", ">": "<=", "!=": "=="}
+
+
+def value_at(subject: str, state: Symbol) -> Symbol:
+    return nodes.symbol(f"{subject}.{state.name}")
+
+
+@dataclass(frozen=True)
+class Test:
+    """A comparison of two `values`, or a query with its `subject` and the values that it states."""
+
+    name: str
+    node: Expr
+    subject: str = ""
+    values: tuple[Expr, ...] = ()
+    slack: tuple[Expr, ...] = ()
+    """For each value, half a unit of its last digit where it is matched to the digits written, and otherwise 0."""
+    states: tuple[Symbol, ...] = ()
+    """Of `equilibrium(...)`."""
+    negated: bool = False
+
+    @property
+    def is_comparison(self) -> bool:
+        return self.name in _OPPOSITE
+
+    def __invert__(self) -> "Test":
+        if self.is_comparison:
+            return replace(self, name=_OPPOSITE[self.name])
+        return replace(self, negated=not self.negated)
+
+
+@dataclass(frozen=True)
+class Group:
+    is_and: bool
+    parts: tuple["Condition", ...]
+
+    def __invert__(self) -> "Group":
+        return Group(not self.is_and, tuple(~part for part in self.parts))
+
+
+Condition = Test | Group
+
+
+def tests(condition: Condition) -> Iterator[Test]:
+    if isinstance(condition, Test):
+        yield condition
+    else:
+        for part in condition.parts:
+            yield from tests(part)
+
+
+@dataclass(frozen=True)
+class Statement:
+    condition: Condition
+    when: Condition
+    named: frozenset[str]
+    """Which of `dfe`, `endemic` and `R0` must exist for the claim to apply."""
+    thresholds: tuple[str, ...]
+    """The parameters that must be able to bring R0 to 1."""
+
+    @property
+    def tests(self) -> list[Test]:
+        return [*tests(self.when), *tests(self.condition)]
+
+    @property
+    def symbols(self) -> set[Symbol]:
+        return {symbol for test in self.tests for value in test.values for symbol in value.free_symbols}
+
+
+def statement_of(claim: ir.Claim, flat: Flat) -> Statement:
+    reader = _Reader(flat, to_digits=claim.scenario is not None)
+    condition = reader.condition(claim.condition)
+    when = Group(True, ()) if claim.when is None else reader.condition(claim.when)
+    moved = (test.subject for part in (when, condition) for test in tests(part) if test.name == "backward")
+    return Statement(condition, when, frozenset(reader.named), tuple(dict.fromkeys(moved)))
+
+
+class _Reader:
+    def __init__(self, flat: Flat, to_digits: bool) -> None:
+        self.flat, self.to_digits = flat, to_digits
+        self.named: set[str] = set()
+
+    def condition(self, node: Expr) -> Condition:
+        match node:
+            case nodes.AllOf() | nodes.AnyOf():
+                return Group(isinstance(node, nodes.AllOf), tuple(map(self.condition, node.args)))
+            case nodes.Negation():
+                return ~self.condition(node.args[0])
+            case nodes.Compare():
+                return self._test(node, "", node.operands, node.name == "==")
+            case nodes.Query(name="equilibrium"):
+                states = tuple(map(self.flat.convert, node.operands[::2]))
+                return replace(self._test(node, "", node.operands[1::2]), states=states)
+            case nodes.Query(name="backward" | "supercritical"):
+                return self._test(node, self.flat.convert(node.operands[0]).name, ())
+        subject, *values = node.operands
+        self.named.add(subject.name)
+        return self._test(node, subject.name, tuple(values))
+
+    def _test(self, node: Expr, subject: str, written: tuple[Expr, ...], matched: bool = True) -> Test:
+        values = tuple(self.flat.convert(value, special=self._special) for value in written)
+        slack = tuple(_last_digit(value) / 2 if matched and self.to_digits else sympy.S.Zero for value in written)
+        return Test(node.name, node, subject, values, slack)
+
+    def _special(self, node: Expr, convert: Callable[[Expr], Any]) -> Expr:
+        match node:
+            case nodes.Written():
+                return node.operands[0]
+            case nodes.ValueAt():
+                self.named.add(node.name)
+                value = convert(node.operands[0])
+                return value.xreplace({state: value_at(node.name, state) for state in self.flat.states})
+            case nodes.Query(name="R0"):
+                self.named |= {"dfe", "R0"}
+                return R0
+            case nodes.Query(name="count"):
+                return nodes.symbol(f"count({node.operands[0].name})")
+        raise NoAnswer(f"{node.name}(...) cannot choose between numbers; join it to the claim with `and` or `or`.")
+
+
+def _last_digit(node: Expr) -> Expr:
+    """The unit of the last digit of a bare decimal, with or without a minus sign; otherwise 0."""
+    if node.is_Mul and len(node.args) == 2 and node.args[0] == -1:
+        return _last_digit(node.args[1])
+    if isinstance(node, nodes.Written):
+        return sympy.Integer(10) ** Decimal(node.name).as_tuple().exponent
+    return sympy.S.Zero

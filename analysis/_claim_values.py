@@ -1,0 +1,97 @@
+"""Parameter values for claims: drawn at random, rounded for people, and written as flags."""
+
+import math
+import shlex
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from ..dsl import _ir as ir
+from ..dsl._nodes import symbol
+from ._case import Case, rational
+
+Values = dict[str, Fraction]
+SEED = 1
+_SPREADS = (0.3, 1.0, 1.0, 2.0)  # decades to either side of a parameter's own value
+
+
+def exactly(value: float | Fraction) -> Fraction:
+    """The number that epi takes this one for when it is given with --set."""
+    meant = rational(float(value))
+    return Fraction(meant.p, meant.q)
+
+
+def own_values(case: Case) -> Values:
+    return {name: exactly(case.values[name]) for name in case.compiled.parameters}
+
+
+def rounded(value: float | Fraction, digits: int) -> Fraction:
+    return Fraction(f"{float(value):.{digits}g}")
+
+
+def rounder(value: Fraction, own: Fraction) -> list[Fraction]:
+    """Replacements for a value, the most readable first: short ones not far from `own`, then its own roundings."""
+    ratios = (2, 5, 10) if abs(value) > abs(own) else (0.5, 0.2, 0.1)
+    near = [rounded(own * Fraction(ratio), 1) for ratio in ratios if own * value > 0]
+    if value and abs(value) < 1e300:
+        lead = Fraction(10) ** math.floor(math.log10(abs(value.numerator)) - math.log10(value.denominator))
+        for unit in (lead / 10**digits for digits in range(13)):
+            near += sorted({math.floor(value / unit) * unit, math.ceil(value / unit) * unit}, key=lambda x: abs(x - value))
+    return list(dict.fromkeys([*near, value]))
+
+
+def admits(bounds: ir.Range, value: Fraction) -> bool:
+    low, high = (Fraction(end.p, end.q) if end.is_Rational else float(end) for end in (bounds.low, bounds.high))
+    return (value > low if bounds.low_open else value >= low) and (value < high if bounds.high_open else value <= high)
+
+
+def samples(case: Case) -> Iterator[Values]:
+    """Endless and always the same: near the case's values and far from them, in few parameters and in all."""
+    random, own = np.random.default_rng(SEED), own_values(case)
+    ranges = {name: case.flat.ranges[symbol(name)] for name in own}
+    while True:
+        spread, share = random.choice(_SPREADS), random.choice([min(2 / max(len(own), 1), 1), 1, 1])
+        drawn = {name: _drawn(random, float(own[name]), ranges[name], spread) for name in own if random.random() < share}
+        yield own | {name: value for name, value in drawn.items() if admits(ranges[name], value)}
+
+
+def _drawn(random: np.random.Generator, own: float, bounds: ir.Range, spread: float) -> Fraction:
+    low, high = float(bounds.low), float(bounds.high)
+    closed = [end for end, is_open in ((low, bounds.low_open), (high, bounds.high_open)) if not is_open]
+    chance = random.random()
+    if closed and chance < 0.1 and math.isfinite(end := closed[random.integers(len(closed))]):
+        return exactly(end)
+    value = (own or 1.0) * 10 ** random.uniform(-spread, spread) * (-1 if low < 0 < high and chance > 0.7 else 1)
+    if math.isfinite(high - low) and (chance < 0.55 or not low < value < high):
+        value = low + (high - low) * random.beta(0.7, 0.7)
+    elif not low < value < high:
+        value = low + abs(value) if math.isfinite(low) else high - abs(value)
+    return rounded(value, 3) if math.isfinite(value) else exactly(own)
+
+
+def settings(case: Case, values: Mapping[str, Fraction], shown: set[str]) -> Values:
+    """The fewest overrides of the spec that give the case with these values; `shown` if it needs none."""
+    spec, wanted = Case.of(case.compiled), case.with_values(values).values
+    chosen: Values = {}
+    # A default that follows another value differs only until that one is set, so each round takes one more.
+    dependent = {name.name for name, default in case.flat.defaults.items() if default.free_symbols}
+    while differing := [
+        name
+        for name, value in spec.with_values(chosen).values.items()
+        if name not in chosen and not math.isclose(value, wanted[name], rel_tol=1e-15) and math.isfinite(wanted[name])
+    ]:
+        chosen |= {name: exactly(wanted[name]) for name in [n for n in differing if n not in dependent] or differing[:1]}
+    if not chosen:
+        chosen = {name: exactly(wanted[name]) for name in shown or case.compiled.parameters[:1]}
+    return {name: chosen[name] for name in wanted if name in chosen}
+
+
+def flags(chosen: Mapping[str, Fraction]) -> str:
+    return " ".join(f"--set {shlex.quote(f'{name}={written(value)}')}" for name, value in chosen.items())
+
+
+def written(value: Fraction) -> str:
+    """A decimal, or a fraction where that is exact and a decimal is not."""
+    decimal = repr(float(value)).removesuffix(".0")
+    return decimal if Fraction(decimal) == value or value.denominator > 10**6 else str(value)

@@ -1,0 +1,172 @@
+"""Prove a claim for all admitted values, or find readable values at which it may fail."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import combinations, islice
+from typing import Literal
+
+from ._claim_search import Checker
+from ._claim_statement import tests
+from ._claim_values import Values, rounder, samples
+from ._prove_algebra import OutOfReachError
+from ._prove_claim import Encoding, Problem
+from ._prove_logic import FALSE, Formula, variables
+from ._prove_solver import IMPOSSIBLE, UNKNOWN, Answer, solve
+from ._prove_states import States, Structure
+
+_MOST_SLICES = 40
+_MOST_HINTS = 25
+
+
+@dataclass(frozen=True)
+class Proof:
+    status: Literal["true", "vacuous", "absent", "open"]
+    """`absent`: the states that it names never exist."""
+    applies: bool = False
+    """Whether some values are shown to meet the `when`."""
+    partial_R0: bool = False
+    """Whether there are admitted values at which R0 has no meaning."""
+    reason: str = ""
+    """Why it is open."""
+    counterexample: Values | None = None
+    """One that passed the check."""
+    irrational: bool = False
+    unconfirmed: Values | None = None
+    """A counterexample by exact reasoning that did not pass the check."""
+    doubts: tuple[Values, ...] = ()
+    """Values at which algebra cannot tell."""
+    hints: tuple[Values, ...] = ()
+    """Values that meet a `when` that random ones would miss."""
+
+
+def prove(checker: Checker, structure: Structure | None) -> Proof:
+    """A claim about the parameters alone needs no structure."""
+    flat = checker.case.flat
+    used = checker.statement.symbols
+    try:
+        parameters = [parameter for parameter in flat.parameters if structure or parameter in used]
+        return _Prover(States(flat, parameters, structure, checker.origin_is_dfe), checker).run()
+    except OutOfReachError as obstacle:
+        return Proof("open", reason=str(obstacle))
+
+
+class _Prover:
+    def __init__(self, states: States, checker: Checker) -> None:
+        statement = checker.statement
+        self.states, self.ring, self.statement, self.checker = states, states.ring, statement, checker
+        # A counterexample reads best if it changes what the claim speaks of.
+        ordered = sorted(states.parameters, key=lambda parameter: parameter not in statement.symbols)
+        self.names = {states.parameters[parameter]: parameter.name for parameter in ordered}
+        self.own = self._numbered(checker.own)
+        self.problems = Encoding(states, statement).problems()
+
+    def _numbered(self, values: Values) -> dict[int, Fraction]:
+        return {variable: values[name] for variable, name in self.names.items()}
+
+    def _solve(self, formula: Formula, fixed: Mapping[int, Fraction] | None = None, thorough: bool = False) -> Answer:
+        numbers = {variable: self.ring.number(value) for variable, value in (fixed or {}).items()}
+        if any(number.has(self.ring.signs[variable]) is FALSE for variable, number in numbers.items()):
+            return IMPOSSIBLE
+        answer = solve(self.ring, self.ring.substitute(formula, numbers), thorough)
+        return Answer("found", {**answer.values, **(fixed or {})}, answer.rational) if answer.values else answer
+
+    def run(self) -> Proof:
+        if not self.problems:
+            return Proof("absent")
+        open_ = [problem for problem in self.problems if self._solve(problem.may_fail) is not IMPOSSIBLE]
+        if refuted := self._refute((p.fails, found) for p in open_ for found in self._slices(p.fails, self.own, 1)):
+            return refuted
+        answers = [(problem, self._solve(problem.may_fail, thorough=True)) for problem in open_]
+        answers = [(problem, answer) for problem, answer in answers if answer is not IMPOSSIBLE]
+        if not answers:
+            return self._without_counterexample()
+        sure = [
+            (problem.fails, self._solve(problem.fails, thorough=answer is not UNKNOWN)) for problem, answer in answers
+        ]
+        hard = [formula for formula, answer in sure if answer is not IMPOSSIBLE]
+        found = [(formula, answer) for formula, answer in sure if answer.values]
+        if refuted := self._refute(found) or self._refute(
+            (formula, answer) for formula in hard for answer in self._slices(formula, self.own, 2)
+        ):
+            return refuted
+        stuck = any(answer is UNKNOWN for _, answer in answers)
+        doubts = (self._readable(problem.may_fail, answer, self.names) for problem, answer in answers if answer.values)
+        exact = found and not self.states.terms.loose and len(self.states.dfe if self._names_dfe else ()) < 2
+        return Proof(
+            "open",
+            reason="z3 reached its limit" if stuck else "algebra alone does not settle it",
+            unconfirmed=self._named(self._readable(*found[0], self.names)) if exact else None,
+            doubts=tuple(self._named(doubt) for doubt in islice(doubts, 3)),
+            hints=tuple(self._hints([problem for problem, _ in answers])),
+        )
+
+    @property
+    def _names_dfe(self) -> bool:
+        return "dfe" in self.statement.named or bool(self.statement.thresholds)
+
+    def _without_counterexample(self) -> Proof:
+        partial = "R0" in self.statement.named and any(self._solve(p.without_R0).values for p in self.problems)
+        possible = [problem for problem in self.problems if self._solve(problem.may_apply) is not IMPOSSIBLE]
+        met = (self._solve(problem.applies) for problem in possible)
+        if not any(answer.values for answer in met) and not any(
+            found for problem in possible for found in self._slices(problem.applies, self.own, 1)
+        ):
+            answers = [self._solve(problem.may_apply, thorough=True) for problem in possible]
+            if all(answer is IMPOSSIBLE for answer in answers):
+                return Proof("vacuous")
+            if not any(self._solve(problem.applies, thorough=True).values for problem in possible):
+                return Proof("true", partial_R0=partial)
+        if not self.states.terms.loose:
+            return Proof("true", applies=True, partial_R0=partial)
+        examples = (found for problem in possible for found in self._slices(problem.applies, self.own, 1))
+        return Proof("true", partial_R0=partial, hints=tuple(map(self._named, islice(examples, _MOST_HINTS))))
+
+    def _slices(self, formula: Formula, start: Mapping[int, Fraction], free: int) -> Iterator[Answer]:
+        """Solutions that leave all but a few parameters as they are. z3 finds these at once, however thin they lie."""
+        used = variables(formula)
+        moving = [variable for variable in self.names if variable in used]
+        for chosen in islice(combinations(moving, min(free, len(moving))), _MOST_SLICES):
+            answer = self._solve(formula, {at: value for at, value in start.items() if at not in chosen})
+            if answer.values:
+                yield answer
+
+    def _hints(self, problems: Sequence[Problem]) -> Iterator[Values]:
+        if any(tests(self.statement.when)):
+            for at, sample in enumerate(islice(samples(self.checker.case), _MOST_HINTS)):
+                formula = problems[at % len(problems)].applies
+                for answer in islice(self._slices(formula, self._numbered(sample), 1), 1):
+                    yield self._named(answer)
+
+    def _refute(self, found: Iterable[tuple[Formula, Answer]]) -> Proof | None:
+        rounded = []
+        for formula, answer in islice(found, 8):
+            for order in (list(self.names), list(self.names)[::-1]):
+                readable = self._readable(formula, answer, order)
+                values = self._named(readable)
+                if all(value.denominator < 10**15 for value in values.values()) and self.checker.refutes(values, False):
+                    return Proof("open", counterexample=values)
+                if readable.rational:
+                    break
+                rounded.append(values)
+        values_ = next((values for values in rounded[:4] if self.checker.refutes(values, True)), None)
+        return None if values_ is None else Proof("open", counterexample=values_, irrational=True)
+
+    def _readable(self, formula: Formula, answer: Answer, order: Iterable[int]) -> Answer:
+        """Put back every parameter that need not change, and round the others, the last in the order first."""
+        fixed: dict[int, Fraction] = {}
+        backwards = list(order)[::-1]
+        for variable in backwards:
+            if answer.values[variable] == self.own[variable]:
+                fixed[variable] = self.own[variable]
+        for rounding in (False, True):
+            for variable in (variable for variable in backwards if variable not in fixed):
+                own = self.own[variable]
+                for value in rounder(answer.values[variable], own) if rounding else [own]:
+                    if (attempt := self._solve(formula, {**fixed, variable: value})).values:
+                        fixed[variable], answer = value, attempt
+                        break
+        return answer
+
+    def _named(self, answer: Answer) -> Values:
+        return {name: answer.values[variable] for variable, name in self.names.items()}

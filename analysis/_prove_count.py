@@ -1,0 +1,163 @@
+"""How many solutions a formula has in one unknown, as conditions on the other variables."""
+
+from dataclasses import dataclass
+from itertools import product
+
+from ._prove_algebra import Ratio, Ring
+from ._prove_cases import assuming, facts_of
+from ._prove_logic import (
+    FALSE,
+    NEGATIVE,
+    POSITIVE,
+    TRUE,
+    ZERO,
+    Formula,
+    Sign,
+    all_of,
+    any_of,
+    at_least,
+    conjuncts,
+    map_atoms,
+    mirrored,
+    variables,
+)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """There is a solution for each `certain` condition that is met, and at most one for each `possible` one."""
+
+    certain: tuple[Formula, ...] = ()
+    possible: tuple[Formula, ...] = ()
+    unknown: Formula = FALSE
+    """Where neither bound can be trusted, as for a continuum."""
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(self.certain + other.certain, self.possible + other.possible, self.unknown | other.unknown)
+
+    @property
+    def exact(self) -> bool:
+        return self.certain == self.possible
+
+    def allows(self) -> list[Formula]:
+        """Item k says that the bounds allow exactly k solutions."""
+        low, high = at_least(self.certain), at_least(self.possible)
+        return [high[k] & ~low[min(k + 1, len(low) - 1)] for k in range(len(self.possible) + 1)]
+
+
+def _exactly(*conditions: Formula, unknown: Formula = FALSE) -> Tally:
+    kept = tuple(condition for condition in conditions if condition is not FALSE)
+    return Tally(kept, kept, unknown)
+
+
+def tally(ring: Ring, formula: Formula, unknowns: set[int]) -> Tally:
+    if not unknowns:
+        return _exactly(formula)
+    outer = all_of(part for part in conjuncts(formula) if unknowns.isdisjoint(variables(part)))
+    x = min(unknowns)
+    equations = [fact for fact in facts_of(formula) if fact.signs == ZERO and x in fact.factor.degrees]
+    if len(unknowns) > 1 or not equations:
+        return Tally(unknown=outer)
+    equation = min(equations, key=lambda fact: fact.factor.degrees[x])
+    coefficients = [ring.ratio(each) for each in ring.coefficients(equation.factor.polynomial, x)]
+    others = all_of(part for part in conjuncts(formula) if part != equation)
+    if len(coefficients) <= 3:
+        return _quadratic(ring, others, x, coefficients, outer)
+    return _descartes(ring, others, x, coefficients, outer) or Tally(unknown=outer)
+
+
+def _quadratic(ring: Ring, others: Formula, x: int, coefficients: list[Ratio], outer: Formula) -> Tally:
+    """Virtual substitution (Weispfenning): the signs at `middle + step*sqrt(discriminant)`, without the root."""
+    c, b, a = (*coefficients, ring.zero)[:3]
+
+    def at(value: Ratio) -> Formula:
+        return ring.substitute(others, {x: value}) & value.has(ring.signs[x])
+
+    linear = a.has("==") & b.has("!=")
+    found = _exactly(
+        FALSE if linear is FALSE else linear & at(-c / b), unknown=outer & a.has("==") & b.has("==") & c.has("==")
+    )
+    if not a:
+        return found
+    discriminant, middle = b * b - a * c * 4, -b / (a * 2)
+
+    def at_root(step: Ratio) -> Formula:
+        def change(atom: Sign) -> Formula:
+            if x not in atom.factor.degrees:
+                return atom
+            u = v = ring.zero
+            for coefficient in reversed(ring.coefficients(atom.factor.polynomial, x)):
+                u, v = u * middle + v * step * discriminant + ring.ratio(coefficient), u * step + v * middle
+            return _surd_has(u, v, discriminant, atom.signs)
+
+        return map_atoms(others, change) & _surd_has(middle, step, discriminant, ring.signs[x])
+
+    two, one = a.has("!=") & discriminant.has(">"), a.has("!=") & discriminant.has("==")
+    return found + _exactly(one & at(middle), *(two & at_root(ring.number(side) / (a * 2)) for side in (-1, 1)))
+
+
+def _surd_has(u: Ratio, v: Ratio, radicand: Ratio, signs: int) -> Formula:
+    """The sign of `u + v*sqrt(radicand)`, for a positive radicand."""
+    norm = u * u - v * v * radicand
+    positive, negative = (
+        (u.has(side) & (norm.has(">") | v.has(side))) | (v.has(side) & norm.has("<")) for side in (POSITIVE, NEGATIVE)
+    )
+    cases = {POSITIVE: positive, NEGATIVE: negative, ZERO: norm.has("==") & (u * v).has("<=")}
+    return any_of(case for sign, case in cases.items() if signs & sign)
+
+
+def _descartes(ring: Ring, others: Formula, x: int, coefficients: list[Ratio], outer: Formula) -> Tally | None:
+    """Bounds from the rule of signs. A condition that does more than keep x between two ends leaves no lower one."""
+    lows, highs = [] if ring.signs[x] & NEGATIVE else [(ring.zero, bool(ring.signs[x] & ZERO))], []
+    only_ends = True
+    for part in (part for part in conjuncts(others) if x in variables(part)):
+        if not isinstance(part, Sign) or part.factor.degrees[x] > 1 or part.signs & ~ZERO not in (POSITIVE, NEGATIVE):
+            only_ends = False
+            continue
+        rest, slope = map(ring.ratio, ring.coefficients(part.factor.polynomial, x))
+        end = (-rest / slope, bool(part.signs & ZERO))
+        if assuming(ring, facts_of(others), slope.has(part.signs & ~ZERO)) is TRUE:
+            lows.append(end)
+        elif assuming(ring, facts_of(others), slope.has(mirrored(part.signs & ~ZERO))) is TRUE:
+            highs.append(end)
+        else:
+            only_ends = False
+    if not lows:
+        return None
+    degree = len(coefficients) - 1
+    odd, unknown, changes = FALSE, FALSE, [FALSE] * degree
+    for (low, low_closed), (high, high_closed) in product(lows, highs or [(None, False)]):
+        tightest = outer & all_of((low - other).has(">=") for other, _ in lows)
+        if high is not None:
+            tightest &= (high - low).has(">=") & all_of((high - other).has("<=") for other, _ in highs)
+        moved = _on_interval(ring, coefficients, low, high)
+        on_end = (moved[0].has("==") if low_closed else FALSE) | (moved[-1].has("==") if high_closed else FALSE)
+        unknown |= tightest & (on_end | all_of(each.has("==") for each in moved))
+        counts = at_least(_sign_changes(moved))
+        odd |= tightest & any_of(counts[k] & ~counts[k + 1] for k in range(1, degree + 1, 2))
+        changes = [earlier | (tightest & counts[k + 1]) for k, earlier in enumerate(changes)]
+    return Tally((odd,) if only_ends else (), tuple(changes), unknown)
+
+
+def _on_interval(ring: Ring, coefficients: list[Ratio], low: Ratio, high: Ratio | None) -> list[Ratio]:
+    """A polynomial whose positive roots y are the given one's `(low + high*y)/(1 + y)`, or `low + y`."""
+
+    def times(polynomial: list[Ratio], constant: Ratio, slope: Ratio) -> list[Ratio]:
+        return [a * constant + b * slope for a, b in zip([*polynomial, ring.zero], [ring.zero, *polynomial], strict=True)]
+
+    result, power = [coefficients[-1]], [ring.one]
+    for coefficient in reversed(coefficients[:-1]):
+        power = times(power, ring.one, ring.zero if high is None else ring.one)
+        result = times(result, low, ring.one if high is None else high)
+        result = [term + coefficient * weight for term, weight in zip(result, power, strict=True)]
+    return result
+
+
+def _sign_changes(coefficients: list[Ratio]) -> list[Formula]:
+    """For each coefficient after the first, that its sign is opposite to the last one that is not zero."""
+    changes = []
+    above, below = coefficients[0].has(">"), coefficients[0].has("<")
+    for each in coefficients[1:]:
+        changes.append((above & each.has("<")) | (below & each.has(">")))
+        above, below = each.has(">") | (above & each.has("==")), each.has("<") | (below & each.has("=="))
+    return changes

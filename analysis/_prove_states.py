@@ -1,0 +1,231 @@
+"""A model's equilibria for all parameter values at once, each as unknowns with conditions on them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.utilities.iterables import connected_components
+
+from ..dsl._flat import Flat
+from ..dsl._flat_branches import Branch, TooManyBranches, branches
+from ._case import Case, NoAnswer
+from ._prove_algebra import OutOfReachError, Ratio, Ring
+from ._prove_cases import eliminate
+from ._prove_count import Tally, tally
+from ._prove_logic import FALSE, POSITIVE, TRUE, ZERO, Formula, all_of, any_of, variables
+from ._prove_solver import IMPOSSIBLE, solve
+from ._prove_spectrum import Matrix, Spectra
+from ._prove_terms import Scope, Terms
+from ._symbolic import new_infections, symbolic_system
+
+_MOST_STATES = 12
+_MOST_PARAMETERS = 60
+_MOST_BRANCHES = 16
+_SPARE_VARIABLES = 20
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What holds of a model for all parameter values."""
+
+    states: tuple[Symbol, ...]
+    """Without those that follow from a conserved total or only accumulate."""
+    eliminated: Mapping[Symbol, Expr]
+    branches: tuple[Branch, ...]
+    """Their values are the right-hand sides, and then the new infections if these are known."""
+    infected: tuple[int, ...]
+    disease_free_totals: tuple[tuple[Expr, Expr], ...]
+
+    @property
+    def active(self) -> tuple[Symbol, ...]:
+        return (*self.states, *self.eliminated)
+
+
+def structure_of(case: Case) -> Structure:
+    flat = case.flat
+    if not case.small or len(flat.parameters) > _MOST_PARAMETERS:
+        raise OutOfReachError("the model is too large")
+    system = symbolic_system(case)
+    if len(system.states) > _MOST_STATES:
+        raise OutOfReachError("the model is too large")
+    if not set(flat.infected) <= set(system.states):
+        raise OutOfReachError("an infected compartment has no equation of its own")
+    try:
+        infections = new_infections(case)
+        gains = [sympy.sympify(infections.get(state, 0), strict=True) for state in flat.infected]
+    except NoAnswer:
+        gains = []
+    try:
+        pieces = branches([*system.rhs, *(gain.xreplace(system.eliminated) for gain in gains)], _MOST_BRANCHES)
+    except TooManyBranches:
+        raise OutOfReachError("the model has too many branches") from None
+    totals = symbolic_system(case, infection_free=True).totals if flat.infected else ()
+    infected = tuple(map(system.states.index, flat.infected))
+    return Structure(system.states, system.eliminated, tuple(pieces), infected, totals)
+
+
+def _population_rates(rates: Sequence[Expr]) -> list[Expr]:
+    """The sums over compartments that exchange members. They add nothing, but are often the easiest to solve."""
+    terms = [set(sympy.Add.make_args(rate)) for rate in rates]
+    rows = list(range(len(rates)))
+    links = [(i, j) for i in rows for j in rows if any(-term in terms[j] for term in terms[i])]
+    return [sympy.Add(*(rates[at] for at in group)) for group in connected_components((rows, links)) if len(group) > 1]
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """The equilibria of one branch that solve `formula`; `values` gives the unknowns that were solved for."""
+
+    branch: Branch
+    scope: Scope
+    unknowns: tuple[int, ...]
+    formula: Formula
+    values: Mapping[int, Ratio] = field(default_factory=dict)
+
+
+class States:
+    """The variables of one proof. `origin_is_dfe` is for models whose disease-free state has no one in it."""
+
+    def __init__(self, flat: Flat, parameters: Sequence[Symbol], structure: Structure | None, origin_is_dfe: bool):
+        if len(parameters) > _MOST_PARAMETERS:
+            raise OutOfReachError("it has too many parameters")
+        self.flat, self._structure, self._origin_is_dfe = flat, structure, origin_is_dfe
+        self.ring = Ring(len(parameters) + _SPARE_VARIABLES + (4 * len(flat.states) if structure else 0))
+        self.terms, self.spectra = Terms(self.ring), Spectra(self.ring)
+        self.parameters = {parameter: self.terms.ranged(flat.ranges[parameter]) for parameter in parameters}
+        self.scope = {parameter: self.ring[variable] for parameter, variable in self.parameters.items()}
+        self.admitted = self._in_range(self.scope)
+
+    @property
+    def structure(self) -> Structure:
+        assert self._structure is not None, "only a claim about parameters alone comes without it"
+        return self._structure
+
+    def _in_range(self, scope: Scope) -> Formula:
+        return all_of(self.terms.within(value, self.flat.ranges[name]) for name, value in scope.items())
+
+    def complete(self, formula: Formula, *sites: Site) -> Formula:
+        """The formula at these sites, with all that is known of its variables."""
+        values = {variable: value for site in sites for variable, value in site.values.items()}
+        whole = all_of([self.admitted, formula, *(site.formula for site in sites)])
+        used = variables(whole).union(*(value.variables for value in values.values()))
+        return self.ring.substitute(whole & self.terms.facts(used), values)
+
+    def never(self, formula: Formula, *sites: Site) -> bool:
+        return solve(self.ring, self.complete(formula, *sites)) is IMPOSSIBLE
+
+    @cached_property
+    def endemic(self) -> list[Site]:
+        scope, unknowns = self._unknowns(self.scope, self.flat.states)
+        return list(self._sites(scope, unknowns, self._is_endemic(scope)))
+
+    @cached_property
+    def dfe(self) -> list[Site]:
+        return self.disease_free(self.scope)
+
+    def disease_free(self, parameters: Scope) -> list[Site]:
+        """All that the dfe might be. Which of several a run reaches is beyond algebra, so a proof covers them all."""
+        scope = {**parameters, **dict.fromkeys(self.flat.infected, self.ring.zero)}
+        scope, unknowns = self._unknowns(scope, [state for state in self.flat.states if state not in scope])
+        conditions = [self.terms.value(total - start, scope) for total, start in self.structure.disease_free_totals]
+        inhabited = any_of(scope[state].has("!=") for state in self.structure.active)
+        condition = all_of(difference.has("==") & defined for difference, defined in conditions)
+        return list(self._sites(scope, unknowns, condition & (TRUE if self._origin_is_dfe else inhabited)))
+
+    def count(self, subject: str, stated: Mapping[Symbol, Ratio] | None = None) -> Tally:
+        """Of the endemic equilibria or of all, with the stated values if any."""
+        if subject == "endemic":
+            sites = self.endemic
+        else:
+            scope, unknowns = self._all_states
+            equal = all_of((scope[state] - value).has("==") for state, value in (stated or {}).items())
+            sites = list(self._sites(scope, unknowns, equal))
+        return sum(map(self._tally, sites), Tally())
+
+    @cached_property
+    def _all_states(self) -> tuple[Scope, tuple[int, ...]]:
+        return self._unknowns(self.scope, self.flat.states)
+
+    @property
+    def any_state(self) -> Scope:
+        return {state: self._all_states[0][state] for state in self.flat.states}
+
+    @cached_property
+    def reproduction_number(self) -> Ratio:
+        """The variable that stands for R0 where it is no rational function."""
+        return self.ring[self.ring.variable(POSITIVE | ZERO)]
+
+    def _tally(self, site: Site) -> Tally:
+        left = {variable for state in self.structure.active for variable in site.scope[state].variables}
+        if not self._is_rational(site):
+            return Tally(unknown=TRUE)
+        return tally(self.ring, site.formula, left - site.values.keys())
+
+    def _is_rational(self, site: Site) -> bool:
+        expressions = (*site.branch.values, *(guard.lhs - guard.rhs for guard in site.branch.guards))
+        return all(expression.is_rational_function(*self.structure.states) for expression in expressions)
+
+    def _unknowns(self, known: Scope, states: Sequence[Symbol]) -> tuple[Scope, tuple[int, ...]]:
+        """The infected come last and so stay unknown: rates are more often polynomials of low degree in them."""
+        ordered = sorted(states, key=lambda state: state in self.flat.infected)
+        new = {state: self.terms.ranged(self.flat.ranges[state]) for state in ordered}
+        return {**known, **{state: self.ring[variable] for state, variable in new.items()}}, tuple(new.values())
+
+    def _is_endemic(self, scope: Scope) -> Formula:
+        return any_of(scope[state].has(">") for state in self.flat.infected)
+
+    def _sites(self, scope: Scope, unknowns: tuple[int, ...], condition: Formula) -> Iterator[Site]:
+        for branch in self.structure.branches:
+            site = Site(branch, scope, unknowns, condition & self._rests(branch, scope))
+            yield from self.solved(site, TRUE, unknowns)
+
+    def _rests(self, branch: Branch, scope: Scope) -> Formula:
+        """That the state is an equilibrium in this branch, within the ranges and with the initial state's totals."""
+        structure = self.structure
+        totals = [state - formula for state, formula in structure.eliminated.items()]
+        rates = branch.values[: len(structure.states)]
+        equations = [self.terms.value(side, scope) for side in (*totals, *_population_rates(rates), *rates)]
+        guards = [self.terms.relation(guard, scope) for guard in branch.guards]
+        feasible = self._in_range({state: scope[state] for state in structure.active})
+        return all_of([feasible, *(side.has("==") & has for side, has in equations), *(a & b for a, b in guards)])
+
+    def is_equilibrium(self, stated: Scope) -> Formula:
+        """The values must cover the structure's states."""
+        scope = {**self.scope, **stated}
+        scope = {state: self.terms.value(rest, scope)[0] for state, rest in self.structure.eliminated.items()} | scope
+        return any_of(self._rests(branch, scope) for branch in self.structure.branches)
+
+    def solved(self, site: Site, condition: Formula, unknowns: Sequence[int]) -> Iterator[Site]:
+        """The site with one more condition, split into cases in which as many unknowns as possible are solved for."""
+        formula = site.formula & self.ring.substitute(condition, site.values)
+        for case in eliminate(self.ring, formula, [at for at in unknowns if at not in site.values]):
+            try:
+                values = {**case.values, **{at: value.at(case.values) for at, value in site.values.items()}}
+            except ZeroDivisionError:  # the formula says that no denominator is zero
+                continue
+            smaller = replace(site, formula=case.formula, values=values)
+            if not self.never(TRUE, smaller):
+                yield smaller
+
+    def at(self, site: Site, expression: Expr, more: Scope | None = None) -> tuple[Ratio, Formula]:
+        """An expression's value at a site, and where it has one."""
+        value, defined = self.terms.value(expression, {**site.scope, **(more or {})})
+        try:
+            return value.at(site.values), self.ring.substitute(defined, site.values)
+        except ZeroDivisionError:
+            return self.ring.zero, FALSE
+
+    def derivatives(self, site: Site, rows: Sequence[Expr], columns: Sequence[Symbol]) -> tuple[Matrix, Formula]:
+        entries = [[self.at(site, row.diff(column)) for column in columns] for row in rows]
+        return [[value for value, _ in row] for row in entries], all_of(has for row in entries for _, has in row)
+
+    def jacobian(self, site: Site, branch: Branch | None = None) -> tuple[Matrix, Formula]:
+        states = self.structure.states
+        return self.derivatives(site, (branch or site.branch).values[: len(states)], states)
+
+    def off_switches(self, site: Site) -> dict[Expr, Formula]:
+        """For each guard that reads the state, that the site is not on its boundary."""
+        guards = (guard for guard in site.branch.guards if guard.has(*self.structure.states))
+        return {guard: self.at(site, guard.lhs - guard.rhs)[0].has("!=") for guard in guards}
