@@ -18,7 +18,7 @@ from ._reduced import Reduced
 
 @np.errstate(all="ignore")  # trial steps go where the rates have no value
 def bifurcate(case: Case, vary: Spans, cycles: bool = True) -> Diagram:
-    spans = _checked(case, vary)
+    spans = checked_spans(case, vary)
     parameters = Parameters(case, spans)
     typical = _typical(parameters)
     r0 = VariedR0(parameters) if len(case.infected) and not _is_forced(typical) else None
@@ -55,7 +55,7 @@ def hopf_points(case: Case, name: str) -> tuple[list[Point], tuple[float, float]
 
 def default_span(case: Case, name: str) -> tuple[float, float]:
     """A range that holds the parameter's value and the special points near it, with room on both sides."""
-    (name, (low, high)), *_ = _checked(case, {name: _wide_span(case, name, 30)}).items()
+    (name, (low, high)), *_ = checked_spans(case, {name: _wide_span(case, name, 30)}).items()
     marks = [case.values[name]]
     if not _is_forced(_typical(Parameters(case, {name: (low, high)}))):
         marks += [point.parameters[name] for point in bifurcate(case, {name: (low, high)}, cycles=False).points]
@@ -77,7 +77,7 @@ def _admitted(case: Case, name: str) -> tuple[float, float]:
     return case.range_of(name) if state < 0 else (float(case.bounds[0][state]), float(case.bounds[1][state]))
 
 
-def _checked(case: Case, vary: Spans) -> dict[str, tuple[float, float]]:
+def checked_spans(case: Case, vary: Spans) -> dict[str, tuple[float, float]]:
     """The spans as floats, under the names that the spec declares."""
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
         raise UsageError("vary one parameter or two, each with its range: --vary r=0.05:2, or {'r': (0.05, 2)}.")

@@ -229,7 +229,7 @@ def _branch_point(
         point = point_at(curve, node.u, "branch-point", note="no feasible branch was found to leave it")
     elif abs(slopes[0]) < _LEVEL:
         point = point_at(curve, node.u, "transcritical", note="degenerate: a continuum of equilibria at this value")
-    elif len(sides) == 2 and slopes[0] * slopes[1] > 0:
+    elif slopes[0] * slopes[-1] > 0 and (len(sides) == 2 or (not invades and _starts_level(sides[0]))):
         point = point_at(curve, node.u, "branch-point", note="a pitchfork")
     else:
         entering = [slope for side, slope in zip(sides, slopes, strict=True) if _infected_total(side) > 0]
@@ -263,6 +263,13 @@ def _sides(curve: Equilibria, node: Node, way: Array, normal: Array, parent: Equ
         if found and np.abs((found.u - centre) / found.scale).max() < 0.3:
             sides.append(checked_seed(side, found, 3 * distance))
     return [side for side in sides if side]
+
+
+def _starts_level(side: Seed) -> bool:
+    """Whether the parameter's slope grows from 0 along this side, as it does on half a pitchfork."""
+    near, at = side.node, side.curve.values.start
+    far = correct(side.curve, near.u + 1e-4 * near.tangent, near.tangent)
+    return far is not None and far.tangent[at] / near.tangent[at] > 10
 
 
 def _infected_total(seed: Seed) -> float:

@@ -1,0 +1,115 @@
+"""The cycles that a search has found: each guess is solved for, checked, and kept once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._continuation import Array, LostError
+from ._cycle_orbit import Cycle, Multipliers, describe, find_multipliers, is_constant, same_cycle
+from ._cycle_shooting import SMALLEST_AMPLITUDE, Orbit, Shooting, even_phases, origin, polish, resampled, states_at
+from ._cycle_space import Space
+
+ROUGH = 1e-7
+"""The relative tolerance of runs that only make guesses."""
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    orbit: Orbit
+    cycle: Cycle
+    multipliers: Multipliers
+
+
+class Catalogue:
+    """For one set of values."""
+
+    def __init__(self, space: Space, p: Array, y0: Array, effort: float) -> None:
+        """`effort` limits the number of runs, so that the outcome does not depend on the machine's speed."""
+        self.space, self.p, self.y0 = space, p, y0
+        self.isolated: list[Found] = []
+        self.families: list[Found] = []
+        self.strays: set[str] = set()
+        """Compartments that left their ranges on a run or a cycle."""
+        self.guesses = 0
+        self._last_work = space.work + effort
+
+    @property
+    def exhausted(self) -> bool:
+        return self.space.work > self._last_work
+
+    def run(self, y: Array, times: Array, start: float | None = None) -> Array | None:
+        """A rough run, with times counted from phase 0 or from `start`; None where the solver fails."""
+        start = origin(self.space, self.p) if start is None else start
+        try:
+            states = self.space.flow(self.p, y, start, start + times, ROUGH)[0]
+        except LostError:
+            return None
+        states[:, self.space.positive & (np.abs(states).max(axis=0) < 1e-100)] = 0
+        return states
+
+    def try_loop(self, y: Array, period: float, laps: int = 0, turns: int = 1) -> Found | None:
+        """Solve for the cycle near the run that starts at `y` and nearly closes after `period`."""
+        phases = even_phases(self.space, laps or turns)
+        nodes = None if self.exhausted else self.run(y, period * phases[:-1])
+        return None if nodes is None else self.try_orbit(Orbit(nodes, phases, period, self.p, self.y0, laps))
+
+    def try_orbit(self, guess: Orbit) -> Found | None:
+        self.guesses += 1
+        try:
+            orbit = polish(self.space, guess)
+            return None if orbit is None else self._keep(self._once_round(orbit))
+        except (LostError, np.linalg.LinAlgError):
+            return None
+
+    def _once_round(self, orbit: Orbit) -> Orbit:
+        """An orbit that goes round a shorter cycle several times is that cycle."""
+        curve = Shooting(self.space, orbit)
+        width = 1.0 if orbit.laps else curve.amplitude(curve.pack(orbit))
+        for count in (2, 3, 5, 7):
+            if orbit.laps % count == 0:
+                later = states_at(self.space, orbit, orbit.phases[:-1] + 1 / count)
+                gap = curve.chart.coordinates(later) - curve.chart.coordinates(orbit.nodes)
+                if np.abs(gap).max(initial=0) < 1e-5 * width:
+                    phases = even_phases(self.space, max(orbit.laps // count, 1))
+                    nodes = states_at(self.space, orbit, phases[:-1] / count)
+                    short = Orbit(nodes, phases, orbit.period / count, self.p, self.y0, orbit.laps // count)
+                    return self._once_round(polish(self.space, short) or short)
+        return orbit
+
+    def _keep(self, orbit: Orbit) -> Found | None:
+        for _ in range(4):
+            curve = Shooting(self.space, orbit)
+            multipliers = find_multipliers(curve, curve.pack(orbit))
+            phases = curve.finer_phases()
+            finer = None if phases is None else polish(self.space, resampled(self.space, orbit, phases))
+            if finer is None:
+                break
+            orbit = finer
+        found = Found(orbit, describe(self.space, orbit, multipliers), multipliers)
+        if stray := self.space.outside(found.cycle.min.values(), found.cycle.max.values()):
+            self.strays.add(stray)
+            return None
+        for known in self.isolated:
+            if same_cycle(known.cycle, found.cycle):
+                return known
+        if (np.abs(multipliers.own - 1) < 1e-5).any():
+            if self._has_neighbour(orbit):
+                if all(((known.orbit.nodes[0] == 0) != (orbit.nodes[0] == 0)).any() for known in self.families):
+                    self.families += [] if is_constant(found.cycle) else [found]
+                return found
+            if not orbit.laps and curve.amplitude(curve.pack(orbit)) < 50 * SMALLEST_AMPLITUDE:
+                return None  # a loop close round an equilibrium at a Hopf point, where the gap is too small to measure
+        self.isolated.append(found)
+        return found
+
+    def _has_neighbour(self, orbit: Orbit) -> bool:
+        """Whether the orbit stays periodic when it is pushed well along its neutral direction."""
+        curve = Shooting(self.space, orbit)
+        u = curve.pack(orbit)
+        scale = curve.scale(u)
+        neutral = np.linalg.svd(curve.evaluate(u)[1] * scale)[2][-1]
+        for push in (0.1, -0.1):
+            other = polish(self.space, curve.unpack(u + push * neutral * scale))
+            if other is not None and (curve.pack(other) - u) / scale @ neutral / push > 0.5:
+                return True
+        return False

@@ -1,0 +1,107 @@
+"""What events change about the state space in which cycles are sought."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from ..codegen._load import load_text
+from ..dsl import _ir as ir
+from ..dsl import _nodes as nodes
+from ..dsl._errors import EpiError
+from ..dsl._printer import print_model
+from ._case import Case
+from ._continuation import Array
+
+
+def with_memory(case: Case) -> Case:
+    """The same model, in which each parameter that an event sets is a compartment that starts at its value.
+
+    Such a parameter remembers the past (is the lockdown on?), so a cycle must bring it back too.
+    The new compartments come after the model's own.
+    """
+    model = case.model
+    targets = {entry.target.name for event in model.events for entry in event.assignments}
+    moving = [parameter for parameter in model.parameters if parameter.name in targets]
+    if not moving:
+        return case
+    suffix = "_now"
+    while suffix in case.spec.text:
+        suffix += "_"
+    names = {parameter.name: parameter.name + suffix for parameter in moving}
+
+    def rename(node: Any) -> Any:
+        if isinstance(node, sympy.Symbol) and node.name in names:
+            return nodes.symbol(names[node.name])
+        if isinstance(node, nodes.Element) and node.name in names:
+            return nodes.Element(names[node.name], *node.operands)
+        return None if node is None else nodes.map_operands(node, rename)
+
+    def changed(records: tuple[Any, ...], *fields: str) -> tuple[Any, ...]:
+        return tuple(replace(each, **{name: rename(getattr(each, name)) for name in fields}) for each in records)
+
+    memories, equations = [], []
+    for parameter in moving:
+        loops = tuple(replace(loop, variable=nodes.symbol(f"i{k}{suffix}")) for k, loop in enumerate(parameter.loops))
+        own = (
+            nodes.Element(parameter.name, *(loop.variable for loop in loops)) if loops else nodes.symbol(parameter.name)
+        )
+        memories.append(ir.Quantity(names[parameter.name], own, loops, ir.Range(-sympy.oo, sympy.oo, True, True)))
+        equations.append(ir.Assignment(rename(own), sympy.S.Zero, loops))
+    variant = replace(
+        model,
+        compartments=(*model.compartments, *memories),
+        lets=changed(model.lets, "value"),
+        functions=tuple(
+            replace(each, arguments=tuple(map(rename, each.arguments))) for each in changed(model.functions, "body")
+        ),
+        flows=changed(model.flows, "rate"),
+        equations=(*changed(model.equations, "value"), *equations),
+        events=tuple(
+            replace(event, assignments=changed(event.assignments, "target", "value"))
+            for event in changed(model.events, "condition")
+        ),
+        infections=changed(model.infections, "value"),
+        scenarios=(),
+        claims=(),
+    )
+    try:
+        compiled = load_text(print_model(variant), case.spec.path, warn=False)
+    except EpiError as error:
+        raise EpiError(
+            f"cannot seek cycles: events set {', '.join(names)}, which a default reads through a `let` or `fn`. "
+            "Write the default in the parameters themselves."
+        ) from error
+    given = {name: x for name, x in zip(case.values, case.given.tolist(), strict=True) if not np.isnan(x)}
+    return Case.of(compiled).with_values(given)
+
+
+def structure_with_events(case: Case, vary: str | None) -> tuple[NDArray[np.intp], Array]:
+    """The compartments that something reads, and a basis of the totals that both rates and events conserve."""
+    flat, size = case.flat, len(case.y0)
+    jumps, read = [], [*flat.rhs]
+    for event in case.model.events:
+        assigned = dict(flat.assigned(event.assignments))
+        jumps.append([assigned.get(state, state) - state for state in flat.states])
+        read += jumps[-1] + ([] if event.condition is None else [flat.convert(event.condition)])
+    symbols = set().union(*(formula.free_symbols for formula in read))
+    kept = np.flatnonzero([state in symbols for state in flat.states])
+    evaluate = sympy.lambdify([nodes.TIME, flat.states, flat.parameters], jumps, "math", dummify=True)
+    random, changes = np.random.default_rng(0), [np.zeros(size)]
+    for _ in range(4 * size + 40):
+        t, y = case.start + random.exponential(100), np.abs(case.y0).max() * 10 ** random.uniform(-3, 0.5, size)
+        p = case.p
+        if vary is not None:
+            p, _ = case.moved([vary], [(case.values[vary] or 0.5) * random.uniform(0.5, 1)])
+        changes.append(case.compiled._kernel.rhs(t, y, p))
+        try:
+            changes += np.array(evaluate(t, y.tolist(), p.tolist()), float).tolist()
+        except (ArithmeticError, ValueError, TypeError):
+            continue
+    samples = np.nan_to_num(np.array(changes)[:, kept], posinf=0, neginf=0)
+    _, singular, basis = np.linalg.svd(samples / np.abs(samples).max(axis=1, initial=1e-300, keepdims=True))
+    totals = np.zeros((np.sum(singular <= 1e-11 * singular.max(initial=0)), size))
+    totals[:, kept] = basis[len(kept) - len(totals) :]
+    return kept, totals

@@ -1,0 +1,136 @@
+"""What is reported of one periodic orbit: its period, range and Floquet multipliers."""
+
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._continuation import Array
+from ._cycle_shooting import RTOL, Orbit, Shooting, origin, states_at
+from ._cycle_space import Space
+
+Complex = NDArray[np.complex128]
+NEUTRAL = 1e-7
+"""A multiplier this close to the unit circle cannot be told from one on it."""
+_SAMPLES = 600
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """A periodic orbit. Compartments that only accumulate are left out."""
+
+    period: float
+    stable: bool
+    multipliers: tuple[complex, ...]
+    """By falling modulus. Without forcing one of them is exactly 1: that of a shift along the orbit."""
+    min: dict[str, float]
+    max: dict[str, float]
+    state: dict[str, float]
+    """Where it is at `t[0]`."""
+    t: Array = field(repr=False)
+    y: Array = field(repr=False)
+    """One period, as (time, compartment)."""
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the columns of `y`."""
+        return tuple(self.state)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "period": self.period,
+            "stable": self.stable,
+            "multipliers": [[value.real, value.imag] for value in self.multipliers],
+            "min": self.min,
+            "max": self.max,
+            "time": float(self.t[0]),
+            "state": self.state,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """Without the trivial one. `invading` are those of compartments that are 0 on the orbit."""
+
+    own: Complex
+    invading: Complex
+
+    @property
+    def all(self) -> Complex:
+        return np.concatenate([self.own, self.invading])
+
+    @property
+    def stable(self) -> bool:
+        return bool((np.abs(self.all) < 1 - NEUTRAL).all())
+
+
+def find_multipliers(curve: Shooting, u: Array) -> Multipliers:
+    """Raises `LostError`."""
+    curve.evaluate(u)
+    size, orbit = curve.shape[1], curve.unpack(u)
+    own = curve.transfers[:, :size, :size]
+    if not orbit.laps:
+        # Taking out the direction of motion segment by segment keeps the others accurate near a saddle.
+        across = np.linalg.qr(curve.velocities(orbit)[:, :size, None], mode="complete")[0][:, :, 1:]
+        own = np.roll(across, -1, axis=0).transpose(0, 2, 1) @ own @ across
+    return Multipliers(_eigenvalues_of_product(own), _eigenvalues_of_product(curve.transfers[:, size:, size:]))
+
+
+def product(transfers: Array) -> Array:
+    """The last times ... times the first, held below overflow."""
+    return reduce(lambda total, factor: np.clip(factor, -1e150, 1e150) @ np.clip(total, -1e150, 1e150), transfers)
+
+
+def _eigenvalues_of_product(transfers: Array) -> Complex:
+    values = np.linalg.eigvals(product(transfers)).astype(complex)
+    noise = 1e-12 * np.abs(values).max(initial=0)
+    return values[np.abs(values) > noise] if noise > 1e-3 else values  # a huge multiplier hides the small ones
+
+
+def describe(space: Space, orbit: Orbit, multipliers: Multipliers) -> Cycle:
+    """Raises `LostError`."""
+    phases = np.linspace(0, 1, 1 + _SAMPLES * min(max(orbit.laps, 1), 4))
+    t, y = origin(space, orbit.p) + orbit.period * phases, states_at(space, orbit, phases)
+    values = multipliers.all.tolist()
+    values.sort(key=lambda value: (-abs(value), -value.imag))
+    values = values[: space.dimension - (not orbit.laps) - (len(space.kept) - len(space.shown))]  # not events' memory
+    values = sorted(values if orbit.laps else [1 + 0j, *values], key=lambda value: -abs(value))
+    names = [space.names[column] for column in space.shown]
+    low, high = (
+        {name: sign * _peak(space, orbit, t, y, column, sign) for name, column in zip(names, space.shown, strict=True)}
+        for sign in (-1, 1)
+    )
+    shown = y[:, space.shown]
+    state = dict(zip(names, shown[0].tolist(), strict=True))
+    return Cycle(orbit.period, multipliers.stable, tuple(values), low, high, state, t, shown)
+
+
+def _peak(space: Space, orbit: Orbit, t: Array, y: Array, column: int, sign: int) -> float:
+    """The largest value of `sign` times a compartment, by closing in on the largest sample."""
+    peak = float((sign * y[:, column]).max())
+    if peak == (sign * y[:, column]).min():
+        return peak
+    row = (int(np.argmax(sign * y[:-1, column])) - 1) % (len(t) - 1)
+    for _ in range(3 if space.has_events else 1):  # at a jump the error falls only as fast as the spacing
+        t = t[row] + np.linspace(0, 2 * (t[1] - t[0]), 129)
+        y = space.flow(orbit.p, y[row], t[0], t, RTOL)[0]
+        peak, row = max(peak, float((sign * y[:, column]).max())), max(int(np.argmax(sign * y[:, column])) - 1, 0)
+    return peak
+
+
+def is_constant(cycle: Cycle) -> bool:
+    return all(high - cycle.min[name] <= 1e-7 * abs(high) for name, high in cycle.max.items())
+
+
+def same_cycle(one: Cycle, other: Cycle, tolerance: float = 1e-4) -> bool:
+    """Whether period and ranges agree. Mirror images, which have the same ranges, differ in their means."""
+    if abs(one.period - other.period) > tolerance * one.period:
+        return False
+    for name, mean, other_mean in zip(one.states, one.y[:-1].mean(axis=0), other.y[:-1].mean(axis=0), strict=True):
+        low, high = one.min[name], one.max[name]
+        slack = tolerance * (high - low) + 1e-6 * abs(high)
+        if max(abs(low - other.min[name]), abs(high - other.max[name]), abs(mean - other_mean) / 100) > slack:
+            return False
+    return True

@@ -1,0 +1,110 @@
+"""Guesses from a Poincaré section at a focus, which find unstable cycles as readily as stable ones.
+
+Runs start along a ray from the focus and go once round it. A cycle lies where they change from coming back
+further out to coming back further in.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._continuation import Array
+from ._cycle_catalogue import Catalogue
+from ._cycle_space import Chart
+
+_NEAREST, _FARTHEST = 0.01, 30.0  # in the chart's coordinates, where 1 is a factor e or the size of a compartment
+_SAMPLES = 400
+
+
+@dataclass(frozen=True, eq=False)
+class _Turn:
+    distance: float
+    state: Array
+    period: float = math.nan
+    gain: float = math.nan
+    """The logarithm of the distance after the turn over that before it; NaN if the run does not come back."""
+
+    @property
+    def side(self) -> int:
+        return 0 if math.isnan(self.gain) else 1 if self.gain > 0 else -1
+
+
+def scan_around(catalogue: Catalogue, equilibrium: Array, starts: int) -> int:
+    """Scan in the plane of each of the least damped rotations. Gives the number of rays."""
+    space = catalogue.space
+    equilibrium = np.where(np.abs(equilibrium) < 1e-14 * np.abs(equilibrium).max(), 0, equilibrium)
+    chart = Chart(space, equilibrium[None])
+    size, stretch = len(chart.active), chart.stretch(equilibrium)[: len(chart.active)]
+    jacobian = space.case.compiled._kernel.jacobian(space.case.start, equilibrium, catalogue.p)
+    jacobian = (jacobian @ chart.basis[:size].T)[chart.active] * stretch / stretch[:, None]
+    if size < 2 or not np.isfinite(jacobian).all():
+        return 0
+    values, vectors = np.linalg.eig(jacobian)
+    rotations = sorted(np.flatnonzero(values.imag > 1e-6 * abs(values)), key=lambda i: -values[i].real / abs(values[i]))
+    for index in rotations[:2]:
+        right, left = vectors[:, index], np.linalg.pinv(vectors)[index]
+        turn = -right[np.argmax(abs(right))]  # towards less of what swings most: that way no range ends the ray
+        _Ray(catalogue, chart, equilibrium, right / turn, left * turn, values[index].imag).scan(starts)
+    return len(rotations[:2])
+
+
+class _Ray:
+    def __init__(
+        self, catalogue: Catalogue, chart: Chart, focus: Array, right: Array, left: Array, frequency: float
+    ) -> None:
+        self.catalogue, self.chart, self.centre = catalogue, chart, chart.coordinates(focus)
+        self.direction, self.left, self.period = right.real, 2 * left, 2 * math.pi / frequency
+
+    def scan(self, starts: int) -> None:
+        turns = [self._turn(distance) for distance in np.geomspace(_NEAREST, _FARTHEST, starts)]
+        for before, turn, after in zip([turns[0], *turns], turns, [*turns[1:], turns[-1]], strict=False):
+            if self.catalogue.families and abs(turn.gain) < 1e-3:
+                continue
+            if turn.side != after.side:
+                self._bisect(turn, after, 16)
+            elif abs(turn.gain) < min(abs(before.gain), abs(after.gain), 0.5):
+                # Two cycles that are about to merge lie between starts: come at them from both sides.
+                self._try(before)
+                self._try(after)
+            elif len(self.centre) > 2 and abs(turn.gain) < 0.5 and starts > 16:
+                self._try(turn)  # with more dimensions the ray may miss the surface that holds the cycle
+
+    def _bisect(self, inner: _Turn, outer: _Turn, depth: int) -> None:
+        bracketed = inner.side * outer.side < 0
+        if bracketed and (outer.distance < 1.05 * inner.distance or depth == 0):
+            if self._try(min(inner, outer, key=lambda turn: abs(turn.gain))):
+                return
+            depth = min(depth, 3)
+        if depth and not self.catalogue.exhausted:
+            middle = self._turn(math.sqrt(inner.distance * outer.distance))
+            for first, second in ((inner, middle), (middle, outer)):
+                if first.side != second.side:
+                    self._bisect(first, second, depth - 1)
+
+    def _try(self, turn: _Turn) -> bool:
+        return bool(turn.side and self.catalogue.try_loop(turn.state, turn.period))
+
+    def _turn(self, distance: float) -> _Turn:
+        catalogue = self.catalogue
+        start = self.chart.states(self.centre + distance * self.direction, catalogue.y0)
+        low, high = catalogue.space.case.bounds
+        for horizon in (2, 8, 40) if ((low <= start) & (start <= high)).all() else ():
+            times = np.linspace(0, horizon * self.period, _SAMPLES * (1 + horizon // 8))
+            states = catalogue.run(start, times)
+            if states is None:
+                break
+            with np.errstate(all="ignore"):
+                place = (self.chart.coordinates(states) - self.centre) @ self.left
+                radius = np.log(np.abs(place) / distance)
+                angle = np.unwrap(np.angle(place))
+            row = int(np.argmax(angle >= 2 * math.pi))
+            if row:
+                period, gain = (
+                    float(np.interp(2 * math.pi, angle[row - 1 : row + 1], each[row - 1 : row + 1]))
+                    for each in (times, radius)
+                )
+                return _Turn(distance, start, period, gain)
+            if not np.isfinite(radius[-1]) or radius[-1] < -10:
+                break
+        return _Turn(distance, start)

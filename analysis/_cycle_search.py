@@ -1,0 +1,88 @@
+"""The search for cycles at one set of values, thorough or quick."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ._continuation import Array
+from ._cycle_catalogue import Catalogue
+from ._cycle_runs import Fate, follow_forced_run, follow_run, starting_states, try_steady
+from ._cycle_scan import scan_around
+from ._cycle_space import Chart, Space
+
+SUBHARMONICS = (1, 2, 3, 4)
+
+
+@dataclass
+class Search:
+    catalogue: Catalogue
+    fates: Counter[Fate] = field(default_factory=Counter)
+    rays: int = 0
+
+
+def search(space: Space, p: Array, y0: Array, equilibria: Sequence[Array], thorough: bool) -> Search:
+    """`equilibria` are those of a model without forcing. A quick search looks only where they suggest a cycle."""
+    result = Search(Catalogue(space, p, y0, effort=120_000 if thorough else 12_000))
+    if space.forcing is not None:
+        _search_forced(result, space.forcing.period(p), 24 if thorough else 4)
+        return result
+    catalogue = result.catalogue
+    centres = [_within(space, y, y0) for y in equilibria]
+    if thorough:  # first, so that a family of cycles is shown by its member through the initial state
+        result.fates.update(follow_run(catalogue, y) for y in starting_states(catalogue, centres, 0))
+    for centre in centres:
+        result.rays += scan_around(catalogue, centre, 32 if thorough else 12)
+    starts = [start for centre in centres if (start := _way_out(catalogue, centre, thorough)) is not None]
+    if thorough:
+        starts += starting_states(catalogue, centres, 16)[2:]
+    result.fates.update(follow_run(catalogue, y) for y in starts if not catalogue.exhausted)
+    return result
+
+
+def _within(space: Space, y: Array, y0: Array) -> Array:
+    """An equilibrium as a state of the space: with events' memory, and finite where a compartment accumulates."""
+    state = y0.copy()
+    state[space.shown] = y[space.shown]
+    return state
+
+
+def _way_out(catalogue: Catalogue, equilibrium: Array, thorough: bool) -> Array | None:
+    """A start just off an equilibrium that repels among the compartments that it has. Saddles only if thorough."""
+    space = catalogue.space
+    chart = Chart(space, equilibrium[None])
+    jacobian = space.case.compiled._kernel.jacobian(space.case.start, equilibrium, catalogue.p)
+    values = np.linalg.eigvals(np.nan_to_num(jacobian @ chart.basis[: len(chart.active)].T)[chart.active])
+    if (values.real > 0).sum() < (1 if thorough else 2):
+        return None
+    push = 0.02 * np.random.default_rng(0).normal(size=len(chart.active))
+    return chart.states(chart.coordinates(equilibrium) + push, catalogue.y0)
+
+
+def _search_forced(result: Search, period: float, count: int) -> None:
+    catalogue = result.catalogue
+    space = catalogue.space
+    middles = []
+
+    def settle(starts: Sequence[Array]) -> None:
+        for start in starts:
+            if not catalogue.exhausted:
+                fate, middle = follow_forced_run(catalogue, start, period)
+                result.fates[fate] += 1
+                middles.append(middle)
+
+    first = starting_states(catalogue, [], 0)
+    settle(first)
+    for middle in (*first, *middles):
+        try_steady(catalogue, middle, period)
+    # Initial states are often far from where the model settles, so the random starts centre on what was found.
+    centres = [found.orbit.nodes[0] for found in catalogue.isolated if found.orbit.nodes[0][space.kept].all()]
+    starts = starting_states(catalogue, centres[:1] * 3 or middles[:1], count)[len(first) :]
+    settle(starts)
+    for middle in middles[len(first) :: 4]:
+        try_steady(catalogue, middle, period)
+    for start in starts if count > 4 else ():
+        later = catalogue.run(start, np.array([2 * period]))
+        for laps in SUBHARMONICS if later is not None else ():
+            catalogue.try_loop(later[0], laps * period, laps)

@@ -1,0 +1,127 @@
+"""The space in which cycles lie, and coordinates for it near one orbit."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..dsl._errors import EpiError
+from ..runtime._status import SolveError
+from ._case import Case
+from ._continuation import Array, LostError
+from ._cycle_forcing import find_forcing
+from ._reduced import Reduced
+
+_MOST_COMPARTMENTS = 200
+DEEPEST_TROUGH = 1e-100
+
+
+class Space:
+    """A model's compartments without those that only accumulate, with its conserved totals and its forcing.
+
+    `vary` names a parameter that will move; the structure then holds for all its values.
+    """
+
+    def __init__(self, case: Case, vary: str | None = None) -> None:
+        self.names = case.compiled.states
+        if len(self.names) > _MOST_COMPARTMENTS:
+            raise EpiError(
+                f"cycles are sought in models of up to {_MOST_COMPARTMENTS} compartments, and this one has "
+                f"{len(self.names)}. Use fewer groups, or look for oscillations with `epi simulate`."
+            )
+        self.has_events = not case.compiled._layout.autonomous and bool(case.model.events)
+        self.forcing = find_forcing(case, vary) if vary or self.has_events or case.reads_time else None
+        if self.has_events:
+            from ._cycle_events import structure_with_events, with_memory
+
+            case = with_memory(case)
+            self.kept, self.totals = structure_with_events(case, vary)
+        else:
+            reduced = Reduced.of(case, [vary] if vary else [])
+            self.kept, self.totals = np.setdiff1d(np.arange(len(case.y0)), reduced.set_aside), reduced.totals
+        self.case, self.vary = case, vary
+        self.shown = self.kept[self.kept < len(self.names)]
+        self.dimension = len(self.kept) - len(self.totals)
+        self.positive = case.bounds[0] >= 0
+        self.sizes = np.abs(case.y0)
+        self.sizes[self.sizes == 0] = self.sizes.max() or 1.0
+        self.work = 0
+        """How many runs were made, counting each sensitivity as one."""
+        # Positive compartments need relative accuracy however deep their troughs, but one that crosses 0 cannot have it.
+        signed = self.shown[~self.positive[self.shown]]
+        self._atol = 1e-3 * self.sizes[signed].min() if len(signed) else DEEPEST_TROUGH * 1e-10
+
+    def flow(
+        self,
+        p: Array,
+        y: Array,
+        start: float,
+        times: Array,
+        rtol: float,
+        dy: Array | None = None,
+        dp: Array | None = None,
+    ) -> tuple[Array, Array]:
+        """The states at these times, and their derivatives along the rows of `dy` and `dp`. Raises `LostError`."""
+        self.work += 1 if dy is None else 1 + len(dy)
+        try:
+            return self.case.compiled._flow(p, y, times, start=start, dy=dy, dp=dp, rtol=rtol, atol=rtol * self._atol)
+        except SolveError as error:
+            raise LostError("the solver fails on it") from error
+
+    def rates(self, t: float, y: Array, p: Array) -> Array:
+        return self.case.compiled._kernel.rhs(t, y, p)
+
+    def outside(self, lowest: Iterable[float], highest: Iterable[float]) -> str | None:
+        """The name of a compartment that leaves its range, given the extremes of those that are shown."""
+        for column, low, high in zip(self.shown, lowest, highest, strict=True):
+            slack = 1e-8 * max(abs(low), abs(high)) + 1e-12 * self.sizes[column]
+            if low < self.case.bounds[0][column] - slack or high > self.case.bounds[1][column] + slack:
+                return self.names[column]
+        return None
+
+
+class Chart:
+    """Coordinates near some states: logarithms of positive compartments, and the values of the others.
+
+    Each conserved total fixes one large compartment. Compartments that are 0 in all the states are `absent`:
+    they stay 0, and count only for stability.
+    """
+
+    def __init__(self, space: Space, states: Array) -> None:
+        size = states.shape[1]
+        smallest, largest = np.abs(states).min(axis=0), np.abs(states).max(axis=0)
+        totals, dependent = space.totals.astype(float), []
+        for row in totals:
+            row[np.abs(row) < 1e-10 * np.abs(row).max()] = 0
+            column = int(np.argmax(np.abs(row) * (smallest + 1e-200)))
+            pivot = row / row[column]
+            totals -= np.outer(totals[:, column], pivot)
+            row[:] = pivot
+            dependent.append(column)
+        independent = np.setdiff1d(space.kept, dependent)
+        is_absent = space.positive[independent] & (largest[independent] == 0)
+        self.active, self.absent = independent[~is_absent], independent[is_absent]
+        self.columns = np.concatenate([self.active, self.absent])
+        self.logarithmic = space.positive[self.active] & (states[:, self.active].min(axis=0) > 0)
+        self.units = np.where(self.logarithmic, 1.0, np.maximum(largest, 0.1 * space.sizes)[self.active])
+        self.basis = np.eye(size)[self.columns]
+        self.basis[:, dependent] = -totals[:, self.columns].T
+        self.anchoring = np.zeros((size, size))
+        """Takes the initial state to the part of every state that the totals fix."""
+        self.anchoring[:, dependent] = totals.T
+        self._accumulated = space.sizes.copy()
+        self._accumulated[space.kept] = 0
+
+    def coordinates(self, states: Array) -> Array:
+        values = states[..., self.active]
+        with np.errstate(all="ignore"):
+            return np.where(self.logarithmic, np.log(values), values / self.units)
+
+    def states(self, coordinates: Array, y0: Array) -> Array:
+        values = np.where(self.logarithmic, np.exp(np.minimum(coordinates, 300)), coordinates * self.units)
+        return values @ self.basis[: len(self.active)] + y0 @ self.anchoring + self._accumulated
+
+    def stretch(self, states: Array) -> Array:
+        """The change of each of `columns` for a unit change of its coordinate."""
+        stretch = np.ones((*states.shape[:-1], len(self.columns)))
+        stretch[..., : len(self.active)] = np.where(self.logarithmic, states[..., self.active], self.units)
+        return stretch
