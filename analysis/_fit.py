@@ -1,0 +1,234 @@
+"""`fit`: estimates of parameters and initial values from data."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from ..dsl._errors import UsageError
+from ..dsl._table import TableOptions
+from ..runtime._presented import Plotted
+from ._case import Case
+from ._fit_checks import doubts
+from ._fit_data import Array, read_data
+from ._fit_intervals import Interval, Uncertainty
+from ._fit_losses import LARGEST_SIZE, LOSSES, log_likelihood
+from ._fit_problem import Problem
+from ._fit_search import Optimum, minimise, refine, settle
+from ._fit_unknowns import read_unknowns
+
+if TYPE_CHECKING:
+    from ._fit_reproduction import FittedR0
+
+_MOST_STARTS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(Plotted):
+    """The best values that were found. Intervals, R0 and notes are computed when they are first read."""
+
+    _view: ClassVar[str] = "fit"
+
+    model: str
+    estimates: dict[str, float]
+    """Of a value in `unidentified`, this is only one of many that fit as well."""
+    loss: str
+    objective: float
+    """The sum of squares, or the deviance."""
+    level: float
+    _uncertainty: Uncertainty = field(repr=False)
+    _trouble: str | None = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.model}: {', '.join(f'{name}={value:.6g}' for name, value in self.estimates.items())}>"
+
+    @cached_property
+    def converged(self) -> bool:
+        return self._trouble is None and not self._uncertainty.is_beaten
+
+    @cached_property
+    def intervals(self) -> dict[str, Interval | None]:
+        """None where there is none to give; an end is None where the data set no limit."""
+        if not self.converged:
+            return dict.fromkeys(self.estimates)
+        return {name: ends for name, (ends, _) in zip(self.estimates, self._uncertainty.verdicts, strict=True)}
+
+    @cached_property
+    def unidentified(self) -> dict[str, str]:
+        """The values that the data do not determine, each with the reason."""
+        verdicts = zip(self.estimates, self._uncertainty.verdicts, strict=True) if self.converged else ()
+        return {name: reason for name, (_, reason) in verdicts if reason}
+
+    @property
+    def method(self) -> str:
+        errors = {
+            "least-squares": "an F test, for independent normal errors of one size",
+            "poisson": "a likelihood-ratio test, for independent Poisson counts",
+            "negative-binomial": "a likelihood-ratio test with Student's correction, for independent counts",
+        }
+        return f"profile likelihood with {errors[self.loss]}; for R0, the delta method on its logarithm"
+
+    @cached_property
+    def R0(self) -> "FittedR0":
+        from ._fit_reproduction import fitted_r0
+
+        return fitted_r0(self._uncertainty, self.converged)
+
+    @property
+    def dispersion(self) -> dict[str, float | None]:
+        """The negative binomial's k for each column: the variance is mean + mean^2/k. None: no more than Poisson's."""
+        problem = self._uncertainty.problem
+        sizes = {} if problem.sizes is None else {each.column: problem.sizes[each.part][0] for each in problem.series}
+        return {column: float(size) if size < LARGEST_SIZE else None for column, size in sizes.items()}
+
+    @property
+    def log_likelihood(self) -> float:
+        problem, best = self._uncertainty.problem, self._uncertainty.best
+        if self.loss != "least-squares":
+            return log_likelihood(problem.observed, best.predicted, problem.sizes)
+        count = len(problem.observed)
+        return -count / 2 * (math.log(2 * math.pi * max(best.loss, problem.exact) / count) + 1)
+
+    @property
+    def series(self) -> dict[str, dict[str, Array]]:
+        """For each column: `t`, `observed`, `fitted` and `residual` (observed minus fitted, or the deviance residual)."""
+        problem, best = self._uncertainty.problem, self._uncertainty.best
+        return {
+            each.column: {
+                "t": problem.times[each.now],
+                "observed": each.observed.copy(),
+                "fitted": best.predicted[each.part].copy(),
+                "residual": -best.residuals[each.part],
+            }
+            for each in problem.series
+        }
+
+    @property
+    def scenario(self) -> str:
+        """A block for the spec, with the estimates and the values that were set for the fit."""
+        case = self._uncertainty.problem.case
+        given = {name: x for name, x in zip(case.values, case.given.tolist(), strict=True) if not math.isnan(x)}
+        lines, title = [], "fitted"
+        while title in case.compiled.scenarios:
+            title = "re" + title
+        for name, value in (
+            self.estimates | {name: x for name, x in given.items() if name not in self.estimates}
+        ).items():
+            digits = (
+                17 if name in self._uncertainty.at_ends else 8 if name in self.estimates else 15
+            )  # never round onto an open end
+            lines.append(f"  {name} = {value:.{digits}g}" + "  # not identified" * (name in self.unidentified))
+        return "\n".join([f"scenario {title} {{" + "  # the fit did not converge" * (not self.converged), *lines, "}"])
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        uncertainty = self._uncertainty
+        problem, best, notes = uncertainty.problem, uncertainty.best, []
+        if not self.converged:
+            cause = self._trouble or "a better fit lies further off"
+            notes.append(
+                f"The fit did not converge: {cause.rstrip('.')}. Try more starts, other starting values or fewer free ones."
+            )
+        for unknown in problem.unknowns:
+            name, ends = unknown.name, self.intervals[unknown.name] or ()
+            if name in self.unidentified:
+                notes.append(f"{name} is not identifiable: {self.unidentified[name]}.")
+            elif name in uncertainty.at_ends:
+                notes.append(f"{name} lies at the end of its range, {uncertainty.at_ends[name]:g}.")
+            elif reached := {unknown.low, unknown.high} & set(ends):
+                notes.append(f"The interval of {name} reaches the end of its range, {reached.pop():g}.")
+        reach = np.sqrt(np.diag(uncertainty.covariance))
+        if self.converged and not self.unidentified:
+            for other in uncertainty.rivals:
+                if (np.abs(other.u - best.u) > 2 * reach).any() and not uncertainty.at_ends:
+                    values = zip(self.estimates, problem.values(other.u), strict=True)
+                    listed = ", ".join(f"{name} = {value:.4g}" for name, value in values)
+                    notes.append(f"Another optimum fits about as well: {listed}. The intervals span both.")
+                    break
+        if problem.data.origin is not None:
+            day = problem.data.origin.isoformat(" ").removesuffix(" 00:00:00")
+            notes.append(f"Times are days, and {day} is the model's start. --origin (origin= in Python) moves it.")
+        return (*notes, *problem.notes, *doubts(problem, best))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `epi fit --json` prints."""
+        r0 = self.R0
+        return {
+            "model": self.model,
+            "estimates": self.estimates,
+            "intervals": {name: ends and list(ends) for name, ends in self.intervals.items()},
+            "converged": self.converged,
+            "unidentified": self.unidentified,
+            "level": self.level,
+            "method": self.method,
+            "R0": {"value": r0.value, "interval": r0.interval and list(r0.interval), "note": r0.note},
+            "loss": self.loss,
+            "objective": self.objective,
+            "log_likelihood": self.log_likelihood,
+            "dispersion": self.dispersion,
+            "scenario": self.scenario,
+            "notes": list(self.notes),
+            "series": {name: {key: row.tolist() for key, row in each.items()} for name, each in self.series.items()},
+        }
+
+
+def fit(
+    case: Case,
+    data: Any,
+    free: str | Sequence[str],
+    match: Mapping[str, str],
+    *,
+    time: str | None = None,
+    loss: str = "least-squares",
+    starts: int = 8,
+    seed: int = 0,
+    level: float = 0.95,
+    origin: str | date | None = None,
+    dates: Any = None,
+    decimal: Any = None,
+    encoding: str | None = None,
+    _spelling: str = '{name}="{value}"',
+) -> Fit:
+    """`match` takes each column of `data` to a compartment, a flow or an expression."""
+    if loss not in LOSSES:
+        raise UsageError(f"there is no loss {loss!r}; choose among {', '.join(LOSSES)}")
+    if not (isinstance(starts, int) and 1 <= starts <= _MOST_STARTS and isinstance(seed, int) and seed >= 0):
+        raise UsageError(f"starts must be a whole number from 1 to {_MOST_STARTS}, and seed one from 0 up")
+    if not 0 < level < 1:
+        raise UsageError(f"the level {level} must lie between 0 and 1, such as 0.95")
+    if not (isinstance(match, Mapping) and match and all(isinstance(x, str) for pair in match.items() for x in pair)):
+        raise UsageError('match must take columns to quantities, such as {"cases": "infection"}')
+    unknowns = read_unknowns(case, free)
+    options = TableOptions(dates=dates, decimal=decimal, encoding=encoding, spelling=_spelling)
+    problem = Problem(case, read_data(data, time, list(match), case.start, origin, options), match, unknowns, loss)
+    optimum, others = minimise(problem, starts, seed)
+    uncertainty = Uncertainty(problem, optimum.trial, others, level)
+    for _ in range(4):
+        better = _improved(uncertainty) if optimum.loose and optimum.trouble is None else None
+        if better is None:
+            break
+        optimum, uncertainty = better, Uncertainty(problem, better.trial, [better.trial], level)
+    estimates = dict(zip((unknown.name for unknown in unknowns), problem.values(optimum.trial.u), strict=True))
+    return Fit(case.compiled.name, estimates, loss, optimum.trial.loss, level, uncertainty, optimum.trouble)
+
+
+def _improved(uncertainty: Uncertainty) -> Optimum | None:
+    """A clearly better optimum, along a profile or beyond a 0 that no declared range imposes."""
+    problem, best = uncertainty.problem, uncertainty.best
+    unknowns, values = problem.unknowns, problem.values(best.u)
+    pressed = [each.name for each in unknowns if not each.declared and each.name in uncertainty.at_ends]
+    if pressed:
+        problem.unknowns = [each.unrestricted() if each.name in pressed else each for each in unknowns]
+        start = problem.at(problem.coordinates(values))
+        if start and settle(problem, start).trial.loss < best.loss - uncertainty.threshold:
+            problem.notes.append(
+                f"The data ask for the other sign of {', '.join(pressed)}, and no range forbids it. If that makes no "
+                "sense, declare one, as in `in [0, inf)`."
+            )
+            return refine(problem, start)
+        problem.unknowns = unknowns
+    return refine(problem, uncertainty.lowest) if uncertainty.is_beaten else None

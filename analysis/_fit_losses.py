@@ -1,0 +1,51 @@
+"""Losses as sums of squared residuals, so that one least-squares method serves them all.
+
+For counts these are deviance residuals: their squares add up to minus twice the log-likelihood, plus a constant.
+"""
+
+import math
+
+import numpy as np
+
+from ._fit_data import Array
+
+LOSSES = ("least-squares", "poisson", "negative-binomial")
+LARGEST_SIZE = 1e6
+"""A negative binomial of this size is as good as Poisson."""
+_SMALL_MEAN = 1e-9
+
+
+def deviance_residuals(observed: Array, mean: Array, size: Array | None) -> tuple[Array, Array]:
+    """The residuals and their derivatives by the mean. The variance is mean + mean^2/size; no size means Poisson."""
+    mean = np.maximum(mean, 0) + _SMALL_MEAN
+    gap, counted = mean - observed, np.maximum(observed, 1e-200)
+    if size is None:
+        half, variance = gap + observed * np.log(counted / mean), mean
+    else:
+        half = observed * np.log(counted / mean) + (observed + size) * np.log1p(gap / (observed + size))
+        variance = mean + mean * mean / size
+    close = np.abs(gap) < 1e-5 * mean  # where the formula cancels, it is Pearson's residual
+    residuals = np.where(close, gap / np.sqrt(variance), np.copysign(np.sqrt(2 * np.abs(half)), gap))
+    return residuals, np.where(close, 1 / np.sqrt(variance), gap / variance / np.where(residuals == 0, 1, residuals))
+
+
+def log_likelihood(observed: Array, mean: Array, size: Array | float | None) -> float:
+    from scipy.special import gammaln
+
+    mean = np.maximum(mean, 0) + _SMALL_MEAN
+    if size is None:
+        return float(np.sum(observed * np.log(mean) - mean - gammaln(observed + 1)))
+    ways = gammaln(observed + size) - gammaln(size) - gammaln(observed + 1)
+    return float(np.sum(ways + observed * np.log(mean / (mean + size)) - size * np.log1p(mean / size)))
+
+
+def likeliest_size(observed: Array, mean: Array) -> float:
+    from scipy.optimize import minimize_scalar
+
+    best = minimize_scalar(
+        lambda x: -log_likelihood(observed, mean, math.exp(x)),
+        bounds=(math.log(1e-3), math.log(LARGEST_SIZE)),
+        method="bounded",
+        options={"xatol": 1e-7},
+    )
+    return LARGEST_SIZE if best.x > math.log(LARGEST_SIZE / 10) else math.exp(best.x)

@@ -1,0 +1,190 @@
+"""A fit as a least-squares problem: residuals and their exact Jacobian from one native solve."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..dsl._errors import EpiError
+from ..runtime._status import SolveError
+from ._case import Case
+from ._fit_data import Array, Data
+from ._fit_losses import deviance_residuals
+from ._fit_quantity import Quantity, read_quantity
+from ._fit_unknowns import Unknown
+
+RTOL = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The usable rows of one column. `now` and `before` are positions among the times of the solve."""
+
+    column: str
+    text: str
+    quantity: Quantity
+    observed: Array
+    now: Any
+    before: Any
+    part: slice
+    """Where it lies among all the observations."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The problem at one point. The Jacobian is by the unknowns' coordinates."""
+
+    u: Array
+    predicted: Array
+    residuals: Array
+    jacobian: Array
+    loss: float
+
+
+class Problem:
+    def __init__(
+        self, case: Case, data: Data, match: Mapping[str, str], unknowns: Sequence[Unknown], loss: str
+    ) -> None:
+        self.case, self.data, self.unknowns, self.loss = case, data, list(unknowns), loss
+        self.sizes: Array | None = None
+        """Of the negative binomial, for each observation."""
+        self.notes: list[str] = []
+        self.failure = ""
+        """Why the last solve that failed did so."""
+        self.failures = 0
+        quantities = [read_quantity(case, text) for text in match.values()]
+        self.times = data.times
+        if not (self.times[1:] > self.times[:-1]).all():
+            self.times = np.unique(self.times)
+        if any(quantity.between_rows for quantity in quantities) and self.times[0] > case.start:
+            # The first row counts over as long a time as the second.
+            earlier = 2 * self.times[0] - self.times[1] if len(self.times) > 1 else case.start
+            self.times = np.concatenate([[max(case.start, earlier)], self.times])
+        self.series: list[Series] = []
+        for (column, text), quantity in zip(match.items(), quantities, strict=True):
+            self._add(column, text, quantity)
+        self.observed = np.concatenate([series.observed for series in self.series])
+        self.exact = (
+            RTOL**2 * float(self.observed @ self.observed if loss == "least-squares" else self.observed.sum()) + 1e-300
+        )
+        """A loss below this is the solver's error."""
+        if loss == "negative-binomial":
+            self.sizes = np.full(len(self.observed), 10.0)
+        self._columns = {name: column for column, name in enumerate(case.compiled.states)}
+        self._lean = all(name in self._columns for quantity in quantities for _, name in quantity.readings)
+        self._functions = [quantity.function() for quantity in quantities]
+        self._slots = [unknown.slot for unknown in unknowns]
+        self._units = np.zeros((len(unknowns), len(case.given)))
+        self._units[range(len(unknowns)), self._slots] = 1
+        self._atol = min([1e-10, *(RTOL * value for value in case.y0.tolist() if value > 0)])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_functions": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = state | {"_functions": [series.quantity.function() for series in state["series"]]}
+
+    def _add(self, column: str, text: str, quantity: Quantity) -> None:
+        data, values = self.data, self.data.columns[column]
+        rows, usable = np.searchsorted(self.times, data.times), ~np.isnan(values)
+        if quantity.between_rows and usable[rows == 0].any():
+            usable &= rows > 0
+            self.notes.append(
+                f"The first row of {column} is left out: it lies at the model's start, with no time to count over."
+            )
+        if not usable.any():
+            raise EpiError(f"{data.source}: the column {column!r} has no values to fit")
+        if self.loss != "least-squares" and (values < 0).any():
+            row = int(np.argmax(values < 0))
+            raise EpiError(
+                f"{data.place(row)}: {column!r} is {values[row]:g}, but the {self.loss} loss needs counts. "
+                "Empty the cell, or use least squares."
+            )
+        first, now = self.series[-1].part.stop if self.series else 0, rows[usable]
+        self.series.append(Series(column, text, quantity, values[usable], now, now - 1, slice(first, first + len(now))))
+
+    def variance(self, trial: Trial) -> float:
+        """Of one residual."""
+        if self.loss != "least-squares":
+            return 1.0
+        return max(trial.loss, 1e3 * self.exact) / max(len(self.observed) - len(self.unknowns), 1)
+
+    def values(self, u: Array) -> list[float]:
+        return [unknown.value(x)[0] for unknown, x in zip(self.unknowns, u.tolist(), strict=True)]
+
+    def coordinates(self, values: Sequence[float]) -> Array:
+        return np.array([unknown.coordinate(value) for unknown, value in zip(self.unknowns, values, strict=True)])
+
+    def at(self, u: Array) -> Trial | None:
+        """None where the model cannot be solved."""
+        values, slopes = zip(
+            *[unknown.value(x) for unknown, x in zip(self.unknowns, u.tolist(), strict=True)], strict=True
+        )
+        try:
+            predictions = self.predict(values, self.times, self.series)
+        except SolveError as error:
+            self.failure, self.failures = str(error), self.failures + 1
+            return None
+        predicted, jacobian = (
+            predictions[0] if len(predictions) == 1 else map(np.concatenate, zip(*predictions, strict=True))
+        )
+        jacobian = jacobian * slopes
+        if self.loss == "least-squares":
+            residuals = predicted - self.observed
+        else:
+            residuals, weights = deviance_residuals(self.observed, predicted, self.sizes)
+            jacobian *= (weights * (predicted > 0))[:, None]
+        loss = float(residuals @ residuals)
+        if not loss + abs(jacobian.sum()) < 1e200:
+            self.failure, self.failures = "a matched quantity has no finite value", self.failures + 1
+            return None
+        return Trial(u, predicted, residuals, jacobian, loss)
+
+    def curves(self, values: Sequence[float]) -> list[tuple[Array, Array]]:
+        """Each series as times and values, to be drawn: finely, unless it counts between rows."""
+        times = np.union1d(np.linspace(self.case.start, self.times[-1], 400), self.times)
+        rows, everywhere = np.searchsorted(times, self.times), np.arange(len(times))
+        fine = [
+            replace(each, now=rows[1:], before=rows[:-1])
+            if each.quantity.between_rows
+            else replace(each, now=everywhere)
+            for each in self.series
+        ]
+        return [(times[each.now], y) for each, (y, _) in zip(fine, self.predict(values, times, fine), strict=True)]
+
+    def predict(self, values: Sequence[float], times: Array, series: Sequence[Series]) -> list[tuple[Array, Array]]:
+        """Each series' values and their derivatives by the unknowns' values. Raises SolveError."""
+        read = self._solve(values, times) if self._lean else self._simulate(values, times)
+        predictions = []
+        for each, function in zip(series, self._functions, strict=True):
+            levels, slopes = [], []
+            for kind, name in each.quantity.readings:
+                level, slope = read(name, kind == "flow")
+                rows = each.before if kind == "before" else each.now
+                levels.append(level[rows] - level[each.before] if kind == "flow" else level[rows])
+                slopes.append(slope[rows] - slope[each.before] if kind == "flow" else slope[rows])
+            predictions.append(function(levels, slopes))
+        return predictions
+
+    def _solve(self, values: Sequence[float], times: Array) -> Any:
+        """The lean way, where only compartments are read."""
+        case, count = self.case, len(self.case.p)
+        given, kernel = case.given.copy(), case.compiled._kernel
+        given[self._slots] = values
+        full = kernel.defaults(given)
+        seeds = np.array([kernel.defaults_tangent(given, unit) for unit in self._units])
+        y, s = case.compiled._flow(
+            full[:count],
+            full[count:],
+            times,
+            start=case.start,
+            dy=seeds[:, count:],
+            dp=seeds[:, :count],
+            rtol=RTOL,
+            atol=self._atol,
+        )
+        return lambda name, _: (y[:, self._columns[name]], s[:, :, self._columns[name]])
+
+    def _simulate(self, values: Sequence[float], times: Array) -> Any:
+        raise NotImplementedError

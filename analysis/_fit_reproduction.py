@@ -1,0 +1,50 @@
+"""R0 at a fit's estimates, with an interval."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._fit_data import Array
+from ._fit_intervals import Uncertainty
+from ._reproduction import Reproduction
+
+_STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class FittedR0:
+    """Where `value` or `interval` is None, `note` says why."""
+
+    value: float | None
+    interval: tuple[float, float] | None = None
+    note: str | None = None
+
+
+def fitted_r0(uncertainty: Uncertainty, converged: bool) -> FittedR0:
+    """The delta method on log R0, widened to hold R0 at the ends of all the profiles."""
+    problem, best = uncertainty.problem, uncertainty.best
+    case, names = problem.case, [unknown.name for unknown in problem.unknowns]
+    fitted = case.with_values(dict(zip(names, problem.values(best.u), strict=True)))
+    reproduction = Reproduction(fitted, [name for name in names if name in case.compiled.parameters])
+    here = reproduction.at()
+    if here.value is None or not converged:
+        return FittedR0(here.value, None, here.reason or "the fit did not converge")
+
+    def logarithm(u: Array) -> float:
+        value = reproduction(*case.moved(names, problem.values(u)))
+        return math.log(value) if value > 0 else math.nan
+
+    if not here.value:
+        return FittedR0(0.0, (0.0, 0.0))
+    steps = _STEP * np.eye(len(names))
+    gradient = np.array([logarithm(best.u + step) - logarithm(best.u - step) for step in steps]) / (2 * _STEP)
+    gradient[np.abs(gradient) < 1e-7] = 0
+    reach, centre = math.sqrt(abs(gradient @ uncertainty.covariance @ gradient)), math.log(here.value)
+    ends = [centre - reach, centre + reach]
+    ends += [logarithm(edge.trial.u) for edges in uncertainty.edges.values() for edge in edges]
+    too_few = uncertainty.freedom < 1 and problem.loss != "poisson"
+    if too_few or uncertainty.hides(gradient) or not np.ptp(ends) < math.log(100):
+        return FittedR0(None, None, "the data do not identify it")
+    note = None if case.compiled._layout.autonomous else "at the start, before any event or change in time"
+    return FittedR0(here.value, (math.exp(min(ends)), math.exp(max(ends))), note)

@@ -1,0 +1,130 @@
+"""Minimising a fit's loss: MINPACK's Levenberg-Marquardt method, from one start or several."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import leastsq
+
+from ..dsl._errors import EpiError
+from ._fit_data import Array
+from ._fit_losses import likeliest_size
+from ._fit_problem import Problem, Trial
+
+_CANDIDATES = 8  # tried for each start that is followed
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    trial: Trial
+    trouble: str | None
+    """Why it did not converge."""
+    loose: bool
+    """Whether some direction is so flat that the point may not be the best in it."""
+
+
+class _Exact(Exception):
+    """The data are matched to the solver's accuracy."""
+
+
+def descend(problem: Problem, start: Trial, held: int | None = None, tolerance: float = 1e-10) -> Trial:
+    """The best point on the way down from `start`, with the unknown `held` kept where it is."""
+    count = len(start.u) - (held is not None)
+    if not count or start.loss < problem.exact:
+        return start
+    moving = slice(None) if held is None else np.arange(len(start.u)) != held
+    padding = np.zeros((max(count - len(start.residuals), 0), count))  # MINPACK wants as many rows as unknowns
+    origin = np.zeros(count)
+    key, last, best = origin.tobytes(), start, start
+
+    def residuals(step: Array) -> Array:
+        nonlocal key, last, best
+        if step.tobytes() != key:
+            u = start.u.copy()
+            u[moving] += step
+            trial = problem.at(u)
+            if trial is None:
+                return np.full(len(start.residuals) + len(padding), 1e100)
+            key, last, best = step.tobytes(), trial, trial if trial.loss < best.loss else best
+            if trial.loss < problem.exact:
+                raise _Exact
+        return np.concatenate([last.residuals, padding[:, 0]]) if len(padding) else last.residuals
+
+    def jacobian(step: Array) -> Array:
+        residuals(step)
+        return np.concatenate([last.jacobian[:, moving], padding]) if len(padding) else last.jacobian[:, moving]
+
+    # The coordinates are mostly logarithms, so the first step may be of length 1, and they need no scaling.
+    with suppress(_Exact), np.errstate(all="ignore"):
+        leastsq(
+            residuals,
+            origin,
+            Dfun=jacobian,
+            full_output=True,
+            ftol=tolerance,
+            xtol=tolerance,
+            maxfev=60 + 20 * count,
+            factor=1,
+            diag=origin + 1,
+        )
+    return best
+
+
+def settle(problem: Problem, trial: Trial) -> Optimum:
+    """Descend until no step of length 1 promises a gain that the data could notice."""
+    for _ in range(5):
+        before, failures, trial = trial, problem.failures, descend(problem, trial)
+        left, singular, _ = np.linalg.svd(trial.jacobian, full_matrices=False)
+        pulls, variance = np.abs(trial.residuals @ left).tolist(), problem.variance(trial)
+        gain = sum(
+            pull * pull if pull < s else s * (2 * pull - s) for pull, s in zip(pulls, singular.tolist(), strict=True)
+        )
+        loose = len(singular) < len(trial.u) or singular[-1] ** 2 < variance
+        if gain < 1e-3 * variance or trial.loss < problem.exact:
+            return Optimum(trial, None, loose)
+        if before.loss - trial.loss < 1e-6 * variance:  # a kink in the loss, or the edge of what can be solved
+            blocked = f"the way down leads to values at which the model fails: {problem.failure}"
+            return Optimum(trial, blocked if problem.failures > failures else None, True)
+    return Optimum(trial, "the loss was still falling when the limit on steps was reached", True)
+
+
+def refine(problem: Problem, trial: Trial) -> Optimum:
+    """`settle`, by turns with the negative binomial's sizes if it has them. They hardly affect the other estimates."""
+    optimum = settle(problem, trial)
+    for _ in range(30 if problem.sizes is not None else 0):
+        before, predicted = problem.sizes, optimum.trial.predicted
+        problem.sizes = np.concatenate(
+            [
+                np.full(len(each.observed), likeliest_size(each.observed, predicted[each.part]))
+                for each in problem.series
+            ]
+        )
+        optimum = settle(problem, problem.at(optimum.trial.u) or optimum.trial)
+        if np.allclose(problem.sizes, before, rtol=1e-4):
+            break
+    return optimum
+
+
+def minimise(problem: Problem, starts: int, seed: int) -> tuple[Optimum, list[Trial]]:
+    """The best optimum, and where each start led. The first start is the spec's own values."""
+    own = problem.coordinates([unknown.start for unknown in problem.unknowns])
+    first, failure = problem.at(own), problem.failure
+    trials = [first] if first else []
+    if starts > 1:
+        random = np.random.default_rng(seed)
+        spreads = random.choice([1.0, math.log(10), math.log(100)], (_CANDIDATES * (starts - 1), 1))
+        points = own + spreads * random.uniform(-1, 1, (len(spreads), len(own)))
+        # The best of each handful: promising starts, but not all in one valley.
+        for handful in np.split(points, starts - 1):
+            trials += sorted(filter(None, map(problem.at, handful)), key=lambda trial: trial.loss)[:1]
+    if not trials:
+        raise EpiError(f"the fit cannot start: {failure.rstrip('.')}. Give the free values better starting values.")
+    if starts == 1:
+        optimum = refine(problem, trials[0])
+        return optimum, [optimum.trial]
+    ends = [descend(problem, trial, tolerance=1e-7) for trial in trials]
+    optimum = refine(problem, min(ends, key=lambda trial: trial.loss))
+    if problem.sizes is not None:  # the loss has changed with the sizes
+        ends = [descend(problem, trial, tolerance=1e-7) for end in ends if (trial := problem.at(end.u))]
+    return optimum, ends

@@ -1,0 +1,77 @@
+"""The values that a fit estimates, each with a map from the whole real line onto its range."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ..dsl._errors import UsageError
+from ..dsl._names import canonical
+from ._case import Case
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """Its coordinate is a logit between two finite ends, a logarithm beside one, and the value in `unit`s otherwise."""
+
+    name: str
+    slot: int
+    start: float
+    low: float
+    high: float
+    unit: float
+    declared: bool = True
+    """False where the range is only the sign of the start, which the data may overrule."""
+
+    def value(self, u: float) -> tuple[float, float]:
+        """The value at a coordinate, and its derivative."""
+        if self.low == -math.inf and self.high == math.inf:
+            return u * self.unit, self.unit
+        growth = math.exp(min(max(u, -200), 200))
+        if self.high == math.inf:
+            return self.low + growth, growth
+        if self.low == -math.inf:
+            return self.high - 1 / growth, 1 / growth
+        part = (self.high - self.low) * growth / (1 + growth)
+        return min(self.low + part, self.high), part / (1 + growth)
+
+    def coordinate(self, value: float) -> float:
+        if self.low == -math.inf and self.high == math.inf:
+            return value / self.unit
+        above = 0.0 if self.low == -math.inf else math.log(max(value - self.low, 1e-80))
+        return above - (0.0 if self.high == math.inf else math.log(max(self.high - value, 1e-80)))
+
+    def unrestricted(self) -> "Unknown":
+        return replace(self, low=-math.inf, high=math.inf, declared=True)
+
+
+def read_unknowns(case: Case, free: str | Sequence[str]) -> list[Unknown]:
+    """A stratified name stands for all its groups."""
+    model, values = case.compiled, [*case.p.tolist(), *case.y0.tolist()]
+    names, unknowns = (*model.parameters, *model.states), {}
+    for given in [name.strip() for name in free.split(",")] if isinstance(free, str) else free:
+        if given in names:
+            slots = [names.index(given)]
+        else:
+            slots = [slot for slot, name in enumerate(names) if canonical(name).partition("[")[0] == canonical(given)]
+        for slot in slots or [model._slot(given)]:
+            if slot in unknowns:
+                raise UsageError(f"{names[slot]} is named twice among the free values; keep one")
+            unknowns[slot] = _unknown(case, names[slot], slot, values[slot])
+    if not unknowns:
+        raise UsageError("nothing is free; name the parameters or initial values to estimate")
+    return list(unknowns.values())
+
+
+def _unknown(case: Case, name: str, slot: int, start: float) -> Unknown:
+    is_state = slot >= len(case.p)
+    low, high = case.compiled._range(slot)
+    declared = is_state or (low, high) != (-math.inf, math.inf)
+    if not declared and start:
+        low, high = (0.0, high) if start > 0 else (low, 0.0)
+    if low == high:
+        raise UsageError(f"{name} cannot be fitted: its range holds only {low:g}")
+    if start in (low, high):  # no coordinate reaches an end
+        seeds = [value for value in case.y0.tolist() if value > 0] if is_state else []
+        inward = min(0.01 * (high - low), *(seeds or [0.01 * max(abs(start), 1)]))
+        start += inward if start == low else -inward
+    return Unknown(name, slot, start, low, high, abs(start) or 1.0, declared)

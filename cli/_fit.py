@@ -1,0 +1,60 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import _options as options
+
+
+@click.command("fit")
+@options.spec_argument
+@click.argument("data", metavar="DATA.csv", type=options.FILE)
+@click.option(
+    "--free", metavar="NAME,...", multiple=True, required=True, help="The parameters and initial values to estimate."
+)
+@click.option(
+    "--match",
+    metavar="COLUMN=QUANTITY",
+    multiple=True,
+    required=True,
+    callback=lambda _ctx, _param, texts: options.parse_assignments(texts, str, "COLUMN=QUANTITY"),
+    help="A compartment, a flow (its total between rows) or an expression of them. Repeatable.",
+)
+@click.option("--time", metavar="COLUMN", help="The column of times or dates.  [default: by its name, or the first]")
+@click.option(
+    "--loss",
+    type=click.Choice(["least-squares", "poisson", "negative-binomial"]),
+    default="least-squares",
+    show_default=True,
+)
+@click.option("--starts", default=8, show_default=True, help="How many starting points to descend from.")
+@click.option("--seed", default=0, show_default=True, help="Seeds the starting points.")
+@click.option("--level", default=0.95, show_default=True, help="The confidence level of the intervals.")
+@click.option("--origin", metavar="DATE", help="The date of the model's start.  [default: the earliest date]")
+@click.option(
+    "--dates", type=click.Choice(["dmy", "mdy", "ymd"]), help="The order in dates, if the file leaves it open."
+)
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open.")
+@click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1250, if it leaves that open.")
+@options.value_options
+@options.json_option
+@options.plot_option
+def command(
+    spec: Path,
+    data: Path,
+    free: tuple[str, ...],
+    scenario: str | None,
+    settings: dict[str, float],
+    as_json: bool,
+    plot: Path | None,
+    **choices: Any,
+) -> None:
+    """Estimate parameters and initial values from data."""
+    from ..analysis._fit import fit
+
+    case = options.load_case(spec, scenario, settings)
+    result = fit(case, data, options.split_names(free), _spelling="--{name} {value}", **choices)
+    options.show(result, as_json)
+    options.save_plot(result, plot)
+    if not result.converged:
+        raise click.exceptions.Exit(1)
