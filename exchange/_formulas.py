@@ -92,6 +92,13 @@ def indices(model: ir.Model) -> list[Formula]:
     return [Formula(boxes.word(index.name), listed(index)) for index in model.indices]
 
 
+def flow_ends(flow: ir.Flow) -> list[Box]:
+    def side(terms: Sequence[ir.Term]) -> list[Box]:
+        return typeset(nodes.add(*(balance.scaled(term.count, term.compartment) for term in terms))) if terms else []
+
+    return [*side(flow.sources), operator("→", 1), *side(flow.targets)]
+
+
 def describe_input(series: ir.Input) -> str:
     """What follows the input's name in a sentence."""
     between = "interpolated linearly" if series.interpolation == "linear" else "held constant"

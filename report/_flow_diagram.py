@@ -64,7 +64,7 @@ def arrange(model: ir.Model) -> tuple[Layout, dict[str, Path], dict[Link, Path]]
         )
     names = {}
     for compartment in model.compartments:
-        name = _mathtext(boxes.row(written(model, subject(model, compartment).target)))
+        name = style.mathtext(boxes.row(written(model, subject(model, compartment).target)))
         names[compartment.name] = _outline((name or style.literal(compartment.name),), 15)
     labels = {link: _outline(_label(model, together), 11) for link, together in links.items() if together}
     sizes = {name: complex(max(_size(path).real + 16, 40), 32) for name, path in names.items()}
@@ -92,17 +92,11 @@ def _label(model: ir.Model, together: list[Arrow]) -> tuple[str, ...]:
     """The sum of the rates or, where that is too long, the flows' names."""
     lines = boxes.lines(written(model, nodes.add(*(arrow.rate for arrow in together))), _WIDEST_LABEL, times=True)
     if len(lines) <= _MOST_LINES and max(line.width for line in lines) <= 1.4 * _WIDEST_LABEL:
-        texts = tuple(map(_mathtext, lines))
+        texts = tuple(map(style.mathtext, lines))
         if all(texts):
             return texts
     names = list(dict.fromkeys(style.literal(arrow.name) for arrow in together))
     return tuple(names if len(names) <= _MOST_LINES else [*names[: _MOST_LINES - 1], "and others"])
-
-
-def _mathtext(box: boxes.Box) -> str:
-    """Empty where Matplotlib cannot set it."""
-    tex = box.tex.replace(r"\frac", r"\dfrac").replace(r"\sum", r"\Sigma")
-    return f"${tex}$" if r"\begin" not in tex and tex.isascii() else ""
 
 
 @cache

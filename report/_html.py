@@ -26,6 +26,7 @@ STYLE = """
 .epi .badge.good { background: #0072b233; }
 .epi .badge.bad { background: #d55e0040; }
 """
+STYLE_ELEMENT = f"<style>{STYLE}</style>"
 
 
 def join(parts: Iterable[object], separator: str = "") -> Markup:
@@ -40,7 +41,7 @@ def tag(element: str, *content: object, kind: str = "") -> Markup:
 
 def fragment(*content: object) -> Markup:
     """What a view's `html` returns: the content with the style that it needs."""
-    return Markup(f"<style>{STYLE}</style>") + tag("div", *content, kind="epi")
+    return Markup(STYLE_ELEMENT) + tag("div", *content, kind="epi")
 
 
 def note(*content: object) -> Markup:

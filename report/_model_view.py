@@ -1,5 +1,6 @@
 """A compiled model in the terminal, in a notebook and on the report's page."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from markupsafe import Markup
@@ -62,6 +63,20 @@ def equations(model: ir.Model) -> Markup:
     return h.join(parts)
 
 
+def flows(model: ir.Model) -> Markup:
+    rows = [
+        (h.tag("code", flow.name or f"flow {number}"), h.formula(formulas.flow_ends(flow)), h.formula(formulas.written(model, flow.rate)), flow.description)
+        for number, flow in enumerate(model.flows, 1)
+    ]
+    return _described(("Name", "Moves", "Rate"), rows)
+
+
+def _described(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> Markup:
+    """A table whose last column, the spec's descriptions, is left out where it is empty."""
+    header = [*titles, "Meaning"] if any(row[-1] for row in rows) else titles
+    return h.table(header, (row[: len(header)] for row in rows)) if rows else Markup()
+
+
 def values(case: Case) -> Markup:
     def table(titles: tuple[str, str], quantities: tuple[ir.Quantity, ...]) -> Markup:
         entries = formulas.entries(case, quantities)
@@ -73,8 +88,7 @@ def values(case: Case) -> Markup:
             )
             for entry in entries
         ]
-        count = 3 if any(entry.description for entry in entries) else 2
-        return h.table((*titles, "Meaning")[:count], (row[:count] for row in rows)) if rows else Markup()
+        return _described(titles, rows)
 
     return table(("Parameter", "Value"), case.model.parameters) + table(
         ("Compartment", "At the start"), case.model.compartments

@@ -69,12 +69,16 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def mathtext(box: boxes.Box) -> str:
+    """Empty where Matplotlib cannot set it."""
+    tex = box.tex.replace(r"\frac", r"\dfrac").replace(r"\sum", r"\Sigma")
+    return f"${tex}$" if r"\begin" not in tex and tex.isascii() else ""
+
+
 def label(name: str) -> str:
     """The name of a compartment or parameter as a paper prints it. Any other text is shown as it is."""
-    tex = boxes.name(name).tex
-    if not tex.isascii() or not all(c.isalnum() or c in "_[]," for c in name) or not name:
-        return literal(name)
-    return f"${tex}$"
+    is_name = name and all(c.isalnum() or c in "_[]," for c in name)
+    return (is_name and mathtext(boxes.name(name))) or literal(name)
 
 
 def check_format(path: str | os.PathLike[str]) -> str:

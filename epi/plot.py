@@ -1,0 +1,120 @@
+"""Figures of a model. Each function draws on `ax`, or on new axes, and returns them.
+
+`params`, `initial` and `scenario` choose the values, as in `simulate`. Results draw themselves: `run.plot()`,
+`runs.plot()`, `m.bifurcate(...).plot()`.
+"""
+
+from __future__ import annotations
+
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import os
+    from collections.abc import Iterable, Mapping, Sequence
+
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from .analysis._case import Case
+    from .runtime._model import CompiledModel
+
+__all__ = ["elasticities", "flow_diagram", "phase_portrait", "rates", "save", "scenarios"]
+
+
+def flow_diagram(model: CompiledModel, *, ax: Axes | None = None) -> Axes:
+    """The compartments as boxes and the flows as arrows. Equations are drawn as the flows that they balance."""
+    from .report._flow_diagram import draw
+
+    return draw(_case(model).model, ax)
+
+
+def phase_portrait(
+    model: CompiledModel,
+    compartments: Sequence[str] | None = None,
+    *,
+    starts: Iterable[Mapping[str, float]] = ({},),
+    limits: Sequence[tuple[float, float]] | None = None,
+    cycles: bool = True,
+    params: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+    scenario: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Trajectories, equilibria and cycles in two or three compartments.
+
+    Where the rates of two compartments depend on those two alone, the flow, the nullclines and the switching boundary
+    are drawn too. Each of `starts` changes some initial values and gives one trajectory. `limits` has a range for
+    each axis. `cycles=False` spares the search for cycles.
+    """
+    from .report._phase_portrait import portrait
+
+    return portrait(_case(model, params, initial, scenario), compartments, starts, limits, cycles, ax)
+
+
+def scenarios(
+    model: CompiledModel,
+    quantity: str | None = None,
+    *,
+    params: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A compartment, let or flow against time, at the default values and in each scenario. By default, all infected."""
+    from .report import _charts, _series
+
+    cases = _series.each_scenario(_case(model, params, initial))
+    names = [quantity] if quantity else _series.usual_quantities(cases["default"])
+    return _charts.scenarios({title: _series.simulated(case) for title, case in cases.items()}, names, ax)
+
+
+def elasticities(
+    model: CompiledModel,
+    *,
+    params: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+    scenario: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """For each parameter, the percentage by which R0 changes when the parameter grows by 1%."""
+    from .analysis._analysis import analyze
+    from .report import _charts
+
+    return _charts.elasticities(analyze(_case(model, params, initial, scenario)).R0, ax)
+
+
+def rates(
+    model: CompiledModel,
+    quantities: str | Sequence[str],
+    vary: Mapping[str, tuple[float, float]],
+    *,
+    params: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+    scenario: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Flows, lets or expressions against one compartment, one parameter or `t`, such as `vary={"I": (0, 30)}`.
+
+    All else keeps its value at the start.
+    """
+    from .report import _charts
+
+    return _charts.rates(_case(model, params, initial, scenario), quantities, vary, ax)
+
+
+def save(drawing: Axes | Figure, path: str | os.PathLike[str]) -> None:
+    """Write a figure as PDF or SVG, or as PNG at 300 dots an inch, by the suffix of `path`."""
+    from .report import _style
+
+    _style.save(drawing, path)
+
+
+def _case(model: CompiledModel, *values: Any) -> Case:
+    from .analysis._case import Case
+    from .dsl._errors import UsageError
+    from .runtime._model import CompiledModel
+
+    compiled = getattr(model, "_model", model) if isinstance(model, ModuleType) else model
+    if not isinstance(compiled, CompiledModel):
+        raise UsageError(f"expected a model, such as epi.load(...) returns, not a {type(model).__name__}.")
+    return Case.of(compiled, *values)

@@ -1,0 +1,101 @@
+"""The report's time series, phase portraits and cycles, for each scenario."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+from markupsafe import Markup
+
+from ..analysis._budget import OutOfTime, within
+from ..analysis._case import Case
+from ..analysis._cycle_orbit import Cycle
+from ..analysis._cycles import find_cycles
+from ..dsl._errors import EpiError
+from . import _charts, _cycles_view, _phase_portrait, _run_view, _series
+from . import _html as h
+from ._page_parts import FailedError, figure, guarded, new_axes
+
+if TYPE_CHECKING:
+    from ..runtime._run import Run
+
+_MOST_PORTRAITS = 6
+_CYCLE_SECONDS = 20
+
+
+class Dynamics:
+    """The sections share their runs and cycles, and are made in the order of the methods."""
+
+    def __init__(self, case: Case, say: Callable[[str], None]) -> None:
+        self.case, self.say = case, say
+        self.runs: dict[str, Run] = {}
+        self.orbits: dict[str, Sequence[Cycle]] = {}
+        self.cases: dict[str, Case] = {}
+
+    def time_series(self) -> Markup:
+        self.cases = _series.each_scenario(self.case)
+        panels = [h.tag("div", guarded(f"The run of {title}", self._series, title)) for title in self.cases]
+        if self.runs and (len(self.runs) > 1 or self.case.model.infected):
+            ax = _charts.scenarios(self.runs, _series.usual_quantities(self.case), new_axes())
+            caption = "The scenarios compared" if len(self.runs) > 1 else "The infected alone"
+            panels.append(figure(ax, caption, caption))
+        return h.tag("div", *panels, kind="panels")
+
+    def cycles(self) -> Markup:
+        """Scenarios that differ only in their initial values have the same cycles, unless they change a total."""
+        found: dict[Markup, list[str]] = {}
+        for title in list(self.cases)[:_MOST_PORTRAITS]:
+            self.say(f"cycles: {title}")
+            found.setdefault(guarded("The search for cycles", self._cycles, title), []).append(title)
+        if len(self.cases) == 1:
+            return h.join(found)
+        return h.join(h.tag("h3", ", ".join(titles)) + part for part, titles in found.items())
+
+    def portraits(self) -> Markup:
+        view, titles = _phase_portrait.View.of(self.case), list(self.cases)[:_MOST_PORTRAITS]
+        panels = [h.tag("div", guarded(f"The portrait of {title}", self._portrait, title, view.names)) for title in titles]
+        axes = h.join(map(h.name, view.names), " and ")
+        if view.plane:
+            remark = ["The rates of ", axes, " are fixed by these two, so the plane shows their whole dynamics."]
+        elif _phase_portrait.is_steady(self.case):
+            remark = ["A projection on ", axes, ". Their rates read other compartments too, so there are no nullclines, and curves may cross."]
+        else:
+            remark = ["The equations change over time, so the plane of ", axes, " has no fixed nullclines or equilibria."]
+        if view.weights.sum() > 2:
+            remark.append(" Groups are added up.")
+        if len(self.cases) > len(titles):
+            remark.append(f" Portraits and cycles cover the first {len(titles)} scenarios; --scenario puts another first.")
+        return h.tag("p", *remark) + h.tag("div", *panels, kind="panels")
+
+    def _caption(self, title: str) -> list[object]:
+        from ..exchange._formulas import assignments
+
+        model = self.case.model
+        changes = next((scenario.assignments for scenario in model.scenarios if scenario.name == title), ())
+        if not changes or len(changes) > 8:
+            return [h.tag("strong", title)] if len(self.cases) > 1 else []
+        return [h.tag("strong", title), ": ", h.formula(assignments(model, changes, "="))]
+
+    def _series(self, title: str) -> Markup:
+        self.say(f"time series: {title}")
+        self.runs[title] = _series.simulated(self.cases[title])
+        return figure(_run_view.plot(self.runs[title], new_axes()), f"Time series, {title}", *self._caption(title))
+
+    def _cycles(self, title: str) -> Markup:
+        def search() -> tuple[Sequence[Cycle], str]:
+            result = find_cycles(self.cases[title])
+            return result.cycles, _cycles_view.html(result)
+
+        try:
+            self.orbits[title], text = within(_CYCLE_SECONDS, search)
+        except OutOfTime:
+            raise FailedError(f"It passed its limit of {_CYCLE_SECONDS} s. `epi cycles` has no limit.") from None
+        return Markup(text)
+
+    def _portrait(self, title: str, names: list[str]) -> Markup:
+        self.say(f"phase portrait: {title}")
+        case = self.cases[title]
+        view, runs = _phase_portrait.View.of(case, names), [self.runs[title]] if title in self.runs else []
+        equilibria = _phase_portrait.equilibria_of(case)
+        if not (runs or view.plane):
+            raise EpiError(f"The run of {title} failed, so there is no trajectory to draw.")
+        ax = _phase_portrait.draw(case, view, runs, equilibria, self.orbits.get(title, ()), new_axes(3.6))
+        return figure(ax, f"Phase portrait in {' and '.join(names)}, {title}", *self._caption(title))

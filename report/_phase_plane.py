@@ -1,0 +1,100 @@
+"""The plane of two compartments, where it has a vector field of its own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..analysis._case import Case
+from ..analysis._reduced import Reduced
+
+_MOST_STATES = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """The point (x, y) stands for the state `origin + basis @ (x, y)`, which keeps the conserved totals."""
+
+    case: Case
+    axes: list[int]
+    origin: np.ndarray
+    basis: np.ndarray
+    settled: np.ndarray
+    """The compartments whose values the point decides."""
+
+    @classmethod
+    def of(cls, case: Case, axes: list[int]) -> "Plane | None":
+        """None where the two rates also read other compartments: nullclines would then mislead."""
+        if len(case.y0) > _MOST_STATES:
+            return None
+        for embedding in (Reduced.of(case).embedding, np.eye(len(case.y0))):
+            if np.linalg.matrix_rank(embedding[axes]) < 2:
+                continue
+            basis = embedding @ np.linalg.pinv(embedding[axes])
+            hidden = embedding - basis @ embedding[axes]
+            hidden[np.abs(hidden) < 1e-12] = 0
+            plane = cls(case, axes, case.y0 - basis @ case.y0[axes], basis, ~hidden.any(axis=1))
+            if plane._ignores(hidden):
+                return plane
+        return None
+
+    def _ignores(self, hidden: np.ndarray) -> bool:
+        kernel, case, random = self.case.compiled._kernel, self.case, np.random.default_rng(0)
+        size, checked = np.abs(case.y0).max() or 1.0, 0
+        for _ in range(60):
+            y = size * 10 ** random.uniform(-3, 1) * random.uniform(0.05, 1, len(case.y0))
+            other = y + hidden @ random.uniform(-1, 1, hidden.shape[1]) * y.min()
+            first, second = (kernel.rhs(case.start, each, case.p)[self.axes] for each in (y, other))
+            if np.isfinite([first, second]).all():
+                checked += 1
+                if not np.allclose(first, second, rtol=1e-9, atol=1e-12 * np.abs(first).max()):
+                    return False
+        return checked > 0
+
+    def states(self, points: Any) -> np.ndarray:
+        return self.origin + np.asarray(points) @ self.basis.T
+
+    def admits(self, points: Any) -> np.ndarray:
+        states = self.states(points)[..., self.settled]
+        low, high = (end[self.settled] for end in self.case.bounds)
+        slack = 1e-12 * np.abs(self.case.y0).max()
+        return ((states >= low - slack) & (states <= high + slack)).all(axis=-1)
+
+    def evaluate(self, function: str, points: Any) -> np.ndarray:
+        """The kernel's `rhs`, `guards` or `modes` at an array of points."""
+        call, states = getattr(self.case.compiled._kernel, function), self.states(points)
+        values = [call(self.case.start, state, self.case.p) for state in states.reshape(-1, states.shape[-1])]
+        return np.reshape(values, (*states.shape[:-1], -1)).astype(float)
+
+    def field(self, points: Any) -> np.ndarray:
+        """NaN where a compartment would leave its range."""
+        rates = self.evaluate("rhs", points)[..., self.axes]
+        return np.where(self.admits(points)[..., None] & np.isfinite(rates), rates, np.nan)
+
+    def separatrices(self, saddle: np.ndarray, window: np.ndarray) -> list[np.ndarray]:
+        """The two curves that run into a saddle, followed backwards by arc length. `window` is (axis, low and high)."""
+        case, size = self.case, np.ptp(window, axis=1)
+        jacobian = case.compiled._kernel.jacobian(case.start, self.states(saddle), case.p)[self.axes] @ self.basis
+        if not np.isfinite(jacobian).all() or np.linalg.det(jacobian) >= 0:
+            return []
+        values, vectors = np.linalg.eig(jacobian)
+        inward = vectors[:, values.argmin()] / size
+        inward /= np.linalg.norm(inward)
+
+        def backwards(point: np.ndarray) -> np.ndarray:
+            rate = self.field(point) / size
+            return -size * rate / (np.linalg.norm(rate) or np.nan)
+
+        curves, step = [], 0.002
+        for sign in (-1, 1):
+            points = [saddle, saddle + sign * 1e-4 * inward * size]
+            while len(points) < 2500 and ((points[-1] >= window[:, 0]) & (points[-1] <= window[:, 1])).all():
+                first = backwards(points[-1])
+                second = backwards(points[-1] + step / 2 * first)
+                third = backwards(points[-1] + step / 2 * second)
+                fourth = backwards(points[-1] + step * third)
+                if not (first / size) @ (fourth / size) > 0.5:  # at a source, a sharp corner, or the edge
+                    break
+                points.append(points[-1] + step / 6 * (first + 2 * second + 2 * third + fourth))
+            curves.append(np.array(points))
+        return [curve for curve in curves if len(curve) > 10]

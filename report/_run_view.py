@@ -1,0 +1,56 @@
+"""One run as a table of its compartments' courses, and as curves against time."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from . import _terminal as terminal
+from ._series import curves
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..runtime._run import Run
+
+_HEADER = ("", "first", "last", "greatest", "at t")
+
+
+def text(run: "Run") -> str:
+    title, rows = _summary(run)
+    cells = [(name, *map(terminal.number, numbers)) for name, *numbers in rows]
+    return f"{title}\n{terminal.table(cells, _HEADER, 'lrrrr')}"
+
+
+def html(run: "Run") -> str:
+    from . import _html as h
+
+    title, rows = _summary(run)
+    return h.fragment(h.tag("p", title), h.table(_HEADER, [(h.name(name), *numbers) for name, *numbers in rows]))
+
+
+def plot(run: "Run", ax: "Axes | None" = None, columns: str | Sequence[str] | None = None, log: bool = False) -> "Axes":
+    """`columns` are compartments, lets, parameters or flows; by default all compartments, with many groups added up."""
+    from . import _style as style
+
+    found, remark = curves(run, columns)
+    ax = style.axes(ax)
+    drawn = len(ax.lines)  # a second run on the same axes takes other colours
+    for position, (name, values) in enumerate(found.items(), drawn):
+        marker = "o" if len(run.t) < 3 else ""
+        ax.plot(run.t, values, label=style.label(name), marker=marker, **style.line_style(position))
+    ax.set_xlabel("$t$")
+    ax.set_xmargin(0.05 if len(run.t) < 3 else 0)
+    if log:
+        ax.set_yscale("log", nonpositive="mask")
+    if len(found) == 1:
+        ax.set_ylabel(style.label(*found) + (f", {remark}" if remark else ""))
+    if len(ax.lines) > 1:
+        style.legend(ax, title=remark or None, title_fontsize="small")
+    return ax
+
+
+def _summary(run: "Run") -> tuple[str, list[tuple[str, float, float, float, float]]]:
+    found, remark = curves(run, None)
+    start, end = map(terminal.number, (run.t[0], run.t[-1]))
+    times = f"t = {start}" if len(run.t) == 1 else f"{len(run.t)} times from {start} to {end}"
+    title = f"Run of {run._model.name} at {times}" + (f" ({' '.join(remark.split())})" if remark else "")
+    return title, [(name, y[0], y[-1], y.max(), run.t[y.argmax()]) for name, y in found.items()]
