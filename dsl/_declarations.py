@@ -4,19 +4,23 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 
 from lark import Token, Tree
 
 from . import _ir as ir
 from . import _limits
+from ._expressions import Expressions
 from ._names import canonical
 from ._namespace import Kind, Namespace
 from ._scope import Scope, bare_name
+from ._values import constant
 
 Statements = dict[str, list[Tree]]
 """By the name of their rule. Blocks of one kind are joined, and stand for their entries."""
 
 _JOINED = ("compartments", "parameters", "flows", "equations", "infected")
+_INDEX_FORMS = 'write 1..16, or [child, adult], or ["0-4", "5-9"]'
 
 
 def declare_names(statements: list[Tree], space: Namespace) -> Statements:
@@ -77,36 +81,55 @@ def _indices(entry: Tree, space: Namespace) -> tuple[ir.Index, ...]:
 
 
 def _index(statement: Tree, space: Namespace) -> ir.Index:
-    name, members = statement.children
+    name, members, last = statement.children
     report = space.report
-    tokens = members.children if members.data == "span" else [_member(tree, space) for tree in members.children]
-    numbered = members.data == "span" or any(token.type == "NUMBER" or token.isdecimal() for token in tokens)
-    remedy = 'write 1..16, or names: [child, adult], or ["0-4", "5-9"]'
-    if not tokens:
-        report.abandon("E501", members, "an index needs at least one member", remedy)
-    if numbered and not all(token.type != "NAME" and token.isascii() and token.isdigit() for token in tokens):
-        report.abandon("E501", members, "a numbered index is made of whole numbers, written out", remedy)
-    if numbered and any(len(token) > 9 for token in tokens):
-        message = f"an index is limited to {_limits.INDEX_MEMBERS:,} members, with numbers of at most 9 digits"
-        report.abandon("E901", members, message, "use fewer groups")
-    numbers = range(int(tokens[0]), int(tokens[-1]) + 1) if numbered else range(1, len(tokens) + 1)
-    if len(numbers) > _limits.INDEX_MEMBERS:
-        message = f"this index has {len(numbers):,} members, more than the limit of {_limits.INDEX_MEMBERS:,}"
-        report.abandon("E901", members, message, "use fewer groups")
-    if numbered and (not numbers or (members.data == "list" and [*map(int, tokens)] != [*numbers])):
-        report.abandon("E501", members, "a numbered index counts up in steps of 1", remedy)
-    seen = set()
-    for token in () if numbered else tokens:
-        if canonical(token) in seen:
+    if last:
+        return _numbered(name, range(_whole_number(members, space), _whole_number(last, space) + 1), space)
+    if members.data != "list" or not members.children:
+        report.abandon("E501", members, "an index is a span of numbers, or a list of members", _INDEX_FORMS)
+    if all(member.data == "number" for member in members.children):
+        numbers = [_whole_number(member, space) for member in members.children]
+        if any(later != earlier + 1 for earlier, later in pairwise(numbers)):
+            report.abandon("E501", members, "a numbered index counts up in steps of 1", _INDEX_FORMS)
+        return _numbered(name, range(numbers[0], numbers[-1] + 1), space)
+    _check_length(name, len(members.children), space)
+    labels: dict[str, str] = {}
+    for token in (_member(member, space) for member in members.children):
+        if canonical(token) in labels:
             report.abandon("E202", token, f"`{token}` is already a member of `{name}`", "rename one of the two")
-        seen.add(canonical(token))
-    labels = tuple(map(str, numbers)) if numbered else tuple(token.value for token in tokens)
-    return ir.Index(name.value, labels, numbers[0], place=space.place(name))
+        labels[canonical(token)] = token.value
+    return ir.Index(name.value, tuple(labels.values()), place=space.place(name))
+
+
+def _numbered(name: Token, numbers: range, space: Namespace) -> ir.Index:
+    if not numbers:
+        space.report.abandon("E501", name, f"`{name}` has no members", "give the smaller number first")
+    _check_length(name, numbers.stop - numbers.start, space)
+    if numbers[-1] >= 10**9:
+        space.report.abandon("E901", name, "the numbers of an index have a limit of 9 digits", "count from 1")
+    return ir.Index(name.value, tuple(map(str, numbers)), numbers[0], place=space.place(name))
+
+
+def _check_length(name: Token, length: int, space: Namespace) -> None:
+    if length > _limits.INDEX_MEMBERS:
+        message = f"`{name}` has {length:.3g} members, more than the limit of {_limits.INDEX_MEMBERS:,}"
+        space.report.abandon("E901", name, message, "use fewer groups")
+
+
+def _whole_number(tree: Tree, space: Namespace) -> int:
+    value = None if any(tree.find_data("reference")) else constant(Expressions(space).number(tree), tree, space.report)
+    if value is None or not value.is_Integer or value < 0:
+        space.report.abandon(
+            "E501", tree, "an index is numbered by whole numbers from 0 up, not by names", _INDEX_FORMS
+        )
+    return int(value)
 
 
 def _member(tree: Tree, space: Namespace) -> Token:
-    token = tree.children[0] if tree.data in ("number", "string") else bare_name(tree)
-    if token is None or (token.type == "STRING" and not re.fullmatch(r"[\w+.-]+", token)):
-        remedy = 'write a name, or letters, digits and + - . in quotes: "65+"'
-        space.report.abandon("E501", tree, "this cannot be a member of an index", remedy)
+    token = tree.children[0] if tree.data == "string" else bare_name(tree)
+    if token is None or (token.type == "STRING" and not re.fullmatch(r"(?!\d+$)[\w+.-]+", token)):
+        remedy = (
+            'write a name, or letters, digits and + - . in quotes, such as "65+"; only a numbered index has numbers'
+        )
+        space.report.abandon("E501", tree, "this cannot be a member of an index with names", remedy)
     return token

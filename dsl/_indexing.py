@@ -11,6 +11,8 @@ from sympy import Expr
 from . import _limits
 from . import _nodes as nodes
 
+_C_INT = 2**31  # generated code may compute subscripts in a C int
+
 Interval = tuple[int, int]
 Box = Mapping[Expr, Interval]
 Guard = tuple[Expr, bool]  # a condition, and the truth that it has where an expression is reached
@@ -31,7 +33,7 @@ def index_condition(condition: Expr, values: Mapping[Expr, int]) -> bool | None:
 def index_bounds(expression: Expr, box: Box) -> Interval | None:
     """Bounds that are exact at a single point; None for anything but whole-number arithmetic on the box's variables."""
     if expression.is_Integer:
-        return int(expression), int(expression)
+        return (expression.p, expression.p) if abs(expression.p) < _C_INT else None
     if expression.is_Symbol:
         return box.get(expression)
     if isinstance(expression, nodes.Label):
@@ -52,7 +54,7 @@ def index_bounds(expression: Expr, box: Box) -> Interval | None:
         for part in parts[1:]:
             corners = [end * other for end in (low, high) for other in part]
             low, high = min(corners), max(corners)
-            if max(-low, high) >= 2**31:  # generated code may compute subscripts in a C int
+            if max(-low, high) >= _C_INT:
                 return None
         return low, high
     if operation == "abs":

@@ -53,7 +53,8 @@ def _goes_on(last: Token, tokens: list[Token], position: int, where: str) -> boo
     following = tokens[position + 1]
     if last.type in _UNFINISHED:
         # `a =` above `b = 2` lacks a value; it does not say `a = b = 2`.
-        return not (following.type == "NAME" and tokens[position + 2].type in ("=", ":", "'", "->"))
+        entry_marks = ("=", ":", "'", "->") if last.type == "@" else ("=", ":", "'")
+        return not (following.type == "NAME" and tokens[position + 2].type in entry_marks)
     return following.type in _CONTINUING and (where != "piecewise" or following.type == "{")
 
 

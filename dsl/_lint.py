@@ -13,6 +13,8 @@ from ._dependencies import Dependencies, reached
 from ._diagnostics import counted
 from ._namespace import Namespace
 
+_FOLLOWED = 20  # lets and functions inside one another; a rate that lies deeper gets no warning
+
 
 def lint(model: ir.Model, space: Namespace, dependencies: Dependencies) -> None:
     readers = defaultdict(list)
@@ -88,6 +90,7 @@ class _Emptied:
         self._source = source
         self._definitions = definitions
         self._affected = affected
+        self._depth = 0
         self._known: dict[tuple[str, tuple[Value, ...]], Value] = {}
 
     def value(self, expression: Expr, arguments: Mapping[Expr, Value] | None = None) -> Value:
@@ -114,13 +117,16 @@ class _Emptied:
         return Fraction(0) if value is None and self._may_switch_off(expression, values, arguments or {}) else value
 
     def _defined(self, name: str, values: tuple[Value, ...]) -> Value:
+        if self._depth > _FOLLOWED:
+            return Fraction(0)
         if (name, values) not in self._known:
-            self._known[name, values] = None
+            self._depth += 1
             record = self._definitions[name]
             if isinstance(record, ir.Function):
                 self._known[name, values] = self.value(record.body, dict(zip(record.arguments, values, strict=True)))
             else:
                 self._known[name, values] = self.value(record.value, {})
+            self._depth -= 1
         return self._known[name, values]
 
     def _may_switch_off(self, expression: Expr, values: tuple[Value, ...], arguments: Mapping[Expr, Value]) -> bool:

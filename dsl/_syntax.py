@@ -1,8 +1,10 @@
 """Tokens to a parse tree, by Lark's LALR parser. A faulty entry or statement is reported and left out."""
 
 import functools
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from lark import Lark, Token, Tree, UnexpectedToken
@@ -11,7 +13,7 @@ from ._diagnostics import Reporter
 from ._layout import lay_out
 from ._names import canonical
 from ._syntax_errors import explain_syntax_error
-from ._tokens import retyped, tokenize
+from ._tokens import retyped, tokenize, touching
 
 _DEPTH = {"{": 1, "}": -1}
 
@@ -89,7 +91,8 @@ def parse_statements(text: str, report: Reporter) -> Syntax:
                 before = tokens[max(0, start - 2) : start]
                 block = statement if in_block else None
                 explain_syntax_error(entry, fault - start, before, block, parser.expected(error), report)
-            doubtful.update(canonical(part) for part in (entry[:1] if in_block else entry) if part.type == "NAME")
+            if not in_block or statement in ("compartments", "parameters"):
+                doubtful.update(_declared_in(entry, in_block))
             parser.go_back(mark)
             del braces[in_block:]
             start = position = position + 1
@@ -106,12 +109,25 @@ def parse_statements(text: str, report: Reporter) -> Syntax:
 
 
 def _end_of_entry(tokens: list[Token], start: int) -> int:
+    """A comma between digits, as in `1,000,000`, is taken as part of the fault."""
     depth = 0
-    for position in range(start, len(tokens)):
-        depth += _DEPTH.get(tokens[position].type, 0)
-        if depth == 0 and tokens[position].type == "_END":
-            break
-    return position
+    for position in range(start, len(tokens) - 1):
+        token, following = tokens[position], tokens[position + 1]
+        depth += _DEPTH.get(token.type, 0)
+        if (
+            depth == 0
+            and token.type == "_END"
+            and not (token == "," and following.type == "NUMBER" and touching(token, following))
+        ):
+            return position
+    return len(tokens) - 1
+
+
+def _declared_in(entry: list[Token], in_block: bool) -> Iterator[str]:
+    """The names that a faulty entry may declare. A statement's first word is among them."""
+    for position, (token, following) in enumerate(pairwise(entry)):
+        if token.type == "NAME" and (position <= (not in_block) or following.type in ("=", "[")):
+            yield canonical(token)
 
 
 def parse_formula(text: str, report: Reporter) -> Tree:

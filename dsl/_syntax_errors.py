@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import takewhile
 
 from lark import Token
 
@@ -10,7 +11,7 @@ from ._names import RESERVED
 from ._tokens import touching
 
 _STATEMENTS = {
-    "model": 'model name "description"',
+    "model": 'model name_with_underscores "description"',
     "source": 'source "where the model comes from"',
     "compartments": "compartments { S = 990, I = 10 }",
     "parameters": "parameters { beta = 0.5 }",
@@ -66,19 +67,27 @@ def explain_syntax_error(
 
 
 def _decimal_comma(fault: _Fault) -> _Finding | None:
-    for shift in (0, -1, -2):  # the parser stumbles on the comma, on the digits after it, or on what follows them
+    # The parser stumbles on the comma or, where that ends an entry, somewhere in the rest of the number.
+    for shift in (0, -1 - fault.position):
         whole, comma, fraction = (fault.near(shift + offset) for offset in (-1, 0, 1))
-        if (whole.type, comma.value, fraction.type) == ("NUMBER", ",", "NUMBER") and (
-            whole.isdigit()
-            and touching(whole, comma)
-            and touching(comma, fraction)
-            and (shift == 0 or fault.position < 2)
-        ):
-            remedy = f"write {whole}.{fraction}, not {whole},{fraction}"
-            if len(fraction) == 3 and whole != "0":
-                remedy += f"; or {whole}{fraction}, if the comma marks thousands"
-            return "E105", _spanning(whole, fraction), "a number cannot hold a comma", remedy
+        if not _joined_by_comma(whole, comma, fraction):
+            continue
+        groups = [whole, fraction]
+        while _joined_by_comma(groups[-1], fault.near(shift + 2), fault.near(shift + 3)):
+            groups.append(fault.near(shift + 3))
+            shift += 2
+        remedy = f"write {whole}.{fraction}, not {whole},{fraction}"
+        if len(groups) > 2 or "." in fraction:
+            remedy = f"write {''.join(groups)}, not {','.join(groups)}"
+        elif len(fraction) == 3 and whole != "0":
+            remedy += f"; or {whole}{fraction}, if the comma marks thousands"
+        return "E105", _spanning(whole, groups[-1]), "a number cannot hold a comma", remedy
     return None
+
+
+def _joined_by_comma(left: Token, comma: Token, right: Token) -> bool:
+    kinds = (left.type, comma.value, right.type)
+    return kinds == ("NUMBER", ",", "NUMBER") and left.isdigit() and touching(left, comma) and touching(comma, right)
 
 
 def _reserved_word(fault: _Fault) -> _Finding | None:
@@ -124,13 +133,9 @@ def _missing_operator(fault: _Fault) -> _Finding | None:
         return None
     if fault.block and fault.near(1).type in ("=", ":", "->", "'"):
         return "E104", right, "two entries stand on one line", f"put a comma before {right}"
-    first = last = fault.position
-    while fault.entry[first - 1].type in ("NAME", "NUMBER") and first > max(0, fault.position - 1):
-        first -= 1
-    while last < len(fault.entry) and fault.entry[last].type in ("NAME", "NUMBER"):
-        last += 1
-    factors = fault.entry[first:last]
-    remedy = f"write {'*'.join(factors)}" if first < fault.position < last else "write * between the two"
+    factors = list(takewhile(lambda token: token.type in ("NAME", "NUMBER"), fault.entry[fault.position - 1 :]))
+    plain = len(factors) > 1 and fault.near(-2).type != "^"
+    remedy = f"write {'*'.join(factors)}" if plain else "write * between the two"
     if left.type == "NUMBER" and right.lstrip("_").replace("_", "").isdigit():
         remedy = "write a number with no spaces or marks between its digits"
     return "E106", right, f"an operator is missing between `{left}` and `{right}`", remedy
@@ -149,6 +154,10 @@ def _known_slip(fault: _Fault) -> _Finding | None:
         return "E104", token, "`//` has no meaning here", "start a comment with #; for whole division write floor(a/b)"
     if token.type == "<" and fault.block == "flows" and "@" not in kinds:
         return "E104", token, "a flow has one direction", "write each direction as a flow of its own, with ->"
+    if fault.block == "flows" and "->" in kinds and all(part.type != "@" for part in fault.entry):
+        return "E104", token, "this flow has no `@` before its rate", _ENTRIES["flows"]
+    if token.type == "_END" and fault.block in ("compartments", "parameters") and "=" in fault.expected:
+        return "E104", fault.entry[0], f"`{fault.entry[0]}` has no value", _ENTRIES[str(fault.block)]
     if token.type in ("_END", ")") and "else" in fault.expected and "if" in kinds and "piecewise" not in kinds:
         return "E104", token, "this `if` has no `else`", "write x if condition else y"
     if (

@@ -121,7 +121,9 @@ def check_values(model: ir.Model, dependencies: Dependencies, report: Reporter) 
     symbolic, at_defaults = _Measurer(functions, report), _Measurer(functions, report, strict=False)
     for name in order:
         if let := lets.get(name):
-            symbolic.names[name] = symbolic.measure(let.value, let.place)
+            # Under a node of its own, a let that only renames another still counts as a level.
+            renames = let.value.is_Symbol or isinstance(let.value, nodes.Element | nodes.Call)
+            symbolic.names[name] = symbolic.measure(nodes.Label(name, let.value) if renames else let.value, let.place)
         elif function := functions.get(name):
             symbolic.measure(nodes.Call(name, *[nodes.TIME] * len(function.arguments)), function.place)
     errors = report.errors
