@@ -177,24 +177,14 @@ def _remarks(case: Case, reproduction: Reproduction, found: Linearised) -> Itera
 def _limits(case: Case, generation: NextGeneration) -> Iterator[str]:
     """Where the formula holds, and where it has a meaning."""
     dfe = generation.dfe
-    inequalities = [guard.gts - guard.lts for guard in dfe.guards if guard.rel_op not in ("==", "!=")]
-    algebra = Field([*inequalities, *generation.meaningful], values=dfe.values)
-
-    def needed(expression: sympy.Expr) -> str | bool:
-        return Conditions(algebra, case.flat.ranges).positive(algebra.ratio(expression))
-
-    guards = [
-        print_expression(guard)
-        for guard in dfe.guards
-        if guard.rel_op in ("==", "!=") or needed(guard.gts - guard.lts) is not True
-    ]
-    if guards:
-        yield f"The formula is that of the branch where {' and '.join(guards)}."
-    if not dfe.general and not any(symbol.name.startswith("dfe.") for symbol in dfe.values if symbol.is_Symbol):
+    if dfe.guards:
+        yield f"The formula is that of the branch where {' and '.join(map(print_expression, dfe.guards))}."
+    if not dfe.general and not any(str(symbol).startswith("dfe.") for symbol in dfe.values):
         yield "The formula rests on a balance of these values, such as births = deaths or a rate of 0."
-    if conditions := [found for found in dict.fromkeys(map(needed, generation.meaningful)) if isinstance(found, str)]:
-        text = " and ".join(conditions)
-        yield from [f"R0 has a meaning only where {text}; elsewhere V is no M-matrix."] * (len(text) < 200)
+    algebra = Field(generation.meaningful, values=dfe.values)
+    found = (Conditions(algebra, case.flat.ranges).positive(algebra.ratio(minor)) for minor in generation.meaningful)
+    if 0 < len(text := " and ".join(dict.fromkeys(item for item in found if isinstance(item, str)))) < 200:
+        yield f"R0 has a meaning only where {text}; elsewhere V is no M-matrix."
 
 
 def _threshold(case: Case) -> Threshold:

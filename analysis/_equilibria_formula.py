@@ -74,7 +74,7 @@ class InParameters:
         ):
             return None
         conditions = tuple(dict.fromkeys(self._conditions(known)))
-        return conditions if all(len(condition) <= _LONGEST for condition in conditions) else None
+        return conditions if sum(map(len, conditions)) <= 2 * _LONGEST else None
 
     def _conditions(self, known: dict[Symbol, Expr]) -> Iterator[str]:
         system, ranges = self.system, self.case.flat.ranges

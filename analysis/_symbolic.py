@@ -28,6 +28,7 @@ from ._algebra import (
     real_value,
 )
 from ._case import Case, NoAnswer
+from ._conditions import Conditions
 from ._disease_free import DiseaseFree
 from ._elimination import Elimination
 from ._infections import Infections
@@ -161,7 +162,14 @@ def disease_free_formula(case: Case) -> Dfe:
         values |= {symbol: values[name] for name, symbol in state.items() if symbol}
     guards = (guard.xreplace(state) for guard in branch.guards)
     gains = dict(zip(infections, branch.values[len(y) :], strict=True))
-    return Dfe(state, rhs, gains, tuple(guard for guard in guards if guard.free_symbols), general, values)
+    return Dfe(state, rhs, gains, tuple(guard for guard in guards if _can_fail(guard, case)), general, values)
+
+
+def _can_fail(guard: Any, case: Case) -> bool:
+    if not guard.free_symbols or guard.rel_op in ("==", "!="):
+        return bool(guard.free_symbols)
+    field = Field([margin := guard.gts - guard.lts])
+    return Conditions(field, case.flat.ranges).positive(field.ratio(margin)) is not True
 
 
 def _agrees(value: float, expected: float, y: np.ndarray) -> bool:

@@ -1,0 +1,85 @@
+"""Installed outside the checkout, with no extras, epi works beside a user's files that are named like its folders."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.install
+
+ROOT = Path(__file__).parents[2]
+FOLDERS = ["dsl", "runtime", "codegen", "analysis", "exchange", "report", "cli", "specs"]
+
+
+def run(*command, cwd, status=0, **options):
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, timeout=600, **options)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+@pytest.fixture(scope="module")
+def sources(tmp_path_factory):
+    """What pip can install from, all made of the last commit. The wheel is built from the sdist."""
+    if not (ROOT / ".git").exists():
+        pytest.skip("needs a git clone")
+    folder = tmp_path_factory.mktemp("sources")
+    run("git", "clone", ROOT, "clone", cwd=folder)
+    run(sys.executable, "-m", "build", "--outdir", folder, "clone", cwd=folder)
+    shutil.rmtree(folder / "clone")
+    return {"wheel": next(folder.glob("*.whl")), "sdist": next(folder.glob("*.tar.gz")), "git": f"git+{ROOT.as_uri()}"}
+
+
+@pytest.fixture(scope="module")
+def programs(sources, tmp_path_factory):
+    """The bin folder of a new environment that holds the wheel and what it depends on."""
+    folder = tmp_path_factory.mktemp("environment")
+    run(sys.executable, "-m", "venv", folder, cwd=folder)
+    run(folder / "bin" / "pip", "install", sources["wheel"], cwd=folder)
+    return folder / "bin"
+
+
+def test_the_wheel_holds_every_source_file_under_one_name(sources):
+    shipped = set(zipfile.ZipFile(sources["wheel"]).namelist())
+    tracked = run("git", "ls-tree", "-r", "--name-only", "HEAD", "epi", *FOLDERS, cwd=ROOT).stdout.splitlines()
+    assert {name for name in shipped if ".dist-info/" not in name} == {
+        f"epi/{name.removeprefix('epi/')}" for name in tracked
+    }
+
+
+@pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
+def test_a_new_user_compiles_and_analyses(kind, sources, programs, tmp_path):
+    run(programs / "pip", "install", "--force-reinstall", "--no-deps", sources[kind], cwd=tmp_path)
+    folder = tmp_path / "thèse 2"
+    folder.mkdir()
+    for name in FOLDERS:
+        (folder / f"{name}.py").write_text("raise SystemExit('the file of the user was imported')\n")
+
+    def output(program, *arguments):
+        environment = os.environ | {"EPI_CACHE_DIR": str(tmp_path / "cache")}
+        return run(programs / program, *arguments, cwd=folder, env=environment).stdout
+
+    output("epi", "new", "demo", "--from", "sis_treatment")
+    output("epi", "compile", "demo.epi")
+    code = "from generated import demo; print(demo.simulate([50])['I'][0])"
+    assert float(output("python", "-c", code)) == pytest.approx(17.05841672)
+    analysis = json.loads(output("python", "-m", "epi", "analyze", "demo.epi", "--json"))
+    assert analysis["R0"]["value"] == pytest.approx(30.93333333)
+    assert "proved" in output("python", "-m", "generated.demo.analysis")
+
+
+@pytest.mark.parametrize(
+    ("extra", "arguments"),
+    [
+        ("sbml", "export sir.epi --to sbml"),
+        ("tables", "sweep sir.epi --vary beta=1:2:3 -o runs.parquet"),
+        ("dask", "sweep sir.epi --vary beta=1:2:3 --scheduler inproc://none"),
+    ],
+)
+def test_a_missing_extra_gives_its_install_command(extra, arguments, programs, tmp_path):
+    shutil.copy(ROOT / "specs" / "sir.epi", tmp_path)
+    assert f'pip install ".[{extra}]"' in run(programs / "epi", *arguments.split(), cwd=tmp_path, status=1).stderr
