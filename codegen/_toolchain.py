@@ -67,8 +67,8 @@ def run_all(commands: Sequence[Sequence[str]], folder: Path) -> None:
                 raise EpiError(_complaint(command[0], process.returncode, output, folder))
     finally:
         for process in processes:
-            process.kill()
-            process.communicate()
+            with process:
+                process.kill()
 
 
 def _complaint(program: str, status: int, output: str, folder: Path) -> str:

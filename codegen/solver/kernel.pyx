@@ -106,7 +106,7 @@ cdef object shaped(object values, str what, Py_ssize_t length, Py_ssize_t rows=-
     cdef cnp.ndarray array = doubles(values, what)
     cdef int dimensions = 1 if rows < 0 else 2
     if array.ndim != dimensions or array.shape[dimensions - 1] != length or (rows >= 0 and array.shape[0] != rows):
-        wanted = (length,) if rows < 0 else (rows, length)
+        wanted = tuple([length] if rows < 0 else [rows, length])
         raise UsageError(f"{what} has the shape {(<object>array).shape}, and must have the shape {wanted}")
     return array
 
@@ -383,7 +383,7 @@ cdef class Job:
         totals, peaks = spans(totals, MODEL.rates), spans(peaks, n)
         job.total_count, job.totals = len(totals), <epi_span *>data(totals)
         job.peak_count, job.peaks = len(peaks), <epi_span *>data(peaks)
-        wanted = runs, job.time_count, n + job.held_count
+        wanted = tuple([runs, job.time_count, n + job.held_count])
         if doubles(rows, "rows") is not rows or not cnp.PyArray_ISWRITEABLE(rows) or (<object>rows).shape != wanted:
             raise UsageError(f"rows must be a writable array of the shape {wanted}")
         summaries = empty(runs, n + job.total_count + 2 * job.peak_count)
