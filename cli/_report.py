@@ -14,7 +14,11 @@ from . import _options as options
 @options.vary_option("The parameter of the bifurcation diagram, instead of the one that epi chooses. Twice for two.")
 @options.value_options
 def command(
-    spec: Path, output: Path | None, vary: dict[str, tuple[float, float]], scenario: str | None, settings: dict[str, float]
+    spec: Path,
+    output: Path | None,
+    vary: dict[str, tuple[float, float]],
+    scenario: str | None,
+    settings: dict[str, float],
 ) -> None:
     """Write the model and its whole analysis as one HTML page."""
     from ..report._page import write_report

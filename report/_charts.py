@@ -22,7 +22,9 @@ def elasticities(R0: Any, ax: Axes | None = None, *, shown: bool = True) -> Axes
     """Bars, the longest on top."""
     if R0.value is None:
         raise EpiError(f"R0 has no elasticities, because it has no value. {R0.reason}")
-    ranked = sorted(((name, value) for name, value in R0.elasticities.items() if abs(value) > 1e-9), key=lambda bar: -abs(bar[1]))
+    ranked = sorted(
+        ((name, value) for name, value in R0.elasticities.items() if abs(value) > 1e-9), key=lambda bar: -abs(bar[1])
+    )
     if not ranked:
         raise EpiError("R0 has no elasticities here: no parameter changes it by a share of its value.")
     names, lengths = zip(*ranked[:_MOST_BARS], strict=True)
@@ -44,13 +46,15 @@ def scenarios(runs: Mapping[str, "Run"], names: Sequence[str], ax: Axes | None =
     totals = {title: total(run, names) for title, run in runs.items()}
     ax = style.axes(ax)
     lines = [ax.plot(runs[title].t, totals[title], **style.line_style(at))[0] for at, title in enumerate(runs)]
-    ax.set(xlabel="$t$", ylabel=" + ".join(map(style.label, names)) if len(names) <= 4 else "all infected", xmargin=0)
+    ax.set(xlabel="$t$", ylabel=style.sum_label(names), xmargin=0)
     if len(runs) > 1:
         style.legend(ax, handles=lines, labels=[style.literal(title) for title in runs])
     return ax
 
 
-def rates(case: Case, quantities: str | Sequence[str], vary: Mapping[str, tuple[float, float]], ax: Axes | None = None) -> Axes:
+def rates(
+    case: Case, quantities: str | Sequence[str], vary: Mapping[str, tuple[float, float]], ax: Axes | None = None
+) -> Axes:
     """Flows or expressions as one compartment or parameter moves, and all else keeps its value at the start."""
     import sympy
 

@@ -65,7 +65,12 @@ def equations(model: ir.Model) -> Markup:
 
 def flows(model: ir.Model) -> Markup:
     rows = [
-        (h.tag("code", flow.name or f"flow {number}"), h.formula(formulas.flow_ends(flow)), h.formula(formulas.written(model, flow.rate)), flow.description)
+        (
+            h.tag("code", flow.name or f"flow {number}"),
+            h.formula(formulas.flow_ends(flow)),
+            h.formula(formulas.written(model, flow.rate)),
+            flow.description,
+        )
         for number, flow in enumerate(model.flows, 1)
     ]
     return _described(("Name", "Moves", "Rate"), rows)

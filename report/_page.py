@@ -10,7 +10,7 @@ import jinja2
 from markupsafe import Markup
 
 from ..analysis._analysis import Analysis, analyze
-from ..analysis._bifurcate import _checked as checked_spans
+from ..analysis._bifurcate import checked_spans
 from ..analysis._case import Case, NoAnswer
 from ..analysis._verify import verify
 from ..dsl._errors import UsageError
@@ -45,7 +45,9 @@ def write_report(
     """`progress` is told each step as it begins."""
     spec = case.spec
     if Path(path).resolve() in {(spec.path.parent / name).resolve() for name in (spec.path.name, *spec.files)}:
-        raise UsageError(f"the report would overwrite {path}, which the model is read from. Name a file that ends in .html.")
+        raise UsageError(
+            f"the report would overwrite {path}, which the model is read from. Name a file that ends in .html."
+        )
     vary = checked_spans(case, vary) if vary else None
     with replacing(path) as draft:
         draft.write_text("")  # a place that cannot be written is refused before the long work
@@ -70,7 +72,9 @@ class _Page:
             "Phase portrait": dynamics.portraits,
             "Bifurcation diagram": self._bifurcations,
             "Claims": self._claims,
-            "Spec": lambda: h.tag("details", h.tag("summary", self.case.spec.path.name), h.tag("pre", self.case.spec.text)),
+            "Spec": lambda: h.tag(
+                "details", h.tag("summary", self.case.spec.path.name), h.tag("pre", self.case.spec.text)
+            ),
         }
         sections = []
         for title, make in makers.items():
@@ -78,7 +82,9 @@ class _Page:
             body = guarded("This part", make)
             sections.append(_Section(title, Markup(str(body).replace(h.STYLE_ELEMENT, ""))))
         loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
-        environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+        environment = jinja2.Environment(
+            loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+        )
         return environment.get_template("page.html").render(
             model=self.case.model,
             file=self.case.spec.path.name,
@@ -90,7 +96,9 @@ class _Page:
     def _which_values(self) -> Markup:
         case, model = self.case, self.case.compiled
         changed = given_values(case, beyond=model._given(None, None, case.scenario))
-        base = ["the values of its scenario ", h.tag("code", case.scenario)] if case.scenario else ["its default values"]
+        base = (
+            ["the values of its scenario ", h.tag("code", case.scenario)] if case.scenario else ["its default values"]
+        )
         changes = [", with ", h.tag("code", terminal.assignments(changed, 10))] if changed else []
         return h.join(["An analysis of the model ", h.tag("code", model.name), " at ", *base, *changes, "."])
 
@@ -113,16 +121,28 @@ class _Page:
         return figure(ax, f"Flow diagram of {model.name}", " ".join(filter(None, remarks)))
 
     def _equations(self) -> Markup:
-        return h.join(guarded("This part", make) for make in (lambda: _model_view.equations(self.case.model), self._flow_table, self._jacobian))
+        return h.join(
+            guarded("This part", make)
+            for make in (lambda: _model_view.equations(self.case.model), self._flow_table, self._jacobian)
+        )
 
     def _flow_table(self) -> Markup:
-        return h.tag("details", h.tag("summary", "Flows"), _model_view.flows(self.case.model)) if self.case.model.flows else Markup()
+        return (
+            h.tag("details", h.tag("summary", "Flows"), _model_view.flows(self.case.model))
+            if self.case.model.flows
+            else Markup()
+        )
 
     def _jacobian(self) -> Markup:
         states = self.case.compiled.states
         if len(states) > _MOST_JACOBIAN_STATES or not (formulas := jacobian_formulas(self.case, 26)):
             return Markup()
-        order = h.tag("p", "Rows and columns are in the order ", h.join(map(h.name, states), ", "), "; an entry that is not given is 0.")
+        order = h.tag(
+            "p",
+            "Rows and columns are in the order ",
+            h.join(map(h.name, states), ", "),
+            "; an entry that is not given is 0.",
+        )
         return h.tag("details", h.tag("summary", "Jacobian"), order, *(h.equation(each.whole) for each in formulas))
 
     def _reproduction(self) -> Markup:

@@ -33,7 +33,11 @@ def section(case: Case, vary: Spans | None, threshold: str | None) -> Markup:
         diagram = within(_SECONDS, _drawn, case, vary)
     except OutOfTime:
         raise FailedError(f"It passed its limit of {_SECONDS} s. `epi bifurcate` with {flags} has no limit.") from None
-    choice = [h.name(*vary), f" was chosen because {reason}. ", h.tag("code", "--vary"), " chooses another."] if reason else []
+    choice = (
+        [h.name(*vary), f" was chosen because {reason}. ", h.tag("code", "--vary"), " chooses another."]
+        if reason
+        else []
+    )
     return h.join([h.tag("p", *choice) if choice else "", diagram])
 
 

@@ -51,18 +51,30 @@ class Dynamics:
 
     def portraits(self) -> Markup:
         view, titles = _phase_portrait.View.of(self.case), list(self.cases)[:_MOST_PORTRAITS]
-        panels = [h.tag("div", guarded(f"The portrait of {title}", self._portrait, title, view.names)) for title in titles]
+        panels = [
+            h.tag("div", guarded(f"The portrait of {title}", self._portrait, title, view.names)) for title in titles
+        ]
         axes = h.join(map(h.name, view.names), " and ")
         if view.plane:
             remark = ["The rates of ", axes, " are fixed by these two, so the plane shows their whole dynamics."]
         elif _phase_portrait.is_steady(self.case):
-            remark = ["A projection on ", axes, ". Their rates read other compartments too, so there are no nullclines, and curves may cross."]
+            remark = [
+                "A projection on ",
+                axes,
+                ". Their rates read other compartments too, so there are no nullclines, and curves may cross.",
+            ]
         else:
-            remark = ["The equations change over time, so the plane of ", axes, " has no fixed nullclines or equilibria."]
+            remark = [
+                "The equations change over time, so the plane of ",
+                axes,
+                " has no fixed nullclines or equilibria.",
+            ]
         if view.weights.sum() > 2:
             remark.append(" Groups are added up.")
         if len(self.cases) > len(titles):
-            remark.append(f" Portraits and cycles cover the first {len(titles)} scenarios; --scenario puts another first.")
+            remark.append(
+                f" Portraits and cycles cover the first {len(titles)} scenarios; --scenario puts another first."
+            )
         return h.tag("p", *remark) + h.tag("div", *panels, kind="panels")
 
     def _caption(self, title: str) -> list[object]:

@@ -66,9 +66,9 @@ def figure(ax: Axes, description: str, *caption: object) -> Markup:
         ax.figure.figure.savefig(buffer, format="svg", bbox_inches="tight", pad_inches=0.04, metadata={"Date": None})
     svg = buffer.getvalue()
     width = float(re.findall(rb'width="([\d.]+)pt"', svg[:1000])[0])
-    image = Markup('<img alt="{}" style="width:{:.0f}px;min-width:{:.0f}px" src="data:image/svg+xml;base64,{}">').format(
-        description, width * _PIXELS_A_POINT, width * _LEAST_PIXELS_A_POINT, base64.b64encode(svg).decode()
-    )
+    image = Markup(
+        '<img alt="{}" style="width:{:.0f}px;min-width:{:.0f}px" src="data:image/svg+xml;base64,{}">'
+    ).format(description, width * _PIXELS_A_POINT, width * _LEAST_PIXELS_A_POINT, base64.b64encode(svg).decode())
     return h.tag("figure", h.tag("div", image, kind="scroll"), h.tag("figcaption", *caption) if caption else "")
 
 

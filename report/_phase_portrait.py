@@ -108,7 +108,9 @@ def draw(
     loops = [(cycle.stable, loop) for cycle in cycles if (loop := view.of_cycle(case, cycle)) is not None]
     shown = [name for name, weight in zip(case.compiled.states, view.weights.any(axis=0), strict=True) if weight]
     rests = [(point, view.weights @ point.y) for point in equilibria if all(name in point.state for name in shown)]
-    everything = np.vstack([*paths, *(loop for _, loop in loops), *(place for _, place in rests), view.weights @ case.y0])
+    everything = np.vstack(
+        [*paths, *(loop for _, loop in loops), *(place for _, place in rests), view.weights @ case.y0]
+    )
     window = _window(case, view, everything) if limits is None else _checked(limits, len(view.names))
     for axis, name, (low, high) in zip("xyz", view.names, window, strict=False):
         room = 0.025 * (high - low) * (limits is None)
@@ -132,13 +134,20 @@ def draw(
         if not (point.continuum and view.plane):
             marker = ax.plot(*place[:, None], shape, color=style.INK, markerfacecolor=filling, markersize=7.5, zorder=6)
             entries["one of a continuum" if point.continuum else kind] = marker[0]
-    style.legend(ax, handles=list(entries.values()), labels=list(entries), **({"bbox_to_anchor": (1.15, 1)} if len(window) == 3 else {}))
+    style.legend(
+        ax,
+        handles=list(entries.values()),
+        labels=list(entries),
+        **({"bbox_to_anchor": (1.15, 1)} if len(window) == 3 else {}),
+    )
     return ax
 
 
 def _axes(ax: Axes | None, dimensions: int) -> Axes:
     if ax is None:
-        return style.axes(None, (6.2, 4.2)) if dimensions == 2 else style.figure((6.6, 4.6)).add_subplot(projection="3d")
+        return (
+            style.axes(None, (6.2, 4.2)) if dimensions == 2 else style.figure((6.6, 4.6)).add_subplot(projection="3d")
+        )
     if (ax.name == "3d") != (dimensions == 3):
         raise UsageError('three compartments need axes made with projection="3d", and two need ordinary axes.')
     return ax
@@ -224,5 +233,12 @@ def _draw_direction(ax: Axes, path: np.ndarray, window: np.ndarray) -> None:
     length = np.cumsum(np.linalg.norm(np.diff(path, axis=0) / np.ptp(window, axis=1), axis=1))
     if len(window) == 2 and length[-1] > 0.05:
         at = int(np.searchsorted(length, min(length[-1] / 2, 0.25)))
-        head = {"arrowstyle": "-|>", "color": style.INK, "shrinkA": 0, "shrinkB": 0, "linewidth": 0, "mutation_scale": 12}
+        head = {
+            "arrowstyle": "-|>",
+            "color": style.INK,
+            "shrinkA": 0,
+            "shrinkB": 0,
+            "linewidth": 0,
+            "mutation_scale": 12,
+        }
         ax.annotate("", tuple(path[at + 1]), tuple(path[at]), arrowprops=head, zorder=3)

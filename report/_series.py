@@ -59,5 +59,7 @@ def curves(run: "Run", columns: str | Sequence[str] | None) -> tuple[dict[str, n
     remark = "all groups" if count > len(names) else ""
     if columns is None and len(found) > MOST_LINES:
         kept = set(sorted(found, key=lambda name: -np.ptp(found[name]))[:MOST_LINES])
-        return {name: found[name] for name in found if name in kept}, f"{MOST_LINES} of {len(found)}:\nthose that vary most"
+        return {
+            name: found[name] for name in found if name in kept
+        }, f"{MOST_LINES} of {len(found)}:\nthose that vary most"
     return found, remark

@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -79,6 +79,11 @@ def label(name: str) -> str:
     """The name of a compartment or parameter as a paper prints it. Any other text is shown as it is."""
     is_name = name and all(c.isalnum() or c in "_[]," for c in name)
     return (is_name and mathtext(boxes.name(name))) or literal(name)
+
+
+def sum_label(names: Sequence[str]) -> str:
+    """Only the infected compartments are ever so many."""
+    return " + ".join(map(label, names)) if len(names) <= 4 else "all infected"
 
 
 def check_format(path: str | os.PathLike[str]) -> str:
