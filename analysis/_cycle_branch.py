@@ -160,7 +160,7 @@ class Tracer:
 
     def _marks(self, first: Node, last: Node) -> Iterator[Row]:
         before, after = first.u[-1], last.u[-1]
-        for mark in sorted(self.marks, reverse=after < before):
+        for mark in sorted(self.marks, reverse=bool(after < before)):
             if (before - mark) * (after - mark) < 0 and abs(before - mark) > 1e-9 * first.scale[-1]:
                 with suppress(LostError):
                     node = self._locate(first, last, lambda node, mark=mark: (node.u[-1] - mark) / first.scale[-1])
