@@ -102,8 +102,12 @@ class Facts:
     def rates(self, state: Mapping[Symbol, Ball]) -> dict[Symbol, Ball]:
         """Those that the given compartments decide, without the ones that only accumulate."""
         flat, accumulating = self.case.flat, set(self.equilibria.reduced.set_aside)
-        values = self.parameters(set(self.case.exact)) | state
-        rates = ((name, rate) for at, (name, rate) in enumerate(zip(flat.states, flat.rhs, strict=True)) if at not in accumulating)
+        values = self.parameters(set(self.case.exact)) | dict(state)
+        rates = (
+            (name, rate)
+            for at, (name, rate) in enumerate(zip(flat.states, flat.rhs, strict=True))
+            if at not in accumulating
+        )
         return {name: evaluate(rate, values) for name, rate in rates if rate.free_symbols <= values.keys()}
 
     def rests(self, state: Mapping[Symbol, Ball]) -> bool:
@@ -134,14 +138,21 @@ class Facts:
         found: Sequence[Any] = point.eigenvalues
         error, flat, reduced = _FLOAT_EIGENVALUE, self.case.flat, self.equilibria.reduced
         with mpmath.workdps(150):
-            active = np.union1d(reduced.free, reduced.eliminated) if self.case.small else []
-            if len(active) and (
-                matrix := self._derivatives(point, [flat.rhs[at] for at in active], [flat.states[at] for at in active])
-            ) is not None:
+            active = np.union1d(reduced.free, reduced.eliminated)
+            if (
+                0 < len(active) <= _MOST_STATES
+                and self.case.small
+                and (
+                    matrix := self._derivatives(
+                        point, [flat.rhs[at] for at in active], [flat.states[at] for at in active]
+                    )
+                )
+                is not None
+            ):
                 left = _spectrum(matrix)  # with a zero for each conserved total, which no float is matched to
                 found, error = [], _EXACT_EIGENVALUE
                 for value in point.eigenvalues:
-                    left.sort(key=lambda other: abs(other - value))  # noqa: B023
+                    left.sort(key=lambda other: abs(other - value))
                     found.append(left.pop(0))
             return [(ball(value.real, error, scale), ball(value.imag, error, scale)) for value in found]
 
@@ -153,7 +164,9 @@ class Facts:
         if self.careful and self.case.small and not self.blur:
             with mpmath.workdps(150):
                 gains = new_infections(self.case)
-                new = self._derivatives(self.dfe, [gains.get(name, sympy.S.Zero) for name in flat.infected], flat.infected)
+                new = self._derivatives(
+                    self.dfe, [gains.get(name, sympy.S.Zero) for name in flat.infected], flat.infected
+                )
                 net = self._derivatives(self.dfe, [flat.rhs[at] for at in self.case.infected], flat.infected)
                 if new is not None and net is not None and mpmath.det(new - net):
                     again = max(map(abs, _spectrum(new * (new - net) ** -1)))

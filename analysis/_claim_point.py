@@ -146,13 +146,18 @@ class _Judge:
         return [evaluate(value, known) for value in test.values]
 
     def _comparison(self, test: Test) -> Finding:
-        counted = {name: queries.count(self.facts, COUNTS[name]) for name in COUNTS if any(v.has(name) for v in test.values)}
+        counted = {
+            name: queries.count(self.facts, COUNTS[name]) for name in COUNTS if any(v.has(name) for v in test.values)
+        }
         finding = self._compare(test, {name: count.found for name, count in counted.items()})
         if not counted:
             return finding
         finding = Finding(finding.truth, tuple(count.text for count in counted.values()))
         options = ([count.found + more for more in (0, *_MORE * (not count.complete))] for count in counted.values())
-        if any(self._compare(test, dict(zip(counted, each, strict=True))).truth != finding.truth for each in product(*options)):
+        if any(
+            self._compare(test, dict(zip(counted, each, strict=True))).truth != finding.truth
+            for each in product(*options)
+        ):
             return finding.doubted()
         return finding
 
@@ -162,7 +167,7 @@ class _Judge:
         if slack:
             difference, relation = abs(difference) - evaluate(slack, {}), "<=" if test.name == "==" else ">"
         tie = sign(difference) == ZERO
-        sure = not tie or bool(self.facts.blur) or is_sharp(difference, abs(float(left)) + abs(float(right)))
+        sure = not tie or bool(self.facts.blur) or is_sharp(difference, abs(shown(left)) + abs(shown(right)))
         facts = _sides(test.node.operands, (shown(left), shown(right)), apart=not tie and not slack)
         if not sure:
             facts.append("the two sides agree as far as they could be computed")

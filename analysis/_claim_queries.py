@@ -73,9 +73,13 @@ def globally_stable(facts: Facts, point: Equilibrium) -> Finding:
             return Finding.of(False, f"a run from the {other.kind} state {where(other)} stays there")
     starts = list(_starts(facts, point))
     if starts and all(_settles(facts, point, start) for start in starts):
-        return Finding.of(True, f"no other attractor was found, and runs from {len(starts)} seeded starts reach it", sure=False)
+        return Finding.of(
+            True, f"no other attractor was found, and runs from {len(starts)} seeded starts reach it", sure=False
+        )
     for cycle in sorted(facts.cycles.cycles, key=lambda cycle: not cycle.stable):
-        return Finding.of(False, f"there is {'a ' if cycle.stable else 'an un'}stable cycle of period {cycle.period:.6g}")
+        return Finding.of(
+            False, f"there is {'a ' if cycle.stable else 'an un'}stable cycle of period {cycle.period:.6g}"
+        )
     return Finding.unknown("no other attractor was found, but not every run was seen to reach it")
 
 
@@ -104,7 +108,9 @@ def _settles(facts: Facts, point: Equilibrium, start: np.ndarray) -> bool:
     near = 1e-3 * (np.abs(restrict(point.y)).max() or np.abs(restrict(start)).max())
     for _ in range(7):
         try:
-            y = case.compiled._flow(case.p, y, np.array([case.start + span]), start=case.start, rtol=1e-7, atol=1e-30)[0][-1]
+            y = case.compiled._flow(case.p, y, np.array([case.start + span]), start=case.start, rtol=1e-7, atol=1e-30)[
+                0
+            ][-1]
         except SolveError:
             return False
         if np.abs(restrict(y - point.y)).max() <= near:
@@ -144,7 +150,11 @@ class Stated:
 
     def matches(self, computed: Ball, facts: Facts) -> Finding:
         excess = abs(computed - self.value) - self.slack
-        sure = sign(excess) != ZERO or bool(facts.blur) or is_sharp(excess, abs(float(computed)) + abs(float(self.value)) + 1e-2)
+        sure = (
+            sign(excess) != ZERO
+            or bool(facts.blur)
+            or is_sharp(excess, abs(float(computed)) + abs(float(self.value)) + 1e-2)
+        )
         return Finding.of(sign(excess) != POSITIVE, sure=sure)
 
 
@@ -213,6 +223,13 @@ def _rates_there(facts: Facts, stated: Mapping[Symbol, Stated]) -> tuple[list[st
     names = [case.flat.states[at] for at in np.union1d(reduced.free, reduced.eliminated)]
     if stated.keys() != set(names):
         return [], False
-    y = np.array([float(middle[name]) if name in middle else start for name, start in zip(case.flat.states, case.y0, strict=True)])
+    y = np.array(
+        [
+            float(middle[name]) if name in middle else start
+            for name, start in zip(case.flat.states, case.y0, strict=True)
+        ]
+    )
     feasible = ((case.bounds[0] <= y) & (y <= case.bounds[1])).all()
-    return [], bool(feasible and np.allclose(reduced.totals @ y, reduced.totals @ case.y0, rtol=1e-14, atol=0)) and facts.rests(middle)
+    return [], bool(
+        feasible and np.allclose(reduced.totals @ y, reduced.totals @ case.y0, rtol=1e-14, atol=0)
+    ) and facts.rests(middle)

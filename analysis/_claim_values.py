@@ -37,7 +37,9 @@ def rounder(value: Fraction, own: Fraction) -> list[Fraction]:
     if value and abs(value) < 1e300:
         lead = Fraction(10) ** math.floor(math.log10(abs(value.numerator)) - math.log10(value.denominator))
         for unit in (lead / 10**digits for digits in range(13)):
-            near += sorted({math.floor(value / unit) * unit, math.ceil(value / unit) * unit}, key=lambda x: abs(x - value))
+            near += sorted(
+                {math.floor(value / unit) * unit, math.ceil(value / unit) * unit}, key=lambda x: abs(x - value)
+            )
     return list(dict.fromkeys([*near, value]))
 
 
@@ -52,7 +54,9 @@ def samples(case: Case) -> Iterator[Values]:
     ranges = {name: case.flat.ranges[symbol(name)] for name in own}
     while True:
         spread, share = random.choice(_SPREADS), random.choice([min(2 / max(len(own), 1), 1), 1, 1])
-        drawn = {name: _drawn(random, float(own[name]), ranges[name], spread) for name in own if random.random() < share}
+        drawn = {
+            name: _drawn(random, float(own[name]), ranges[name], spread) for name in own if random.random() < share
+        }
         yield own | {name: value for name, value in drawn.items() if admits(ranges[name], value)}
 
 
@@ -81,7 +85,9 @@ def settings(case: Case, values: Mapping[str, Fraction], shown: set[str]) -> Val
         for name, value in spec.with_values(chosen).values.items()
         if name not in chosen and not math.isclose(value, wanted[name], rel_tol=1e-15) and math.isfinite(wanted[name])
     ]:
-        chosen |= {name: exactly(wanted[name]) for name in [n for n in differing if n not in dependent] or differing[:1]}
+        chosen |= {
+            name: exactly(wanted[name]) for name in [n for n in differing if n not in dependent] or differing[:1]
+        }
     if not chosen:
         chosen = {name: exactly(wanted[name]) for name in shown or case.compiled.parameters[:1]}
     return {name: chosen[name] for name in wanted if name in chosen}

@@ -236,6 +236,7 @@ def cramer(matrix: Sequence[Sequence[Ratio]], right: Sequence[Ratio], ring: Ring
     """The solution of a linear system whose determinant is not zero."""
     whole = determinant(matrix, ring)
     return [
-        determinant([[*row[:at], entry, *row[at + 1 :]] for row, entry in zip(matrix, right, strict=True)], ring) / whole
+        determinant([[*row[:at], entry, *row[at + 1 :]] for row, entry in zip(matrix, right, strict=True)], ring)
+        / whole
         for at in range(len(matrix))
     ]

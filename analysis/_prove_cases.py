@@ -119,7 +119,8 @@ def _split_product(case: Solved, unknowns: Sequence[int]) -> list[Solved]:
 
 def _solve_equation(ring: Ring, case: Solved, unknowns: Sequence[int]) -> list[Solved]:
     """Take the solution that needs no further case, has an evident sign, and is shortest, in that order."""
-    facts, options = facts_of(case.formula), []
+    facts = facts_of(case.formula)
+    options: list[tuple[tuple[int, ...], Sign, int, Ratio, Formula, Ratio]] = []
     for fact in facts:
         for variable, slope, rest in _linear(ring, fact, unknowns) if fact.signs == ZERO else ():
             flat, value = assuming(ring, facts, slope.has(ZERO)), -rest / slope

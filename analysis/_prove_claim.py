@@ -162,7 +162,9 @@ class Encoding:
         self.count = cache(self._count)
         self._reproduction = cache(lambda site: reproduction(states, site))
         active = set(states.structure.active) if statement.named else set()
-        free = {value_at(subject, state) for subject in ("dfe", "endemic") for state in set(states.flat.states) - active}
+        free = {
+            value_at(subject, state) for subject in ("dfe", "endemic") for state in set(states.flat.states) - active
+        }
         states.terms.loose |= not free.isdisjoint(statement.symbols)
 
     def reproduction(self, site: Site) -> Reproduction:

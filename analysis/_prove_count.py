@@ -126,7 +126,8 @@ def _descartes(ring: Ring, others: Formula, x: int, coefficients: list[Ratio], o
         return None
     degree = len(coefficients) - 1
     odd, unknown, changes = FALSE, FALSE, [FALSE] * degree
-    for (low, low_closed), (high, high_closed) in product(lows, highs or [(None, False)]):
+    tops: list[tuple[Ratio | None, bool]] = [*highs] or [(None, False)]
+    for (low, low_closed), (high, high_closed) in product(lows, tops):
         tightest = outer & all_of((low - other).has(">=") for other, _ in lows)
         if high is not None:
             tightest &= (high - low).has(">=") & all_of((high - other).has("<=") for other, _ in highs)
@@ -143,7 +144,9 @@ def _on_interval(ring: Ring, coefficients: list[Ratio], low: Ratio, high: Ratio 
     """A polynomial whose positive roots y are the given one's `(low + high*y)/(1 + y)`, or `low + y`."""
 
     def times(polynomial: list[Ratio], constant: Ratio, slope: Ratio) -> list[Ratio]:
-        return [a * constant + b * slope for a, b in zip([*polynomial, ring.zero], [ring.zero, *polynomial], strict=True)]
+        return [
+            a * constant + b * slope for a, b in zip([*polynomial, ring.zero], [ring.zero, *polynomial], strict=True)
+        ]
 
     result, power = [coefficients[-1]], [ring.one]
     for coefficient in reversed(coefficients[:-1]):

@@ -1,4 +1,4 @@
-"""What the derivatives at an equilibrium decide for all parameter values: stability, R0, and the direction at R0 = 1."""
+"""What the derivatives at an equilibrium decide for all values: stability, R0, and the direction at R0 = 1."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

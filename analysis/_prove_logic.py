@@ -67,7 +67,8 @@ class Junction(Formula):
         return self._negation
 
 
-TRUE, FALSE = Junction(True), Junction(False)
+TRUE: Formula = Junction(True)
+FALSE: Formula = Junction(False)
 
 
 def all_of(parts: Iterable[Formula]) -> Formula:

@@ -75,7 +75,10 @@ def is_rightmost_root(polynomials: Sequence[Monic], value: Ratio) -> Formula:
     """For polynomials whose rightmost root is real: it is the one root where no derivative is negative."""
     derivatives = [
         [
-            sum((monic[power] * value ** (power - order) * comb(power, order) for power in range(order, len(monic))), value * 0)
+            sum(
+                (monic[power] * value ** (power - order) * comb(power, order) for power in range(order, len(monic))),
+                value * 0,
+            )
             for order in range(len(monic) - 1)
         ]
         for monic in polynomials

@@ -127,8 +127,8 @@ class States:
 
     def disease_free(self, parameters: Scope) -> list[Site]:
         """All that the dfe might be. Which of several a run reaches is beyond algebra, so a proof covers them all."""
-        scope = {**parameters, **dict.fromkeys(self.flat.infected, self.ring.zero)}
-        scope, unknowns = self._unknowns(scope, [state for state in self.flat.states if state not in scope])
+        known = {**parameters, **dict.fromkeys(self.flat.infected, self.ring.zero)}
+        scope, unknowns = self._unknowns(known, [state for state in self.flat.states if state not in known])
         conditions = [self.terms.value(total - start, scope) for total, start in self.structure.disease_free_totals]
         inhabited = any_of(scope[state].has("!=") for state in self.structure.active)
         condition = all_of(difference.has("==") & defined for difference, defined in conditions)

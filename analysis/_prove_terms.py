@@ -53,7 +53,9 @@ class Terms:
         has_zero = (bounds.low < 0 if bounds.low_open else bounds.low <= 0) and (
             bounds.high > 0 if bounds.high_open else bounds.high >= 0
         )
-        return self.ring.variable(NEGATIVE * bool(bounds.low < 0) | ZERO * bool(has_zero) | POSITIVE * bool(bounds.high > 0))
+        return self.ring.variable(
+            NEGATIVE * bool(bounds.low < 0) | ZERO * bool(has_zero) | POSITIVE * bool(bounds.high > 0)
+        )
 
     def within(self, value: Ratio, bounds: ir.Range) -> Formula:
         ends = ((bounds.low, ">" if bounds.low_open else ">="), (bounds.high, "<" if bounds.high_open else "<="))

@@ -87,7 +87,9 @@ class _Verifier:
 
     def verdict(self, claim: ir.Claim) -> Verdict:
         when = "" if claim.when is None else f" when {print_expression(claim.when)}"
-        blank = Verdict(claim.label, print_expression(claim.condition) + when, "undecided", "", claim.expect, claim.scenario)
+        blank = Verdict(
+            claim.label, print_expression(claim.condition) + when, "undecided", "", claim.expect, claim.scenario
+        )
         try:
             statement = statement_of(claim, self.case.flat)
             found = self._at(statement, claim.scenario) if claim.scenario else self._for_all(statement)
@@ -109,10 +111,14 @@ class _Verifier:
         at = Case.of(compiled, scenario=name).with_values(overrides)
         # A scenario such as `beta = gamma + mu` means that number exactly, and not the float next to it.
         assignments = next((each.assignments for each in case.model.scenarios if each.name == name), ())
-        formulas = [(key, x) for key, x in flat.assigned(assignments) if not x.is_Rational and key.name not in overrides]
+        formulas = [
+            (key, x) for key, x in flat.assigned(assignments) if not x.is_Rational and key.name not in overrides
+        ]
         defaults = Case.of(compiled).exact if formulas else {}
         exact = {key.name: formula.xreplace(defaults) for key, formula in formulas}
-        rational = {key: x for key, x in exact.items() if x.is_Rational and np.isclose(float(x), at.values[key], 1e-12, 0)}
+        rational = {
+            key: x for key, x in exact.items() if x.is_Rational and np.isclose(float(x), at.values[key], 1e-12, 0)
+        }
         return Facts(at.with_values(rational), blur=1e-14 * (len(rational) < len(exact)))
 
     def _at(self, statement: Statement, scenario: str) -> dict[str, Any]:
@@ -168,7 +174,10 @@ class _Verifier:
         if proof.status in ("vacuous", "absent") and not applies:
             never = "the state that it names never exists" if proof.status == "absent" else "no values meet its `when`"
             return {"verdict": "vacuous", "evidence": never}
-        proved = {"verdict": "proved", "evidence": "wherever R0 has a meaning" if proof.partial_R0 else "for all admitted values"}
+        proved = {
+            "verdict": "proved",
+            "evidence": "wherever R0 has a meaning" if proof.partial_R0 else "for all admitted values",
+        }
         if proof.status == "true" and (applies or proof.applies):
             return proved
         scenarios = [own_values(self._facts(each.name).case) for each in case.model.scenarios]
@@ -186,12 +195,18 @@ class _Verifier:
             return {"evidence": f"z3 finds it false at {where}, which the numerical check did not confirm"}
         unsettled = [(values, checker.outcome(values)) for values in doubts if checker.admits(values)]
         unsettled = [pair for pair in unsettled if pair[1].applies.truth > 0 and pair[1].holds.truth <= 0]
-        if search.doubt and (search.doubt[1].holds.truth or search.doubt[1].holds.undefined or search.failed > search.passed):
+        if search.doubt and (
+            search.doubt[1].holds.truth or search.doubt[1].holds.undefined or search.failed > search.passed
+        ):
             unsettled.append(search.doubt)
         for values, outcome in unsettled:
-            return {"evidence": f"no counterexample, but with {flags(self._settings(checker, values))}: {outcome.holds.text}"}
+            return {
+                "evidence": f"no counterexample, but with {flags(self._settings(checker, values))}: {outcome.holds.text}"
+            }
         if not search.passed:
-            return {"evidence": f"not proved ({proof.reason}), and a seeded search found no values to which it applies; at the first, {search.obstacle}"}
+            return {
+                "evidence": f"not proved ({proof.reason}), and a seeded search found no values to which it applies; at the first, {search.obstacle}"
+            }
         skipped = f", and {search.failed} more were inconclusive" if search.failed else ""
         return {
             "verdict": "supported",
