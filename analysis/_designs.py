@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 BLOCK = 2**16
 MAX_RUNS = 10**9
+_LABELS = ("id", "no", "nr", "run", "set", "name", "label", "index", "sample", "scenario", "note", "date", "ok")
 
 
 class Axis(NamedTuple):
@@ -48,6 +49,7 @@ class Axis(NamedTuple):
 class Design:
     names: tuple[str, ...]
     runs: int
+    ends: np.ndarray  # (name, 2): each name's values lie between these
     blocks: Iterator[np.ndarray]  # each is (name, run)
 
 
@@ -61,7 +63,8 @@ def grid(axes: Mapping[str, Axis]) -> Design:
             steps = np.unravel_index(np.arange(first, min(first + BLOCK, runs)), shape)
             yield np.array([axis.grid_values(step) for axis, step in zip(axes.values(), steps, strict=True)])
 
-    return Design(tuple(axes), runs, blocks())
+    ends = [axis.grid_values(np.array([0, points - 1])) for axis, points in zip(axes.values(), shape, strict=True)]
+    return Design(tuple(axes), runs, np.array(ends), blocks())
 
 
 def latin_hypercube(axes: Mapping[str, Axis], runs: int, seed: int) -> Design:
@@ -111,7 +114,7 @@ def rows_of(table: "Table", path: object, known: Sequence[str]) -> Design:
             headers[matches[0]] = header
         elif matches:
             raise EpiError(f"{path}: the column {header!r} is ambiguous; give {matches[0]} one column, spelt just so")
-        elif (guess := closest(header, known)) and not table.has(guess):
+        elif key.casefold() not in _LABELS and (guess := closest(header, known)) and not table.has(guess):
             raise EpiError(f"{path}: the column {header!r} names nothing in the model; did you mean {guess}?")
         else:
             message = f"{path}: the column {header!r} is no parameter or compartment, and is left out"
@@ -119,12 +122,13 @@ def rows_of(table: "Table", path: object, known: Sequence[str]) -> Design:
     if not headers or not table.lines:
         raise EpiError(f"{path}: no parameter sets found; write a header such as `{known[0]}`, then a row for each run")
     values = np.array([table.numbers(header) for header in headers.values()])
-    return Design(tuple(headers), len(table.lines), iter([values]))
+    return Design(tuple(headers), len(table.lines), np.stack([values.min(1), values.max(1)], axis=1), iter([values]))
 
 
 def _scaled(axes: Mapping[str, Axis], runs: int, samples: Iterator[np.ndarray]) -> Design:
     blocks = (np.array([axis.at(row) for axis, row in zip(axes.values(), sample, strict=True)]) for sample in samples)
-    return Design(tuple(axes), runs, blocks)
+    inside = [np.nextafter([axis.low, axis.high], [axis.high, axis.low]) for axis in axes.values()]
+    return Design(tuple(axes), runs, np.array(inside), blocks)
 
 
 def _checked(runs: int) -> int:

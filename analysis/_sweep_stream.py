@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..dsl._errors import EpiError, EpiWarning
+from ..runtime._sweep import varied_arrays
 from ._designs import Design
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ def summarize(
     model: "CompiledModel", design: Design, summaries: Sequence[str], **options: Any
 ) -> Iterator[dict[str, np.ndarray]]:
     """Yield the columns of the varied values, of the summaries, and `ok`, for one batch of runs after another."""
+    varied_arrays(model._layout, dict(zip(design.names, design.ends, strict=True)))  # refuse now, not hours from now
     batch = max(_CELLS_AT_ONCE // (len(design.names) + len(summaries)), 16)
     flag = "ok()" if "ok" in design.names else "ok"
     done, failed, first_failure = 0, 0, ""

@@ -49,6 +49,8 @@ def group() -> None:
 
 def main() -> None:
     """The entry point of the installed command."""
+    if sys.stdout is None:  # started with it closed
+        sys.stdout = io.TextIOWrapper(io.FileIO(os.devnull, "w"))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal without Greek letters still gets its result
     status = run(sys.argv[1:])

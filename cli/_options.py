@@ -12,6 +12,7 @@ import click
 
 from ..dsl._files import replacing
 from ..dsl._names import canonical
+from ._paths import File, protect
 
 if TYPE_CHECKING:
     from ..analysis._case import Case
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Value = TypeVar("_Value")
-FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
+FILE = File()
+STDOUT = Path("/dev/stdout")
 
 
 def parse_number(text: str) -> float:
@@ -77,12 +79,25 @@ class _Number(click.ParamType):
         return parse_number(str(value))
 
 
+def _figure_path(_ctx: click.Context, _param: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None:
+        from ..report._style import check_format
+
+        check_format(path)
+    return path
+
+
 NUMBER = _Number()
 
 spec_argument = click.argument("spec", type=FILE)
 specs_argument = click.argument("specs", metavar="SPEC...", type=FILE, nargs=-1, required=True)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-plot_option = click.option("--plot", type=FILE, help="Also draw the result in this PNG, PDF or SVG file.")
+plot_option = click.option(
+    "--plot",
+    type=File(is_output=True),
+    callback=_figure_path,
+    help="Also draw the result in this PNG, PDF or SVG file.",
+)
 
 
 def value_options(function: _Function) -> _Function:
@@ -111,8 +126,14 @@ def vary_option(help: str, required: bool = False) -> Callable[[_Function], _Fun
 
 
 def output_option(help: str) -> Callable[[_Function], _Function]:
-    """`-o FILE`, passed on as `output`."""
-    return click.option("-o", "--output", type=FILE, help=help)
+    """`-o FILE`, passed on as `output`. `-o -` is standard output."""
+    return click.option(
+        "-o",
+        "--output",
+        type=File(is_output=True),
+        callback=lambda _ctx, _param, path: STDOUT if path == Path("-") else path,
+        help=help,
+    )
 
 
 def load_values(spec: Path, scenario: str | None, settings: dict[str, float]) -> tuple["CompiledModel", dict[str, Any]]:
@@ -120,6 +141,8 @@ def load_values(spec: Path, scenario: str | None, settings: dict[str, float]) ->
     from ..codegen._load import load_model
 
     model = load_model(spec)
+    for name in model._spec_source.files:  # the spec's data files are inputs too
+        protect(spec.parent / name)
     params, initial = model._split(settings)
     return model, {"params": params, "initial": initial, "scenario": scenario}
 
@@ -149,9 +172,6 @@ def show(result: Any, as_json: bool) -> None:
 def save_plot(result: Any, path: Path | None, **options: Any) -> None:
     """Draw a result in the file of `--plot`, if one was given."""
     if path is not None:
-        import matplotlib
-
-        matplotlib.use("agg")  # never open a window
         from ..report._style import save
 
         save(result.plot(**options).figure, path)
@@ -159,7 +179,7 @@ def save_plot(result: Any, path: Path | None, **options: Any) -> None:
 
 def write_text(text: str, output: Path | None) -> None:
     """Write to the file of `-o`, whole or not at all, or else to standard output."""
-    if output is None:
+    if output is None or output == STDOUT:
         click.echo(text, nl=not text.endswith("\n"))
     else:
         with replacing(output) as draft:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from . import _options as options
-from ._solving import given, solver_options
+from ._solving import given, solver_options, write_table
 
 _MAX_POINTS = 10_000_000
 
@@ -17,7 +17,13 @@ _MAX_POINTS = 10_000_000
 @click.option(
     "--start", type=options.NUMBER, metavar="T", help="The first row's time; the run starts as the spec says."
 )
-@click.option("--points", type=click.IntRange(1, _MAX_POINTS), default=101, metavar="N", help="Rows, with both ends.")
+@click.option(
+    "--points",
+    type=click.IntRange(1, _MAX_POINTS),
+    default=101,
+    metavar="N",
+    help="Rows, with both ends.  [default: 101]",
+)
 @click.option("--columns", metavar="A,B", multiple=True, help="Compartments, lets, parameters or flows to show.")
 @options.plot_option
 @solver_options
@@ -37,7 +43,6 @@ def command(
     import numpy as np
 
     from ..analysis._designs import Axis
-    from ..exchange._columns import write_columns
 
     model, values = options.load_values(spec, scenario, settings)
     first, last = model.time[0] if start is None else start, model.time[1] if until is None else until
@@ -52,4 +57,4 @@ def command(
     run = model.simulate(times, **values, **given(**solver))
     table = {"t": run.t} | run._columns(names or model.states)
     options.save_plot(run, plot, **given(columns=names or None))
-    write_columns([table], output)
+    write_table([table], output)

@@ -1,6 +1,9 @@
-"""The options that `epi simulate` and `epi sweep` share."""
+"""What `epi simulate` and `epi sweep` share."""
 
-from collections.abc import Callable
+import signal
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -27,3 +30,18 @@ def solver_options(function: _Function) -> _Function:
 def given(**values: Any) -> dict[str, Any]:
     """The options that the user gave; the model knows the defaults of the others."""
     return {name: value for name, value in values.items() if value is not None}
+
+
+def write_table(pieces: Iterable[Any], output: Path | None) -> None:
+    """Writing may take hours, so `kill` and a lost terminal unwind as Ctrl-C does, and leave no unfinished file."""
+    from ..exchange._columns import write_columns
+
+    output = None if output == options.STDOUT else output
+    stops = [stop for stop in (signal.SIGTERM, signal.SIGHUP) if output and signal.getsignal(stop) is signal.SIG_DFL]
+    for stop in stops:
+        signal.signal(stop, lambda number, _frame: sys.exit(128 + number))
+    try:
+        write_columns(pieces, output)
+    finally:
+        for stop in stops:
+            signal.signal(stop, signal.SIG_DFL)

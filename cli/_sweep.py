@@ -9,7 +9,7 @@ import click
 
 from ..dsl._names import canonical
 from . import _options as options
-from ._solving import given, solver_options
+from ._solving import given, solver_options, write_table
 
 if TYPE_CHECKING:
     from ..analysis._designs import Design
@@ -99,7 +99,6 @@ def command(
     from ..analysis._designs import rows_of
     from ..analysis._sweep_stream import summarize
     from ..dsl._table import TableOptions, read_table
-    from ..exchange._columns import write_columns
     from ..runtime._cluster import connect
 
     if table and (vary or log or sample or runs):
@@ -108,15 +107,18 @@ def command(
         raise click.UsageError("say what to vary, as in --vary beta=0.5:2:16, or give a --table")
     model, values = options.load_values(spec, scenario, settings)
     if table:
-        known = (*model.parameters, *model.states)
+        elements = (*model.parameters, *model.states)
+        known = list(dict.fromkeys([*elements, *(element.partition("[")[0] for element in elements)]))
         rows = read_table(table, TableOptions(decimal=decimal, encoding=encoding, spelling="--{name} {value}"))
         design = rows_of(rows, table, known)
     else:
         design = _design(vary, options.split_names(log), sample, runs, seed)
-    summaries = options.split_names(columns) or [f"final({state})" for state in model.states]
+    if twice := set(map(canonical, design.names)) & set(map(canonical, settings)):
+        raise click.UsageError(f"{min(twice)} is both varied and given by --set; keep one")
+    summaries = [name if "(" in name else f"final({name})" for name in options.split_names(columns) or model.states]
     with (
         connect(scheduler) if scheduler else contextlib.nullcontext() as client,
         options.progress_bar("sweep", design.runs) as advance,
     ):
         chosen = given(times=None if until is None else [until], client=client, **solver)
-        write_columns(summarize(model, design, summaries, progress=advance, **values, **chosen), output)
+        write_table(summarize(model, design, summaries, progress=advance, **values, **chosen), output)

@@ -10,10 +10,25 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..dsl._errors import EpiError
+from ..dsl._errors import EpiError, UsageError
 from ..dsl._files import replacing
 
 Piece = Mapping[str, np.ndarray]
+_OTHER_FORMATS = (
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".tsv",
+    ".json",
+    ".gz",
+    ".zip",
+    ".npy",
+    ".h5",
+    ".png",
+    ".pdf",
+    ".svg",
+    ".epi",
+)
 _CELLS_AT_ONCE = 2**16
 _CELLS_WORTH_ARROW = 500_000  # from here on, importing pyarrow takes less time than it saves
 
@@ -24,6 +39,8 @@ def write_columns(pieces: Iterable[Piece], path: Path | None) -> None:
         sys.stdout.flush()
         _write_csv(pieces, sys.stdout.buffer)
         return
+    if path.suffix.lower() in _OTHER_FORMATS:
+        raise UsageError(f"cannot write a table as {path.suffix}; end the file's name with .csv or .parquet")
     is_parquet = path.suffix.lower() in (".parquet", ".pq")
     if is_parquet and not importlib.util.find_spec("pyarrow"):
         raise EpiError(

@@ -1,11 +1,14 @@
 """Sweeps on a dask.distributed cluster."""
 
+import dataclasses
 import functools
 import math
 import pickle
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +22,8 @@ if TYPE_CHECKING:
     from ._runs import Runs
 
 _TASKS_A_THREAD = 4  # enough to even out unequal workers; each task costs the scheduler about a millisecond
-_LARGEST_TASK = 2**16
+_FEWEST_TASKS = 16  # leaves work for workers that join later
+_CELLS_A_TASK = 2**20
 _building = threading.Lock()
 
 
@@ -30,7 +34,7 @@ def connect(address: str) -> "Client":
     except ImportError:
         raise EpiError('a cluster needs Dask. Run `pip install ".[dask]"` in epi\'s source folder.') from None
     try:
-        return Client(address, set_as_default=False)
+        return Client(address, set_as_default=False, timeout=10)
     except ValueError as error:
         raise UsageError(f"{address!r} is no scheduler's address ({error}); write one like tcp://HOST:8786") from None
     except OSError:
@@ -51,37 +55,63 @@ def sweep_on_cluster(
 
     All that a task needs is in the task graph, and nothing is scattered, so Dask can redo the work of a lost worker.
     """
-    from distributed import KilledWorker, as_completed
+    if not hasattr(client, "nthreads"):
+        raise UsageError(f"client must be a dask.distributed Client, such as Client(ADDRESS), and is {client!r}")
+    from distributed import as_completed
 
-    threads = sum(client.nthreads().values())
-    if not threads:
-        warnings.warn("the cluster has no workers yet; the sweep waits for one", EpiWarning, stacklevel=3)
-    count = len(next(iter(vary.values())))
-    size = min(max(math.ceil(count / (_TASKS_A_THREAD * max(threads, 2))), 1), _LARGEST_TASK)
-    chunks = [{name: values[at : at + size] for name, values in vary.items()} for at in range(0, max(count, 1), size)]
-    # As bytes, because the scheduler unpickles what it is sent, and would compile the model too.
-    recipe = client.submit(bytes, pickle.dumps((model, times, dict(options))), pure=False)
-    futures = client.map(_sweep_chunk, [pickle.dumps(chunk) for chunk in chunks], recipe=recipe, pure=False)
-    results = {}
+    results: dict[int, Runs] = {}
+    firsts: dict[Any, int] = {}  # of each task under way, its first run
+    with _explained():
+        threads = sum(client.nthreads().values())
+        if not threads:
+            warnings.warn("the cluster has no workers yet; the sweep waits for one", EpiWarning, stacklevel=3)
+        count = len(next(iter(vary.values())))
+        rows = len(times) if times is not None else 0 if options["summaries"] else len(model._default_times(0))
+        cells = rows * len(model.states) + len(options["summaries"]) + len(vary)
+        size = max(min(math.ceil(count / max(_TASKS_A_THREAD * threads, _FEWEST_TASKS)), _CELLS_A_TASK // cells), 1)
+        # As bytes, because the scheduler unpickles what it is sent, and would compile the model too.
+        recipe = client.submit(bytes, pickle.dumps((model, times, dict(options))), pure=False)
+        finished = as_completed(loop=client.loop)
+        try:
+            for first in range(0, max(count, 1), size):
+                chunk = pickle.dumps({name: values[first : first + size] for name, values in vary.items()})
+                firsts[task := client.submit(_sweep_chunk, chunk, recipe, pure=False)] = first
+                finished.add(task)
+            for task in finished:
+                results[firsts.pop(task)] = runs = task.result()
+                if progress:
+                    progress(len(runs.ok))
+        finally:
+            for task in firsts:
+                task.release()
+    return [results[first] for first in sorted(results)]
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    """Dask's failures, with their remedies."""
+    from distributed import KilledWorker
+
     try:
-        for future in as_completed(futures, loop=client.loop):
-            results[future.key] = runs = future.result()
-            future.release()
-            if progress:
-                progress(len(runs.ok))
+        yield
     except KilledWorker as error:
         raise EpiError(f"workers keep dying on one part of the sweep; look at their logs and memory. {error}") from None
-    except BaseException:
-        client.cancel(futures)
-        raise
-    return [results[future.key] for future in futures]
+    except (CancelledError, OSError) as error:
+        raise EpiError(f"the sweep was lost on the cluster ({error}); check that its scheduler still runs") from None
+    except (ImportError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and "deserializ" not in str(error):
+            raise
+        raise EpiError(
+            "the cluster cannot load the sweep. Install this release of epi for its scheduler and every worker."
+        ) from error
 
 
 def _sweep_chunk(chunk: bytes, recipe: bytes) -> "Runs":
     with _building:
         model, times, options = _unpickled(recipe)
     # Dask already runs a task on each of a worker's threads.
-    return model.sweep(pickle.loads(chunk), times, **options | {"threads": options.get("threads") or 1})
+    runs = model.sweep(pickle.loads(chunk), times, **options | {"threads": options.get("threads") or 1})
+    return dataclasses.replace(runs, _model=None)  # the client has the model
 
 
 _unpickled = functools.lru_cache(maxsize=4)(pickle.loads)

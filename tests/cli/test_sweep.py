@@ -54,7 +54,9 @@ def test_a_table_as_a_spreadsheet_saves_it(cli, tmp_path):
     assert "'Label' is no parameter" in result.err
 
 
-@pytest.mark.parametrize(("text", "cause"), [("beta,gama\n1,2\n", "did you mean gamma"), ("x,y\n1,2\n", "no parameter sets")])
+@pytest.mark.parametrize(
+    ("text", "cause"), [("beta,gama\n1,2\n", "did you mean gamma"), ("x,y\n1,2\n", "no parameter sets")]
+)
 def test_a_table_with_wrong_names(cli, text, cause, tmp_path):
     (tmp_path / "sets.csv").write_text(text)
     result = cli("sweep", SIR, "--table", tmp_path / "sets.csv")

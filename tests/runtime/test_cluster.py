@@ -19,7 +19,7 @@ BETAS = np.random.default_rng(0).uniform(0.3, 0.9, 4001)
 def client(tmp_path_factory):
     """Two workers with a cache of their own, so that they must build each model from its spec."""
     environment = {"EPI_CACHE_DIR": str(tmp_path_factory.mktemp("workers"))}
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, env=environment, **options) as cluster,
         Client(cluster, set_as_default=False) as client,
