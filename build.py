@@ -3,10 +3,12 @@
 python build.py                  make .venv, compile every spec in specs/ and show a result
 python build.py test [ARG...]    run the tests; the arguments go to pytest
 python build.py check [PATH...]  run ruff and mypy, on everything or on these files
+python build.py oldest [ARG...]  run the tests on the oldest admitted release of every dependency (Python 3.11)
 python build.py bench [NAME...]  run all benchmarks, or benchmarks/NAME.py; `bench NAME --help` lists its options
 """
 
 import hashlib
+import itertools
 import os
 import subprocess
 import sys
@@ -16,6 +18,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / "bin" / "python"
+PIP = ("-m", "pip", "install", "--quiet", "--disable-pip-version-check")
 FOLDERS = ("dsl", "runtime", "codegen", "analysis", "exchange", "report", "cli", "specs")
 
 
@@ -35,7 +38,7 @@ def install(extra: str = "", *pip_options: str) -> None:
     if not stamp.exists() or stamp.read_text() != wanted:
         requirement = f".[{extra}]" if extra else "."
         print(f"Installing {requirement} in .venv; this takes a minute or two.", flush=True)
-        run(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", *pip_options, "-e", requirement)
+        run(PYTHON, *PIP, *pip_options, "-e", requirement)
         stamp.write_text(wanted)
 
 
@@ -50,7 +53,27 @@ def build() -> None:
 
 def test(*arguments: str) -> None:
     install("test")
-    run(PYTHON, "-m", "pytest", *(arguments or ["-n", "auto", "--maxprocesses", "8", "--dist", "loadfile"]))
+    pytest(PYTHON, arguments)
+
+
+def oldest(*arguments: str) -> None:
+    import tomllib
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = [line for name in ("sbml", "dask", "tables") for line in project["optional-dependencies"][name]]
+    pins = [line.replace(">=", "==") for line in project["dependencies"] + extras]
+    python = ROOT / ".venv-oldest" / "bin" / "python"
+    run(sys.executable, "-m", "venv", python.parents[1])
+    # libroadrunner is left out, because it needs a later NumPy; the tests that compare with it skip.
+    run(python, *PIP, "-e", ".", *pins, "hypothesis", "ipython", "pytest-xdist")
+    pytest(python, arguments)
+
+
+def pytest(python: Path, arguments: "tuple[str, ...]") -> None:
+    """On all cores, unless particular tests are asked for."""
+    chosen = any(argument.startswith(("tests", "-k", "--pdb", "--lf")) for argument in arguments)
+    parallel = ["-n", "auto", "--maxprocesses", "8", "--dist", "loadfile", "--no-loadscope-reorder"]
+    run(python, "-m", "pytest", *([] if chosen else parallel), *arguments)
 
 
 def check(*paths: str) -> None:
@@ -71,20 +94,22 @@ def check(*paths: str) -> None:
 
 
 def bench(*arguments: str) -> None:
-    install("bench", "--only-binary", "heyoka")
     known = sorted(path.stem for path in ROOT.glob("benchmarks/[!_]*.py"))
-    if arguments and arguments[0] not in known:
+    names = list(itertools.takewhile(known.__contains__, arguments))
+    if arguments and not names:
         sys.exit(f"There is no benchmark {arguments[0]!r}. Choose from: {', '.join(known)}.")
-    options = [argument for argument in arguments if argument not in known]
-    statuses = []
-    for name in [argument for argument in arguments if argument in known] or known:
+    install("bench", "--only-binary", "heyoka")
+    failed = []
+    for name in names or sorted(known, key=lambda name: name != "solvers"):
         print(f"\n## {name}\n", flush=True)
-        statuses.append(run(PYTHON, f"benchmarks/{name}.py", *options, check=False))
-    sys.exit(any(statuses))
+        if run(PYTHON, f"benchmarks/{name}.py", *arguments[len(names) :], check=False):
+            failed.append(name)
+    if failed:
+        sys.exit(f"These benchmarks did not finish: {', '.join(failed)}.")
 
 
 if __name__ == "__main__":
-    tasks = {"test": test, "check": check, "bench": bench}
+    tasks = {"test": test, "check": check, "oldest": oldest, "bench": bench}
     if sys.version_info < (3, 11) or os.name != "posix":
         sys.exit("epi needs Python 3.11 or later, on Linux or macOS. On Windows, use WSL.")
     elif len(sys.argv) == 1:

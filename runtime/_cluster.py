@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _TASKS_A_THREAD = 4  # enough to even out unequal workers; each task costs the scheduler about a millisecond
 _FEWEST_TASKS = 16  # leaves work for workers that join later
 _CELLS_A_TASK = 2**20
+_PATIENCE = 10  # seconds, for a scheduler to answer
 _building = threading.Lock()
 
 
@@ -34,7 +35,7 @@ def connect(address: str) -> "Client":
     except ImportError:
         raise EpiError('a cluster needs Dask. Run `pip install ".[dask]"` in epi\'s source folder.') from None
     try:
-        return Client(address, set_as_default=False, timeout=10)
+        return Client(address, set_as_default=False, timeout=_PATIENCE)
     except ValueError as error:
         raise UsageError(f"{address!r} is no scheduler's address ({error}); write one like tcp://HOST:8786") from None
     except OSError:

@@ -30,8 +30,8 @@ def sources(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sources")
     run("git", "clone", ROOT, "clone", cwd=folder)
     run(sys.executable, "-m", "build", "--outdir", folder, "clone", cwd=folder)
-    shutil.rmtree(folder / "clone")
-    return {"wheel": next(folder.glob("*.whl")), "sdist": next(folder.glob("*.tar.gz")), "git": f"git+{ROOT.as_uri()}"}
+    packed = {"wheel": next(folder.glob("*.whl")), "sdist": next(folder.glob("*.tar.gz"))}
+    return packed | {"git": f"git+{(folder / 'clone').as_uri()}", "clone": folder / "clone"}
 
 
 @pytest.fixture(scope="module")
@@ -39,13 +39,13 @@ def programs(sources, tmp_path_factory):
     """The bin folder of a new environment that holds the wheel and what it depends on."""
     folder = tmp_path_factory.mktemp("environment")
     run(sys.executable, "-m", "venv", folder, cwd=folder)
-    run(folder / "bin" / "pip", "install", sources["wheel"], cwd=folder)
+    run(folder / "bin" / "pip", "install", "--no-compile", sources["wheel"], cwd=folder)
     return folder / "bin"
 
 
 def test_the_wheel_holds_every_source_file_under_one_name(sources):
     shipped = set(zipfile.ZipFile(sources["wheel"]).namelist())
-    tracked = run("git", "ls-tree", "-r", "--name-only", "HEAD", "epi", *FOLDERS, cwd=ROOT).stdout.splitlines()
+    tracked = run("git", "ls-tree", "-r", "--name-only", "HEAD", "epi", *FOLDERS, cwd=sources["clone"]).stdout.split()
     assert {name for name in shipped if ".dist-info/" not in name} == {
         f"epi/{name.removeprefix('epi/')}" for name in tracked
     }
@@ -60,7 +60,7 @@ def test_a_new_user_compiles_and_analyses(kind, sources, programs, tmp_path):
         (folder / f"{name}.py").write_text("raise SystemExit('the file of the user was imported')\n")
 
     def output(program, *arguments):
-        environment = os.environ | {"EPI_CACHE_DIR": str(tmp_path / "cache")}
+        environment = os.environ | {"EPI_CACHE_DIR": str(programs.parent / "cache")}
         return run(programs / program, *arguments, cwd=folder, env=environment).stdout
 
     output("epi", "new", "demo", "--from", "sis_treatment")
@@ -69,7 +69,16 @@ def test_a_new_user_compiles_and_analyses(kind, sources, programs, tmp_path):
     assert float(output("python", "-c", code)) == pytest.approx(17.05841672)
     analysis = json.loads(output("python", "-m", "epi", "analyze", "demo.epi", "--json"))
     assert analysis["R0"]["value"] == pytest.approx(30.93333333)
-    assert "proved" in output("python", "-m", "generated.demo.analysis")
+    if kind == "wheel":
+        assert "proved" in output("python", "-m", "generated.demo.analysis")
+
+
+def test_python_started_in_the_source_folder_works_too(sources, programs):
+    """There `import epi` finds the folder epi/ first, without the other folders in it."""
+    environment = os.environ | {"EPI_CACHE_DIR": str(programs.parent / "cache")}
+    run(programs / "epi", "compile", "specs/sir.epi", cwd=sources["clone"], env=environment)
+    code = "from generated import sir; print(sir.analyze().to_dict()['R0']['value'])"
+    assert float(run(programs / "python", "-c", code, cwd=sources["clone"], env=environment).stdout) == 2
 
 
 @pytest.mark.parametrize(

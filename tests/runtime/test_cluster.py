@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import socket
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +11,20 @@ import pytest
 from distributed import Client, LocalCluster
 
 import epi
+from epi.codegen import _cache
+from epi.runtime import _cluster
 
 SPECS = Path(__file__).parents[2] / "specs"
 BETAS = np.random.default_rng(0).uniform(0.3, 0.9, 4001)
 
 
 @pytest.fixture(scope="module")
-def client(tmp_path_factory):
+def client(tmp_path_factory, bundled):
     """Two workers with a cache of their own, so that they must build each model from its spec."""
-    environment = {"EPI_CACHE_DIR": str(tmp_path_factory.mktemp("workers"))}
+    cache = tmp_path_factory.mktemp("workers")
+    bundled("sir")  # builds the solver, which all models share and which takes a while
+    shutil.copytree(_cache.shelf("solver"), cache / "solver", ignore=shutil.ignore_patterns(".*"))
+    environment = {"EPI_CACHE_DIR": str(cache)}
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, env=environment, **options) as cluster,
@@ -68,3 +74,29 @@ def test_nothing_is_lost_when_a_worker_dies_midway(client, bundled):
     np.testing.assert_array_equal(there.y, model.sweep({"beta": BETAS}, [50, 100], max_step=0.01).y)
     assert sum(counts) == len(BETAS)
     assert victim not in client.run(os.getpid, on_error="ignore").values()
+
+
+def test_a_workers_error_reaches_the_client_with_its_remedy(client, tmp_path):
+    (spec := tmp_path / "decay.epi").write_text("compartments { x = 1 }\nflows { x -> @ x/3 }\n")
+    model = epi.load(spec)
+    client.run(lambda: os.environ.update(CC="no-such-compiler", EARLIER_CC=os.environ.get("CC", "")))
+    try:
+        with pytest.raises(epi.EpiError, match="Install GCC or Clang"):
+            model.sweep({"x": [1, 2]}, client=client)
+    finally:
+        client.run(lambda: os.environ.update(CC=os.environ["EARLIER_CC"]))
+
+
+def test_an_address_is_no_client(bundled):
+    with pytest.raises(epi.UsageError, match=r"Client\(ADDRESS\)"):
+        bundled("sir").sweep({"beta": BETAS}, client="an address")
+
+
+def test_a_scheduler_that_does_not_answer(cli, monkeypatch):
+    monkeypatch.setattr(_cluster, "_PATIENCE", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        result = cli("sweep", SPECS / "sir.epi", "--vary", "beta=1:2:3", "--scheduler", address)
+    assert (result.status, result.out) == (1, "")
+    assert f"no Dask scheduler answers at {address}" in result.err
