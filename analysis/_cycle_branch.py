@@ -115,8 +115,7 @@ class Tracer:
                     self._check(self._node, node, row)
                     yield row
                     step, self._node, steps = self._node.along(node.u), node, steps + 1
-                    curve.evaluate(node.u)
-                    phases = curve.finer_phases()
+                    phases = curve.finer_phases(node.u)
                     if phases is not None or steps == _MOST_STEPS:
                         break
                     curve.pin(row.orbit)

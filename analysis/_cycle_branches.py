@@ -2,24 +2,28 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ._case import Case
 from ._continuation import Array, LostError
+from ._cycle_births import doubled, halved, hopf_wave
 from ._cycle_branch import FIRST_AMPLITUDE, HALVES, SHRINKS, Cut, Ended, Row, Tracer
-from ._cycle_orbit import Cycle, product, same_cycle
+from ._cycle_orbit import Cycle, count_turns, describe, find_multipliers, same_cycle
+from ._cycle_runs import Fate
 from ._cycle_search import search
 from ._cycle_shooting import Orbit, Shooting, even_phases
 from ._cycle_space import Space
 from ._diagram import Branch, End, Point
 from ._family import Parameters
 
-_MARKS = (0.0, 0.2371, 0.4903, 0.7589, 1.0)  # off the round values, at which a spec may sit on a bifurcation
-_MOST_DOUBLINGS = 3
+_MARKS = (0.2371, 0.4903, 0.7589)  # off the round values, at which a spec may sit on a bifurcation
+_MOST_TURNS = 8
 _MOST_BRANCHES = 24
-_MOST_WORK = 1_500_000
+_MOST_WORK = 25
 
 
 @dataclass
@@ -29,6 +33,16 @@ class _Path:
     lost: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class _Lead:
+    """A cycle whose branch is to be followed; or, if it `doubles`, the branch that is born at it."""
+
+    row: Row
+    turns: int
+    doubles: bool = False
+
+
+@np.errstate(all="ignore")
 def cycle_branches(
     case: Case, name: str, span: tuple[float, float], hopf_points: Sequence[Point], equilibria: Sequence[Branch] = ()
 ) -> tuple[list[Branch], list[Point], list[str]]:
@@ -36,12 +50,12 @@ def cycle_branches(
     space = Space(case, name)
     if space.forcing is None and not space.has_events and space.dimension < 2:
         return [], [], []
-    atlas = _Atlas(space, name, span)
-    atlas.unused_hopf_points = list(hopf_points)
+    atlas = _Atlas(space, name, span, hopf_points)
     while atlas.unused_hopf_points:
         atlas.leave_hopf_point(atlas.unused_hopf_points.pop(0))
-    for mark in (atlas.marks[position] for position in (1, 2, 3, 4, 0)):
+    for mark in atlas.marks:
         atlas.search_at(mark, [y for branch in equilibria for y in _states_at(space, branch, name, mark)])
+    atlas.follow_leads()
     source = "found by a search" if space.forcing else "followed from each Hopf point, and sought round each focus"
     values = ", ".join(f"{mark:.4g}" for mark in atlas.marks)
     notes = [f"Cycles were {source} at {name} = {values}. A branch that none of these leads to is missed."]
@@ -57,75 +71,66 @@ def _states_at(space: Space, branch: Branch, name: str, value: float) -> Iterato
 
 
 class _Atlas:
-    def __init__(self, space: Space, name: str, span: tuple[float, float]) -> None:
+    def __init__(self, space: Space, name: str, span: tuple[float, float], hopf_points: Sequence[Point]) -> None:
         self.space, self.name = space, name
         self.parameters = Parameters(space.case, {name: span})
-        low, high = span
+        (low, high), own = span, float(self.parameters.own[0])
         decades = low > 0 and high > 100 * low
-        self.marks = [
-            low,
-            *(low * (high / low) ** x if decades else low + (high - low) * x for x in _MARKS[1:-1]),
-            high,
-        ]
+        inner = [low * (high / low) ** x if decades else low + (high - low) * x for x in _MARKS]
+        self.marks = sorted({low, *inner, high, min(max(own, low), high)})
         self.tracer = Tracer(space, self.parameters, span, self.marks)
         self.branches: list[Branch] = []
         self.points: list[Point] = []
         self.notes: list[str] = []
-        self.unused_hopf_points: list[Point] = []
-        self._unused_doublings: list[tuple[Row, int]] = []
+        self.unused_hopf_points = list(hopf_points)
+        self._leads: list[_Lead] = []
+        self._met: list[Orbit] = []
+        """The last cycles of branches that ended at a period doubling before it was found."""
         self._seen: dict[float, list[Cycle]] = {mark: [] for mark in self.marks}
 
     def leave_hopf_point(self, point: Point) -> None:
-        space, birth = self.space, self._hopf_row(point)
-        orbit = birth.orbit
-        curve = Shooting(space, orbit, self.parameters)
-        chart, size = curve.chart, curve.shape[1]
-        jacobian = space.case.compiled._kernel.jacobian(space.case.start, orbit.nodes[0], orbit.p)
-        values, vectors = np.linalg.eig((jacobian @ chart.basis[:size].T)[chart.active])
-        vector = vectors[:, np.argmin(abs(values - 2j * math.pi / orbit.period))] / chart.stretch(orbit.nodes[0])[:size]
-        wave = np.outer(np.exp(2j * math.pi * orbit.phases[:-1]), vector / vector[np.argmax(abs(vector))]).real
-        self._leave(birth, curve, wave, "it is born at a Hopf point", 0)
-        self._leave_doublings()
+        birth = self._hopf_row(point)
+        self._leave(birth, hopf_wave(self.space, birth.orbit), "it is born at a Hopf point", 1)
 
     def search_at(self, mark: float, equilibria: list[Array]) -> None:
-        catalogue = search(self.space, *self.parameters.at(np.array([mark])), equilibria, thorough=False).catalogue
-        if catalogue.families:
+        result = search(self.space, *self.parameters.at(np.array([mark])), equilibria, thorough=False)
+        if result.catalogue.families:
             self.notes.append("There are families of neutral cycles, as round a centre. They are not drawn.")
-        for found in sorted(catalogue.isolated, key=lambda found: found.orbit.period):
-            if any(same_cycle(found.cycle, known) for known in self._seen[mark]) or not self._has_room():
-                continue
-            orbit = replace(found.orbit, value=mark)
-            self._seen[mark].append(found.cycle)
-            down, up = (self._follow(orbit, replace(orbit, value=mark + sign)) for sign in (-1, 1))
-            self._add([*down.rows[:0:-1], Row(orbit, found.cycle), *up.rows[1:]], down, up, 0)
-            self._leave_doublings()
+        if result.fates[Fate.RESTLESS]:
+            self.notes.append("Some runs kept oscillating without repeating, so there may be chaos, which is not drawn.")
+        for found in result.catalogue.isolated:
+            # Chaos holds any number of unstable cycles with many turns.
+            if found.cycle.stable or (found.orbit.laps or count_turns(found.cycle)) <= 2:
+                self._leads.append(_Lead(Row(replace(found.orbit, value=mark), found.cycle), found.orbit.laps or 1))
 
-    def _leave_doublings(self) -> None:
-        while self._unused_doublings:
-            row, depth = self._unused_doublings.pop(0)
-            if depth >= _MOST_DOUBLINGS:
-                self.notes.append(f"A cascade of period doublings was followed for {_MOST_DOUBLINGS} of them only.")
-                continue
-            orbit = row.orbit
-            single = Shooting(self.space, orbit, self.parameters)
-            single.evaluate(single.pack(orbit))
-            transfers = single.transfers[:, : single.shape[1], : single.shape[1]]
-            values, vectors = np.linalg.eig(product(transfers))
-            wave = [vectors[:, np.argmin(abs(values + 1))].real]
-            for transfer in transfers[:-1]:
-                wave.append(transfer @ wave[-1])
-            phases = np.concatenate([orbit.phases[:-1], orbit.phases + 1]) / 2
-            nodes = np.tile(orbit.nodes, (2, 1))
-            double = replace(orbit, nodes=nodes, phases=phases, period=2 * orbit.period, laps=2 * orbit.laps)
-            birth = Row(double, replace(row.cycle, period=double.period), "branch-point")
-            curve = Shooting(self.space, double, self.parameters)
-            shape = np.concatenate([wave, np.negative(wave)]) / np.abs(wave).max()
-            self._leave(birth, curve, shape, "it is born at a period doubling", depth + 1)
+    def follow_leads(self) -> None:
+        """Short cycles first: they matter most, cost least, and lead to the longer ones."""
+        while self._leads:
+            lead = min(self._leads, key=lambda lead: (lead.turns, not lead.doubles, lead.row.orbit.period))
+            self._leads.remove(lead)
+            row, orbit = lead.row, lead.row.orbit
+            if lead.turns > _MOST_TURNS:
+                self.notes.append(f"There are cycles of more than {_MOST_TURNS} turns, which were not followed.")
+            elif lead.doubles:
+                double, wave = doubled(self.space, orbit)
+                birth = Row(double, replace(row.cycle, period=double.period, multipliers=()), "branch-point")
+                self._leave(birth, wave, "it is born at a period doubling", lead.turns)
+            elif not self._is_drawn(row) and self._has_room():
+                down, up = (self._follow(orbit, replace(orbit, value=orbit.value + sign)) for sign in (-1, 1))
+                self._add([*down.rows[:0:-1], row, *up.rows[1:]], down, up, lead.turns)
 
-    def _leave(self, birth: Row, curve: Shooting, shape: Array, reason: str, depth: int) -> None:
+    def _is_drawn(self, row: Row) -> bool:
+        """Whether a branch has passed through this cycle at a mark. From now on, one has."""
+        known = self._seen.get(row.orbit.value, [])
+        drawn = any(same_cycle(row.cycle, cycle) for cycle in known)
+        known.append(row.cycle)
+        return drawn
+
+    def _leave(self, birth: Row, shape: Array, reason: str, turns: int) -> None:
         """Follow the cycles that grow from `birth` as its nodes move along `shape`."""
         if not self._has_room():
             return
+        curve = Shooting(self.space, birth.orbit, self.parameters)
         u = curve.pack(birth.orbit)
         direction = np.zeros_like(u)
         direction[: curve.count] = shape.ravel()
@@ -133,7 +138,7 @@ class _Atlas:
             path = self._follow(curve.unpack(u + size * direction), curve.unpack(u + 2 * size * direction))
             if len(path.rows) > 1:
                 break
-        self._add([birth, *path.rows], _Path([], reason), path, depth)
+        self._add([birth, *path.rows], _Path([], reason), path, turns)
 
     def _has_room(self) -> bool:
         if len(self.branches) < _MOST_BRANCHES and self.space.work < _MOST_WORK:
@@ -146,31 +151,49 @@ class _Atlas:
         try:
             for row in self.tracer.trace(orbit, ahead):
                 rows.append(row)
-                if len(rows) > 1 and (known := self._seen.get(row.orbit.value)) is not None:
-                    if any(same_cycle(row.cycle, cycle) for cycle in known):
-                        raise Ended("it joins a branch that is already drawn")
-                    known.append(row.cycle)
+                if len(rows) > 1 and self._is_drawn(row):
+                    raise Ended("it joins a branch that is already drawn")
                 if self.space.work > _MOST_WORK:
                     raise Cut("the limit of work was reached")
         except (LostError, np.linalg.LinAlgError) as error:
             return _Path(rows, str(error) if isinstance(error, LostError) else "Newton's method fails on it", True)
         except Ended as end:
-            if str(end) in (SHRINKS, HALVES) and rows:
-                rows += self._meeting(rows[-1], str(end))
+            if str(end) == SHRINKS and rows:
+                rows += self._last_hopf_row(rows[-1].orbit)
+            elif str(end) == HALVES and rows:
+                rows += self._meet_parent(rows[-1].orbit)
             return _Path(rows, str(end), isinstance(end, Cut))
         raise AssertionError("a trace ends by raising")
 
-    def _meeting(self, last: Row, reason: str) -> list[Row]:
-        """The known point at which a branch ends. It then needs no branch of its own."""
-        orbit = last.orbit
+    def _is_near(self, orbit: Orbit, value: float, period: float) -> bool:
         reach = 0.02 * self.parameters.scale(np.array([orbit.value]))[0]
-        waiting: list = self.unused_hopf_points if reason == SHRINKS else self._unused_doublings
-        for entry in waiting:
-            row = self._hopf_row(entry) if reason == SHRINKS else entry[0]
-            period = row.orbit.period * (1 if reason == SHRINKS else 2)
-            if abs(row.orbit.value - orbit.value) < reach and abs(period - orbit.period) < 0.02 * period:
-                waiting[:] = [other for other in waiting if other is not entry]
-                return [Row(row.orbit, replace(row.cycle, period=period), "branch-point")]
+        return abs(value - orbit.value) < reach and abs(period - orbit.period) < 0.02 * period
+
+    def _last_hopf_row(self, orbit: Orbit) -> list[Row]:
+        """The Hopf point at which a branch ends. It then needs no branch of its own."""
+        for point in self.unused_hopf_points:
+            row = self._hopf_row(point)
+            offset = np.abs(row.orbit.nodes[0] - orbit.nodes[0])[self.space.shown]
+            close = (offset <= 0.1 * (np.abs(orbit.nodes[0]) + self.space.sizes * ~self.space.positive)[self.space.shown]).all()
+            if close and self._is_near(orbit, row.orbit.value, row.orbit.period):
+                self.unused_hopf_points.remove(point)
+                return [row]
+        return []
+
+    def _meet_parent(self, orbit: Orbit) -> list[Row]:
+        """The period doubling at which a branch ends. If it is not yet known, the shorter cycle becomes a lead."""
+        for lead in self._leads:
+            row = lead.row
+            if lead.doubles and self._is_near(orbit, row.orbit.value, 2 * row.orbit.period):
+                self._leads.remove(lead)
+                return [Row(row.orbit, replace(row.cycle, period=2 * row.orbit.period, multipliers=()), "branch-point")]
+        if not any(p.period and self._is_near(orbit, p.parameters[self.name], 2 * p.period) for p in self.points):
+            with suppress(LostError):
+                half = halved(self.space, orbit)
+                curve = Shooting(self.space, half)
+                cycle = describe(self.space, half, find_multipliers(curve, curve.pack(half)))
+                self._leads.append(_Lead(Row(half, cycle), half.laps or 1))
+                self._met.append(orbit)
         return []
 
     def _hopf_row(self, point: Point) -> Row:
@@ -184,29 +207,17 @@ class _Atlas:
         orbit = Orbit(np.tile(y, (len(phases) - 1, 1)), phases, period, p, y0, value=value)
         return Row(orbit, Cycle(period, False, (), state, state, state, np.zeros(1), y[None, space.shown]), "hopf")
 
-    def _add(self, rows: list[Row], first: _Path, last: _Path, depth: int) -> None:
+    def _add(self, rows: list[Row], first: _Path, last: _Path, turns: int) -> None:
         for row in (*first.rows, *last.rows):
             cycle, value = row.cycle, row.orbit.value
             if row.special is None or not row.cycle.multipliers or self._is_known(row):
                 continue
             note = "the cycle touches a switch, and its stability jumps" if row.special == "boundary" else None
-            self.points.append(
-                Point(
-                    row.special,
-                    {self.name: value},
-                    cycle.state,
-                    None,
-                    None,
-                    None,
-                    None,
-                    cycle.period,
-                    cycle.min,
-                    cycle.max,
-                    note,
-                )
-            )
-            if row.special == "period-doubling":
-                self._unused_doublings.append((row, depth))
+            extent: dict[str, Any] = {"period": cycle.period, "min": cycle.min, "max": cycle.max}
+            self.points.append(Point(row.special, {self.name: value}, cycle.state, note=note, **extent))
+            drawn = any(self._is_near(orbit, value, 2 * cycle.period) for orbit in self._met)
+            if row.special == "period-doubling" and not drawn:
+                self._leads.append(_Lead(row, 2 * turns, doubles=True))
         # At a special point a multiplier lies on the unit circle, so the stretch takes its stability from its other end.
         stable = [(after if row.special else row).cycle.stable for row, after in zip(rows, rows[1:], strict=False)]
         names = rows[0].cycle.states

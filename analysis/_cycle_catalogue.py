@@ -24,7 +24,7 @@ class Catalogue:
     """For one set of values."""
 
     def __init__(self, space: Space, p: Array, y0: Array, effort: float) -> None:
-        """`effort` limits the number of runs, so that the outcome does not depend on the machine's speed."""
+        """`effort` is how much it may add to the space's `work`."""
         self.space, self.p, self.y0 = space, p, y0
         self.isolated: list[Found] = []
         self.families: list[Found] = []
@@ -80,7 +80,7 @@ class Catalogue:
         for _ in range(4):
             curve = Shooting(self.space, orbit)
             multipliers = find_multipliers(curve, curve.pack(orbit))
-            phases = curve.finer_phases()
+            phases = curve.finer_phases(curve.pack(orbit))
             finer = None if phases is None else polish(self.space, resampled(self.space, orbit, phases))
             if finer is None:
                 break

@@ -68,14 +68,13 @@ class Multipliers:
 
 def find_multipliers(curve: Shooting, u: Array) -> Multipliers:
     """Raises `LostError`."""
-    curve.evaluate(u)
-    size, orbit = curve.shape[1], curve.unpack(u)
-    own = curve.transfers[:, :size, :size]
+    size, orbit, transfers = curve.shape[1], curve.unpack(u), curve.transfers(u)
+    own = transfers[:, :size, :size]
     if not orbit.laps:
         # Taking out the direction of motion segment by segment keeps the others accurate near a saddle.
         across = np.linalg.qr(curve.velocities(orbit)[:, :size, None], mode="complete")[0][:, :, 1:]
         own = np.roll(across, -1, axis=0).transpose(0, 2, 1) @ own @ across
-    return Multipliers(_eigenvalues_of_product(own), _eigenvalues_of_product(curve.transfers[:, size:, size:]))
+    return Multipliers(_eigenvalues_of_product(own), _eigenvalues_of_product(transfers[:, size:, size:]))
 
 
 def product(transfers: Array) -> Array:
@@ -122,6 +121,12 @@ def _peak(space: Space, orbit: Orbit, t: Array, y: Array, column: int, sign: int
 
 def is_constant(cycle: Cycle) -> bool:
     return all(high - cycle.min[name] <= 1e-7 * abs(high) for name, high in cycle.max.items())
+
+
+def count_turns(cycle: Cycle) -> int:
+    """The most peaks that a compartment has in one period."""
+    slopes = np.sign(np.diff(cycle.y, axis=0))[:, np.ptp(cycle.y, axis=0) > 1e-6 * np.abs(cycle.y).max(axis=0)]
+    return int((slopes > np.roll(slopes, -1, axis=0)).sum(axis=0).max(initial=1))
 
 
 def same_cycle(one: Cycle, other: Cycle, tolerance: float = 1e-4) -> bool:

@@ -35,12 +35,7 @@ def scan_around(catalogue: Catalogue, equilibrium: Array, starts: int) -> int:
     space = catalogue.space
     equilibrium = np.where(np.abs(equilibrium) < 1e-14 * np.abs(equilibrium).max(), 0, equilibrium)
     chart = Chart(space, equilibrium[None])
-    size, stretch = len(chart.active), chart.stretch(equilibrium)[: len(chart.active)]
-    jacobian = space.case.compiled._kernel.jacobian(space.case.start, equilibrium, catalogue.p)
-    jacobian = (jacobian @ chart.basis[:size].T)[chart.active] * stretch / stretch[:, None]
-    if size < 2 or not np.isfinite(jacobian).all():
-        return 0
-    values, vectors = np.linalg.eig(jacobian)
+    values, vectors = np.linalg.eig(chart.jacobian(equilibrium, catalogue.p))
     rotations = sorted(np.flatnonzero(values.imag > 1e-6 * abs(values)), key=lambda i: -values[i].real / abs(values[i]))
     for index in rotations[:2]:
         right, left = vectors[:, index], np.linalg.pinv(vectors)[index]

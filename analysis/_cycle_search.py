@@ -24,9 +24,9 @@ class Search:
 
 def search(space: Space, p: Array, y0: Array, equilibria: Sequence[Array], thorough: bool) -> Search:
     """`equilibria` are those of a model without forcing. A quick search looks only where they suggest a cycle."""
-    result = Search(Catalogue(space, p, y0, effort=120_000 if thorough else 12_000))
+    result = Search(Catalogue(space, p, y0, effort=10 if thorough else 1))
     if space.forcing is not None:
-        _search_forced(result, space.forcing.period(p), 24 if thorough else 4)
+        _search_forced(result, space.forcing.period(p), 24 if thorough else 8, thorough)
         return result
     catalogue = result.catalogue
     centres = [_within(space, y, y0) for y in equilibria]
@@ -50,17 +50,15 @@ def _within(space: Space, y: Array, y0: Array) -> Array:
 
 def _way_out(catalogue: Catalogue, equilibrium: Array, thorough: bool) -> Array | None:
     """A start just off an equilibrium that repels among the compartments that it has. Saddles only if thorough."""
-    space = catalogue.space
-    chart = Chart(space, equilibrium[None])
-    jacobian = space.case.compiled._kernel.jacobian(space.case.start, equilibrium, catalogue.p)
-    values = np.linalg.eigvals(np.nan_to_num(jacobian @ chart.basis[: len(chart.active)].T)[chart.active])
+    chart = Chart(catalogue.space, equilibrium[None])
+    values = np.linalg.eigvals(chart.jacobian(equilibrium, catalogue.p))
     if (values.real > 0).sum() < (1 if thorough else 2):
         return None
     push = 0.02 * np.random.default_rng(0).normal(size=len(chart.active))
     return chart.states(chart.coordinates(equilibrium) + push, catalogue.y0)
 
 
-def _search_forced(result: Search, period: float, count: int) -> None:
+def _search_forced(result: Search, period: float, count: int, thorough: bool) -> None:
     catalogue = result.catalogue
     space = catalogue.space
     middles = []
@@ -82,7 +80,7 @@ def _search_forced(result: Search, period: float, count: int) -> None:
     settle(starts)
     for middle in middles[len(first) :: 4]:
         try_steady(catalogue, middle, period)
-    for start in starts if count > 4 else ():
+    for start in starts if thorough else ():
         later = catalogue.run(start, np.array([2 * period]))
         for laps in SUBHARMONICS if later is not None else ():
             catalogue.try_loop(later[0], laps * period, laps)

@@ -77,8 +77,7 @@ class Shooting(Curve):
         self.chart = Chart(space, orbit.nodes)
         self.shape = (len(orbit.nodes), len(self.chart.active))
         self.count = math.prod(self.shape)
-        self.transfers = np.empty(0)
-        """Of the last evaluation: each segment's derivative of its end by its start, in the chart's `columns`."""
+        self._transfers: tuple[bytes, Array] = b"-", np.empty(0)
         self.pin(orbit)
 
     def pin(self, orbit: Orbit) -> None:
@@ -132,34 +131,41 @@ class Shooting(Curve):
         delays = np.zeros(segments + 1)  # how fast the nodes' times move with the parameter
         if self.parameters:
             (dp[-1],), (dy0,) = self.parameters.slopes(u[-1:])
+            anchors = dy0 @ chart.anchoring
             delays = self._delays(orbit, dp[-1], 1e-6 * self.parameters.scale(u[-1:])[0])
-        residual = np.zeros(self.count + (not orbit.laps))
-        jacobian = np.zeros((len(residual), len(u)))
-        self.transfers = np.empty((segments, width, width))
+        ends, slopes = np.empty_like(orbit.nodes), np.empty((segments, *dy.shape))
         for j, (node, stretch) in enumerate(zip(orbit.nodes, chart.stretch(orbit.nodes), strict=True)):
             dy[:width] = chart.basis * stretch[:, None]
             if self.parameters:
-                dy[-1] = dy0 @ chart.anchoring - delays[j] * space.rates(times[j], node, orbit.p)
-            (end,), (slopes,) = space.flow(orbit.p, node, times[j], times[j + 1 : j + 2], RTOL, dy, dp)
-            with np.errstate(all="ignore"):
-                shrink = 1 / chart.stretch(end)
-                slopes = slopes[:, chart.columns] * shrink
-                velocity = (space.rates(times[j + 1], end, orbit.p)[chart.columns] * shrink)[:size]
-            rows, after = slice(j * size, (j + 1) * size), (j + 1) % segments * size
-            self.transfers[j] = slopes[:width].T
-            residual[rows] = chart.coordinates(end) - u[after : after + size]
-            jacobian[rows, rows] = slopes[:size, :size].T
-            jacobian[rows, after : after + size] -= np.eye(size)
-            if not orbit.laps:
-                jacobian[rows, self.count] = velocity * (times[j + 1] - times[j])
-            if self.parameters:
-                jacobian[rows, -1] = slopes[-1, :size] + velocity * delays[j + 1]
+                dy[-1] = anchors - delays[j] * space.rates(times[j], node, orbit.p) if delays[j] else anchors
+            ends[j : j + 1], slopes[j : j + 1] = space.flow(orbit.p, node, times[j], times[j + 1 : j + 2], RTOL, dy, dp)
+        rates = np.array([space.rates(t, end, orbit.p) for t, end in zip(times[1:], ends, strict=True)])
+        shrink = 1 / chart.stretch(ends)
+        slopes, velocities = slopes[:, :, chart.columns] * shrink[:, None], (rates[:, chart.columns] * shrink)[:, :size]
+        transfers, here = slopes[:, :width].transpose(0, 2, 1), np.arange(segments)
+        blocks = np.zeros((segments, size, segments, size))
+        blocks[here, :, here] = transfers[:, :size, :size]
+        blocks[here, :, (here + 1) % segments] -= np.eye(size)
+        residual = np.zeros(self.count + (not orbit.laps))
+        jacobian = np.zeros((len(residual), len(u)))
+        residual[: self.count] = (chart.coordinates(ends) - self.nodes(u)[(here + 1) % segments]).ravel()
+        jacobian[: self.count, : self.count] = blocks.reshape(self.count, self.count)
+        if self.parameters:
+            jacobian[: self.count, -1] = (slopes[:, -1, :size] + velocities * delays[1:, None]).ravel()
         if not orbit.laps:
+            jacobian[: self.count, self.count] = (velocities * np.diff(times)[:, None]).ravel()
             residual[-1] = self._along @ (u[: self.count] - self._pinned)
             jacobian[-1, : self.count] = self._along
-        if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):
+        if not (np.isfinite(residual).all() and np.isfinite(jacobian).all() and np.isfinite(transfers).all()):
             raise LostError("a compartment falls to 0 on it")
+        self._transfers = u.tobytes(), transfers
         return residual, jacobian
+
+    def transfers(self, u: Array) -> Array:
+        """Each segment's derivative of its end by its start, in the chart's `columns`."""
+        if self._transfers[0] != u.tobytes():
+            self.evaluate(u)
+        return self._transfers[1]
 
     def _delays(self, orbit: Orbit, dp: Array, step: float) -> Array:
         forcing = self.space.forcing
@@ -171,12 +177,12 @@ class Shooting(Curve):
         )
         return (later - earlier) / (2 * step)
 
-    def finer_phases(self) -> Array | None:
-        """Phases that halve the segments along which errors grew too much in the last evaluation, if there are any."""
+    def finer_phases(self, u: Array) -> Array | None:
+        """Phases that halve the segments along which errors grow too much, if there are any."""
         segments, size = self.shape
         if not size:
             return None
-        steep = np.abs(np.linalg.eigvals(self.transfers[:, :size, :size])).max(axis=1) > _LARGEST_GROWTH
+        steep = np.abs(np.linalg.eigvals(self.transfers(u)[:, :size, :size])).max(axis=1) > _LARGEST_GROWTH
         steep |= np.roll(steep, segments // 2)  # both halves of the period keep the same mesh
         if not steep.any() or segments + steep.sum() > min(_MOST_SEGMENTS, 1000 // size):
             return None

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..dsl._errors import EpiError
-from ..runtime._status import SolveError
+from ..runtime._methods import METHODS
+from ..runtime._status import Outcome
 from ._case import Case
 from ._continuation import Array, LostError
 from ._cycle_forcing import find_forcing
@@ -44,8 +45,8 @@ class Space:
         self.positive = case.bounds[0] >= 0
         self.sizes = np.abs(case.y0)
         self.sizes[self.sizes == 0] = self.sizes.max() or 1.0
-        self.work = 0
-        """How many runs were made, counting each sensitivity as one."""
+        self.work = 0.0
+        """Counted from the solver's steps, so that no result depends on the machine. 1 is roughly a second."""
         # Positive compartments need relative accuracy however deep their troughs, but one that crosses 0 cannot have it.
         signed = self.shown[~self.positive[self.shown]]
         self._atol = 1e-3 * self.sizes[signed].min() if len(signed) else DEEPEST_TROUGH * 1e-10
@@ -61,11 +62,15 @@ class Space:
         dp: Array | None = None,
     ) -> tuple[Array, Array]:
         """The states at these times, and their derivatives along the rows of `dy` and `dp`. Raises `LostError`."""
-        self.work += 1 if dy is None else 1 + len(dy)
-        try:
-            return self.case.compiled._flow(p, y, times, start=start, dy=dy, dp=dp, rtol=rtol, atol=rtol * self._atol)
-        except SolveError as error:
-            raise LostError("the solver fails on it") from error
+        size, seeds = len(y), None if dy is None or dp is None else np.hstack([dp, dy])
+        job = self.case.compiled._kernel.job(times, start, rtol, rtol * self._atol, METHODS["auto"], np.inf)
+        rows, ending = job.solve(np.concatenate([p, y]), seeds)
+        outcome = Outcome(*ending)
+        steps = outcome.steps + outcome.stiff_steps * size / 4 + len(times) / 3
+        self.work += 1e-4 + 6e-8 * steps * rows.shape[1] * (1 + size / 20)
+        if outcome.status:
+            raise LostError("the solver fails on it")
+        return rows[:, :size], rows[:, size:].reshape(len(rows), 0 if seeds is None else len(seeds), size)
 
     def rates(self, t: float, y: Array, p: Array) -> Array:
         return self.case.compiled._kernel.rhs(t, y, p)
@@ -87,7 +92,7 @@ class Chart:
     """
 
     def __init__(self, space: Space, states: Array) -> None:
-        size = states.shape[1]
+        self.space, size = space, states.shape[1]
         smallest, largest = np.abs(states).min(axis=0), np.abs(states).max(axis=0)
         totals, dependent = space.totals.astype(float), []
         for row in totals:
@@ -119,6 +124,13 @@ class Chart:
     def states(self, coordinates: Array, y0: Array) -> Array:
         values = np.where(self.logarithmic, np.exp(np.minimum(coordinates, 300)), coordinates * self.units)
         return values @ self.basis[: len(self.active)] + y0 @ self.anchoring + self._accumulated
+
+    def jacobian(self, equilibrium: Array, p: Array) -> Array:
+        """In the coordinates of the `active` compartments. A derivative that does not exist counts as 0."""
+        case, size = self.space.case, len(self.active)
+        matrix = np.nan_to_num(case.compiled._kernel.jacobian(case.start, equilibrium, p), posinf=0, neginf=0)
+        stretch = self.stretch(equilibrium)[:size]
+        return (matrix @ self.basis[:size].T)[self.active] * stretch / stretch[:, None]
 
     def stretch(self, states: Array) -> Array:
         """The change of each of `columns` for a unit change of its coordinate."""

@@ -46,6 +46,7 @@ class Cycles(Plotted):
         }
 
 
+@np.errstate(all="ignore")  # guesses go where the rates have no value
 def find_cycles(case: Case) -> Cycles:
     """Raises EpiError for a model that depends on time, but not periodically."""
     space = Space(case)
