@@ -64,8 +64,7 @@ def oldest(*arguments: str) -> None:
     pins = [line.replace(">=", "==") for line in project["dependencies"] + extras]
     python = ROOT / ".venv-oldest" / "bin" / "python"
     run(sys.executable, "-m", "venv", python.parents[1])
-    # libroadrunner is left out, because it needs a later NumPy; the tests that compare with it skip.
-    run(python, *PIP, "-e", ".", *pins, "hypothesis", "ipython", "pytest-xdist")
+    run(python, *PIP, "-e", ".[test]", *pins)
     pytest(python, arguments)
 
 

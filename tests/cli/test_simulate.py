@@ -1,4 +1,4 @@
-"""`epi simulate`, `epi compile` and `epi cache`."""
+"""`epi simulate` and `epi compile`."""
 
 import csv
 import subprocess

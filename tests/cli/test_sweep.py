@@ -48,10 +48,10 @@ def test_a_sample_depends_on_neither_batches_nor_threads(cli, sample, monkeypatc
 
 
 def test_a_table_as_a_spreadsheet_saves_it(cli, tmp_path):
-    (tmp_path / "sets.csv").write_text("Label;Beta;γ\r\nlow;0,3;0,25\r\nhigh;0,6;0,25\r\n", encoding="utf-16")
+    (tmp_path / "sets.csv").write_text("ID;Beta;γ\r\nlow;0,3;0,25\r\nhigh;0,6;0,25\r\n", encoding="utf-16")
     result = cli("sweep", SIR, "--table", tmp_path / "sets.csv")
     assert result.out == cli("sweep", SIR, "--vary", "beta=0.3:0.6:2", "--vary", "gamma=0.25:0.25:1").out != ""
-    assert "'Label' is no parameter" in result.err
+    assert "'ID' is no parameter" in result.err
 
 
 @pytest.mark.parametrize(
@@ -62,6 +62,18 @@ def test_a_table_with_wrong_names(cli, text, cause, tmp_path):
     result = cli("sweep", SIR, "--table", tmp_path / "sets.csv")
     assert (result.status, result.out) == (1, "")
     assert cause in result.err
+
+
+def test_a_value_out_of_range_is_refused_before_the_first_run(cli, monkeypatch):
+    monkeypatch.setattr(_sweep_stream, "_CELLS_AT_ONCE", 100)
+    result = cli("sweep", SIR.with_name("sis_treatment.epi"), "--vary", "r=0:21:1000")
+    assert (result.status, result.out) == (2, "")
+    assert "outside its range [0, 20]" in result.err
+
+
+def test_a_bare_name_is_its_final_value(cli, bundled):
+    table = columns(cli("sweep", SIR, "--vary", "beta=0.5:0.5:1", "--columns", "I", "--until", 20))
+    assert table["final(I)"] == pytest.approx(bundled("sir").simulate([20])["I"])
 
 
 def test_failed_runs_are_flagged(cli, tmp_path):
@@ -89,6 +101,7 @@ def test_failed_runs_are_flagged(cli, tmp_path):
         ("--vary beta=0:2:3 --log beta", "above 0"),
         ("--vary beta=1:2:3 --log gamma", "no --vary"),
         ("--vary beta=1:2:3 --table sets.csv", "leave out"),
+        ("--vary beta=1:2:3 --set β=1", "keep one"),
         ("--vary beta=1:2:3 --columns mean(I)", "peak"),
     ],
 )
