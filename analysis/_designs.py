@@ -117,12 +117,19 @@ def rows_of(table: "Table", path: object, known: Sequence[str]) -> Design:
         elif key.casefold() not in _LABELS and (guess := closest(header, known)) and not table.has(guess):
             raise EpiError(f"{path}: the column {header!r} names nothing in the model; did you mean {guess}?")
         else:
+            _refuse_total(table, header, path)
             message = f"{path}: the column {header!r} is no parameter or compartment, and is left out"
             warnings.warn(message, EpiWarning, stacklevel=2)
     if not headers or not table.lines:
         raise EpiError(f"{path}: no parameter sets found; write a header such as `{known[0]}`, then a row for each run")
     values = np.array([table.numbers(header) for header in headers.values()])
     return Design(tuple(headers), len(table.lines), np.stack([values.min(1), values.max(1)], axis=1), iter([values]))
+
+
+def _refuse_total(table: "Table", header: str, path: object) -> None:
+    last = table.cells(header)[-1]
+    if last.text.casefold().strip(" :") in ("total", "totals", "grand total", "sum"):
+        raise EpiError(f"{path}, line {last.line}: this row is a total, and no run; delete it, or change its label")
 
 
 def _scaled(axes: Mapping[str, Axis], runs: int, samples: Iterator[np.ndarray]) -> Design:

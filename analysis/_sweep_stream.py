@@ -42,9 +42,11 @@ def summarize(
 
 def _regrouped(blocks: Iterator[np.ndarray], size: int) -> Iterator[np.ndarray]:
     """The same runs, `size` at a time."""
-    waiting = next(blocks)
-    while waiting.size:
-        while waiting.shape[1] < size and (block := next(blocks, None)) is not None:
-            waiting = np.hstack([waiting, block])
-        yield waiting[:, :size]
-        waiting = waiting[:, size:]
+    waiting = None
+    for block in blocks:
+        waiting = block if waiting is None else np.hstack([waiting, block])
+        while waiting.shape[1] >= size:
+            yield waiting[:, :size]
+            waiting = waiting[:, size:]
+    if waiting is not None and waiting.size:
+        yield waiting

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
-from epi.analysis import _sweep_stream
+from epi.analysis import _designs, _sweep_stream
 
 SIR = Path(__file__).parents[2] / "specs" / "sir.epi"
 
@@ -47,6 +47,13 @@ def test_a_sample_depends_on_neither_batches_nor_threads(cli, sample, monkeypatc
     assert cli(*arguments, "--seed", 1).out != whole.out
 
 
+@pytest.mark.parametrize("block", [7, 16, 32, 64, 200])
+def test_every_run_has_its_row_however_blocks_and_batches_meet(cli, block, monkeypatch):
+    monkeypatch.setattr(_designs, "BLOCK", block)
+    monkeypatch.setattr(_sweep_stream, "_CELLS_AT_ONCE", 4 * 32)
+    assert columns(cli("sweep", SIR, "--vary", "I=1:128:128"))["I"].tolist() == list(range(1, 129))
+
+
 def test_a_table_as_a_spreadsheet_saves_it(cli, tmp_path):
     (tmp_path / "sets.csv").write_text("ID;Beta;γ\r\nlow;0,3;0,25\r\nhigh;0,6;0,25\r\n", encoding="utf-16")
     result = cli("sweep", SIR, "--table", tmp_path / "sets.csv")
@@ -55,7 +62,12 @@ def test_a_table_as_a_spreadsheet_saves_it(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("beta,gama\n1,2\n", "did you mean gamma"), ("x,y\n1,2\n", "no parameter sets")]
+    ("text", "cause"),
+    [
+        ("beta,gama\n1,2\n", "did you mean gamma"),
+        ("x,y\n1,2\n", "no parameter sets"),
+        ("id,beta\na,1\nb,2\nTotal,3\n", "line 4"),
+    ],
 )
 def test_a_table_with_wrong_names(cli, text, cause, tmp_path):
     (tmp_path / "sets.csv").write_text(text)
