@@ -2,19 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import combinations
 
 import sympy
-from lark import Token, Tree
+from lark import Token
 
 from . import _ir as ir
 from . import _nodes as nodes
+from ._arithmetic import operands
 from ._data import DataFiles, listed_values
 from ._diagnostics import Reporter
 from ._expressions import Expressions
-from ._indexing import index_value
+from ._indexing import index_bounds, index_value
 from ._names import canonical, element_name
 from ._namespace import Kind, Namespace, has_names
 from ._tokens import retyped
+from ._tree import Tree
+
+_COMPARED_IN_PAIRS = 100
 
 
 def build_assignments(
@@ -78,13 +83,27 @@ def _elements(target: sympy.Expr, loops: ir.Loops) -> Iterator[tuple[int, ...]]:
     return (tuple(index_value(subscript, point) for subscript in subscripts) for point in points)
 
 
+def _plainly_apart(group: list[ir.Assignment]) -> bool:
+    """Whether the bounds of their subscripts keep a few entries apart, so that no element need be listed."""
+    if len(group) == 1 or len(group) > _COMPARED_IN_PAIRS:
+        return len(group) == 1
+    boxes = [
+        [index_bounds(part, {x.variable: (x.first, x.last) for x in entry.loops}) for part in operands(entry.target)]
+        for entry in group
+    ]
+    return all(
+        any(a and b and (a[1] < b[0] or b[1] < a[0]) for a, b in zip(one, other, strict=True))
+        for one, other in combinations(boxes, 2)
+    )
+
+
 def _check_overlap(assignments: list[ir.Assignment], space: Namespace) -> None:
     by_name = defaultdict(list)
     for assignment in assignments:
         by_name[assignment.target.name].append(assignment)
     for name, group in by_name.items():
         lines: dict[tuple[int, ...], int] = {}
-        for assignment in group if len(group) > 1 else ():
+        for assignment in () if _plainly_apart(group) else group:
             for element in _elements(assignment.target, assignment.loops):
                 if element in lines:
                     indices = space.declared[canonical(name)].indices

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from ._cell_numbers import Cell, where
-from ._grid import Grid, TableError
+from ._grid import Grid
+from ._table_options import TableError
 from ._text import printable
 
 _MONTHS = "january february march april may june july august september october november december"

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ._grid import SAMPLE_ROWS, Grid, TableError, is_missing
+from ._grid import SAMPLE_ROWS, Grid, is_missing
+from ._table_options import TableError
 from ._text import printable
 
 
@@ -16,7 +17,9 @@ class Cell(NamedTuple):
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '’][0-9]{{3}})+|[1-9][0-9]?(?:[{group}][0-9][0-9])+[{group}][0-9]{{3}})"
+    in_threes = rf"[1-9][0-9]{{0,2}}(?:[{group} '’][0-9]{{3}})+"
+    in_lakhs = rf"[1-9][0-9]?(?:[{group}][0-9][0-9])+[{group}][0-9]{{3}}"
+    whole = rf"(?:[0-9]+|{in_threes}|{in_lakhs})"
     return re.compile(rf"[-+−–]?(?:{whole}(?:[{point}][0-9]*)?|[{point}][0-9]+)(?:[eE][-+−]?[0-9]+)?")
 
 

@@ -3,17 +3,18 @@
 from collections.abc import Collection, Sequence
 
 import sympy
-from lark import Token, Tree
+from lark import Token
 from sympy import Expr
 
 from . import _ir as ir
 from . import _nodes as nodes
 from ._diagnostics import did_you_mean, listing
 from ._expressions import Expressions
+from ._misuse import check_arguments
 from ._names import canonical
 from ._namespace import Kind, Namespace, Reading
-from ._scope import bare_name
-from ._vocabulary import CLAIM_WORDS, VERDICTS
+from ._tree import Tree, bare_name
+from ._vocabulary import CLAIM_WORDS, FUNCTIONS, VERDICTS
 
 _STATES = ("dfe", "endemic")
 _SUBJECTS = {
@@ -78,7 +79,8 @@ class _ClaimExpressions(Expressions):
     def _call(self, tree: Tree, name: Token, *arguments: Tree) -> Expr:
         word = self._claim_word(tree)
         if word is None:
-            if self.space.get(name) is None and (remedy := did_you_mean(name, CLAIM_WORDS)) and len(name) > 5:
+            unknown = self.space.get(name) is None and name not in FUNCTIONS
+            if unknown and len(name) > 5 and (remedy := did_you_mean(name, CLAIM_WORDS)):
                 self.report.abandon("E201", name, f"unknown function `{name}`", remedy)
             return super()._call(tree, name, *arguments)
         if word == "equilibrium":
@@ -87,7 +89,7 @@ class _ClaimExpressions(Expressions):
             remedy = "write eigenvalues(dfe) == [-2, -0.5 + 1.2i, -0.5 - 1.2i]"
             self.report.abandon("E601", tree, "eigenvalues can only be compared with a list, by ==", remedy)
         count = 0 if word == "R0" else 1
-        self._check_arguments(tree, name, arguments, count, count)
+        check_arguments(self.report, tree, name, arguments, count, count)
         if word in _SUBJECTS:
             return nodes.Query(word, self._subject(word, arguments[0]))
         return nodes.Query(word, *(self._named(argument, "parameter") for argument in arguments))
@@ -126,7 +128,7 @@ class _ClaimExpressions(Expressions):
             for call, values in (parts[::2], parts[::-2]):
                 if self._claim_word(call) == "eigenvalues" and values.data == "list" and values.children:
                     name, *arguments = call.children
-                    self._check_arguments(call, name, arguments, 1, 1)
+                    check_arguments(self.report, call, name, arguments, 1, 1)
                     numbers = [part for value in values.children for part in self._complex(value)]
                     return nodes.Query("eigenvalues", self._subject("eigenvalues", arguments[0]), *numbers)
         return super()._comparison(tree, *parts)

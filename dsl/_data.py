@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from lark import Token, Tree
+from lark import Token
 from sympy import Expr
 
 from . import _ir as ir
@@ -13,13 +13,11 @@ from . import _limits
 from . import _nodes as nodes
 from ._diagnostics import Reporter, counted, did_you_mean, listing
 from ._expressions import Expressions
-from ._matrix import read_array
 from ._namespace import Namespace
 from ._numbers import NumberError, exact
-from ._scope import bare_name
-from ._series import read_series
-from ._table import TableError, TableOptions
+from ._table_options import TableError, TableOptions
 from ._text import TextError, read_bytes
+from ._tree import Tree, bare_name
 
 _FORMAT_OPTIONS = ("decimal", "encoding")
 _SERIES_OPTIONS = ("time", "value", "origin", "dates", *_FORMAT_OPTIONS)
@@ -49,12 +47,9 @@ class DataFiles:
                 raise TextError("it is not a regular file")
             return read_bytes(path, _limits.TABLE_BYTES)
         except (TextError, OSError) as error:
-            remedy = did_you_mean(name, map(_name, self._folder.glob("*.csv")), "a file's name is relative to the spec")
+            beside = [other.name for other in self._folder.glob("*.[cC][sS][vV]")]
+            remedy = did_you_mean(name, beside, "a file's name is relative to the spec")
             raise TableError(f"cannot read {path}: {error}", remedy) from error
-
-
-def _name(path: Path) -> str:
-    return path.name
 
 
 @dataclass(frozen=True)
@@ -76,6 +71,8 @@ def listed_values(tree: Tree, loops: ir.Loops, scope: Expressions, files: DataFi
     if not from_file:
         scope.loops = {}  # each entry stands for one element, so the variables mean nothing in it
         return Listed(tuple(_entries(tree, loops, scope)))
+    from ._matrix import read_array  # most specs read no file, and need not load the reader
+
     file, options = _file_call(tree, ("value", *_FORMAT_OPTIONS) if len(loops) == 1 else _FORMAT_OPTIONS, scope.report)
     with _reading(file, scope.report):
         axes = [(loop.index.name, loop.labels) for loop in loops]
@@ -97,6 +94,8 @@ def _entries(tree: Tree, loops: ir.Loops, scope: Expressions) -> list[Expr]:
 
 
 def build_input(tree: Tree, space: Namespace, files: DataFiles) -> ir.Input:
+    from ._series import read_series
+
     name, call = tree.children
     if call.data != "call" or call.children[0] not in ("linear", "step"):
         remedy = f'write linear("file.csv", time = "day", value = "{name}") or step(...); name a formula of t with let'

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 
-from lark import Token, Tree
+from lark import Token
 
 from . import _ir as ir
 from . import _limits
 from ._expressions import Expressions
 from ._names import canonical
 from ._namespace import Kind, Namespace
-from ._scope import Scope, bare_name
+from ._scope import Scope
+from ._tree import Tree, bare_name
 from ._values import constant
 
 Statements = dict[str, list[Tree]]
@@ -30,7 +31,8 @@ def declare_names(statements: list[Tree], space: Namespace) -> Statements:
         if statement.data == "index":
             with _declaring(statement.children[0], space):
                 space.declare("index", statement.children[0], (_index(statement, space),))
-    for statement in statements:
+    # Flows come last: where one has the name of a parameter, the flow is at fault, and not each use of the parameter.
+    for statement in sorted(statements, key=lambda statement: statement.data == "flows"):
         rule = "events" if statement.data in ("at", "whenever") else str(statement.data)
         entries = by_kind[rule]
         for entry in statement.children if rule in _JOINED else [statement]:
@@ -68,7 +70,7 @@ def _indices(entry: Tree, space: Namespace) -> tuple[ir.Index, ...]:
     indices = []
     for subscript in subscripts.children if subscripts else ():
         index = subscript.children[1] if subscript.data == "binder" else bare_name(subscript)
-        if not isinstance(index, Token) or canonical(index) in space.members and space.get(index) is None:
+        if not isinstance(index, Token) or (canonical(index) in space.members and space.get(index) is None):
             remedy = f"write {name}[age] = [a, b, ...], or {name}[i in age] = (a if i == 1 else b)"
             space.report.abandon("E503", subscript, "a name is declared for whole indices at once", remedy)
         if subscript.data != "binder" and space.get(index) is None:
@@ -112,8 +114,12 @@ def _numbered(name: Token, numbers: range, space: Namespace) -> ir.Index:
 
 def _check_length(name: Token, length: int, space: Namespace) -> None:
     if length > _limits.INDEX_MEMBERS:
-        message = f"`{name}` has {length:.3g} members, more than the limit of {_limits.INDEX_MEMBERS:,}"
+        count = f"{length:,}" if length < 10**15 else "far too many"
+        message = f"`{name}` has {count} members, more than the limit of {_limits.INDEX_MEMBERS:,}"
         space.report.abandon("E901", name, message, "use fewer groups")
+    if length + sum(len(index.labels) for index in space.indices) > _limits.ELEMENTS:
+        message = f"the indices together have more members than the limit of {_limits.ELEMENTS:,}"
+        space.report.stop("E901", name, message, "use fewer groups")
 
 
 def _whole_number(tree: Tree, space: Namespace) -> int:

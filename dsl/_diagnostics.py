@@ -1,6 +1,7 @@
 """Errors and warnings about a spec: how they are collected, and how they read. diagnostics.md explains each code."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -12,11 +13,12 @@ from ._names import closest
 from ._text import printable
 
 _SHOWN_COLUMNS = 100
+_MOST_REPEATS = 3  # of one message on one line
 
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """Lines and columns count from 1. `source` is the line, or the part of a long one that starts at `source_column`."""
+    """Lines and columns count from 1. `source` is the line, or the part of a long one from `source_column`."""
 
     code: str
     message: str
@@ -74,6 +76,8 @@ class Reporter:
         self._lines = text.split("\n")
         self._file = file
         self._found: dict[tuple[int, int, str], Diagnostic] = {}
+        self._repeats: Counter[tuple[int, str, str]] = Counter()
+        self._counts = {"E": 0, "W": 0}
         self.errors = 0
 
     @property
@@ -82,18 +86,23 @@ class Reporter:
 
     def __call__(self, code: str, place: Any, message: str, remedy: str = "") -> None:
         line, column, length = self.locate(place)
-        if (line, column, code) in self._found:
-            return
         self.errors += code.startswith("E")
-        if self.errors > _limits.ERRORS:
-            code, message, remedy = "E901", f"stopped after {_limits.ERRORS} errors", "mend those, and check again"
+        self._repeats[line, message, remedy] += 1
+        if (line, column, code) in self._found or self._repeats[line, message, remedy] > _MOST_REPEATS:
+            return
+        self._counts[code[0]] += 1
+        if (excess := self._counts[code[0]] - _limits.REPORTED) > 1:
+            return
+        if excess > 0:
+            message = f"stopped at the limit of {_limits.REPORTED} {'errors' if code[0] == 'E' else 'warnings'}"
+            code, remedy = f"{code[0]}901", "mend those, and check again"
         text = self._lines[line - 1]
         start = 0 if len(text) <= _SHOWN_COLUMNS else max(0, column - _SHOWN_COLUMNS // 2)
         source = printable(text[start : start + _SHOWN_COLUMNS + 1], _SHOWN_COLUMNS).rstrip()
         self._found[line, column, code] = Diagnostic(
             code, printable(message, 400), printable(remedy, 400), self._file, line, column, length, source, start + 1
         )
-        if self.errors > _limits.ERRORS:
+        if excess > 0 and code == "E901":
             raise SpecError(self.diagnostics)
 
     def abandon(self, code: str, place: Any, message: str, remedy: str = "") -> NoReturn:

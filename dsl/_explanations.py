@@ -1,4 +1,4 @@
-"""The entries of diagnostics.md, which is also a page of the manual."""
+"""The entries of diagnostics.md, for `epi explain`."""
 
 import re
 from pathlib import Path

@@ -2,20 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import sympy
-from lark import Token, Tree
+from lark import Token
 from sympy import Expr
 
 from . import _ir as ir
 from . import _limits
 from . import _nodes as nodes
-from ._diagnostics import counted, listing
+from ._diagnostics import listing
+from ._misuse import check_arguments, refuse_call, refuse_name
 from ._names import canonical
 from ._namespace import Declared, Namespace, Reading
 from ._numbers import NumberError, exact
-from ._scope import Scope, bare_name
-from ._vocabulary import CLAIM_WORDS, FILE_FUNCTIONS, FUNCTIONS, RECIPROCALS, SYNONYMS
+from ._scope import Scope
+from ._tree import Tree, bare_name
+from ._vocabulary import FUNCTIONS, RECIPROCALS, SYNONYMS
 
 FAULTY = nodes.symbol("?")  # stands for whatever had an error, so that the rest is still checked
 CONSTANTS = {"pi": sympy.pi, "inf": sympy.oo}
@@ -60,10 +63,9 @@ class Expressions(Scope):
 
     def subscript(self, tree: Tree, index: ir.Index, checked: bool = True) -> Expr:
         name = bare_name(tree)
-        if name and canonical(name) not in self.loops and not self.label(name, index):
-            if self.space.get(name) is None and canonical(name) not in self.arguments:
-                remedy = f"bind it with `{name} in {index.name}`, or name a member: {listing(index.labels)}"
-                self.space.unknown(name, f"member of `{index.name}` or index variable", index.labels, remedy)
+        if name and not self.knows(name) and not self.label(name, index):
+            remedy = f"bind it with `{name} in {index.name}`, or name a member: {listing(index.labels)}"
+            self.space.unknown(name, f"member of `{index.name}` or index variable", index.labels, remedy)
         value = self._among(index, tree)
         if value.has(FAULTY) or any(condition.has(FAULTY) for condition, _ in self.guards if not value.is_Symbol):
             self.report.abandon_quietly()
@@ -127,20 +129,11 @@ class Expressions(Scope):
             return nodes.TIME
         if key in CONSTANTS:
             return CONSTANTS[key]
-        if (label := self.label(name, None)) is not None:
-            return label
-        known = [*self.space.names("compartment", "parameter", "let", "input"), *map(str, self.arguments.values())]
-        remedy = "declare it in parameters { ... } or compartments { ... }, or with let"
-        if factors := _as_product(key, {canonical(other): other for other in known}):
-            known, remedy = [], f"for a product, write {'*'.join(factors)}"
-        elif key in ("e", "time", "R0"):
-            known, remedy = (
-                [],
-                {"e": "write exp(x) for e^x", "time": "time is t", "R0": f"outside a claim, {remedy}"}[key],
-            )
-        self.space.unknown(name, "name", known, remedy)
+        if (label := self.label(name, None)) is None:
+            refuse_name(self, name)
+        return label
 
-    def _sum(self, tree: Tree, first: Tree, *rest: Tree) -> Expr:
+    def _sum(self, tree: Tree, first: Tree, *rest: Any) -> Expr:
         terms = [self.number(first)]
         terms += (self._signed(tree, sign, term) for sign, term in zip(rest[::2], rest[1::2], strict=True))
         return nodes.add(*terms)
@@ -159,7 +152,7 @@ class Expressions(Scope):
     def _power(self, tree: Tree, base: Tree, exponent: Tree) -> Expr:
         return nodes.power(self.number(base), self.number(exponent))
 
-    def _comparison(self, tree: Tree, *parts: Tree) -> Expr:
+    def _comparison(self, tree: Tree, *parts: Any) -> Expr:
         # In `i == a`, the name `a` is first looked for among the members that `i` runs over.
         names = [canonical(name) for part in parts[::2] if (name := bare_name(part))]
         index = next((self.loops[name].index for name in names if name in self.loops), None)
@@ -225,52 +218,17 @@ class Expressions(Scope):
         key = canonical(name)
         declared = self.space.declared.get(key)
         build: Callable[..., Expr]
+        arity: tuple[int, int | None]
         if declared and declared.kind == "function":
             self.reading.names.setdefault(declared.name, name)
             build, key, arity = nodes.Call, declared.name, (declared.arguments, declared.arguments)
         elif key in FUNCTIONS:
             build, arity = _builtin, FUNCTIONS[key]
         else:
-            return self._not_a_function(name, arguments)
+            refuse_call(self, name, arguments)
         values = [self.number(argument) for argument in arguments]
-        self._check_arguments(tree, name, arguments, *arity)
+        check_arguments(self.report, tree, name, arguments, *arity)
         return build(key, *values)
-
-    def _check_arguments(
-        self, tree: Tree, name: Token, arguments: Sequence[Tree], fewest: int, most: int | None
-    ) -> None:
-        commas = [comma for pair in pairwise(arguments) if (comma := _decimal_comma(*pair))]
-        remedy = f"write {'.'.join(commas[0])}, not {','.join(commas[0])}" if commas else ""
-        if not fewest <= len(arguments) <= (len(arguments) if most is None else most):
-            wanted = counted(fewest, "argument") if most == fewest else f"{fewest} or {most or 'more'} arguments"
-            message = f"`{name}` takes {wanted}, but {len(arguments)} given"
-            self.report.abandon("E302", tree, message, remedy or f"give it {wanted}")
-        if commas and len(arguments) > fewest:
-            message = f"`{','.join(commas[0])}` is read as two arguments, but it looks like a decimal comma"
-            self.report("W101", commas[0][0], message, f"{remedy}; or put a space after the comma")
-
-    def _not_a_function(self, name: Token, arguments: Sequence[Tree]) -> Expr:
-        key = canonical(name)
-        declared = self.space.get(name)
-        if declared or key in self.arguments or key in self.loops or key == "t":
-            remedy = f"for a product, write {name}*(...)"
-            if declared and declared.indices:
-                remedy = f"subscripts take square brackets: {name}[...]"
-            elif len(arguments) == 1 and bare_name(arguments[0]) == "t":
-                remedy = f"write {name} alone: it is always taken at the current time"
-            self.report.abandon("E106", name, f"`{name}` is not a function", remedy)
-        if key in CLAIM_WORDS:
-            self.report.abandon("E601", name, f"`{name}(...)` can stand only in a claim", "give the value as a formula")
-        if key in FILE_FUNCTIONS:
-            remedy = 'write pop[age] = csv("file.csv") or input x = linear("file.csv"); a step in time is (1 if t > 5 else 0)'
-            self.report.abandon(
-                "E205", name, f"`{name}(...)` reads a file, and cannot be part of an expression", remedy
-            )
-        if key == "sum":
-            self.report.abandon("E302", name, "`sum` needs a `for`", "write sum(I[i] for i in age)")
-        self.space.unknown(
-            name, "function", [*self.space.names("function"), *FUNCTIONS], f"define it: fn {name}(x) = ..."
-        )
 
     def _string(self, tree: Tree, text: Token) -> Expr:
         if (label := self.label(text, self._labels_of)) is None:
@@ -304,28 +262,3 @@ def _builtin(name: str, *values: Expr) -> Expr:
     if name in RECIPROCALS:
         return nodes.multiply(sympy.S.One, nodes.reciprocal(nodes.Builtin(RECIPROCALS[name], *values)))
     return nodes.power(*values) if name == "pow" else nodes.Builtin(SYNONYMS.get(name, name), *values)
-
-
-def _decimal_comma(left: Tree, right: Tree) -> tuple[Token, Token] | None:
-    """The digits on either side of the comma between two arguments, if nothing else parts them."""
-    if (left.meta.end_line, left.meta.end_column + 1) != (right.meta.line, right.meta.column):
-        return None
-    ends = []
-    for part, side in ((left, -1), (right, 0)):
-        while isinstance(part, Tree) and part.data in ("sum", "product", "power", "signed", "number"):
-            part = part.children[side]
-        ends.append(part)
-    whole, fraction = ends
-    return (whole, fraction) if all(isinstance(end, Token) and end.isdigit() for end in ends) else None
-
-
-def _as_product(name: str, known: dict[str, str]) -> list[str]:
-    """`betaSI` as `beta`, `S` and `I`, taking the longest known name each time."""
-    factors = []
-    while name and len(factors) < 6:
-        length = next((n for n in range(min(len(name), 30), 0, -1) if name[:n] in known), 0)
-        if not length:
-            return []
-        factors.append(known[name[:length]])
-        name = name[length:]
-    return [] if name else factors

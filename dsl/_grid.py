@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ._errors import EpiError
+from ._table_options import TableError, TableOptions
 from ._text import TextError, decode
 
 SAMPLE_ROWS = 200  # the layout of a file is judged from its start
@@ -23,39 +23,6 @@ _VALUE = re.compile(
       | (\w+,?\ )?(\d+\w{0,2}[-./ ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-./ ]+\d[\w, :]*""",
     re.VERBOSE | re.IGNORECASE,
 )
-
-
-class TableError(EpiError):
-    """A table cannot be read, or can be read in more ways than one."""
-
-    def __init__(self, cause: str, remedy: str) -> None:
-        super().__init__(cause, remedy)
-        self.cause = cause
-        self.remedy = remedy
-
-    def __str__(self) -> str:
-        return f"{self.cause}; {self.remedy}"
-
-
-@dataclass(frozen=True)
-class TableOptions:
-    """What settles an ambiguous file, and how the user writes such an option."""
-
-    dates: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    spelling: str = '{name}="{value}"'
-
-    def __post_init__(self) -> None:
-        for name, value, allowed in (
-            ("dates", self.dates, ("dmy", "mdy", "ymd")),
-            ("decimal", self.decimal, (".", ",")),
-        ):
-            if value is not None and value not in allowed:
-                raise TableError(f"{value!r} is no value for {name}", f"give {self.spell(name, *allowed)}")
-
-    def spell(self, name: str, *values: str) -> str:
-        return " or ".join(self.spelling.format(name=name, value=value) for value in values)
 
 
 class Row(NamedTuple):
@@ -148,7 +115,7 @@ def _without_comments(rows: list[Row], delimiter: str) -> list[Row]:
 
 
 def _delimiter(text: str, options: TableOptions, several_columns: bool) -> str:
-    scores = {}
+    scores: dict[str, int] = {}
     for delimiter in filter(text.__contains__, _DELIMITERS):
         rows: list[Row] = []
         with suppress(csv.Error):  # the sample may end inside a quote

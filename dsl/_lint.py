@@ -1,7 +1,7 @@
 """Warnings about a model that has no errors."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
 from sympy import Expr
@@ -11,6 +11,7 @@ from . import _nodes as nodes
 from ._arithmetic import Value, evaluate, operands
 from ._dependencies import Dependencies, reached
 from ._diagnostics import counted
+from ._indexing import index_bounds
 from ._namespace import Namespace
 
 _FOLLOWED = 20  # lets and functions inside one another; a rate that lies deeper gets no warning
@@ -24,6 +25,7 @@ def lint(model: ir.Model, space: Namespace, dependencies: Dependencies) -> None:
     _unused_names(model, space, dependencies)
     _constant_compartments(model, space)
     _stale_defaults(model, space, readers)
+    _stale_scenarios(model, space, dependencies)
     _lasting_outflows(model, space, readers)
 
 
@@ -66,9 +68,45 @@ def _stale_defaults(model: ir.Model, space: Namespace, readers: Mapping[str, lis
                 space.report("W403", entry.place, message, remedy)
 
 
+def _stale_scenarios(model: ir.Model, space: Namespace, dependencies: Dependencies) -> None:
+    """`beta = 2*beta` can mean nothing but the default, so an entry may read its own target."""
+    parameters = {parameter.name for parameter in model.parameters}
+    for scenario in model.scenarios:
+        targets = defaultdict(list)
+        for entry in scenario.assignments:
+            targets[entry.target.name].append(entry.target)
+        for entry in scenario.assignments:
+            for read in _names_read(entry.value):
+                behind = reached(dependencies.reads.get(read.name, ()), dependencies.reads)
+                stale = sorted(behind & parameters & targets.keys() - {entry.target.name})
+                if read != entry.target and any(_may_be(read, target) for target in targets.get(read.name, ())):
+                    stale = [read.name]
+                if stale:
+                    through = "" if stale[0] == read.name else f", through `{read.name}`,"
+                    message = (
+                        f"this reads{through} the default of `{stale[0]}`, not the value that `{scenario.name}` sets"
+                    )
+                    remedy = f"write that value here; or put the formula where `{entry.target.name}` is declared"
+                    space.report("W406", entry.place, message, remedy)
+
+
+def _names_read(expression: Expr) -> Iterator[Expr]:
+    if expression.is_Symbol or isinstance(expression, nodes.Element | nodes.Call):
+        yield expression
+    for operand in operands(expression):
+        yield from _names_read(operand)
+
+
+def _may_be(read: Expr, target: Expr) -> bool:
+    """Whether two uses of one name can be the same element."""
+    pairs = ((index_bounds(a, {}), index_bounds(b, {})) for a, b in zip(operands(read), operands(target), strict=True))
+    return all(a is None or b is None or a == b for a, b in pairs)
+
+
 def _lasting_outflows(model: ir.Model, space: Namespace, readers: Mapping[str, list[str]]) -> None:
     floored = {c.name for c in model.compartments if c.range is None or c.range.low == 0}
-    definitions = {record.name: record for record in (*model.lets, *model.functions)}
+    records: tuple[ir.Let | ir.Function, ...] = (*model.lets, *model.functions)
+    definitions = {record.name: record for record in records}
     for flow in model.flows:
         for source in dict.fromkeys(term.compartment for term in flow.sources):
             taken, returned = (

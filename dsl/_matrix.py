@@ -8,9 +8,10 @@ import math
 from collections.abc import Sequence
 
 from ._cell_numbers import Cell, plain_numbers
-from ._grid import Grid, Row, TableError, TableOptions, is_missing, is_value, read_grid
+from ._grid import Grid, Row, is_missing, is_value, read_grid
 from ._names import canonical
 from ._table import loose, read_table
+from ._table_options import TableError, TableOptions
 from ._text import printable
 
 Axis = tuple[str, Sequence[str]]  # an index's name and labels

@@ -12,11 +12,18 @@ RESERVED = frozenset(
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon phi chi psi omega"  # noqa: E501
 GREEK_LETTERS = dict(zip(_GREEK.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
 GREEK_LETTERS |= {name.capitalize(): letter.upper() for name, letter in GREEK_LETTERS.items()}
-_SPELLED_OUT = str.maketrans({letter: name for name, letter in GREEK_LETTERS.items()} | {"ς": "sigma", " ": None})
+# Greek and Cyrillic letters that no reader can tell from Latin ones, and Latin ones that stand in for Greek.
+_LOOK_ALIKES = {
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΥΧο" + "АВЕКМНОРСТХаеорсух", "ABEZHIKMNOPTYXo" + "ABEKMHOPCTXaeopcyx", strict=True)),
+    **{"ς": "sigma", "∆": "Delta", "ɑ": "alpha", "ɣ": "gamma", "ɛ": "epsilon", "ɸ": "phi", "Ʌ": "Lambda"},
+}
+_SPELLED_OUT = str.maketrans({letter: name for name, letter in GREEK_LETTERS.items()} | _LOOK_ALIKES | {" ": ""})
 
 
 def canonical(name: str) -> str:
     """The key under which `ρ₁`, `ρ1` and `rho1` are one name, as are `C[a, b]` and `C[a,b]`."""
+    if name.startswith("ß"):  # no word starts with it, and Windows-1252 has no other beta
+        name = f"β{name[1:]}"
     return unicodedata.normalize("NFKC", name).translate(_SPELLED_OUT)
 
 

@@ -148,7 +148,7 @@ class _Printer:
         text = target.name
         if isinstance(target, nodes.Element):
             unbound = {loop.variable: self.binder(loop) for loop in assignment.loops}
-            text += f"[{', '.join(unbound.pop(part, None) or write(part) for part in target.operands)}]"
+            text += f"[{', '.join(unbound.pop(part, '') or write(part) for part in target.operands)}]"
         return f"{text}{mark} = {self.value(assignment.value, assignment.loops, '  ')}"
 
     def assignments(self, head: str, assignments: Iterable[ir.Assignment]) -> list[str]:

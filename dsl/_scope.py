@@ -3,7 +3,7 @@
 import math
 
 import sympy
-from lark import Token, Tree
+from lark import Token
 from sympy import Expr
 
 from . import _ir as ir
@@ -13,13 +13,7 @@ from ._diagnostics import counted
 from ._indexing import Box, Guard, TooIntricate, find_escape, index_bounds, index_value
 from ._names import canonical
 from ._namespace import Declared, Namespace, has_names, last_member
-
-
-def bare_name(tree: Tree | Token | None) -> Token | None:
-    """The name, if the tree is nothing else."""
-    while isinstance(tree, Tree) and tree.data == "group":
-        tree = tree.children[0]
-    return tree.children[0] if isinstance(tree, Tree) and tree.data == "reference" and not tree.children[1] else None
+from ._tree import Tree, bare_name
 
 
 def whole_loop(variable: str, index: ir.Index) -> ir.Loop:
@@ -39,6 +33,10 @@ class Scope:
     def box(self) -> Box:
         return {loop.variable: (loop.first, loop.last) for loop in self.loops.values()}
 
+    def knows(self, name: Token) -> bool:
+        key = canonical(name)
+        return key in self.loops or key in self.arguments or key in self.space.declared
+
     def binds(self, tree: Tree) -> bool:
         """Whether a subscript on the left of an entry opens a loop: `i in age`, or `age` alone."""
         name = bare_name(tree)
@@ -52,7 +50,7 @@ class Scope:
         key = canonical(name)
         self.space.refuse_time(name)
         hidden = self.space.get(name)
-        if hidden or key in self.loops or key in self.arguments or key in self.space.members:
+        if self.knows(name) or key in self.space.members:
             what = f"the {hidden.kind} declared on line {hidden.place.line}" if hidden else "a name that is in use here"
             self.report("E204", name, f"the index variable `{name}` would shadow {what}", "choose another letter")
         if isinstance(domain, Token):
@@ -81,14 +79,18 @@ class Scope:
         return loop
 
     def _span(self, variable: Token, span: Tree, dimension: ir.Index | None) -> ir.Loop:
-        """`i in 2..16` or `i in adult..senior`: part of the subscript's own index, or of the first that has both ends."""
+        """`i in 2..16` or `i in adult..senior`: part of the subscript's index, or of the first that has both ends."""
         for index in [dimension] if dimension else sorted(self.space.indices, key=has_names):
             first, last = (self._member_number(end, index) for end in span.children)
             if first is not None and last is not None and index.first <= first <= last <= last_member(index):
                 return ir.Loop(nodes.symbol(variable.value), index, first, last)
         owner = f"`{dimension.name}`" if dimension else "any index"
         message = f"`{self.report.quote(span)}` is no part of {owner}"
-        self.report.abandon("E504", span, message, "give two members of one index, the earlier one first")
+        remedy = "give two members of one index, the earlier one first"
+        for end, sign in zip(span.children, (">=", "<="), strict=True):
+            if loop := self.loops.get(canonical(end)):
+                remedy = f"its ends are fixed; write for {variable} in {loop.index.name} if {variable} {sign} {end}"
+        return self.report.abandon("E504", span, message, remedy)
 
     def _member_number(self, token: Token, index: ir.Index) -> int | None:
         if token.type == "NUMBER":

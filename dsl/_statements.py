@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 import sympy
-from lark import Tree
 
 from . import _ir as ir
 from . import _nodes as nodes
@@ -16,6 +15,7 @@ from ._expressions import FAULTY, Expressions
 from ._flows import build_flow
 from ._names import canonical, package_name
 from ._namespace import Namespace
+from ._tree import Tree
 from ._values import constant
 
 _Record = TypeVar("_Record")

@@ -1,9 +1,10 @@
 """Rules about the model as a whole."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from . import _ir as ir
 from . import _limits
+from ._diagnostics import Reporter
 from ._namespace import Namespace
 
 
@@ -24,9 +25,15 @@ def check_structure(model: ir.Model, space: Namespace, statements: Collection[st
         if (name := infection.target.name) not in model.infected and "infected" not in space.doubtful:
             message = f"new infections enter `{name}`, which is not among the infected compartments"
             report("E407", infection.place, message, f"write infected {', '.join((*model.infected, name))}")
-    for records, what in ((model.compartments, "states"), (model.parameters, "parameters")):
-        total = 0
-        for record in records:
-            if (total := total + ir.size(record.loops)) > _limits.ELEMENTS:
-                message = f"the model has more {what} than the limit of {_limits.ELEMENTS:,}"
-                report.stop("E901", record.place, message, "use fewer or smaller indices")
+    _check_count(model.compartments, "states", _limits.ELEMENTS, report)
+    _check_count(model.parameters, "parameters", _limits.ELEMENTS, report)
+    _check_count(model.lets, "elements of lets", _limits.COMPUTED_ELEMENTS, report)
+    _check_count(model.flows, "flows", _limits.COMPUTED_ELEMENTS, report)
+
+
+def _check_count(records: Iterable[ir.Quantity | ir.Let | ir.Flow], what: str, limit: int, report: Reporter) -> None:
+    total = 0
+    for record in records:
+        if (total := total + ir.size(record.loops)) > limit:
+            message = f"the model has more {what} than the limit of {limit:,}"
+            report.stop("E901", record.place, message, "use fewer or smaller indices")

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from lark import Lark, Token, Tree, UnexpectedToken
+from lark import Lark, Token, UnexpectedToken
 
 from ._diagnostics import Reporter
 from ._layout import lay_out
 from ._names import canonical
-from ._syntax_errors import explain_syntax_error
 from ._tokens import retyped, tokenize, touching
+from ._tree import Tree
 
 _DEPTH = {"{": 1, "}": -1}
 
@@ -37,6 +37,7 @@ def _grammar() -> tuple[Lark, dict[str, str]]:
         lexer="basic",
         start=["spec", "formula"],
         propagate_positions=True,
+        tree_class=Tree,
         # The tables are kept like bytecode, and trusted like it. Lark builds them anew if they are stale or damaged.
         cache=str(folder / "__pycache__" / "grammar.tables"),
     )
@@ -46,7 +47,8 @@ def _grammar() -> tuple[Lark, dict[str, str]]:
 class _Parser:
     """Lark's parser, fed token by token, with a way back to the end of the last good entry."""
 
-    def __init__(self, start: str) -> None:
+    def __init__(self, start: str, report: Reporter) -> None:
+        self._report = report
         grammar, self._terminals = _grammar()
         self._lark = grammar.parse_interactive("", start=start)
         self._state = self._lark.parser_state
@@ -66,14 +68,18 @@ class _Parser:
     def go_back(self, mark: tuple[list, list]) -> None:
         self._state.state_stack[:], self._state.value_stack[:] = mark
 
-    def expected(self, error: UnexpectedToken) -> set[str]:
+    def explain(
+        self, error: UnexpectedToken, entry: list[Token], at: int, before: list[Token], block: str | None
+    ) -> None:
+        from ._syntax_errors import Fault, explain  # a sound spec need not load it
+
         spellings = {name: spelling for spelling, name in self._terminals.items()}
-        return {spellings.get(name, name) for name in error.expected}
+        self._report(*explain(Fault(entry, at, before, block, {spellings.get(name, name) for name in error.expected})))
 
 
 def parse_statements(text: str, report: Reporter) -> Syntax:
     tokens = lay_out(tokenize(text, report), report)
-    parser = _Parser("spec")
+    parser = _Parser("spec", report)
     doubtful: set[str] = set()
     braces: list[bool] = []  # for each open brace, whether it is a statement's block
     mark, start, statement, position = parser.mark(), 0, "", 0
@@ -89,8 +95,7 @@ def parse_statements(text: str, report: Reporter) -> Syntax:
             entry = tokens[start : position + 1]
             if all(part.type != "BAD" for part in entry[: fault - start + 1]):
                 before = tokens[max(0, start - 2) : start]
-                block = statement if in_block else None
-                explain_syntax_error(entry, fault - start, before, block, parser.expected(error), report)
+                parser.explain(error, entry, fault - start, before, statement if in_block else None)
             if not in_block or statement in ("compartments", "parameters"):
                 doubtful.update(_declared_in(entry, in_block))
             parser.go_back(mark)
@@ -136,11 +141,11 @@ def parse_formula(text: str, report: Reporter) -> Tree:
     report.raise_errors()
     if not tokens:
         report.stop("E104", None, "the expression is empty", "write a name, a number or a formula")
-    parser = _Parser("formula")
+    parser = _Parser("formula", report)
     for position, token in enumerate(tokens):
         try:
             parser.feed(token)
         except UnexpectedToken as error:
-            explain_syntax_error(tokens, position, [], "formula", parser.expected(error), report)
+            parser.explain(error, tokens, position, [], "formula")
             report.raise_errors()
     return parser.finish().children[0]

@@ -1,12 +1,11 @@
 """What to say about a token that the parser did not expect: the usual slips by name, and else what would fit."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import takewhile
 
 from lark import Token
 
-from ._diagnostics import Reporter, did_you_mean, listing
+from ._diagnostics import did_you_mean, listing
 from ._names import RESERVED
 from ._tokens import touching
 
@@ -43,12 +42,24 @@ _Finding = tuple[str, Token, str, str]  # code, place, message, remedy
 
 
 @dataclass(frozen=True)
-class _Fault:
+class Fault:
+    """`entry[position]` was not expected. `before` precedes the entry, which is a statement if `block` is None."""
+
     entry: list[Token]
     position: int
     before: list[Token]
     block: str | None
     expected: set[str]
+
+    @property
+    def kinds(self) -> list[str]:
+        return [token.type for token in self.entry[: self.position]]
+
+    @property
+    def in_condition(self) -> bool:
+        """Whether it lies in the condition of a claim or an event."""
+        word = self.entry[0] if self.block is None else None
+        return (word == "whenever" and self.position > 1) or (word == "claim" and ":" in self.kinds)
 
     def near(self, offset: int) -> Token:
         """A token beside the unexpected one, or an empty one where there is none."""
@@ -58,15 +69,12 @@ class _Fault:
         return self.before[position] if -len(self.before) <= position < 0 else Token("", "")
 
 
-def explain_syntax_error(
-    entry: list[Token], position: int, before: list[Token], block: str | None, expected: set[str], report: Reporter
-) -> None:
-    """Report `entry[position]`. `before` precedes the entry, which is a statement if `block` is None."""
-    fault = _Fault(entry, position, before, block, expected)
-    report(*next(finding for rule in _RULES if (finding := rule(fault))))
+def explain(fault: Fault) -> _Finding:
+    rules = _decimal_comma, _reserved_word, _unknown_statement, _other_notation, _missing_operator, _known_slip
+    return next(filter(None, (rule(fault) for rule in rules)), None) or _anything_else(fault)
 
 
-def _decimal_comma(fault: _Fault) -> _Finding | None:
+def _decimal_comma(fault: Fault) -> _Finding | None:
     # The parser stumbles on the comma or, where that ends an entry, somewhere in the rest of the number.
     for shift in (0, -1 - fault.position):
         whole, comma, fraction = (fault.near(shift + offset) for offset in (-1, 0, 1))
@@ -90,7 +98,7 @@ def _joined_by_comma(left: Token, comma: Token, right: Token) -> bool:
     return kinds == ("NUMBER", ",", "NUMBER") and left.isdigit() and touching(left, comma) and touching(comma, right)
 
 
-def _reserved_word(fault: _Fault) -> _Finding | None:
+def _reserved_word(fault: Fault) -> _Finding | None:
     for offset in (0, -1):
         word, after = fault.near(offset), fault.near(offset + 1)
         if word.type in RESERVED and (
@@ -103,7 +111,7 @@ def _reserved_word(fault: _Fault) -> _Finding | None:
     return None
 
 
-def _unknown_statement(fault: _Fault) -> _Finding | None:
+def _unknown_statement(fault: Fault) -> _Finding | None:
     word = fault.near(0)
     if fault.block is not None or fault.position > 0:
         return None
@@ -122,14 +130,11 @@ def _unknown_statement(fault: _Fault) -> _Finding | None:
     return "E104", word, f"{_describe(word)} does not start a statement", remedy
 
 
-def _missing_operator(fault: _Fault) -> _Finding | None:
+def _missing_operator(fault: Fault) -> _Finding | None:
     left, right = fault.near(-1), fault.near(0)
     if left.type not in _VALUE_ENDS or right.type not in _VALUE_STARTS:
         return None
-    in_expression = any(token.type in ("=", "@") for token in fault.entry[: fault.position])
-    if not (
-        in_expression or fault.block == "formula" or (fault.block is None and fault.entry[0] in ("claim", "whenever"))
-    ):
+    if not (fault.block == "formula" or fault.in_condition or {"=", "@"} & set(fault.kinds)):
         return None
     if fault.block and fault.near(1).type in ("=", ":", "->", "'"):
         return "E104", right, "two entries stand on one line", f"put a comma before {right}"
@@ -141,36 +146,63 @@ def _missing_operator(fault: _Fault) -> _Finding | None:
     return "E106", right, f"an operator is missing between `{left}` and `{right}`", remedy
 
 
-def _known_slip(fault: _Fault) -> _Finding | None:
-    token, previous = fault.near(0), fault.near(-1)
-    kinds = [part.type for part in fault.entry[: fault.position]]
-    if token.type == "=" and (
-        {"if", "when"} & {*kinds} or (fault.block is None and fault.entry[0] in ("claim", "whenever"))
+def _other_notation(fault: Fault) -> _Finding | None:
+    """Habits from papers and from other languages."""
+    token, previous, kinds = fault.near(0), fault.near(-1), fault.kinds
+    ahead = [fault.near(offset) for offset in range(3)]
+    in_ends = fault.block == "flows" and "@" not in kinds
+    if (
+        ahead in (["(", "t", ")"], ["(", "0", ")"])
+        and fault.block in ("compartments", "equations")
+        and "=" not in kinds
     ):
+        message, remedy = "a compartment is named without an argument", f"leave out {''.join(ahead)}"
+    elif token.type == "'" and "STRING" in fault.expected and "'" in fault.entry[fault.position + 1 :]:
+        message, remedy = "text needs double quotes", 'write "text"'
+    elif token.type == previous.type == "/":
+        message, remedy = "`//` has no meaning here", "start a comment with #; for whole division write floor(a/b)"
+    elif in_ends and token.type == "<":
+        message, remedy = "a flow has one direction", "write each direction as a flow of its own, with ->"
+    elif in_ends and token.type in ("=", "-") and fault.near(1).type in (">", "->"):
+        message, remedy = "this is not the arrow of a flow", "write ->"
+    elif in_ends and previous == "0" and token.type in ("->", "@"):
+        token, message, remedy = previous, "`0` is no compartment", "leave that side of the arrow empty: -> S @ rate"
+    elif token.type == "if" and "NUMBER" in fault.expected and "piecewise" not in kinds:
+        message, remedy = "the value stands before its `if`", "write x if condition else y"
+    elif token.type == "(" and fault.near(-2).type == ".":
+        token, message, remedy = fault.near(-3), "functions belong to no module", f"write {previous}(...) alone"
+    elif token.type == "[" and previous.type == "]":
+        message, remedy = "all subscripts stand in one pair of brackets", "write C[i, j]"
+    elif token.type in ("+", "-", "*", "/") and fault.near(1).type == "=" and fault.block in ("at", "whenever"):
+        message, remedy = f"there is no `{token}=`", f"write {fault.entry[0]} = {fault.entry[0]} {token} ..."
+    else:
+        return None
+    return "E104", token, message, remedy
+
+
+def _known_slip(fault: Fault) -> _Finding | None:
+    token, kinds = fault.near(0), fault.kinds
+    in_piecewise = "piecewise" in kinds and kinds.count("{") > kinds.count("}")
+    if token.type == "=" and ("if" in kinds or fault.in_condition):
         return "E104", token, "`=` does not compare", "write ==, <= or >="
-    if token.type == "'" and "STRING" in fault.expected and previous.type not in _VALUE_ENDS:
-        return "E104", token, "text needs double quotes", 'write "text"'
-    if token.type == "/" and previous.type == "/":
-        return "E104", token, "`//` has no meaning here", "start a comment with #; for whole division write floor(a/b)"
-    if token.type == "<" and fault.block == "flows" and "@" not in kinds:
-        return "E104", token, "a flow has one direction", "write each direction as a flow of its own, with ->"
     if fault.block == "flows" and "->" in kinds and all(part.type != "@" for part in fault.entry):
         return "E104", token, "this flow has no `@` before its rate", _ENTRIES["flows"]
     if token.type == "_END" and fault.block in ("compartments", "parameters") and "=" in fault.expected:
         return "E104", fault.entry[0], f"`{fault.entry[0]}` has no value", _ENTRIES[str(fault.block)]
     if token.type in ("_END", ")") and "else" in fault.expected and "if" in kinds and "piecewise" not in kinds:
         return "E104", token, "this `if` has no `else`", "write x if condition else y"
-    if (
-        "piecewise" in kinds
-        and kinds.count("{") > kinds.count("}")
-        and token.type in ("_END", "else", "*", "/", "and", "or")
-    ):
-        remedy = "write `value if condition` on each line, and `value otherwise` on the last; to go on, end a line with an operator"  # noqa: E501
-        return "E104", token, "this case of piecewise is not complete", remedy
+    if in_piecewise and token.type in ("_END", "else", "*", "/", "and", "or"):
+        remedy = "write `value if condition` on each line, and `value otherwise` on the last"
+        return (
+            "E104",
+            token,
+            "this case of piecewise is not complete",
+            f"{remedy}; to go on, end a line with an operator",
+        )
     return None
 
 
-def _anything_else(fault: _Fault) -> _Finding:
+def _anything_else(fault: Fault) -> _Finding:
     token, expected = fault.near(0), fault.expected
     if fault.block is None:
         remedy = f"write it like this: {_STATEMENTS.get(fault.entry[0], '')}"
@@ -194,13 +226,3 @@ def _describe(token: Token) -> str:
 
 def _spanning(first: Token, last: Token) -> Token:
     return Token(first.type, first.value, 0, first.line, first.column, last.end_line, last.end_column, 0)
-
-
-_RULES: tuple[Callable[[_Fault], _Finding | None], ...] = (
-    _decimal_comma,
-    _reserved_word,
-    _unknown_statement,
-    _missing_operator,
-    _known_slip,
-    _anything_else,
-)

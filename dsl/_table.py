@@ -10,8 +10,9 @@ from pathlib import Path
 from . import _limits
 from ._cell_dates import looks_like_dates, read_dates
 from ._cell_numbers import Cell, plain_numbers
-from ._grid import SAMPLE_ROWS, Grid, Row, TableError, TableOptions, is_missing, read_grid
+from ._grid import SAMPLE_ROWS, Grid, Row, is_missing, read_grid
 from ._names import canonical, closest
+from ._table_options import TableError, TableOptions
 from ._text import TextError, printable, read_bytes
 
 __all__ = ["Table", "TableError", "TableOptions", "loose", "read_table"]

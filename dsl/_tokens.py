@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 from lark import Token
 
+from . import _limits
 from ._diagnostics import Reporter
 from ._names import RESERVED, canonical
 
@@ -27,8 +28,9 @@ _SPELLINGS = {
 }
 _SIGNS = {sign: sign for sign in (*"+*/^=<>()[]{},:@.'±", "..", "<=", ">=", "==", "!=", "->")}
 _SIGNS |= {spelling: sign for sign, spellings in _SPELLINGS.items() for spelling in spellings}
-_SIGNS |= {"**": "^", "−>": "->", "–>": "->"}
-_LETTER = rf"[^\W{_RAISED}ˆʹ]"
+_SIGNS |= {chr(ord(sign) + 0xFEE0): sign for sign in "+*/^=<>()[]{},:@"}  # the full-width forms
+_SIGNS |= {"**": "^", "−>": "->", "–>": "->", "—>": "->"}
+_LETTER = rf"(?:[^\W{_RAISED}ˆʹ]|∆)"
 _TOKEN = re.compile(
     rf"""(?P<space>[\s\u200b-\u200f\u2060\u00ad]+|\#.*)
       | (?P<NUMBER>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+{re.escape(_MINUS)}]?[0-9]+)?)
@@ -69,6 +71,9 @@ def tokenize(text: str, report: Reporter) -> list[Token]:
                 start, end = match.start() + 1, match.end() + 1
                 place = Token("BAD", match[0], 0, number, start, number, end, 0)
                 tokens += (retyped(place, *meaning) for meaning in _read(str(match.lastgroup), place, report))
+                if len(tokens) > _limits.TOKENS:
+                    message = f"the spec has more names, numbers and signs than the limit of {_limits.TOKENS:,}"
+                    report.stop("E901", place, message, "use an index for what repeats, and CSV files for long lists")
         if len(tokens) > before:
             tokens.append(Token("NEWLINE", "", 0, number, end, number, end + 1, 0))
     return _with_imaginary_numbers(tokens)

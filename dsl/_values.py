@@ -18,12 +18,16 @@ from ._arithmetic import TooLong, Value, evaluate, operands
 from ._dependencies import Dependencies
 from ._diagnostics import Reporter
 
+_TRIED_MEMBERS = 100
+
 
 class _Measure(NamedTuple):
     value: Value = None
     size: int = 1
     depth: int = 1
     exponent: float = 1.0
+    passes: int = 1
+    """Through its innermost sum."""
 
 
 class _Measurer:
@@ -36,10 +40,10 @@ class _Measurer:
         self._steps = 0
         self._place: Any = None
 
-    def measure(self, expression: Expr, place: Any) -> _Measure:
+    def measure(self, expression: Expr, place: Any, bound: Mapping[Expr, _Measure] | None = None) -> _Measure:
         self._place, self._steps = place, 0
         with self._report.entry():
-            return self._visit(expression, {}, 0)
+            return self._visit(expression, bound or {}, 0)
         return _Measure()
 
     def _visit(self, expression: Expr, arguments: Mapping[Expr, _Measure], level: int) -> _Measure:
@@ -64,16 +68,24 @@ class _Measurer:
             if exponent > _limits.EXPONENT:
                 message = f"a constant exponent here is larger than the limit of {_limits.EXPONENT:,}"
                 self._report.abandon("E901", self._place, message, "write exp(n*log(x)) for x^n")
-        return _Measure(value, size, depth, exponent)
+        passes = max((part.passes for part in parts), default=1)
+        if isinstance(expression, nodes.Total):
+            passes *= int(expression.operands[3]) - int(expression.operands[2]) + 1
+            if passes > _limits.LOOP_STEPS:
+                message = f"with its functions written out, these sums pass the limit of {_limits.LOOP_STEPS:,} steps"
+                self._report.stop(
+                    "E901", self._place, message, "name an inner sum with let, so that it is computed once"
+                )
+        return _Measure(value, size, depth, exponent, passes)
 
     def _call(self, name: str, arguments: tuple[_Measure, ...], level: int) -> _Measure:
         if (function := self._functions.get(name)) is None:
             return _Measure()
         if (name, arguments) not in self._calls:
-            bound = dict(zip(function.arguments, arguments, strict=True))
+            bound = {x: one._replace(passes=1) for x, one in zip(function.arguments, arguments, strict=True)}
             self._calls[name, arguments] = self._visit(function.body, bound, level + 1)
         result = self._calls[name, arguments]
-        return result._replace(size=result.size + 1)
+        return result._replace(size=result.size + 1, passes=max(one.passes for one in (result, *arguments)))
 
     def _evaluate(self, expression: Expr, values: list[Value]) -> Value:
         try:
@@ -84,7 +96,8 @@ class _Measurer:
             if not self._strict:
                 return math.nan
             message = "a number here lies beyond the limit of double precision, 1.8e308"
-        self._report.abandon("E901", self._place, message, "check its exponents: a^b^c means a^(b^c)")
+        remedy = "check its exponents: a^b^c means a^(b^c); exp(n*log(x)) gives x^n in floating point"
+        return self._report.abandon("E901", self._place, message, remedy)
 
     def _too_large(self, nested: bool) -> NoReturn:
         excess = (
@@ -123,7 +136,8 @@ def check_values(model: ir.Model, dependencies: Dependencies, report: Reporter) 
         if let := lets.get(name):
             # Under a node of its own, a let that only renames another still counts as a level.
             renames = let.value.is_Symbol or isinstance(let.value, nodes.Element | nodes.Call)
-            symbolic.names[name] = symbolic.measure(nodes.Label(name, let.value) if renames else let.value, let.place)
+            measure = symbolic.measure(nodes.Label(name, let.value) if renames else let.value, let.place)
+            symbolic.names[name] = measure._replace(passes=1)  # a let is computed once
         elif function := functions.get(name):
             symbolic.measure(nodes.Call(name, *[nodes.TIME] * len(function.arguments)), function.place)
     errors = report.errors
@@ -133,10 +147,12 @@ def check_values(model: ir.Model, dependencies: Dependencies, report: Reporter) 
     if report.errors > errors:
         return
 
-    def check(quantity: ir.Quantity, value: Expr | tuple[Expr, ...], place: ir.Place, compartment: bool) -> Value:
-        numbers = [
-            at_defaults.measure(one, place).value for one in (set(value) if isinstance(value, tuple) else [value])
-        ]
+    def check(quantity: ir.Quantity, given: ir.Quantity | ir.Assignment, compartment: bool) -> Value:
+        place = given.place
+        if isinstance(given.value, tuple):
+            numbers = [at_defaults.measure(one, place).value for one in set(given.value)]
+        else:
+            numbers = [at_defaults.measure(given.value, place, bound).value for bound in _samples(given)]
         known = [number for number in numbers if number is not None]
         undefined = [number for number in known if number != number]
         for number in undefined[:1] or ([min(known), max(known)] if known else []):
@@ -145,20 +161,35 @@ def check_values(model: ir.Model, dependencies: Dependencies, report: Reporter) 
 
     for name in order:
         if parameter := parameters.get(name):
-            at_defaults.names[name] = _Measure(check(parameter, parameter.value, parameter.place, False))
+            at_defaults.names[name] = _Measure(check(parameter, parameter, False))
         elif name in lets and name in dependencies.read_at_start:
-            at_defaults.names[name] = at_defaults.measure(lets[name].value, lets[name].place)
+            at_defaults.names[name] = at_defaults.measure(lets[name].value, lets[name].place)._replace(passes=1)
     compartments = {compartment.name: compartment for compartment in model.compartments}
     for compartment in model.compartments:
-        check(compartment, compartment.value, compartment.place, True)
+        check(compartment, compartment, True)
     for entry in (entry for scenario in model.scenarios for entry in scenario.assignments):
         name = entry.target.name
         if quantity := parameters.get(name) or compartments.get(name):
-            check(quantity, entry.value, entry.place, name in compartments)
+            check(quantity, entry, name in compartments)
     for event in model.events:
         period = None if event.period is None else at_defaults.measure(event.period, event.place).value
         if period is not None and not period > 0:
             report("E405", event.place, f"this event repeats every {float(period):g}", "give it a positive period")
+        if event.time is not None and event.period is None:
+            time = symbolic.measure(event.time, event.place).value
+            if time is not None and float(time) < float(model.start):
+                message = f"this event never happens: time starts later, at {float(model.start):g}"
+                report("W407", event.place, message, "start time earlier, or make its values the defaults")
+
+
+def _samples(given: ir.Quantity | ir.Assignment) -> list[dict[Expr, _Measure]]:
+    """The members at which a formula is tried: all of a few, or else the first and the last."""
+    loops = tuple(loop for loop in given.loops if sympy.Tuple(given.value).has(loop.variable))
+    ends = [loop.first for loop in loops], [loop.last for loop in loops]
+    return [
+        {loop.variable: _Measure(Fraction(number)) for loop, number in zip(loops, member, strict=True)}
+        for member in (ir.members(loops) if ir.size(loops) <= _TRIED_MEMBERS else ends)
+    ]
 
 
 def _check_range(
@@ -189,7 +220,8 @@ def _expressions(model: ir.Model) -> Iterator[tuple[Expr, ir.Place]]:
         for value in quantity.value if isinstance(quantity.value, tuple) else [quantity.value]:
             yield value, quantity.place
     yield from ((flow.rate, flow.place) for flow in model.flows)
-    for block in (model.equations, model.infections, *(x.assignments for x in (*model.events, *model.scenarios))):
+    blocks = [event.assignments for event in model.events] + [scenario.assignments for scenario in model.scenarios]
+    for block in (model.equations, model.infections, *blocks):
         yield from ((entry.value, entry.place) for entry in block)
     for event in model.events:
         yield from ((part, event.place) for part in (event.time, event.period, event.condition) if part is not None)
