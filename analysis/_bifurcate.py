@@ -8,6 +8,8 @@ import numpy as np
 
 from ..dsl._errors import EpiError, UsageError
 from ._branch_continuum import continuum_branch
+from ._branch_curve import Equilibria
+from ._branch_seeds import Sampler
 from ._branches import Branches, equilibrium_branches
 from ._case import Case
 from ._diagram import Branch, Critical, Diagram, Point
@@ -54,14 +56,19 @@ def hopf_points(case: Case, name: str) -> tuple[list[Point], tuple[float, float]
 
 
 def default_span(case: Case, name: str) -> tuple[float, float]:
-    """A range that holds the parameter's value and the special points near it, with room on both sides."""
+    return surveyed_span(case, name)[0]
+
+
+def surveyed_span(case: Case, name: str) -> tuple[tuple[float, float], tuple[Point, ...]]:
+    """A range that holds the parameter's value and the special points near it, with room on both sides; and those."""
     (name, (low, high)), *_ = checked_spans(case, {name: _wide_span(case, name, 30)}).items()
-    marks = [case.values[name]]
-    if not _is_forced(_typical(Parameters(case, {name: (low, high)}))):
-        marks += [point.parameters[name] for point in bifurcate(case, {name: (low, high)}, cycles=False).points]
+    forced = _is_forced(_typical(Parameters(case, {name: (low, high)})))
+    points = () if forced else bifurcate(case, {name: (low, high)}, cycles=False).points
+    marks = [case.values[name], *(point.parameters[name] for point in points)]
     room = (max(marks) - min(marks)) / 4 or abs(marks[0]) or 0.5
     start = max(min(marks) - room, min(marks) / 4) if min(marks) > 0 else min(marks) - room
-    return max(float(f"{start:.3g}"), low), min(float(f"{max(marks) + max(room, abs(max(marks)) / 10):.3g}"), high)
+    stop = max(marks) + max(room, abs(max(marks)) / 10)
+    return (max(float(f"{start:.3g}"), low), min(float(f"{stop:.3g}"), high)), points
 
 
 def _wide_span(case: Case, name: str, factor: float) -> tuple[float, float]:
@@ -135,7 +142,7 @@ def _forced(case: Case, spans: Spans, cycles: bool) -> tuple[list[Branch], list[
 
 
 def _in_one(parameters: Parameters, reduced: Reduced, cycles: bool) -> tuple[list[Branch], list[Point], list[str]]:
-    (name,), result = parameters.names, equilibrium_branches(parameters, reduced)
+    (name,), result = parameters.names, equilibrium_branches(parameters, Sampler(reduced))
     branches, points = list(result.branches), [found.point for found in result.found]
     values = ", ".join(f"{sample.value:.4g}" for sample in result.samples)
     which = "every equilibrium" if _complete([result]) else "the equilibria that a numerical search found"
@@ -146,14 +153,22 @@ def _in_one(parameters: Parameters, reduced: Reduced, cycles: bool) -> tuple[lis
         *_normalisation(next((found.core for found in result.found if found.core), ())),
     ]
     if any(sample.in_continuum for sample in result.samples):
-        extra, remarks = continuum_branch(result)
-        branches, notes = branches + extra, remarks + notes
+        extra, thresholds, remarks = continuum_branch(result)
+        branches, points, notes = branches + extra, points + thresholds, remarks + notes
+    if any(branch.type == "sliding" for branch in branches):
+        notes.insert(0, "A sliding state rests on a jump of the rates, where those of its two sides balance.")
+    for branch in result.neutral:
+        first, last = (_place(end.parameters) for end in branch.ends)
+        notes.insert(
+            0, f"The branch from {first} to {last} is non-hyperbolic. It is shown as unstable, but may not be."
+        )
     if cycles:
         from ._cycle_branches import cycle_branches
 
-        hopf = [point for point in points if point.type == "hopf"]
+        hopf = [each.point for each in result.found if each.point.type == "hopf" and type(each.curve) is Equilibria]
+        resting = [branch for branch in result.branches if branch.type == "equilibria"]
         span = float(parameters.low[0]), float(parameters.high[0])
-        more, special, remarks = cycle_branches(parameters.case, name, span, hopf, result.branches)
+        more, special, remarks = cycle_branches(parameters.case, name, span, hopf, resting)
         return branches + more, points + special, notes + remarks
     return branches, points, notes + ["Cycles were not followed."] * (not parameters.case.model.events)
 
@@ -191,8 +206,6 @@ def _doubts(results: list[Branches]) -> list[str]:
     notes = []
     if any(result.capped for result in results):
         notes.append(f"There are more branches than the {max(len(each.branches) for each in results)} followed.")
-    if any(sample.sliding for result in results for sample in result.samples):
-        notes.append("The model can also rest on a jump of its rates, sliding. These states are not followed.")
     for value in [value for result in results for value in result.unstarted][:3]:
         notes.append(f"An equilibrium at {_place(value)} was not followed: it is singular, or lies on a switch.")
     return notes

@@ -1,17 +1,27 @@
 """Equilibria to start branches from, so that no starting point is asked for and detached branches are found."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ._branch_curve import Equilibria
+from ._branch_sliding import Sliding
+from ._budget import OutOfTime, within
+from ._case import Case, NoAnswer
 from ._continuation import Array
-from ._equilibria import find_equilibria
+from ._disease_free import DiseaseFree
+from ._elimination import Unsolved
+from ._equilibria_exact import solve_exactly
+from ._equilibria_search import search
 from ._family import Family, Mask, Parameters
-from ._tracing import Equilibria, Seed, seed_at
+from ._reduced import Reduced
+from ._tracing import Seed, seed_at
 
 # Not round, so that no value is a special one of a model with round numbers.
 _QUANTILES = (0.0113, 0.2719, 0.5183, 0.7591, 0.9907)
-_STARTS = 48
+_SECONDS = 2.0  # of CPU time, for exact work on one set of samples
+_STARTS = 32
 _ITERATIONS = 30
 
 
@@ -22,33 +32,89 @@ class Sample:
     value: float
     isolated: list[Array]
     in_continuum: list[Array]
+    sliding: list[Array]
     complete: bool
-    sliding: bool
 
 
-def sample_range(parameters: Parameters) -> list[Sample]:
-    """The equilibria across the range, and beside the spec's own value, where its author saw something of interest."""
-    values = parameters.spread(_QUANTILES)
-    own = (parameters.own + 1.37e-5 * parameters.scale(parameters.own))[0]
-    if parameters.low[0] < own < parameters.high[0]:
-        values[1 + np.abs(values[1:-1] - own).argmin()] = own
-    return [sample_at(parameters, value) for value in values]
+class Sampler:
+    """Finds equilibria exactly until that fails once, and by a numerical search from then on."""
+
+    def __init__(self, reduced: Reduced) -> None:
+        self.reduced, self._exact = reduced, reduced.case.small
+
+    def across(self, parameters: Parameters) -> list[Sample]:
+        """One value lies beside the spec's own, where its author saw something of interest."""
+        values = parameters.spread(_QUANTILES)
+        own = (parameters.own + 1.37e-5 * parameters.scale(parameters.own))[0]
+        if parameters.low[0] < own < parameters.high[0]:
+            values[1 + np.abs(values[1:-1] - own).argmin()] = own
+        return self.at(parameters, values)
+
+    def at(self, parameters: Parameters, values: Iterable[float]) -> list[Sample]:
+        short = [float(f"{value:.11g}") for value in values]  # exact elimination is quicker with short fractions
+        cases = {value: parameters.case.with_values({parameters.names[0]: value}) for value in short}
+        if self._exact and cases:
+            flat = parameters.case.flat
+            flat.rhs, flat.ranges  # noqa: B018 (made before the fork, they are kept for the next one)
+            try:
+                return within(_SECONDS, lambda: [self._solved(*each) for each in cases.items()])
+            except (Unsolved, OutOfTime):
+                self._exact = False
+        return [self._searched(*each) for each in cases.items()]
+
+    def _solved(self, value: float, case: Case) -> Sample:
+        active = np.union1d(self.reduced.free, self.reduced.eliminated)
+
+        def states(solutions: Iterable) -> list[Array]:
+            rows = [case.y0.copy() for _ in solutions]
+            for row, solution in zip(rows, solutions, strict=True):
+                row[active] = [float(each) for each in solution.values]
+            # SymPy cancels a 0/0 that the model does not.
+            return [y for y in rows if np.isfinite(case.compiled._kernel.rhs(case.start, y, case.p)[active]).all()]
+
+        found, sliding = solve_exactly(replace(self.reduced, case=case), None)
+        isolated, others = ([each for each in found if bool(each.dimension) == wide] for wide in (False, True))
+        return Sample(value, states(isolated), states(others), states(sliding), True)
+
+    def _searched(self, value: float, case: Case) -> Sample:
+        reduced = replace(self.reduced, case=case)
+        try:
+            dfe = DiseaseFree(case, reduced=reduced).at()
+        except NoAnswer:
+            dfe = None
+        found = search(reduced, dfe, True)[0]
+        return Sample(value, [y for y, wide in found if not wide], [y for y, wide in found if wide], [], False)
 
 
-def sample_at(parameters: Parameters, value: float) -> Sample:
-    value = float(f"{value:.11g}")  # exact elimination is quicker with short fractions
-    found = find_equilibria(parameters.case.with_values({parameters.names[0]: value}), fast=True)
-    isolated = [point.y for point in found.points if not point.continuum]
-    in_continuum = [point.y for point in found.points if point.continuum]
-    return Sample(value, isolated, in_continuum, found.complete, bool(found.sliding))
-
-
-def seed_from(family: Family, x: Array, values: Array) -> Seed | None:
-    """A seed on the smallest invariant face that holds this equilibrium."""
+def curve_through(family: Family, x: Array, values: Array) -> tuple[Equilibria, Array]:
+    """The curve on the smallest invariant face that holds this equilibrium, and its unknowns there."""
     zero = family.face(np.abs(x) <= 1e-11 * family.scale(x))
     x = np.where(zero, 0.0, x)
     curve = Equilibria(family, zero, family.modes(x, values))
-    return seed_at(curve, curve.join(x, values))
+    return curve, curve.join(x, values)
+
+
+def seed_from(family: Family, x: Array, values: Array) -> Seed | None:
+    curve, u = curve_through(family, x, values)
+    return seed_at(curve, u) if np.isfinite(family.rhs(*curve.split(u))).all() else None
+
+
+def on_smallest_face(seed: Seed) -> Seed | None:
+    """A state that may take both signs has no bound to keep Newton's method off a face."""
+    curve, (x, values) = seed.curve, seed.curve.split(seed.node.u)
+    if type(curve) is Equilibria and (curve_through(curve.family, x, values)[0].zero != curve.zero).any():
+        return seed_from(curve.family, x, values)
+    return seed
+
+
+def sliding_seed(family: Family, x: Array, values: Array) -> Seed | None:
+    """A seed on the sliding states through this point of a jump, or just beside their end."""
+    plain = curve_through(family, x, values)[0]
+    assert plain.modes is not None
+    curve = Sliding(family, plain.zero, plain.modes, x, values)
+    u = curve.start(x, values)
+    u[-1] = np.clip(u[-1], 1e-4, 1 - 1e-4)
+    return seed_at(curve, u)
 
 
 def scattered(family: Family, zero: Mask) -> list[tuple[Array, Array]]:

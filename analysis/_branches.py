@@ -4,14 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._branch_points import Found, Survey, survey
-from ._branch_seeds import Sample, sample_at, sample_range, scattered, seed_from
+from ._branch_curve import Equilibria
+from ._branch_found import Found, distinct
+from ._branch_points import Survey, survey
+from ._branch_region import Stop
+from ._branch_seeds import Sample, Sampler, curve_through, on_smallest_face, scattered, seed_from, sliding_seed
+from ._branch_sliding import Sliding
 from ._continuation import Array
 from ._diagram import Branch
 from ._equilibria import kind_of
 from ._family import Family, Mask, Parameters
-from ._reduced import Reduced
-from ._tracing import Equilibria, Path, Seed, Stop, trace
+from ._tracing import Path, Seed, seed_at, trace
 
 _MOST_BRANCHES = 64
 
@@ -26,40 +29,38 @@ class Branches:
     """Whether seeds were left over when there were too many branches."""
     unstarted: list[dict[str, float]]
     """Where an equilibrium is known, but no branch could be started from it."""
+    neutral: list[Branch]
+    """Those whose stability the eigenvalues do not decide."""
 
 
-def equilibrium_branches(parameters: Parameters, reduced: Reduced) -> Branches:
-    samples = sample_range(parameters)
-    family = Family(parameters, reduced, [y for sample in samples for y in sample.isolated + sample.in_continuum])
+def equilibrium_branches(parameters: Parameters, sampler: Sampler) -> Branches:
+    samples = sampler.across(parameters)
+    known = [y for sample in samples for y in sample.isolated + sample.in_continuum + sample.sliding]
+    family = Family(parameters, sampler.reduced, known)
     search = _Search(family)
     search.start_from(samples)
     for zero in _faces_to_scatter(family, search.paths):
         for x, values in scattered(family, zero):
-            search.start_at(seed_from(family, x, values))
+            curve, u = curve_through(family, x, values)
+            if not any(path.is_near(curve, u) for path in search.plain_paths):
+                search.start_at(seed_from(family, x, values))
     # What lies beyond a jump or a failure may be too short a branch for any sample to meet.
-    for stop in [stop for path in search.paths for stop in path.stops if stop.cause in ("switch", "lost")][:4]:
-        value = stop.u[-1:]
-        beside = (value + shift * parameters.scale(value) for shift in (-1e-3, 1e-3))
-        search.start_from([sample_at(parameters, at[0]) for at in beside if parameters.low < at < parameters.high])
+    ends = [
+        stop.u[stop.curve.values] for path in search.paths for stop in path.stops if stop.cause in ("switch", "lost")
+    ]
+    beside = [(end + shift * parameters.scale(end))[0] for end in ends[:4] for shift in (-1e-3, 1e-3)]
+    search.start_from(sampler.at(parameters, [at for at in beside if parameters.low[0] < at < parameters.high[0]]))
     branches = [_branch(path, surveyed) for path, surveyed in zip(search.paths, search.surveys, strict=True)]
     found = distinct([each for surveyed in search.surveys for each in surveyed.found])
-    return Branches(family, branches, found, samples, search.capped, search.unstarted)
-
-
-def distinct(found: list[Found]) -> list[Found]:
-    """Each point once, though it may lie on two branches, by rising parameters."""
-    kept: list[Found] = []
-    for each in found:
-        if not any(_coincide(each, other) for other in kept):
-            kept.append(each)
-    return sorted(kept, key=lambda each: tuple(each.point.parameters.values()))
+    neutral = [branch for branch, surveyed in zip(branches, search.surveys, strict=True) if surveyed.neutral]
+    return Branches(family, branches, found, samples, search.capped, search.unstarted, neutral)
 
 
 def columns(curve: Equilibria, rows: list[Array]) -> tuple[dict[str, Array], dict[str, Array]]:
     """The parameters and the compartments along rows of unknowns, by name."""
     family = curve.family
-    values = np.array([row[curve.values] for row in rows])
-    states = np.array([family.state(*curve.split(row)) for row in rows])
+    values = family.parameters.cleaned(np.array([row[curve.values] for row in rows]))
+    states = family.tidied(np.array([family.point(*curve.split(row))[1] for row in rows]))
     return dict(zip(family.parameters.names, values.T, strict=True)), dict(zip(family.names, states.T, strict=True))
 
 
@@ -71,19 +72,30 @@ class _Search:
         self.capped = False
         self.unstarted: list[dict[str, float]] = []
 
+    @property
+    def plain_paths(self) -> list[Path]:
+        return [path for path in self.paths if not isinstance(path.pieces[0].curve, Sliding)]
+
     def start_from(self, samples: list[Sample]) -> None:
         """Faces come first, since a branch is best entered at the point where it leaves one."""
-        starts = [(self.family.reduced.restrict(y), sample.value) for sample in samples for y in sample.isolated]
+        family, restrict = self.family, self.family.reduced.restrict
+        starts = [(restrict(y), sample.value) for sample in samples for y in sample.isolated]
         for x, value in sorted(starts, key=lambda start: np.count_nonzero(start[0])):
-            seed = seed_from(self.family, x, np.array([value]))
-            self.unstarted += [self.family.parameters.named([value])] * (seed is None)
-            self.start_at(seed)
+            curve, u = curve_through(family, x, np.array([value]))
+            if not any(path.covers(curve, u) for path in self.paths):
+                seed = seed_from(family, x, np.array([value]))
+                self.unstarted += [family.parameters.named([value])] * (seed is None)
+                self.start_at(seed)
+        for sample in samples:
+            for y in sample.sliding:
+                self.start_at(sliding_seed(family, restrict(y), np.array([sample.value])))
 
     def start_at(self, first: Seed | None) -> None:
         waiting = [first]
         while waiting:
             seed = waiting.pop(0)
-            if seed is None or any(path.covers(seed) for path in self.paths):
+            seed = seed and on_smallest_face(seed)
+            if seed is None or any(path.covers(seed.curve, seed.node.u) for path in self.paths):
                 continue
             if len(self.paths) == _MOST_BRANCHES:
                 self.capped = True
@@ -91,13 +103,19 @@ class _Search:
             self.paths.append(trace(seed))
             self.surveys.append(survey(self.paths[-1]))
             waiting += [offshoot for found in self.surveys[-1].found for offshoot in found.offshoots]
-            waiting += [self._on_face(stop) for stop in self.paths[-1].stops if stop.cause == "bound"]
+            waiting += [seed for stop in self.paths[-1].stops for seed in self._beyond(stop)]
 
-    def _on_face(self, stop: Stop) -> Seed | None:
-        """A seed on the branch that this end lies on, if it does."""
-        x, values = stop.curve.split(stop.u)
-        x[np.abs(x) < 1e-6 * self.family.scale(x)] = 0
-        return seed_from(self.family, x, values + 1e-3 * self.family.parameters.scale(values))
+    def _beyond(self, stop: Stop) -> list[Seed | None]:
+        """Seeds on the branches that an end may lie on."""
+        family, (x, values) = self.family, stop.curve.split(stop.u)
+        shift = 1e-4 * family.parameters.scale(values)
+        if stop.cause == "bound":
+            x[np.abs(x) < 1e-6 * family.scale(x)] = 0
+            return [seed_from(family, x, values + 10 * shift)]
+        if isinstance(stop.curve, Sliding):
+            side = Equilibria(family, stop.curve.zero, stop.curve.sides[round(stop.u[-1])])
+            return [seed_at(side, side.join(x, values + way * shift)) for way in (-1, 1) if stop.cause == "finished"]
+        return [sliding_seed(family, x, values)] if stop.cause == "switch" else []
 
 
 def _faces_to_scatter(family: Family, paths: list[Path]) -> list[Mask]:
@@ -114,21 +132,10 @@ def _branch(path: Path, surveyed: Survey) -> Branch:
     parameters, state = columns(curve, surveyed.rows)
     middle = curve.family.point(*curve.split(surveyed.rows[len(surveyed.rows) // 3]))[1]
     return Branch(
-        "equilibria",
+        "sliding" if isinstance(curve, Sliding) else "equilibria",
         parameters,
         (path.stops[0].end(), path.stops[1].end()),
         state,
         np.array(surveyed.stable),
         kind_of(curve.family.case, middle) if len(curve.family.case.infected) else None,
-    )
-
-
-def _coincide(one: Found, other: Found) -> bool:
-    meetings = ("transcritical", "branch-point")
-    if one.point.type != other.point.type and not (one.point.type in meetings and other.point.type in meetings):
-        return False
-    family, (x, values), (other_x, other_values) = one.curve.family, one.curve.split(one.u), other.curve.split(other.u)
-    return bool(
-        (np.abs(values - other_values) < 1e-6 * family.parameters.scale(values)).all()
-        and (np.abs(x - other_x) < 1e-4 * family.scale(x)).all()
     )

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from ..runtime._presented import Plotted
 
+LEAVES_THE_RANGE, CLOSES = "it leaves the range", "it is a closed loop"
+
 Series = NDArray[np.float64]
 PointType = Literal[
     "fold",
@@ -60,7 +62,7 @@ class End:
 class Branch:
     """A curve of equilibria or cycles in one parameter, or of special points in two. Arrays run along it."""
 
-    type: Literal["equilibria", "cycles", "fold", "hopf", "threshold", "branch-point", "boundary"]
+    type: Literal["equilibria", "sliding", "cycles", "fold", "hopf", "threshold", "branch-point", "boundary"]
     parameters: dict[str, Series]
     ends: tuple[End, End]
     state: dict[str, Series] | None = None

@@ -1,6 +1,7 @@
 """A model as a function of the parameters that are varied, with the scales in which changes are measured."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,9 +36,13 @@ class Parameters:
 
     def slopes(self, values: Array | Sequence[float]) -> tuple[Array, Array]:
         """The derivatives of `at`, a row for each varied parameter."""
-        given, kernel = self._given(values), self.case.compiled._kernel
-        full = np.array([kernel.defaults_tangent(given, unit) for unit in self._units])
+        full = np.array(self.tangents(values))
         return full[:, : len(self.case.p)], full[:, len(self.case.p) :]
+
+    def tangents(self, values: Array | Sequence[float]) -> list[Array]:
+        """The same, with the parameters and the initial state in one vector."""
+        given, kernel = self._given(values), self.case.compiled._kernel
+        return [kernel.defaults_tangent(given, unit) for unit in self._units]
 
     def scale(self, values: Array | Sequence[float]) -> Array:
         """Half the range, or the value itself where that is less, so that each decade of a range gets its steps."""
@@ -52,7 +57,11 @@ class Parameters:
         return np.interp(fractions, np.linspace(0, 1, len(grid)), grid)
 
     def named(self, values: Array | Sequence[float]) -> dict[str, float]:
-        return dict(zip(self.names, map(float, values), strict=True))
+        return dict(zip(self.names, map(float, self.cleaned(values)), strict=True))
+
+    def cleaned(self, values: Array | Sequence[float]) -> Array:
+        """With 0 for what rounding cannot tell from it."""
+        return np.where(np.abs(values) < 1e-11 * self._floor, 0.0, values)
 
     def _given(self, values: Array | Sequence[float]) -> Array:
         given = self.case.given.copy()
@@ -71,34 +80,39 @@ class Family:
         self.floor, self.top = _sizes(self.case, samples)
         self.signed = self.case.bounds[0] < 0
         self._free_floor = self.floor[reduced.free]
+        self._faces: dict[bytes, Mask] = {}
+        self._whole = reduced.size == len(self.case.y0)
         self._switched = bool(self.case.compiled._layout.switches)
 
     def point(self, x: Array, values: Array) -> tuple[float, Array, Array]:
         """The kernels' first arguments: time, all states, all parameters."""
         p, y0 = self.parameters.at(values)
-        return self.case.start, self.reduced.expand(x, y0), p
+        return self.case.start, x if self._whole else self.reduced.expand(x, y0), p
 
     def rhs(self, x: Array, values: Array, modes: Array | None = None) -> Array:
         return self.kernel.rhs(*self.point(x, values), modes)[self.reduced.free]
 
     def jacobian(self, x: Array, values: Array, modes: Array | None = None) -> Array:
-        return self.reduced.restrict_matrix(self.kernel.jacobian(*self.point(x, values), modes))
+        return self._restricted(self.kernel.jacobian(*self.point(x, values), modes))
 
     def derivatives(self, x: Array, values: Array, modes: Array | None = None) -> tuple[Array, Array]:
         """F, and its Jacobian in x and then in the values."""
-        at, reduced, size = self.point(x, values), self.reduced, len(x)
+        at, free, size = self.point(x, values), self.reduced.free, len(x)
         matrix = np.empty((size, size + len(values)))
-        matrix[:, :size] = reduced.restrict_matrix(self.kernel.jacobian(*at, modes))
+        matrix[:, :size] = self._restricted(self.kernel.jacobian(*at, modes))
         for column, (dy, dp) in enumerate(self.slopes(values), size):
-            matrix[:, column] = self.kernel.tangent(*at, dy, dp, modes)[reduced.free]
-        return self.kernel.rhs(*at, modes)[reduced.free], matrix
+            matrix[:, column] = self.kernel.tangent(*at, dy, dp, modes)[free]
+        return self.kernel.rhs(*at, modes)[free], matrix
+
+    def _restricted(self, jacobian: Array) -> Array:
+        return jacobian if self._whole else self.reduced.restrict_matrix(jacobian)
 
     def slopes(self, values: Array) -> list[tuple[Array | None, Array]]:
         """How all states and all parameters change with each value. States change where a conserved total does."""
-        dp, dy0 = self.parameters.slopes(values)
+        count, rows = len(self.case.p), self.parameters.tangents(values)
         if not len(self.reduced.eliminated):
-            return [(None, row) for row in dp]
-        return [(self.reduced.expand(np.zeros(self.reduced.size), dy), row) for dy, row in zip(dy0, dp, strict=True)]
+            return [(None, row[:count]) for row in rows]
+        return [(self.reduced.expand(np.zeros(self.reduced.size), row[count:]), row[:count]) for row in rows]
 
     def modes(self, x: Array, values: Array) -> Array | None:
         """The side of each switch; None for a smooth model."""
@@ -109,6 +123,11 @@ class Family:
 
     def face(self, zero: Mask) -> Mask:
         """The largest set among these states that stays at 0 once it is 0, whatever the others and the values are."""
+        if (key := zero.tobytes()) not in self._faces:
+            self._faces[key] = self._invariant_part(zero)
+        return self._faces[key]
+
+    def _invariant_part(self, zero: Mask) -> Mask:
         random, parameters = np.random.default_rng(0), self.parameters
         values = parameters.low + (parameters.high - parameters.low) * random.uniform(0.2, 0.8, len(parameters.low))
         generic = self._free_floor * random.uniform(0.1, 0.9, len(zero))
@@ -120,17 +139,17 @@ class Family:
             zero = zero & ~fed
         return zero
 
-    def state(self, x: Array, values: Array) -> Array:
-        """The compartments that are shown, with rounding error beyond their ranges removed."""
-        return np.clip(self.point(x, values)[1], *self.case.bounds)[self.shown] + 0.0
+    def tidied(self, y: Array) -> Array:
+        """The compartments that are shown, of a state or rows of them, without rounding error at 0 and the bounds."""
+        return np.clip(np.where(np.abs(y) < 1e-11 * self.floor, 0.0, y), *self.case.bounds)[..., self.shown] + 0.0
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [self.case.compiled.states[at] for at in self.shown]
 
 
 def _sizes(case: Case, samples: Sequence[Array]) -> tuple[Array, Array]:
-    """Each state's least and greatest size. Changes are relative to the state's value, but never to less than the least."""
+    """Each state's least and greatest size. Changes are relative to its value, but never to less than the least."""
     sizes = np.abs(np.nan_to_num(np.array([*samples, 0 * case.y0]), posinf=0, neginf=0))
     sizes[sizes < 1e-13 * sizes.max(axis=1, keepdims=True)] = 0
     top, least = sizes.max(axis=0), np.where(sizes > 0, sizes, np.inf).min(axis=0)

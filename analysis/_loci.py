@@ -12,16 +12,20 @@ from typing import Literal
 
 import numpy as np
 
-from ._branch_points import Found, point_at
-from ._branches import Branches, columns, distinct, equilibrium_branches
+from ._branch_curve import Equilibria
+from ._branch_found import Found, distinct, found_at
+from ._branch_region import Stop
+from ._branch_seeds import Sampler
+from ._branch_sliding import OnBoundary, Sliding
+from ._branches import Branches, columns, equilibrium_branches
 from ._continuation import Array, Node
 from ._diagram import Branch, PointType
 from ._family import Family, Parameters
-from ._locus_equations import Locus, OnBoundary, Oscillating, Singular
+from ._locus_equations import Oscillating, Singular
 from ._lyapunov import Lyapunov, eigenvector, first_lyapunov
 from ._narrowing import narrow, zero_of
 from ._reduced import Reduced
-from ._tracing import Path, Piece, Seed, Stop, is_kink, seed_at, trace
+from ._tracing import Path, Piece, Seed, is_kink, seed_at, trace
 
 _QUANTILES = (0.0071, 0.2573, 0.5059, 0.7541, 0.9949)
 _MOST_CURVES = 64
@@ -39,7 +43,8 @@ class Loci:
 
 
 def special_curves(parameters: Parameters, reduced: Reduced) -> Loci:
-    lines = [_line(parameters, reduced, held, value) for held in (1, 0) for value in _held_values(parameters, held)]
+    sampler = Sampler(reduced)
+    lines = [_line(parameters, sampler, held, value) for held in (1, 0) for value in _held_values(parameters, held)]
     samples = [y for line in lines for sample in line.samples for y in sample.isolated]
     family = Family(parameters, reduced, samples)
     paths: list[Path] = []
@@ -49,7 +54,8 @@ def special_curves(parameters: Parameters, reduced: Reduced) -> Loci:
             everything = line.family.case.values | found.point.parameters
             values = np.array([everything[name] for name in parameters.names])
             seed = _seed(family, found, values)
-            if seed and any(_kind(path.pieces[0].curve) == _kind(seed.curve) and path.covers(seed) for path in paths):
+            alike = [path for path in paths if seed and _kind(path.pieces[0].curve) == _kind(seed.curve)]
+            if seed and any(path.covers(seed.curve, seed.node.u) for path in alike):
                 continue
             if seed and len(paths) < _MOST_CURVES:
                 paths.append(trace(seed))
@@ -70,16 +76,18 @@ def _held_values(parameters: Parameters, held: int) -> list[float]:
     return [float(f"{value:.11g}") for value in values]
 
 
-def _line(parameters: Parameters, reduced: Reduced, held: int, value: float) -> Branches:
+def _line(parameters: Parameters, sampler: Sampler, held: int, value: float) -> Branches:
     case, moved = parameters.case.with_values({parameters.names[held]: value}), 1 - held
     span = {parameters.names[moved]: (parameters.low[moved], parameters.high[moved])}
-    return equilibrium_branches(Parameters(case, span), reduced)
+    return equilibrium_branches(Parameters(case, span), sampler)
 
 
 def _seed(family: Family, found: Found, values: Array) -> Seed | None:
     x, modes, point = found.curve.split(found.u)[0], found.curve.modes, found.point
     zero = family.face(found.curve.zero)
     curve: Singular | Oscillating | OnBoundary
+    if isinstance(found.curve, Sliding):
+        return None
     if point.type == "hopf" and point.omega and point.l1 is not None:
         curve = Oscillating(family, zero, modes, x, point.omega)
     elif point.type == "boundary" and modes is not None:
@@ -88,7 +96,7 @@ def _seed(family: Family, found: Found, values: Array) -> Seed | None:
         curve = Singular(family, zero, modes, point.type != "fold", x)
     else:
         return None
-    u = curve.start(x, values)
+    u = curve.join(x, values) if isinstance(curve, OnBoundary) else curve.start(x, values)
     seed = seed_at(curve, u)
     return seed if seed and np.abs((seed.node.u - u) / seed.node.scale).max() < 1e-4 else None
 
@@ -113,7 +121,9 @@ def _survey(path: Path) -> tuple[Branch, list[Found]]:
         l1[-1:] = [tests.lyapunov(node).value for node in nodes] if kind == "hopf" else []
         found += [each for each in special if not _beside_bound(each, path)]
         if number and kind in ("fold", "hopf") and is_kink(path.pieces[number - 1].curve, piece.curve, nodes[0]):
-            found.append(_found(piece.curve, nodes[0].u, "boundary", f"a {kind} curve crosses a switching boundary"))
+            found.append(
+                found_at(piece.curve, nodes[0].u, "boundary", note=f"a {kind} curve crosses a switching boundary")
+            )
     rows[0], rows[-1] = path.stops[0].u, path.stops[1].u
     found += [each for stop in path.stops if (each := _end_point(stop, kind))]
     parameters, state = columns(curve, rows)
@@ -127,14 +137,15 @@ def _survey(path: Path) -> tuple[Branch, list[Found]]:
 def _end_point(stop: Stop, kind: Kind) -> Found | None:
     curve = stop.curve
     if stop.cause == "finished":
-        return _found(curve, stop.u, "bogdanov-takens")
+        return found_at(curve, stop.u, "bogdanov-takens")
     if stop.cause == "switch" and kind in ("fold", "hopf"):
-        return _found(curve, stop.u, "boundary", f"a {kind} curve ends on a switching boundary")
+        return found_at(curve, stop.u, "boundary", note=f"a {kind} curve ends on a switching boundary")
     if stop.cause == "bound" and kind == "fold":
         family, (x, values) = curve.family, curve.split(stop.u)
         gone = family.face(np.abs(x) < 1e-6 * family.scale(x)) & ~curve.zero
-        if np.isin(family.reduced.free[gone], family.case.infected).any() and family.point(x, values)[1].max() > 1e-6 * family.floor.max():  # fmt: skip
-            return _found(curve, stop.u, "transcritical", "the threshold changes between forward and backward")
+        survivors = family.point(x, values)[1].max() > 1e-6 * family.floor.max()
+        if survivors and np.isin(family.reduced.free[gone], family.case.infected).any():
+            return found_at(curve, stop.u, "transcritical", note="the threshold changes between forward and backward")
     return None
 
 
@@ -145,14 +156,10 @@ def _beside_bound(found: Found, path: Path) -> bool:
     return any(stop.cause == "bound" and np.abs((found.u - stop.u)[known] / scale).max() < 1e-4 for stop in path.stops)
 
 
-def _found(curve: Locus, u: Array, type: PointType, note: str | None = None, **details: float) -> Found:
-    return Found(point_at(curve, u, type, note=note, **details), curve, u)
-
-
 class _Tests:
     """The functions whose zeros along a curve are its special points."""
 
-    def __init__(self, curve: Locus) -> None:
+    def __init__(self, curve: Equilibria) -> None:
         self.curve = curve
         self.eigenvalues: Callable[[Node], np.ndarray] = cache(self._eigenvalues)
         self.quadratic: Callable[[Node], tuple[float, Array]] = cache(self._quadratic)
@@ -174,7 +181,7 @@ class _Tests:
 
         steps = narrow(self.curve, first, last, lambda a, b: oriented(a, a) * oriented(b, a) < 0)
         nodes = [zero_of(a, b, lambda node, like=a: oriented(node, like)) for a, b in steps]
-        return [(node, _found(self.curve, node.u, "cusp")) for node in nodes]
+        return [(node, found_at(self.curve, node.u, "cusp")) for node in nodes]
 
     def _second_eigenvalues(self, first: Node, last: Node) -> list[tuple[Node, Found]]:
         """Where, beside the zero eigenvalue of a fold, another or a pair crosses the imaginary axis."""
@@ -192,11 +199,11 @@ class _Tests:
                 # Each of a double eigenvalue has half the digits, but their sum has them all.
                 node = zero_of(a, b, lambda node: self.eigenvalues(node)[:2].sum().real)
                 if self._is_defective(node, a):
-                    results.append((node, _found(self.curve, node.u, "bogdanov-takens")))
+                    results.append((node, found_at(self.curve, node.u, "bogdanov-takens")))
             elif others(a)[which].imag:
                 node = zero_of(a, b, lambda node, which=which: others(node)[which].real)
                 omega = float(abs(others(node)[which].imag))
-                results.append((node, _found(self.curve, node.u, "zero-hopf", omega=omega)))
+                results.append((node, found_at(self.curve, node.u, "zero-hopf", omega=omega)))
         return results
 
     def _changes_of_criticality(self, first: Node, last: Node) -> list[tuple[Node, Found]]:
@@ -207,7 +214,7 @@ class _Tests:
             node = zero_of(a, b, lambda node: self.lyapunov(node).value)
             # At a zero-Hopf point l1 changes sign through a pole; the fold curve reports that point.
             if abs(self.lyapunov(node).value) < 1e-3 * max(abs(self.lyapunov(end).value) for end in (a, b)):
-                results.append((node, _found(self.curve, node.u, "generalized-hopf", omega=math.sqrt(node.u[-1]))))
+                results.append((node, found_at(self.curve, node.u, "generalized-hopf", omega=math.sqrt(node.u[-1]))))
         return results
 
     def _is_defective(self, node: Node, beside: Node) -> bool:

@@ -1,13 +1,11 @@
 """The equations of the curves that special points trace in two parameters. Each adds to those of an equilibrium."""
 
-from typing import Self
-
 import numpy as np
 
+from ._branch_curve import Equilibria
 from ._continuation import Array
 from ._family import Family, Mask
 from ._lyapunov import eigenvector
-from ._tracing import Equilibria
 
 
 class Locus(Equilibria):
@@ -102,42 +100,8 @@ class Oscillating(Locus):
 
     def scale(self, u: Array) -> Array:
         a, b = (self._vector_scale(u, vector, self._all) for vector in u[self.values.stop : -1].reshape(2, -1))
+        b = np.maximum(b, 0.01 * self._omega * a)  # b vanishes with κ once a has become the major axis
         return np.concatenate([super().scale(u), a, b, [3 * abs(u[-1]) + 3 * (b / a).max() ** 2]])
 
     def finished(self, u: Array) -> str | None:
         return "its frequency falls to 0" if u[-1] <= 0 else None
-
-
-class OnBoundary(Locus):
-    """An equilibrium at which one guard is at its switch."""
-
-    def __init__(self, family: Family, zero: Mask, modes: Array, x: Array, values: Array) -> None:
-        super().__init__(family, zero, modes)
-        u = self.join(x, values)
-        shifts = np.vstack([np.diag(self.scale(u)), -np.diag(self.scale(u))]) * 1e-6
-        self._tied = np.any([family.modes(*self.split(u + shift)) != modes for shift in shifts], axis=0)
-        self._switch = int(self._tied.argmax())
-        self._level = np.round(family.kernel.guards(*family.point(x, values), modes)[self._switch])  # not 0 for floor
-
-    def start(self, x: Array, values: Array) -> Array:
-        return self.join(x, values)
-
-    def evaluate(self, u: Array) -> tuple[Array, Array]:
-        rates, matrix = super().evaluate(u)
-        family, (x, values) = self.family, self.split(u)
-        at = family.point(x, values)
-        ways = [(dy, None) for dy in np.ascontiguousarray(family.reduced.embedding.T[self.moving])]
-        gradient = [
-            family.kernel.guard_tangent(*at, dy, dp, self.modes)[self._switch]
-            for dy, dp in [*ways, *family.slopes(values)]
-        ]
-        guard = family.kernel.guards(*at, self.modes)[self._switch]
-        return np.append(rates, guard - self._level), np.vstack([matrix, gradient])
-
-    def on_piece(self, u: Array) -> bool:
-        return bool(((self.family.modes(*self.split(u)) == self.modes) | self._tied).all())
-
-    def beyond(self, u: Array) -> Self:
-        other = super().beyond(u)
-        other.modes = np.where(self._tied, self.modes, other.modes)
-        return other

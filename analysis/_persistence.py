@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ._continuation import Array
-from ._diagram import Branch, Critical, End, Point
+from ._diagram import LEAVES_THE_RANGE, Branch, Critical, Point
 from ._family import Parameters
 from ._reproduction import Reproduction
 
@@ -46,23 +46,39 @@ def critical_r0(r0: VariedR0, branches: Sequence[Branch], points: Sequence[Point
     endemic = [
         branch
         for branch in branches
-        if branch.kind == "endemic" or (branch.max and any(branch.max[each].any() for each in infected))
+        if branch.kind == "endemic" or (branch.max and any(np.any(branch.max.get(each)) for each in infected))
     ]
-    samples = np.array([r0([value]) for value in parameters.spread(np.linspace(0.01, 0.99, 7))]) if endemic else []
-    finite = np.isfinite(samples)
-    if not finite.any() or np.ptp(samples[finite]) <= 1e-12 * np.nanmax(samples):
+    if not endemic:
         return None, []
-    # Where R0 is monotone, the least lies at a branch's extremes; elsewhere every row must be looked at.
-    monotone = finite.all() and len(set(np.sign(np.diff(samples)))) == 1
-    rows = [branch.parameters[name] for branch in endemic]
-    values = np.concatenate([[row.min(), row.max()] if monotone else row for row in rows])
-    least, value = min(((r0([value]), value) for value in values), key=lambda pair: np.nan_to_num(pair[0], nan=np.inf))
-    scale = parameters.scale([value])[0]
-    for point in points:
-        if point.type != "hopf" and abs(point.parameters[name] - value) < 1e-7 * scale and point.R0 is not None:
-            return Critical(point.R0, point.parameters, point.type), []
-    ends: list[End] = [end for branch in endemic for end in branch.ends if end.parameters[name] == value]
-    where = "the end of the range" if value in (parameters.low[0], parameters.high[0]) else f"{name} = {value:.6g}"
-    if ends and not ends[0].lost and where != "the end of the range":
-        return Critical(least, {name: float(value)}, "end"), []
-    return None, [f"The disease persists down to R0 = {least:.6g}, at {where}: a critical R0 lies beyond this diagram."]
+    marks = [point.parameters[name] for point in points]
+    known = _telling_values(r0, np.unique(np.concatenate([branch.parameters[name] for branch in endemic])), marks)
+    if not known or np.ptp(list(known.values())) <= 1e-12 * max(known.values()):
+        return None, []
+    least = min(known.values())
+    lowest = [value for value in known if known[value] <= least * (1 + 1e-9)]
+
+    def at_least(place: dict[str, float]) -> bool:
+        return bool((np.abs(np.subtract(lowest, place[name])) < 1e-7 * parameters.scale(lowest)).any())
+
+    ends = [end for branch in endemic for end in branch.ends if at_least(end.parameters)]
+    if not any(end.lost or end.reason == LEAVES_THE_RANGE for end in ends):
+        for point in points:
+            if point.type != "hopf" and point.R0 is not None and at_least(point.parameters):
+                return Critical(point.R0, point.parameters, point.type), []
+        if ends:
+            return Critical(least, ends[0].parameters, "end"), []
+    place = f"{name} = {lowest[0]:.6g}"
+    return None, [f"Endemic states go down to R0 = {least:.6g}, at {place}: this diagram does not show a critical R0."]
+
+
+def _telling_values(r0: VariedR0, values: Array, marks: list[float]) -> dict[float, float]:
+    """R0 at enough of the sorted values to hold the least: a few where it is monotone, and otherwise many."""
+    marks = [mark for mark in marks if values[0] <= mark <= values[-1]]
+    for count in (4, 60):
+        chosen = np.union1d(values[np.linspace(0, len(values) - 1, count).astype(int)], marks)
+        known = {float(value): r0([value]) for value in chosen}
+        rises = np.diff(list(known.values()))
+        apart = np.diff(chosen) > 1e-6 * r0.parameters.scale(chosen[1:])
+        if (rises[apart] > 0).all() or (rises[apart] < 0).all():
+            break
+    return {value: each for value, each in known.items() if math.isfinite(each)}

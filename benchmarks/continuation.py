@@ -70,7 +70,9 @@ def main() -> None:
         folder = Path(name)
         if (installation / "lib").is_dir() and shutil.which("gfortran"):
             (folder / "model.f90").write_text(MODEL)
-            assert all(abs(found - exact) < 1e-5 for found, exact in zip(auto(installation, folder), EXACT, strict=True))
+            assert all(
+                abs(found - exact) < 1e-5 for found, exact in zip(auto(installation, folder), EXACT, strict=True)
+            )
             entrants[theirs] = lambda: auto(installation, folder)
         else:
             print("AUTO-07p is skipped: it needs gfortran and Debian's auto-07p, or AUTO_DIR.")

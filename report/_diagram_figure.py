@@ -32,6 +32,7 @@ _COLOURS = {
     "disease-free": style.BLUE,
     "extinct": style.GREY,
     "equilibria": style.BLUE,
+    "sliding": style.PURPLE,
     "cycles": style.GREEN,
     "fold": style.VERMILION,
     "hopf": style.GREEN,
@@ -72,7 +73,7 @@ class _OneParameter:
         dashes = set()
         for branch in self.diagram.branches:
             assert branch.stable is not None
-            title, across = branch.kind or branch.type, self._across(branch)
+            title, across = (branch.type == "equilibria" and branch.kind) or branch.type, self._across(branch)
             colour = drawn[title] = _COLOURS[title]
             heights = [self._height(each) for each in (branch.state, branch.min, branch.max) if each]
             for rows, stable in _runs(branch.stable):

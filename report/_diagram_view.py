@@ -1,10 +1,11 @@
 """A bifurcation diagram as text, as HTML and as a figure."""
 
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis._diagram import Branch, Diagram, End, Point
+from ..analysis._diagram import CLOSES, LEAVES_THE_RANGE, Branch, Diagram, End, Point
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
@@ -84,13 +85,16 @@ def _details(diagram: Diagram, point: Point) -> str:
 def _critical(diagram: Diagram) -> str:
     assert diagram.critical
     r0, place = terminal.number(diagram.critical.R0, 8), terminal.assignments(diagram.critical.parameters, 8)
-    where = {"fold": "fold", "end": "end of a branch", "cycle-fold": "cycle fold"}.get(diagram.critical.type)
-    sentence = f"Critical R0 = {r0}, at the {where or diagram.critical.type + ' point'} {place}."
+    type = diagram.critical.type
+    where = {"end": "end of a branch", "transcritical": "transcritical point", "boundary": "boundary point"}.get(type)
+    sentence = f"Critical R0 = {r0}, at the {where or type.replace('-', ' ')} {place}."
     enough = " Bringing R0 below 1 is not enough." if diagram.critical.R0 < 1 - 1e-9 else ""
     return f"{sentence} Below it the disease cannot persist on any branch found.{enough}"
 
 
 def _title(branch: Branch) -> str:
+    if branch.type == "sliding":
+        return "sliding"
     return branch.kind or (branch.type if branch.type in ("equilibria", "cycles") else f"{branch.type} curve")
 
 
@@ -104,16 +108,18 @@ def _course(branch: Branch) -> str:
         turns = np.flatnonzero(np.diff(values)[1:] * np.diff(values)[:-1] < 0) + 1
         cuts = [0, *np.union1d(changes, turns if len(turns) < 10 else changes), len(values) - 1]
         stretches = [
-            f"{'stable' if branch.stable[start] else 'unstable'} to {terminal.number(values[stop])}"
-            for start, stop in zip(cuts, cuts[1:], strict=False)
+            f"{'stable' if branch.stable[start] else 'unstable'}"
+            f"{' back' * bool((values[stop] - values[start]) * (values[cuts[1]] - values[0]) < 0)}"
+            f" to {terminal.number(values[stop])}"
+            for start, stop in itertools.pairwise(cuts)
         ]
         course = f"from {name} = {terminal.number(values[0])}, " + ", ".join(dict.fromkeys(stretches))
-    endings = dict.fromkeys(_ending(end) for end in branch.ends if end.reason != "it leaves the range")
+    endings = dict.fromkeys(_ending(end) for end in branch.ends if end.reason != LEAVES_THE_RANGE)
     return "; ".join([course, *endings])
 
 
 def _ending(end: End) -> str:
     place = terminal.assignments(end.parameters)
-    if end.reason == "it is a closed loop":
+    if end.reason == CLOSES:
         return end.reason
     return f"LOST at {place}, because {end.reason}" if end.lost else f"at {place} {end.reason}"

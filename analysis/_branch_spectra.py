@@ -1,0 +1,93 @@
+"""The eigenvalues along a piece of a branch."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ._branch_curve import Equilibria
+from ._branch_sliding import Sliding
+from ._continuation import Array, Node
+from ._tracing import Piece
+
+_NEUTRAL = 1e-13  # of the fastest rate: a real part below this is rounding error
+
+
+class _Spectrum(NamedTuple):
+    eigenvalues: np.ndarray
+    signed: Array
+    rounding: float
+    exists: bool
+
+
+class Spectra:
+    """Called with a node, its eigenvalues by falling real part."""
+
+    def __init__(self, piece: Piece) -> None:
+        self.curve = piece.curve
+        self.modes, self._jumping = _off_the_face(piece.curve, piece.nodes[len(piece.nodes) // 2].u)
+        self._known: dict[Node, _Spectrum] = {}
+        self._add(piece.nodes)
+
+    def __call__(self, node: Node) -> np.ndarray:
+        return self._at(node).eigenvalues
+
+    def signed(self, node: Node) -> Array:
+        """The real parts, with 0 for those that are rounding error."""
+        return self._at(node).signed
+
+    def rounding(self, node: Node) -> float:
+        return self._at(node).rounding
+
+    def exists(self, node: Node) -> bool:
+        """False where a slope is 0/0. Such a node counts as neutral."""
+        return self._at(node).exists
+
+    def unstable(self, node: Node) -> int:
+        return int(np.count_nonzero(self.signed(node) > 0))
+
+    def jacobian(self, node: Node) -> Array:
+        """An infinite slope is given as a steep one, which decides stability in the same way."""
+        curve = self.curve
+        if isinstance(curve, Sliding):
+            return curve.linearised(node.u)
+        x, values = curve.split(node.u)
+        matrix = curve.family.jacobian(x, values, self.modes)
+        if len(self._jumping):
+            matrix[self._jumping, self._jumping] = np.inf * curve.family.rhs(x, values, self.modes)[self._jumping]
+        if np.isinf(matrix).any():
+            steep = 1e3 * (np.abs(matrix[np.isfinite(matrix)]).max(initial=0) or 1.0)
+            matrix = np.nan_to_num(matrix, nan=0, posinf=steep, neginf=-steep)
+        return matrix
+
+    def _at(self, node: Node) -> _Spectrum:
+        if node not in self._known:
+            self._add([node])
+        return self._known[node]
+
+    def _add(self, nodes: list[Node]) -> None:
+        batch = max(1, 10**6 // len(self.curve.zero) ** 2)
+        for some in (nodes[at : at + batch] for at in range(0, len(nodes), batch)):
+            matrices = np.array([self.jacobian(node) for node in some])
+            exist = np.isfinite(matrices).all(axis=(1, 2))
+            matrices[~exist] = 0
+            eigenvalues = np.sort(np.linalg.eigvals(matrices))[:, ::-1]
+            rounding = _NEUTRAL * np.abs(np.hstack([eigenvalues, matrices.diagonal(axis1=1, axis2=2)])).max(axis=1)
+            signed = np.where(np.abs(eigenvalues.real) > rounding[:, None], eigenvalues.real, 0.0)
+            self._known.update(zip(some, map(_Spectrum, eigenvalues, signed, rounding, exist), strict=True))
+
+
+def _off_the_face(curve: Equilibria, u: Array) -> tuple[Array | None, list[int]]:
+    """The modes just off a face, which decide its stability where a switch such as `I > 0` lies on it, and the
+    states whose own rate jumps as they leave 0."""
+    if curve.modes is None or not curve.zero.any():
+        return curve.modes, []
+    family, (x, values) = curve.family, curve.split(u)
+    lying = family.kernel.guards(*family.point(x, values), curve.modes) == 0
+
+    def modes(off: Array) -> Array:
+        return np.where(lying, family.modes(x + 1e-12 * off * family.scale(x), values), curve.modes)
+
+    units = np.eye(len(x))
+    return modes(1.0 * curve.zero), [
+        at for at in np.flatnonzero(curve.zero) if family.rhs(x, values, modes(units[at]))[at]
+    ]
