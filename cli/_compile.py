@@ -22,6 +22,7 @@ from ._main import say
 @options.value_options
 def command(specs: tuple[Path, ...], output: Path, scenario: str | None, settings: dict[str, float]) -> None:
     """Compile each spec into a Python package, DIR/<model>/."""
+    from ..codegen._load import build_file
     from ..codegen._package import write_package
 
     written: dict[Path, Path] = {}
@@ -32,7 +33,7 @@ def command(specs: tuple[Path, ...], output: Path, scenario: str | None, setting
                 model, values = options.load_values(spec, scenario, settings)
                 model._vectors(**values)
                 say("warning", f"{spec}: a package keeps the spec's defaults; give these values to its `simulate`")
-            package = write_package(spec, output)
+            package = write_package(build_file(spec).warn(), output)
             if package in written:
                 raise EpiError(f"{written[package]} and {spec} both compile to {package}; rename one of the models")
             written[package] = spec

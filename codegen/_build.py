@@ -95,7 +95,14 @@ def _shared_objects(key: str, tools: Toolchain) -> Path:
         return entry
     compile_c = [*tools.command, *tools.flags, f"-I{SOLVER}", "-c"]
     headers = [f"-I{sysconfig.get_path(name)}" for name in ("include", "platinclude")] + [f"-I{np.get_include()}"]
-    wrapper = ["-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION", "-DNDEBUG", "-fno-strict-aliasing", "-fwrapv", "-w", "-O1"]
+    wrapper = [
+        "-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION",
+        "-DNDEBUG",
+        "-fno-strict-aliasing",
+        "-fwrapv",
+        "-w",
+        "-O1",
+    ]
     cython = [sys.executable, "-m", "cython", "--module-name", MODULE, str(SOLVER / "kernel.pyx"), "-o", "kernel.c"]
     with _cache.drafting(entry) as draft:
         run_all([cython, [*compile_c, str(SOLVER / "lanes.c")]], draft)

@@ -17,7 +17,14 @@ from ._graph import HALF, ONE, TIME, ZERO, Level, Node, as_float, call, load, ma
 from ._subscripts import Counter, Subscript, counted, flattened, whole
 from ._switches import Unlocked
 
-_TESTS = {">": "is_above", "<": "is_below", ">=": "is_at_least", "<=": "is_at_most", "==": "is_equal", "!=": "is_unequal"}
+_TESTS = {
+    ">": "is_above",
+    "<": "is_below",
+    ">=": "is_at_least",
+    "<=": "is_at_most",
+    "==": "is_equal",
+    "!=": "is_unequal",
+}
 _SUBSCRIPT_FUNCTIONS = {"min": subscripts.smaller, "max": subscripts.larger, "mod": subscripts.modulo}
 _LARGEST_MULTIPLIED_POWER = 64
 
@@ -145,7 +152,9 @@ class Lowering:
                 product = ONE
                 for factor in expression.args:
                     divides = factor.is_Pow and factor.exp is sympy.S.NegativeOne
-                    product = product / self.value(factor.base, scope) if divides else product * self.value(factor, scope)
+                    product = (
+                        product / self.value(factor.base, scope) if divides else product * self.value(factor, scope)
+                    )
                 return product
             case sympy.Pow():
                 return self._power(self.value(expression.base, scope), self.value(expression.exp, scope))
@@ -153,7 +162,9 @@ class Lowering:
                 return self._builtin(expression, [self.value(operand, scope) for operand in expression.operands])
             case nodes.Call():
                 function = self._functions[expression.name]
-                names = {name: (value, scope) for name, value in zip(function.arguments, expression.operands, strict=True)}
+                names = {
+                    name: (value, scope) for name, value in zip(function.arguments, expression.operands, strict=True)
+                }
                 return self.value(function.body, Scope(names, scope.depth))
             case nodes.Label():
                 return self.value(expression.operands[0], scope)
@@ -178,7 +189,9 @@ class Lowering:
             return result if exact > 0 else ONE / result
         if base.level == Level.STATE and not self._defaults:
             slack = load("slack", whole(0))
-            base = call("root_base", base, slack) if exact == Fraction(1, 2) else call("power_base", base, exponent, slack)
+            base = (
+                call("root_base", base, slack) if exact == Fraction(1, 2) else call("power_base", base, exponent, slack)
+            )
         return call("m_sqrt", base) if exact == Fraction(1, 2) else call("m_pow", base, exponent)
 
     def _builtin(self, expression: nodes.Builtin, arguments: list[Node]) -> Node:

@@ -88,7 +88,9 @@ def _context(model: ir.Model, kernels: Kernels, sizes: dict[str, int]) -> dict[s
         "listings": {name: textwrap.fill(", ".join(map(literal, numbers)), 116) for numbers, name in data.items()},
         "constants": constants,
         "scratch": max(body.scratch for body in (*values.values(), *slopes.values())),
-        "nested": any(node.op == "load" and node.detail[0] in ("mode", "segment") for node in walk(g.value for g in guards)),
+        "nested": any(
+            node.op == "load" and node.detail[0] in ("mode", "segment") for node in walk(g.value for g in guards)
+        ),
         "scheduled": [event.condition is None for event in model.events],
         "inlined": rhs.length <= _LONGEST_INLINED_RHS and states <= _MOST_UNROLLED_STATES and not rhs.scratch,
         "batches": 0 if not in_lanes else 4 if states <= 5 else 2 if states <= 12 else 1,

@@ -46,7 +46,9 @@ def lower(model: ir.Model) -> Kernels:
     hoist = Hoister()
     return Kernels(
         functions={
-            "defaults": _in_a_row([_elements(defaults, q.name, q.loops) for q in model.parameters + model.compartments]),
+            "defaults": _in_a_row(
+                [_elements(defaults, q.name, q.loops) for q in model.parameters + model.compartments]
+            ),
             "rhs": hoist(gather_constants(rhs)),
             "rate": hoist(gather_constants(rates)),
             "guard": hoist(guards),

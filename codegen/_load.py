@@ -83,7 +83,9 @@ def build_text(text: str, path: StrPath, files: dict[str, bytes] | None = None) 
     try:
         extension = load_extension(folder, binary)
     except Unusable as error:
-        raise EpiError(f"{path} was compiled, but {error}. Check CC, and that {folder.parent} may hold programs.") from None
+        raise EpiError(
+            f"{path} was compiled, but {error}. Check CC, and that {folder.parent} may hold programs."
+        ) from None
     digests = {name: _cache.digest(data) for name, data in spec.files.items()}
     content = json.dumps([spec.text, digests, layout, spec.warnings, folder.name, binary])
     with suppress(EpiError), replacing(record) as draft:  # without it, the next load is only slower

@@ -12,13 +12,12 @@ from ..dsl._errors import EpiError
 from ..runtime._layout import Layout
 from ._build import SOLVER
 from ._generate import render
-from ._load import Built, StrPath, build_file
+from ._load import Built, StrPath
 
 MANIFEST = "epi-package.json"
 
 
-def write_package(spec: StrPath, folder: StrPath) -> Path:
-    built = build_file(spec).warn()
+def write_package(built: Built, folder: StrPath) -> Path:
     target = Path(folder) / built.layout["name"]
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}")
     try:

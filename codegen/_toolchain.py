@@ -13,9 +13,21 @@ from ..dsl._errors import EpiError
 from ..runtime._extension import processor_features
 
 # Never -ffast-math: NaN must stay NaN. Levels in place of -march=native let a package move between like machines.
-_FLAGS = ("-O2", "-fPIC", "-fvisibility=hidden", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-pipe")
+_FLAGS = (
+    "-O2",
+    "-fPIC",
+    "-fvisibility=hidden",
+    "-fopenmp-simd",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-ffp-contract=fast",
+    "-pipe",
+)
 _LEVELS = (
-    (("AVX2", "FMA3", "AVX512F", "AVX512DQ", "AVX512VL"), ("-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprefer-vector-width=512")),
+    (
+        ("AVX2", "FMA3", "AVX512F", "AVX512DQ", "AVX512VL"),
+        ("-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprefer-vector-width=512"),
+    ),
     (("AVX2", "FMA3"), ("-mavx2", "-mfma")),
     ((), ()),
 )

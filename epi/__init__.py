@@ -1,7 +1,12 @@
 """A compiler for epidemic models. `epi.load("model.epi")` gives a model to solve and analyse."""
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
+
+# Python started in the source folder finds this folder first, and the others then lie beside it.
+if not os.path.isdir(f"{__path__[0]}/runtime"):  # noqa: PTH112
+    __path__.append(__path__[0].rpartition(os.sep)[0])
 
 from .runtime._presented import Presented
 

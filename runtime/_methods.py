@@ -9,7 +9,7 @@ from ._layout import suggestion
 from ._status import SolveError, Status
 
 EXTERNAL = 4  # the numbers are those of codegen/solver/epi.h
-METHODS = {"auto": 3, "dp5": 0, "dp8": 1, "rosenbrock": 2}
+METHODS = {"auto": 3, "tsit5": 0, "dp8": 1, "rosenbrock": 2}
 METHODS |= dict.fromkeys(("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA"), EXTERNAL)
 
 
@@ -21,7 +21,7 @@ def native(method: str, purpose: str) -> int:
     if method not in METHODS:
         raise unknown_method(method)
     if METHODS[method] == EXTERNAL:
-        raise UsageError(f"SciPy's {method} cannot be used for {purpose}; use auto, dp5, dp8 or rosenbrock")
+        raise UsageError(f"SciPy's {method} cannot be used for {purpose}; use auto, tsit5, dp8 or rosenbrock")
     return METHODS[method]
 
 
@@ -36,7 +36,9 @@ def solve_with_scipy(kernel: Any, run: Any, method: str, rtol: float, atol: floa
         t, y, p, modes, stop, longest = run.position()
         options = {"rtol": max(rtol, 3e-14), "atol": atol, "max_step": longest}
         if method in ("Radau", "BDF", "LSODA"):
-            options["jac"] = lambda t, y, p=p, modes=modes: np.nan_to_num(kernel.jacobian(t, y, p, modes), posinf=0, neginf=0)
+            options["jac"] = lambda t, y, p=p, modes=modes: np.nan_to_num(
+                kernel.jacobian(t, y, p, modes), posinf=0, neginf=0
+            )
         solver = getattr(scipy.integrate, method)(
             lambda t, y, p=p, modes=modes: kernel.rhs(t, y, p, modes), t, y, stop, **options
         )

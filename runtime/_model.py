@@ -132,7 +132,7 @@ class CompiledModel(Presented):
         with them and no `times`, no trajectory is kept. `client` is a dask.distributed Client.
         """
         from ._runs import joined
-        from ._sweep import Summaries, sweep, varied_arrays
+        from ._sweep import Summaries, check_size, sweep, varied_arrays
 
         given, wanted = self._given(params, initial, scenario), Summaries(self._layout, summaries or ())
         start = self.time[0] if start is None else start
@@ -141,16 +141,23 @@ class CompiledModel(Presented):
         limit = math.inf if max_step is None else max_step
         job = self._kernel.job(kept, start, rtol, atol, native(method, "a sweep"), limit, end)
         if client is None:
-            return sweep(self, job, given, vary, wanted, threads, progress)
-        from ._cluster import sweep_on_cluster
+            runs = sweep(self, job, given, vary, wanted, threads, progress)
+        else:
+            from ._cluster import sweep_on_cluster
 
-        options = {"params": params, "initial": initial, "scenario": scenario, "start": start, "rtol": rtol}
-        options |= {"atol": atol, "method": method, "max_step": max_step, "summaries": list(wanted.places)}
-        arrays, times = varied_arrays(self._layout, vary)[0], None if times is None else job.times
-        return joined(sweep_on_cluster(client, self, arrays, times, options | {"threads": threads}, progress), self)
+            options = {"params": params, "initial": initial, "scenario": scenario, "start": start, "rtol": rtol}
+            options |= {"atol": atol, "method": method, "max_step": max_step, "summaries": list(wanted.places)}
+            arrays, times = varied_arrays(self._layout, vary)[0], None if times is None else job.times
+            check_size(self._layout, len(next(iter(arrays.values()))), len(job.times))
+            runs = joined(sweep_on_cluster(client, self, arrays, times, options | {"threads": threads}, progress), self)
+        if runs._departures:
+            runs._departures.warn(self._layout, len(runs))
+        return runs
 
     def __repr__(self) -> str:
-        return f"<model {self.name}: {self._layout.sizes['states']} states, {self._layout.sizes['parameters']} parameters>"
+        return (
+            f"<model {self.name}: {self._layout.sizes['states']} states, {self._layout.sizes['parameters']} parameters>"
+        )
 
     def _default_times(self, start: float) -> np.ndarray:
         return np.linspace(start, self.time[1], _DEFAULT_POINTS)

@@ -117,7 +117,9 @@ class Run(Plotted):
         n, held = layout.sizes["states"], len(layout.held)
         p = (self._x if self._seeds is None or not k else self._seeds[k - 1])[:-n]
         first = n * blocks + k * held
-        return self._rows[:, k * n : (k + 1) * n], parameters_by_time(self._model, p, self._rows[:, first : first + held])
+        return self._rows[:, k * n : (k + 1) * n], parameters_by_time(
+            self._model, p, self._rows[:, first : first + held]
+        )
 
     def _values(self, block: Block, k: int = 0) -> np.ndarray:
         if block.group == "states" and not k:
@@ -132,7 +134,9 @@ class Run(Plotted):
     def _totals(self, block: Block, seeds: np.ndarray | None) -> np.ndarray:
         """(time, value and derivatives, element). The run is solved again, with the integrals under error control."""
         start, rtol, atol, method, max_step = self._settings
-        job = self._model._kernel.job(self.t, start, rtol, atol, METHODS["auto"] if method == EXTERNAL else method, max_step)
+        job = self._model._kernel.job(
+            self.t, start, rtol, atol, METHODS["auto"] if method == EXTERNAL else method, max_step
+        )
         rows, outcome = job.solve(self._x, seeds, [(block.first + i, 1) for i in range(block.size)])
         report(self._model._layout, outcome, warn=False)
         n, blocks = self.y.shape[1], 1 + (0 if seeds is None else len(seeds))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..dsl._errors import UsageError
 from ._presented import Plotted
 from ._run import data_frame, find_quantity, parameters_by_time
-from ._status import Outcome, SolveError, failure
+from ._status import Departures, Outcome, SolveError, failure, merged
 
 if TYPE_CHECKING:
     import pandas
@@ -32,6 +33,7 @@ class Runs(Plotted):
     _failures: np.ndarray  # the outcome of each failed run, in order
     _given: np.ndarray
     _slots: dict[str, slice]
+    _departures: Departures | None
 
     @property
     def y(self) -> np.ndarray | None:
@@ -95,6 +97,9 @@ def joined(parts: list[Runs], model: "CompiledModel") -> Runs:
     return replace(
         first,
         _model=model,
+        _departures=merged(
+            dict(zip(accumulate(map(len, parts), initial=0), (p._departures for p in parts), strict=False))
+        ),
         **{name: np.concatenate([getattr(part, name) for part in parts]) for name in ("ok", "_rows", "_failures")},
         vary={name: np.concatenate([part.vary[name] for part in parts]) for name in first.vary},
         summaries={name: np.concatenate([part.summaries[name] for part in parts]) for name in first.summaries},

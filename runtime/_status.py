@@ -1,7 +1,7 @@
 """How a run ended, in words. The statuses are those of codegen/solver/epi.h, in order."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -26,6 +26,30 @@ class Outcome(NamedTuple):
     stiff_steps: float = 0
 
 
+class Departures(NamedTuple):
+    """How many runs of a sweep leave a compartment's range, and the first of them."""
+
+    runs: int
+    first: int
+    outcome: Outcome
+
+    def warn(self, layout: Layout, total: int) -> None:
+        message = (
+            f"{self.runs:,} of {total:,} runs leave a range. In run {self.first}, {departure(layout, self.outcome)}"
+        )
+        warnings.warn(message, RangeWarning, stacklevel=3)
+
+
+def merged(parts: Mapping[int, Departures | None]) -> Departures | None:
+    """`parts` maps the number of each part's first run to its departures."""
+    found = [part._replace(first=start + part.first) for start, part in sorted(parts.items()) if part]
+    return found[0]._replace(runs=sum(part.runs for part in found)) if found else None
+
+
+class RangeWarning(EpiWarning):
+    pass
+
+
 class SolveError(EpiError):
     """A run could not go on. `time` is how far it came."""
 
@@ -40,7 +64,7 @@ def report(layout: Layout, values: Sequence[float], *, warn: bool = True) -> Non
     if outcome.status:
         raise failure(layout, outcome)
     if warn and outcome.left >= 0:
-        warnings.warn(departure(layout, outcome), EpiWarning, stacklevel=3)
+        warnings.warn(departure(layout, outcome), RangeWarning, stacklevel=3)
 
 
 def failure(layout: Layout, outcome: Outcome) -> SolveError:

@@ -3,16 +3,15 @@
 import math
 import os
 import re
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..dsl._errors import EpiWarning, UsageError
+from ..dsl._errors import UsageError
 from ._layout import Layout
 from ._runs import Runs
-from ._status import Outcome, departure
+from ._status import Departures, Outcome, merged
 from ._values import STATES, check_range, find_value, first_slot, real_array
 
 if TYPE_CHECKING:
@@ -38,6 +37,13 @@ def varied_arrays(layout: Layout, vary: Mapping[str, Any]) -> tuple[dict[str, np
         lengths = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
         raise UsageError(f"run i takes element i of each array, so they must be equally long, but {lengths}")
     return arrays, slots
+
+
+def check_size(layout: Layout, runs: int, times: int) -> None:
+    if (size := runs * times * (layout.sizes["states"] + len(layout.held))) > _LARGEST_OUTPUT:
+        raise UsageError(
+            f"the result would hold {size:.2g} numbers, past the limit of 2e9; ask for fewer times, or for summaries"
+        )
 
 
 class Summaries:
@@ -80,13 +86,12 @@ def sweep(
     arrays, slots = varied_arrays(layout, vary)
     count = len(next(iter(arrays.values())))
     shape = count, len(job.times), layout.sizes["states"] + len(layout.held)
-    if math.prod(shape) > _LARGEST_OUTPUT:
-        raise UsageError(f"the result would hold {math.prod(shape):.2g} numbers, past the limit of 2e9; ask for fewer times, or for summaries")
+    check_size(layout, count, len(job.times))
     rows, ok = np.empty(shape), np.empty(count, dtype=bool)
     results = {name: np.empty(count) for name in summaries.places}
     places = [slot for span in slots.values() for slot in range(span.start, span.stop)]
     failures: dict[int, np.ndarray] = {}
-    departures: dict[int, tuple[int, int, Outcome]] = {}
+    departures: dict[int, Departures | None] = {}
 
     def solve(chunk: slice) -> int:
         values = np.empty((len(places), chunk.stop - chunk.start))
@@ -99,7 +104,7 @@ def sweep(
         for name, place in summaries.places.items():
             results[name][chunk] = summary[:, place].sum(axis=1)
         if len(left := np.flatnonzero(ok[chunk] & (outcomes[:, 3] >= 0))):
-            departures[chunk.start] = len(left), chunk.start + left[0], Outcome(*outcomes[left[0]])
+            departures[chunk.start] = Departures(len(left), int(left[0]), Outcome(*outcomes[left[0]]))
         return len(outcomes)
 
     threads = _thread_count(threads)
@@ -107,12 +112,8 @@ def sweep(
     size = math.ceil(count / (max(shares, 20) if progress else shares))
     size = min(max(size, 4 * (model._kernel.lanes - 1) + 1), _LARGEST_CHUNK)
     _share(solve, [slice(at, min(at + size, count)) for at in range(0, count, size)], threads, job, progress)
-    if departures:
-        total, (_, run, outcome) = sum(entry[0] for entry in departures.values()), departures[min(departures)]
-        message = f"{total:,} of {count:,} runs leave a range. In run {run}, {departure(layout, outcome)}"
-        warnings.warn(message, EpiWarning, stacklevel=3)
     failed = np.concatenate([np.empty((0, len(Outcome._fields))), *(failures[at] for at in sorted(failures))])
-    return Runs(job.times, ok, arrays, results, model, rows, failed, given, slots)
+    return Runs(job.times, ok, arrays, results, model, rows, failed, given, slots, merged(departures))
 
 
 def _thread_count(threads: int | None) -> int:

@@ -6,14 +6,15 @@ typedef struct {
     int last;    /* the slope at a step's end, counted from EPI_SLOPES */
     int degree;  /* of the dense output */
     double gain, damping; /* exponents of this step's squared error and the last one's: a PI controller */
+    double caution;       /* log2 of the step's safety factor: a rejected step costs more than a short one */
     double stability;     /* about the longest stable step, times the largest eigenvalue */
 } method_facts;
 
 static const method_facts METHODS[] = {
-    [EPI_DP5] = {6, 4, 0.085, 0.02, 3.3},
-    [EPI_DP8] = {12, 7, 0.0625, 0.005, 6.1},
-    [EPI_ROSENBROCK] = {12, 4, 0.1, 0, 0},
-    [EPI_EXTERNAL] = {12, 7, 0, 0, 0},
+    [EPI_TSIT5] = {6, 4, 0.085, 0.02, -0.25, 3.5},
+    [EPI_DP8] = {12, 7, 0.0625, 0.005, -0.5, 6.1},
+    [EPI_ROSENBROCK] = {12, 4, 0.1, 0, -0.2, 0},
+    [EPI_EXTERNAL] = {12, 7, 0, 0, 0, 0},
 };
 
 /* log2 and its inverse, linear between powers of 2. That is exact enough for a step size, and takes three
@@ -32,7 +33,7 @@ INLINE real shortest_step(real t) { return 0x1p-51 * magnitude(t) + 1e-290; }
 INLINE real step_factor(const method_facts *method, real error, real *memory)
 {
     const real size = rough_log2(error);
-    const real exponent = method->damping * *memory - 0.2 - method->gain * size;
+    const real exponent = method->damping * *memory + method->caution - method->gain * size;
     const real ceiling = choose(*memory > 0, R(0), R(3));
     *memory = smaller(larger(size, R(-26)), R(1));
     return rough_exp2(larger(smaller(exponent, choose(error <= 1, ceiling, R(-0.3))), R(-2.4)));

@@ -77,12 +77,12 @@ typedef struct {
 extern const epi_model MODEL;
 extern const epi_vector_model VECTOR_MODEL;
 
-/* These two lists are mirrored in runtime/_status.py and runtime/_settings.py. */
+/* These two lists are mirrored in runtime/_status.py and runtime/_methods.py. */
 enum {
     EPI_DONE, EPI_RUNNING, EPI_INTERRUPTED, EPI_NO_MEMORY, EPI_BAD_VALUE, EPI_BAD_RATE, EPI_BLOW_UP, EPI_STALLED,
     EPI_TOO_MANY_STEPS, EPI_CHATTER, EPI_BAD_TRIGGER, EPI_BAD_ASSIGNMENT, EPI_EVENT_LOOP
 };
-enum { EPI_DP5, EPI_DP8, EPI_ROSENBROCK, EPI_AUTO, EPI_EXTERNAL };
+enum { EPI_TSIT5, EPI_DP8, EPI_ROSENBROCK, EPI_AUTO, EPI_EXTERNAL };
 
 typedef struct {
     int64_t first, count;

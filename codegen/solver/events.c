@@ -56,7 +56,7 @@ static void apply(epi_run *run, size_t e)
         if (k) assign->tangent(run->t, y, run->c, run->lag[k - 1], z, c, run->scratch, x);
         else assign->value(run->t, y, run->c, run->scratch, x);
         for (size_t i = 0; !k && i < np + n; i++)
-            if (i < np ? isnan(x[i]) : !isfinite(x[i])) return fail(run, EPI_BAD_ASSIGNMENT, e);
+            if (i < np ? isnan(x[i]) && !isnan(c[i]) : !isfinite(x[i])) return fail(run, EPI_BAD_ASSIGNMENT, e);
         copy(c, x, np);
         copy(z, x + np, n);
     }

@@ -29,9 +29,9 @@
 /* The newest slope comes last and alone: all else is ready while it is being computed. */
 #define STAGE(method, s, row)                                                                           \
     EACH_BATCH {                                                                                        \
-        const real newest = method##_A[s][s - 1] * h[b];                                                \
+        const real step = h[b], newest = method##_A[s][s - 1] * step;                                            \
         EACH_STATE {                                                                                    \
-            const real known = s > 1 ? ROW(EPI_NOW)[i] + h[b] * WEIGHTED(method##_A[s], s - 1) : ROW(EPI_NOW)[i]; \
+            const real known = s > 1 ? ROW(EPI_NOW)[i] + step * WEIGHTED(method##_A[s], s - 1) : ROW(EPI_NOW)[i]; \
             ROW(row)[i] = known + newest * ROW(EPI_SLOPES + s - 1)[i];                                  \
         }                                                                                               \
         SLOPE(trial, b, t[b] + method##_C[s] * h[b], ROW(row), ROW(EPI_SLOPES + s));                    \
@@ -42,10 +42,9 @@
     const real *restrict t = trial->t, *restrict h = trial->h; \
     (void)t
 
-/* A state or slope that is not finite makes the tolerance, and so the error, NaN. */
-#define INVERSE_TOLERANCE(last)                                                                             \
-    (1 / (trial->atol + trial->rtol * larger(magnitude(ROW(EPI_NOW)[i]), magnitude(ROW(EPI_NEXT)[i]))) + \
-     0 * (ROW(EPI_NEXT)[i] + ROW(EPI_SLOPES + last)[i]))
+/* A state that is not finite makes the tolerance, and so the error, NaN. */
+#define INVERSE_TOLERANCE \
+    (1 / (trial->atol + trial->rtol * larger(magnitude(ROW(EPI_NOW)[i]), magnitude(ROW(EPI_NEXT)[i]))) + 0 * ROW(EPI_NEXT)[i])
 
 /* The first four rows of dense output are the cubic through both ends' states and slopes. */
 #define HERMITE(last)                                                 \
@@ -56,27 +55,27 @@
     ROW(EPI_DENSE + 2)[i] = bend;                                     \
     ROW(EPI_DENSE + 3)[i] = rise - h[b] * ROW(EPI_SLOPES + last)[i] - bend
 
-static void dp5_step(epi_trial *restrict trial)
+static void tsit5_step(epi_trial *restrict trial)
 {
     UNPACK;
-    STAGE(DP5, 1, EPI_STAGE) STAGE(DP5, 2, EPI_STAGE) STAGE(DP5, 3, EPI_STAGE)
-    STAGE(DP5, 4, EPI_STAGE) STAGE(DP5, 5, EPI_STAGE) STAGE(DP5, 6, EPI_NEXT)
+    STAGE(TSIT5, 1, EPI_STAGE) STAGE(TSIT5, 2, EPI_STAGE) STAGE(TSIT5, 3, EPI_STAGE)
+    STAGE(TSIT5, 4, EPI_STAGE) STAGE(TSIT5, 5, EPI_STAGE) STAGE(TSIT5, 6, EPI_NEXT)
     EACH_BATCH {
         real sum = R(0);
         EACH_STATE_SUMMING(sum) {
-            const real error = WEIGHTED(DP5_ERROR, 7) * (h[b] * INVERSE_TOLERANCE(0));
+            const real error = WEIGHTED(TSIT5_ERROR, 7) * (h[b] * INVERSE_TOLERANCE);
             sum += error * error;
         }
         ((real *)trial->error)[b] = sum * (1.0 / SIZE);
     }
 }
 
-static void dp5_dense(epi_trial *restrict trial)
+static void tsit5_dense(epi_trial *restrict trial)
 {
     UNPACK;
     EACH_BATCH EACH_STATE {
         HERMITE(6);
-        ROW(EPI_DENSE + 4)[i] = h[b] * WEIGHTED(DP5_DENSE[0], 7);
+        ROW(EPI_DENSE + 4)[i] = h[b] * WEIGHTED(TSIT5_DENSE[0], 7);
     }
 }
 
@@ -87,14 +86,19 @@ static void dp8_step(epi_trial *restrict trial)
     STAGE(DP8, 5, EPI_STAGE) STAGE(DP8, 6, EPI_STAGE) STAGE(DP8, 7, EPI_STAGE) STAGE(DP8, 8, EPI_STAGE)
     STAGE(DP8, 9, EPI_STAGE) STAGE(DP8, 10, EPI_STAGE) STAGE(DP8, 11, EPI_STAGE) STAGE(DP8, 12, EPI_NEXT)
     EACH_BATCH {
-        real fine = R(0), coarse = R(0);
-        EACH_STATE_SUMMING(fine, coarse) {
-            const real scale = h[b] * INVERSE_TOLERANCE(12);
+        real fine = R(0), coarse = R(0), apart = R(1e-300), turned = R(0);
+        EACH_STATE_SUMMING(fine, coarse, apart, turned) {
+            const real inverse = INVERSE_TOLERANCE, scale = h[b] * inverse;
             const real fifth = WEIGHTED(DP8_ERROR5, 12) * scale, third = WEIGHTED(DP8_ERROR3, 12) * scale;
-            fine += fifth * fifth;
-            coarse += third * third;
+            const real gap = (ROW(EPI_NEXT)[i] - ROW(EPI_STAGE)[i]) * inverse;
+            const real turn = (ROW(EPI_SLOPES + 12)[i] - ROW(EPI_SLOPES + 11)[i]) * scale;
+            fine += fifth * fifth, coarse += third * third, apart += gap * gap, turned += turn * turn;
         }
-        ((real *)trial->error)[b] = fine * (1.0 / SIZE) * (fine / (fine + 0.01 * coarse + 1e-300));
+        /* Hairer's discount of the fifth-order estimate is too generous to a fast mode beside a slow one: the output
+           between steps can be off by thousands of tolerances. The last two stages measure z = (h lambda)^2 for that
+           mode, and `least` fits the true ratio of that output's error to the estimate for y' = lambda y. */
+        const real z = smaller(R(40), turned * (1 / apart)), least = z * (0.03 + 1.1e-6 * (z * z) * (z * z));
+        ((real *)trial->error)[b] = fine * (1.0 / SIZE) * larger(fine / (fine + 0.01 * coarse + 1e-300), least * least);
     }
 }
 
@@ -113,6 +117,6 @@ static void dp8_dense(epi_trial *restrict trial)
     }
 }
 
-static const epi_stepper STEPPERS[] = {[EPI_DP5] = {dp5_step, dp5_dense}, [EPI_DP8] = {dp8_step, dp8_dense}};
+static const epi_stepper STEPPERS[] = {[EPI_TSIT5] = {tsit5_step, tsit5_dense}, [EPI_DP8] = {dp8_step, dp8_dense}};
 
 #undef ROW

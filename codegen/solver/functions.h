@@ -36,15 +36,15 @@ INLINE real root_base(real x, real slack) { return choose(x < -slack, x, larger(
 #define FROM_LIBM(name) \
     static inline __attribute__((unused)) real m_##name(real x) { EACH_LANE(x, __builtin_##name(LANE(x))); return x; }
 FROM_LIBM(sqrt) FROM_LIBM(floor) FROM_LIBM(log10) FROM_LIBM(log2) FROM_LIBM(erf) FROM_LIBM(tgamma)
-FROM_LIBM(sin) FROM_LIBM(cos) FROM_LIBM(tan) FROM_LIBM(asin) FROM_LIBM(acos) FROM_LIBM(atan)
+FROM_LIBM(tan) FROM_LIBM(asin) FROM_LIBM(acos) FROM_LIBM(atan)
 FROM_LIBM(sinh) FROM_LIBM(cosh) FROM_LIBM(tanh) FROM_LIBM(asinh) FROM_LIBM(acosh) FROM_LIBM(atanh)
-FROM_LIBM(exp) FROM_LIBM(log)
 
-static inline __attribute__((unused)) real m_pow(real x, real p)
-{
-    EACH_LANE(x, __builtin_pow(LANE(x), LANE(p)));
-    return x;
-}
+#ifdef EPI_LANES
+#include "vector_maths.h"
+#else
+FROM_LIBM(exp) FROM_LIBM(log) FROM_LIBM(sin) FROM_LIBM(cos)
+INLINE real m_pow(real x, real p) { return __builtin_pow(x, p); }
+#endif
 
 /* root_base for an exponent that may turn out whole, which leaves a negative base as it is. */
 INLINE real power_base(real x, real p, real slack)

@@ -34,7 +34,7 @@ epi_run *epi_open(const epi_job *job)
     }
     run->trial = (epi_trial){run->work, run->c, run->scratch, &run->t, &run->step, &run->error, size, 1, job->rtol,
                              job->atol + 1e-300};
-    run->explicit_method = job->method < EPI_ROSENBROCK ? job->method : job->rtol < HIGH_ORDER_BELOW ? EPI_DP8 : EPI_DP5;
+    run->explicit_method = job->method < EPI_ROSENBROCK ? job->method : job->rtol < HIGH_ORDER_BELOW ? EPI_DP8 : EPI_TSIT5;
     run->longest_step = smaller(job->max_step, (job->end - job->start) / larger(MODEL.fewest_steps, 0.5));
     run->stiff_worth = 60 * epi_linear_cost();
     return run;
@@ -85,9 +85,9 @@ void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
     epi_use_method(run, job->method == EPI_AUTO ? run->explicit_method : job->method);
 
     run->scale = 0;
-    for (size_t i = 0; i < np + n; i++) {
-        if (i < np ? isnan(x[i]) : !isfinite(x[i])) return fail(run, EPI_BAD_VALUE, i);
-        if (i >= np) run->scale = larger(fabs(x[i]), run->scale);
+    for (size_t i = np; i < np + n; i++) {
+        if (!isfinite(x[i])) return fail(run, EPI_BAD_VALUE, i);
+        run->scale = larger(fabs(x[i]), run->scale);
     }
     run->slack = 100 * job->atol + 1e-12 * run->scale;
     for (size_t k = 0; k <= job->directions; k++) {

@@ -21,8 +21,12 @@ static void begin(epi_run *run, const epi_sweep *sweep, size_t which)
     copy(given, sweep->given, count);
     for (size_t k = 0; k < sweep->varied; k++) given[sweep->slots[k]] = sweep->values[k * sweep->runs + which];
     MODEL.defaults.value(0, given, NULL, run->scratch, x);
-    for (size_t k = 0; k < sweep->varied; k++) x[sweep->slots[k]] = given[sweep->slots[k]]; /* a NaN is no default */
     epi_begin(run, x, NULL, sweep->rows + which * run->job->time_count * run->row_size);
+    for (size_t k = 0; k < sweep->varied; k++) /* a NaN does not ask for the default here */
+        if (isnan(sweep->values[k * sweep->runs + which])) {
+            run->outcome = (epi_outcome){EPI_BAD_VALUE, run->job->start, .culprit = sweep->slots[k], .left = -1};
+            run->next_row = 0;
+        }
 }
 
 /* Store the current run if it has ended, and begin others until one is under way. Returns whether one is. */
