@@ -1,5 +1,6 @@
 """The cycles that a search has found: each guess is solved for, checked, and kept once."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from ._cycle_space import Space
 
 ROUGH = 1e-7
 """The relative tolerance of runs that only make guesses."""
+_PRIMES = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +63,27 @@ class Catalogue:
         except (LostError, np.linalg.LinAlgError):
             return None
 
+    def try_twin(self, found: Found) -> None:
+        """Near a cycle fold two cycles lie close together, as the roots of a quadratic along the softest direction."""
+        own, curve = found.multipliers.own, Shooting(self.space, found.orbit)
+        if self.exhausted or not ((own.imag == 0) & (own.real > 0.2) & (own.real < 5)).any():
+            return
+        u = curve.pack(found.orbit)
+        scale, step = curve.scale(u), 0.01
+        with suppress(LostError):
+            left, singular, right = np.linalg.svd(curve.evaluate(u)[1] * scale)
+            ahead, behind = (left[:, -1] @ curve.evaluate(u + s * right[-1] * scale)[0] for s in (step, -step))
+            distance = -2 * singular[-1] * step**2 / (ahead + behind)
+            if abs(distance) < 1:
+                self.try_orbit(curve.unpack(u + distance * right[-1] * scale))
+
     def _once_round(self, orbit: Orbit) -> Orbit:
         """An orbit that goes round a shorter cycle several times is that cycle."""
         curve = Shooting(self.space, orbit)
         width = 1.0 if orbit.laps else curve.amplitude(curve.pack(orbit))
-        for count in (2, 3, 5, 7):
+        returns = curve.chart.coordinates(states_at(self.space, orbit, orbit.phases[0] + 1 / _PRIMES))
+        near = np.abs(returns - curve.chart.coordinates(orbit.nodes[0])).max(axis=1, initial=0) < 1e-5 * width
+        for count in _PRIMES[near].tolist():
             if orbit.laps % count == 0:
                 later = states_at(self.space, orbit, orbit.phases[:-1] + 1 / count)
                 gap = curve.chart.coordinates(later) - curve.chart.coordinates(orbit.nodes)

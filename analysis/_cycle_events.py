@@ -7,11 +7,12 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from ..codegen._load import load_text
+from ..codegen._load import build_text
 from ..dsl import _ir as ir
 from ..dsl import _nodes as nodes
 from ..dsl._errors import EpiError
 from ..dsl._printer import print_model
+from ..runtime._model import CompiledModel
 from ._case import Case
 from ._continuation import Array
 
@@ -68,7 +69,7 @@ def with_memory(case: Case) -> Case:
         claims=(),
     )
     try:
-        compiled = load_text(print_model(variant), case.spec.path, warn=False)
+        compiled = CompiledModel(*build_text(print_model(variant), case.spec.path).parts)
     except EpiError as error:
         raise EpiError(
             f"cannot seek cycles: events set {', '.join(names)}, which a default reads through a `let` or `fn`. "

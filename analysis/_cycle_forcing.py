@@ -24,19 +24,16 @@ class Forcing:
     period: Callable[[Array], float]
 
 
-def forcing_period(case: Case) -> float | None:
-    """None for a model that does not read time. Raises EpiError for one that reads it, but not periodically."""
-    forcing = find_forcing(case)
-    return None if forcing is None else forcing.period(case.p)
-
-
 def find_forcing(case: Case, vary: str | None = None) -> Forcing | None:
-    """As `forcing_period`, for all values of the parameter `vary`."""
+    """None for a model that does not read time. Raises EpiError for one that reads it, but not periodically.
+
+    The result holds for all values of the parameter `vary`.
+    """
     if case.compiled._layout.autonomous:
         return None
     import sympy
 
-    flat, values = case.flat, dict(zip(case.flat.parameters, case.p.tolist(), strict=True))
+    flat, values = case.flat, dict(zip(case.flat.parameters, map(sympy.Float, case.p), strict=True))
     periods, origins, formulas = [], [sympy.Float(case.start)], list(flat.rhs)
     for event in case.model.events:
         formulas += [value for _, value in flat.assigned(event.assignments)]
@@ -108,7 +105,7 @@ def _is_even(formulas: Any, symbol: "Expr") -> bool:
     return formulas.has(symbol) and formulas.xreplace({symbol: -symbol}) == formulas
 
 
-def _common_period(periods: list["Expr"], values: dict["Expr", float]) -> "Expr":
+def _common_period(periods: list["Expr"], values: dict["Expr", "Expr"]) -> "Expr":
     lengths = [period.xreplace(values) for period in periods]
     if not all(length.is_finite and length.is_positive for length in lengths):
         raise _not_periodic("the period of its forcing is 0 or infinite at these values")

@@ -14,7 +14,8 @@ from ._cycle_space import Space
 Complex = NDArray[np.complex128]
 NEUTRAL = 1e-7
 """A multiplier this close to the unit circle cannot be told from one on it."""
-_SAMPLES = 600
+_SAMPLES = 400
+_FINE = np.linspace(0, 1, 201)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Cycle:
     """Where it is at `t[0]`."""
     t: Array = field(repr=False)
     y: Array = field(repr=False)
-    """One period, as (time, compartment)."""
+    """One period, as (time, compartment). The times lie closer where it moves fast."""
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -90,8 +91,7 @@ def _eigenvalues_of_product(transfers: Array) -> Complex:
 
 def describe(space: Space, orbit: Orbit, multipliers: Multipliers) -> Cycle:
     """Raises `LostError`."""
-    phases = np.linspace(0, 1, 1 + _SAMPLES * min(max(orbit.laps, 1), 4))
-    t, y = origin(space, orbit.p) + orbit.period * phases, states_at(space, orbit, phases)
+    t, y = _sampled(space, orbit)
     values = multipliers.all.tolist()
     values.sort(key=lambda value: (-abs(value), -value.imag))
     values = values[: space.dimension - (not orbit.laps) - (len(space.kept) - len(space.shown))]  # not events' memory
@@ -106,16 +106,35 @@ def describe(space: Space, orbit: Orbit, multipliers: Multipliers) -> Cycle:
     return Cycle(orbit.period, multipliers.stable, tuple(values), low, high, state, t, shown)
 
 
+def _sampled(space: Space, orbit: Orbit) -> tuple[Array, Array]:
+    """Times and states over one period, so close that no compartment moves by more than 1/30 of its range between."""
+    phases = np.linspace(0, 1, 1 + _SAMPLES * min(max(orbit.laps, 1), 4))
+    y = states_at(space, orbit, phases)
+    for _ in range(8):  # a jump is never resolved, only closed in on
+        shown = y[:, space.shown]
+        spread = np.maximum(np.ptp(shown, axis=0), 1e-6 * np.abs(shown).max(axis=0) + 1e-300)
+        rows = np.flatnonzero((np.abs(np.diff(shown, axis=0)) / spread).max(axis=1) > 1 / 30)
+        if not 0 < len(rows) < 2000:
+            break
+        more = (phases[rows, None] + np.diff(phases)[rows, None] * np.arange(1, 6) / 6).ravel()
+        places = np.repeat(rows + 1, 5)
+        phases, y = np.insert(phases, places, more), np.insert(y, places, states_at(space, orbit, more), axis=0)
+    return origin(space, orbit.p) + orbit.period * phases, y
+
+
 def _peak(space: Space, orbit: Orbit, t: Array, y: Array, column: int, sign: int) -> float:
-    """The largest value of `sign` times a compartment, by closing in on the largest sample."""
-    peak = float((sign * y[:, column]).max())
-    if peak == (sign * y[:, column]).min():
-        return peak
-    row = (int(np.argmax(sign * y[:-1, column])) - 1) % (len(t) - 1)
-    for _ in range(3 if space.has_events else 1):  # at a jump the error falls only as fast as the spacing
-        t = t[row] + np.linspace(0, 2 * (t[1] - t[0]), 129)
-        y = space.flow(orbit.p, y[row], t[0], t, RTOL)[0]
-        peak, row = max(peak, float((sign * y[:, column]).max())), max(int(np.argmax(sign * y[:, column])) - 1, 0)
+    """The largest value of `sign` times a compartment, by closing in on the samples that may be next to it."""
+    values, gaps = sign * y[:-1, column], np.diff(t)
+    peak, spread = float(values.max()), np.ptp(values)
+    rows = np.flatnonzero(values > peak - 0.01 * spread)
+    rows = rows[(values[rows] >= values[rows - 1]) & (values[rows] >= values[(rows + 1) % len(values)])]
+    for row in rows[np.argsort(-values[rows])[:3]]:
+        before = (row - 1) % len(values)
+        start, width, state = t[before], gaps[before] + gaps[row], y[before]
+        for _ in range(4 if space.is_sudden else 1):  # at a corner the error falls only as fast as the spacing
+            states = space.flow(orbit.p, state, start, start + width * _FINE, RTOL)[0]
+            peak, at = max(peak, float((sign * states[:, column]).max())), max(np.argmax(sign * states[:, column]) - 1, 0)
+            start, width, state = start + width * _FINE[at], width * _FINE[2], states[at]
     return peak
 
 
@@ -133,7 +152,8 @@ def same_cycle(one: Cycle, other: Cycle, tolerance: float = 1e-4) -> bool:
     """Whether period and ranges agree. Mirror images, which have the same ranges, differ in their means."""
     if abs(one.period - other.period) > tolerance * one.period:
         return False
-    for name, mean, other_mean in zip(one.states, one.y[:-1].mean(axis=0), other.y[:-1].mean(axis=0), strict=True):
+    means = (np.diff(each.t) @ (each.y[1:] + each.y[:-1]) / (2 * each.period) for each in (one, other))
+    for name, mean, other_mean in zip(one.states, *means, strict=True):
         low, high = one.min[name], one.max[name]
         slack = tolerance * (high - low) + 1e-6 * abs(high)
         if max(abs(low - other.min[name]), abs(high - other.max[name]), abs(mean - other_mean) / 100) > slack:

@@ -33,7 +33,7 @@ def starting_states(catalogue: Catalogue, centres: Sequence[Array], count: int) 
         centre = [y0, *centres][number % (len(centres) + 1)]
         size = np.where(centre == 0, space.sizes * np.where(space.positive, 0.01, 1), np.abs(centre))
         spread = random.normal(size=len(y0)) * random.choice([0.2, 1.0, 2.0])
-        wishes.append(np.where(own, np.where(space.positive, size * np.exp(spread), centre + size * spread), y0))
+        wishes.append(np.where(own, np.where(space.positive, size * np.exp(spread), centre + size * np.sinh(1.5 * spread)), y0))
     starts = []
     for wish in wishes:
         chart = Chart(space, wish[None])
@@ -48,7 +48,7 @@ def starting_states(catalogue: Catalogue, centres: Sequence[Array], count: int) 
 
 def follow_run(catalogue: Catalogue, y: Array) -> Fate:
     """Without forcing. The model's time scale is unknown, so the window grows until it holds several turns."""
-    space = catalogue.space
+    space, first_state = catalogue.space, y
     jacobian = np.nan_to_num(space.case.compiled._kernel.jacobian(space.case.start, y, catalogue.p))
     fastest = np.abs(np.linalg.eigvals(jacobian)).max()
     first, last = space.case.compiled.time
@@ -60,11 +60,11 @@ def follow_run(catalogue: Catalogue, y: Array) -> Fate:
         if states is None or np.abs(states[-1, space.kept]).max() > 1e12 * space.sizes.max():
             return Fate.GONE
         y, times, states = states[-1], times[_WINDOW // 4 :], states[_WINDOW // 4 :]
-        if stray := space.outside(states[:, space.shown].min(axis=0), states[:, space.shown].max(axis=0)):
-            catalogue.strays.add(stray)
+        if _strays(catalogue, states, first_state):
             return Fate.GONE
         states[:, space.positive & (states.max(axis=0) < 1e-60 * space.sizes)] = 0
-        z = Chart(space, states).coordinates(states)
+        chart = Chart(space, states)
+        z = chart.coordinates(states)
         spread = np.ptp(z, axis=0).max(initial=0)
         if spread < 1e-6:
             return Fate.REST
@@ -77,14 +77,36 @@ def follow_run(catalogue: Catalogue, y: Array) -> Fate:
         windows, fading, swing = windows + 1, spread < 0.8 * swing, spread
         gaps = np.abs(returns[-2::-1, 1:] - returns[-1, 1:]).max(axis=1)[:MOST_LAPS] / spread
         turns = 1 + int(np.argmax(gaps <= max(2 * gaps.min(), 0.005)))
-        if gaps[turns - 1] < 0.005 or (windows % 3 == 0 and not fading):
-            found = catalogue.try_loop(y, returns[-1, 0] - returns[-1 - turns, 0], turns=turns)
+        if gaps[turns - 1] < 0.005 or (windows in (3, 12) and not fading):
+            # From where the run is slowest, an error in the period matters least.
+            last = np.flatnonzero(times >= returns[-2, 0])[:-1]
+            slowest = states[last[np.argmin(np.abs(z[last + 1] - z[last]).max(axis=1))]] if len(last) else y
+            found = catalogue.try_loop(slowest, returns[-1, 0] - returns[-1 - turns, 0], turns=turns)
             if found and (np.abs(found.multipliers.own) < 1 + 1e-5).all():
                 return Fate.CYCLE
         if windows == 12 or catalogue.exhausted:
+            if not fading:
+                _try_close_returns(catalogue, chart, returns)
             return Fate.REST if fading else Fate.RESTLESS
         horizon *= 30 / len(returns)
     return Fate.REST
+
+
+def _strays(catalogue: Catalogue, states: Array, start: Array) -> bool:
+    """Whether a run leaves the ranges. That is worth a note only if it began at the spec's own initial state."""
+    shown = states[:, catalogue.space.shown]
+    stray = catalogue.space.outside(shown.min(axis=0), shown.max(axis=0))
+    if stray and np.allclose(start[catalogue.space.shown], catalogue.y0[catalogue.space.shown]):
+        catalogue.strays.add(stray)
+    return bool(stray)
+
+
+def _try_close_returns(catalogue: Catalogue, chart: Chart, returns: Array) -> None:
+    """A chaotic run passes close to the short unstable cycles."""
+    for turns in range(1, 4):
+        row = np.argmin(np.abs(returns[turns:, 1:] - returns[:-turns, 1:]).max(axis=1))
+        state = chart.states(returns[row, 1:], catalogue.y0)
+        catalogue.try_loop(state, returns[row + turns, 0] - returns[row, 0], turns=turns)
 
 
 def _returns(times: Array, z: Array) -> Array:
@@ -99,14 +121,13 @@ def _returns(times: Array, z: Array) -> Array:
 
 def follow_forced_run(catalogue: Catalogue, y: Array, period: float) -> tuple[Fate, Array]:
     """Look at the run once in each period of the forcing. Also gives a state that is typical of where it went."""
-    space, start = catalogue.space, origin(catalogue.space, catalogue.p)
+    space, first_state, start = catalogue.space, y, origin(catalogue.space, catalogue.p)
     for count in (40, 80, 160, 320, 640):
         states = catalogue.run(y, period * np.arange(count + 1), start)
         if states is None or np.abs(states[-1, space.kept]).max() > 1e12 * space.sizes.max():
             return Fate.GONE, y
         y, states = states[-1], states[-2 * MOST_LAPS - 1 :]
-        if stray := space.outside(states[:, space.shown].min(axis=0), states[:, space.shown].max(axis=0)):
-            catalogue.strays.add(stray)
+        if _strays(catalogue, states, first_state):
             return Fate.GONE, y
         # A compartment that falls for good is tried at 0, which it would never reach.
         dying = space.positive & ((np.diff(states, axis=0) < 0).all(axis=0) | (states.max(axis=0) < 1e-60))

@@ -50,9 +50,17 @@ class _Ray:
     ) -> None:
         self.catalogue, self.chart, self.centre = catalogue, chart, chart.coordinates(focus)
         self.direction, self.left, self.period = right.real, 2 * left, 2 * math.pi / frequency
+        self.escaped = False
 
     def scan(self, starts: int) -> None:
-        turns = [self._turn(distance) for distance in np.geomspace(_NEAREST, _FARTHEST, starts)]
+        # Nothing tells how large a compartment of either sign may get, so only the others end the ray.
+        farthest = _FARTHEST / np.abs(self.direction[self.chart.logarithmic]).max(initial=1e-3)
+        count = round(starts * math.log(farthest / _NEAREST) / math.log(_FARTHEST / _NEAREST))
+        turns = []
+        for distance in np.geomspace(_NEAREST, farthest, count):
+            turns.append(self._turn(distance))
+            if self.escaped or self.catalogue.exhausted:
+                break
         for before, turn, after in zip([turns[0], *turns], turns, [*turns[1:], turns[-1]], strict=False):
             if self.catalogue.families and abs(turn.gain) < 1e-3:
                 continue
@@ -87,7 +95,8 @@ class _Ray:
         for horizon in (2, 8, 40) if ((low <= start) & (start <= high)).all() else ():
             times = np.linspace(0, horizon * self.period, _SAMPLES * (1 + horizon // 8))
             states = catalogue.run(start, times)
-            if states is None:
+            if states is None or np.abs(states[-1, catalogue.space.kept]).max() > 1e9 * catalogue.space.sizes.max():
+                self.escaped = True
                 break
             with np.errstate(all="ignore"):
                 place = (self.chart.coordinates(states) - self.centre) @ self.left

@@ -8,6 +8,7 @@ import numpy as np
 
 from ._continuation import Array
 from ._cycle_catalogue import Catalogue
+from ._cycle_orbit import count_turns
 from ._cycle_runs import Fate, follow_forced_run, follow_run, starting_states, try_steady
 from ._cycle_scan import scan_around
 from ._cycle_space import Chart, Space
@@ -27,18 +28,30 @@ def search(space: Space, p: Array, y0: Array, equilibria: Sequence[Array], thoro
     result = Search(Catalogue(space, p, y0, effort=10 if thorough else 1))
     if space.forcing is not None:
         _search_forced(result, space.forcing.period(p), 24 if thorough else 8, thorough)
-        return result
+    else:
+        _search_free(result, equilibria, thorough)
+    # Each cycle hints at others: its twin from a fold, and the one that it left behind by doubling its period.
+    for found in result.catalogue.isolated:  # which grows as it is read
+        result.catalogue.try_twin(found)
+        laps, turns = found.orbit.laps, found.orbit.laps or count_turns(found.cycle)
+        if turns > 1 and laps % 2 == 0:
+            result.catalogue.try_loop(found.orbit.nodes[0], found.orbit.period / 2, laps // 2, turns // 2)
+    return result
+
+
+def _search_free(result: Search, equilibria: Sequence[Array], thorough: bool) -> None:
     catalogue = result.catalogue
+    space, y0 = catalogue.space, catalogue.y0
     centres = [_within(space, y, y0) for y in equilibria]
+    own = starting_states(catalogue, centres, 0)
     if thorough:  # first, so that a family of cycles is shown by its member through the initial state
-        result.fates.update(follow_run(catalogue, y) for y in starting_states(catalogue, centres, 0))
+        result.fates.update(follow_run(catalogue, y) for y in own)
     for centre in centres:
         result.rays += scan_around(catalogue, centre, 32 if thorough else 12)
     starts = [start for centre in centres if (start := _way_out(catalogue, centre, thorough)) is not None]
     if thorough:
-        starts += starting_states(catalogue, centres, 16)[2:]
+        starts += starting_states(catalogue, centres, 16)[len(own) :]
     result.fates.update(follow_run(catalogue, y) for y in starts if not catalogue.exhausted)
-    return result
 
 
 def _within(space: Space, y: Array, y0: Array) -> Array:

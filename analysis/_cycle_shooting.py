@@ -35,8 +35,7 @@ def origin(space: Space, p: Array) -> float:
     """The time of phase 0. It lies just after a pulse, which would otherwise act at both ends of a segment."""
     if space.forcing is None:
         return space.case.start
-    sudden = space.has_events or space.case.compiled._layout.switches
-    return space.forcing.origin(p) + (1.2345e-8 * space.forcing.period(p) if sudden else 0.0)
+    return space.forcing.origin(p) + (1.2345e-8 * space.forcing.period(p) if space.is_sudden else 0.0)
 
 
 def states_at(space: Space, orbit: Orbit, phases: Array) -> Array:

@@ -13,6 +13,7 @@ from ._cycle_forcing import find_forcing
 from ._reduced import Reduced
 
 _MOST_COMPARTMENTS = 200
+_MOST_STEPS = 1e6
 DEEPEST_TROUGH = 1e-100
 
 
@@ -39,7 +40,7 @@ class Space:
         else:
             reduced = Reduced.of(case, [vary] if vary else [])
             self.kept, self.totals = np.setdiff1d(np.arange(len(case.y0)), reduced.set_aside), reduced.totals
-        self.case, self.vary = case, vary
+        self.case, self.is_sudden = case, self.has_events or bool(case.compiled._layout.switches)
         self.shown = self.kept[self.kept < len(self.names)]
         self.dimension = len(self.kept) - len(self.totals)
         self.positive = case.bounds[0] >= 0
@@ -64,6 +65,8 @@ class Space:
         """The states at these times, and their derivatives along the rows of `dy` and `dp`. Raises `LostError`."""
         size, seeds = len(y), None if dy is None or dp is None else np.hstack([dp, dy])
         job = self.case.compiled._kernel.job(times, start, rtol, rtol * self._atol, METHODS["auto"], np.inf)
+        if hasattr(job, "most_steps"):
+            job.most_steps = _MOST_STEPS
         rows, ending = job.solve(np.concatenate([p, y]), seeds)
         outcome = Outcome(*ending)
         steps = outcome.steps + outcome.stiff_steps * size / 4 + len(times) / 3

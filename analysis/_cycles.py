@@ -7,11 +7,13 @@ import numpy as np
 
 from ..runtime._presented import Plotted
 from ._case import Case
-from ._cycle_orbit import NEUTRAL, Cycle, is_constant
+from ._cycle_orbit import NEUTRAL, Cycle, count_turns, is_constant
 from ._cycle_runs import MOST_LAPS, Fate
 from ._cycle_search import SUBHARMONICS, Search, search
 from ._cycle_space import Space
 from ._equilibria import find_equilibria
+
+_MOST_TURNS = 4  # chaos holds any number of longer unstable cycles, and which of them are met is chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +60,13 @@ def find_cycles(case: Case) -> Cycles:
     equilibria = [] if period else [point.y for point in find_equilibria(case, fast=True).points]
     result = search(space, space.case.p, space.case.y0, equilibria, thorough=True)
     found = sorted((each.cycle for each in result.catalogue.isolated), key=lambda each: (each.period, not each.stable))
-    cycles = tuple(cycle for cycle in found if not is_constant(cycle))
+    long = [cycle for cycle in found if not (period or cycle.stable) and count_turns(cycle) > _MOST_TURNS]
+    found = [cycle for cycle in found if cycle not in long]
+    cycles, notes = tuple(cycle for cycle in found if not is_constant(cycle)), _notes(result, found)
+    if long:
+        notes += (f"Unstable cycles of more than {_MOST_TURNS} turns are left out ({len(long)} found).",)
     families = tuple(each.cycle for each in result.catalogue.families)
-    return Cycles(name, cycles, families, period, False, _method(result, period), _notes(result, found), infected)
+    return Cycles(name, cycles, families, period, False, _method(result, period), notes, infected)
 
 
 def _method(result: Search, period: float | None) -> tuple[str, ...]:
