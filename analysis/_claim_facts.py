@@ -31,8 +31,8 @@ class Facts:
     """`careful` takes its time, and computes R0 and eigenvalues a second way: from the formulas, to 60 digits.
     `blur` is the relative error of the parameters, for a counterexample whose values are irrational."""
 
-    def __init__(self, case: Case, careful: bool = True, blur: float = 0.0) -> None:
-        self.case, self.careful, self.blur = case, careful, blur
+    def __init__(self, case: Case, careful: bool = True, blur: float = 0.0, shared: Reproduction | None = None) -> None:
+        self.case, self.careful, self.blur, self._shared = case, careful, blur, shared
         self.state, self.eigenvalues = cache(self._state), cache(self._eigenvalues)
         self.threshold = cache(self._threshold)
         self._parameters: dict[Symbol, Ball] = {}
@@ -71,7 +71,7 @@ class Facts:
     def linearised(self) -> Linearised:
         self._require_rest()
         self._require_infected()
-        return Reproduction(self.case).at()
+        return (self._shared or Reproduction(self.case)).at(self.case.p, self.case.y0)
 
     def is_inhabited(self, y: np.ndarray) -> bool:
         return bool(np.delete(y, Reduced.of(self.case).set_aside).any())

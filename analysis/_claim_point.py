@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from enum import IntEnum
 from itertools import product
 
 from flint import arb
@@ -55,20 +56,34 @@ def may_apply(statement: Statement, facts: Facts) -> bool:
         return _Judge(statement, facts, None).cheap_when().truth > Truth.UNKNOWN
 
 
-def _cost(condition: Condition) -> int:
-    """0 for parameters alone, 1 with R0, 2 with equilibria, 3 with runs."""
-    costs = [0]
-    for test in tests(condition):
-        names = {symbol.name for value in test.values for symbol in value.free_symbols}
-        if test.name in ("globally_stable", "supercritical") or "count(cycles)" in names:
-            return 3
-        computed = not test.is_comparison or any(name.startswith(("dfe.", "endemic.", "count(")) for name in names)
-        costs.append(2 if computed else int(R0.name in names))
-    return max(costs)
+class Cost(IntEnum):
+    """What must be computed to check a claim."""
+
+    PARAMETERS = 0
+    R0 = 1
+    EQUILIBRIA = 2
+    RUNS = 3
+    CYCLES = 4
 
 
-def cost(statement: Statement) -> int:
-    return max(_cost(statement.when), _cost(statement.condition), 2 * ("endemic" in statement.named))
+def _cost(condition: Condition) -> Cost:
+    return max(map(_test_cost, tests(condition)), default=Cost.PARAMETERS)
+
+
+def _test_cost(test: Test) -> Cost:
+    names = {symbol.name for value in test.values for symbol in value.free_symbols}
+    if test.name == "supercritical" or "count(cycles)" in names:
+        return Cost.CYCLES
+    if test.name == "globally_stable":
+        return Cost.RUNS
+    if not test.is_comparison or any(name.startswith(("dfe.", "endemic.", "count(")) for name in names):
+        return Cost.EQUILIBRIA
+    return Cost.R0 if R0.name in names else Cost.PARAMETERS
+
+
+def cost(statement: Statement) -> Cost:
+    named = Cost.EQUILIBRIA if statement.named - {"dfe", "R0"} else Cost.R0 if statement.named else Cost.PARAMETERS
+    return max(_cost(statement.when), _cost(statement.condition), named)
 
 
 class _Judge:
@@ -78,7 +93,7 @@ class _Judge:
     def cheap_when(self) -> Finding:
         when = self.statement.when
         parts = when.parts if isinstance(when, Group) and when.is_and else (when,)
-        return self._met(Group(True, tuple(part for part in parts if _cost(part) < 2)))
+        return self._met(Group(True, tuple(part for part in parts if _cost(part) < Cost.EQUILIBRIA)))
 
     def _met(self, when: Condition) -> Finding:
         finding = self.condition(when)

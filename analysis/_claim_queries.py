@@ -159,14 +159,14 @@ class Stated:
 
 
 def has_eigenvalues(facts: Facts, point: Equilibrium, parts: Sequence[Stated]) -> Finding:
-    """In any order, and with or without a zero for each conserved total."""
+    """In any order, and with or without a zeros for conserved totals and for compartments that only accumulate."""
     from scipy.optimize import linear_sum_assignment
 
     stated, computed = list(zip(parts[::2], parts[1::2], strict=True)), facts.eigenvalues(point)
     text = f"the eigenvalues are {spectrum(point, 9)}"
     if point.on_boundary or not computed:
         return Finding.unknown("the rates have no single Jacobian at this equilibrium")
-    if len(stated) == len(computed) + len(facts.equilibria.reduced.eliminated):
+    if len(computed) < len(stated) <= len(point.y):
         computed = computed + [(arb(0), arb(0))] * (len(stated) - len(computed))
     if len(stated) != len(computed):
         return Finding.of(False, text)

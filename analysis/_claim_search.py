@@ -7,14 +7,15 @@ from itertools import chain, islice
 from ..dsl._nodes import symbol
 from ._case import Case
 from ._claim_facts import Facts
-from ._claim_point import Outcome, cost, judge, may_apply
+from ._claim_point import Cost, Outcome, cost, judge, may_apply
 from ._claim_statement import Statement
 from ._claim_truth import Truth
 from ._claim_values import Values, admits, exactly, own_values, rounded, samples
+from ._reproduction import Reproduction
 
 # By the cost of one check: how many are made. These are counts and not times, so the verdict is the same everywhere.
-_CHECKS = (2000, 1000, 150, 40)
-_MOST_DRAWS = 4000
+_CHECKS = {Cost.PARAMETERS: 1000, Cost.R0: 300, Cost.EQUILIBRIA: 100, Cost.RUNS: 60, Cost.CYCLES: 12}
+_DRAWS_A_CHECK = 10
 _MOST_ROUNDED = 24
 _LARGE = 200  # states, or parameters
 
@@ -31,18 +32,24 @@ class Search:
     obstacle: str = ""
     """Why it did not apply at the first values."""
 
+    @property
+    def serious_doubt(self) -> tuple[Values, Outcome] | None:
+        """One that keeps the claim from being supported. A few checks that merely tell nothing do not."""
+        return self.doubt if self.doubt and (any(_gravity(self.doubt[1])) or self.failed > self.passed) else None
+
 
 class Checker:
     """Checks one claim about all values at any given ones."""
 
-    def __init__(self, case: Case, statement: Statement, origin_is_dfe: bool) -> None:
+    def __init__(self, case: Case, statement: Statement, origin_is_dfe: bool, reproduction: Reproduction) -> None:
+        """`reproduction` serves all values, and so spares each quick check the search for the model's structure."""
         self.case, self.statement, self.origin_is_dfe = case, statement, origin_is_dfe
-        self.own = own_values(case)
+        self.own, self._reproduction = own_values(case), reproduction
 
     def facts(self, values: Values, careful: bool, irrational: bool = False) -> Facts:
         """At the values as the printed flags would give them."""
         case = self.case.with_values({name: exactly(value) for name, value in (self.own | values).items()})
-        return Facts(case, careful, 1e-12 * irrational)
+        return Facts(case, careful, 1e-12 * irrational, None if careful else self._reproduction)
 
     def outcome(self, values: Values, careful: bool = True, irrational: bool = False) -> Outcome:
         return judge(self.statement, self.facts(values, careful, irrational), self.origin_is_dfe)
@@ -54,11 +61,19 @@ class Checker:
     def refutes(self, values: Values, irrational: bool = False) -> bool:
         return self.admits(values) and self.outcome(values, irrational=irrational).holds.truth == Truth.FALSE
 
+    def fewest_changes(self, values: Values) -> Values:
+        """A counterexample with every parameter put back that need not change."""
+        changed = [name for name in values if values[name] != self.own[name]]
+        for name in changed if 1 < len(changed) <= _MOST_ROUNDED else ():
+            if self.refutes(trial := values | {name: self.own[name]}):
+                values = trial
+        return values
+
     def search(self, first: Iterable[Values], until_applies: bool = False) -> Search:
         found, checks = Search(), _CHECKS[cost(self.statement)]
         if max(len(self.own), len(self.case.y0)) > _LARGE:
-            checks //= 10
-        draws = self._draws(checks * _MOST_DRAWS // _CHECKS[0] if len(self.own) > _LARGE else _MOST_DRAWS)
+            checks = max(checks // 10, 3)
+        draws = self._draws(checks * _DRAWS_A_CHECK)
         for values in islice(chain(filter(self.admits, first), draws), 3 * checks):
             outcome = self.outcome(values, careful=False)
             if outcome.holds.truth < Truth.UNKNOWN:

@@ -13,7 +13,8 @@ from ._prove_algebra import OutOfReachError
 from ._prove_claim import Encoding, Problem
 from ._prove_logic import FALSE, Formula, variables
 from ._prove_solver import IMPOSSIBLE, UNKNOWN, Answer, solve
-from ._prove_states import States, Structure
+from ._prove_states import States
+from ._prove_structure import Structure
 
 _MOST_SLICES = 40
 _MOST_HINTS = 25

@@ -58,9 +58,9 @@ def _is_continuous(states: States, site: Site, other: Branch, guard: Expr) -> bo
 
 
 def has_eigenvalues(states: States, site: Site, stated: Sequence[tuple[Ratio, Ratio]]) -> Known:
-    """The stated real and imaginary parts give the characteristic polynomial, with or without the totals' zeros."""
+    """The stated real and imaginary parts give the characteristic polynomial, with or without trivial zeros."""
     ring, size = states.ring, len(states.structure.states)
-    if len(stated) not in (size, size + len(states.structure.eliminated)):
+    if not size <= len(stated) <= len(states.flat.states):
         return Known(FALSE, TRUE)
     matrix, defined = states.jacobian(site)
     equal: Formula = TRUE

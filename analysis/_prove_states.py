@@ -9,61 +9,17 @@ from sympy import Expr, Symbol
 from sympy.utilities.iterables import connected_components
 
 from ..dsl._flat import Flat
-from ..dsl._flat_branches import Branch, TooManyBranches, branches
-from ._case import Case, NoAnswer
+from ..dsl._flat_branches import Branch
 from ._prove_algebra import OutOfReachError, Ratio, Ring
 from ._prove_cases import eliminate
 from ._prove_count import Tally, tally
 from ._prove_logic import FALSE, POSITIVE, TRUE, ZERO, Formula, all_of, any_of, variables
 from ._prove_solver import IMPOSSIBLE, solve
 from ._prove_spectrum import Matrix, Spectra
+from ._prove_structure import MOST_PARAMETERS, Structure
 from ._prove_terms import Scope, Terms
-from ._symbolic import new_infections, symbolic_system
 
-_MOST_STATES = 12
-_MOST_PARAMETERS = 60
-_MOST_BRANCHES = 16
 _SPARE_VARIABLES = 20
-
-
-@dataclass(frozen=True)
-class Structure:
-    """What holds of a model for all parameter values."""
-
-    states: tuple[Symbol, ...]
-    """Without those that follow from a conserved total or only accumulate."""
-    eliminated: Mapping[Symbol, Expr]
-    branches: tuple[Branch, ...]
-    """Their values are the right-hand sides, and then the new infections if these are known."""
-    infected: tuple[int, ...]
-    disease_free_totals: tuple[tuple[Expr, Expr], ...]
-
-    @property
-    def active(self) -> tuple[Symbol, ...]:
-        return (*self.states, *self.eliminated)
-
-
-def structure_of(case: Case) -> Structure:
-    flat = case.flat
-    if not case.small or len(flat.parameters) > _MOST_PARAMETERS:
-        raise OutOfReachError("the model is too large")
-    system = symbolic_system(case)
-    if len(system.states) > _MOST_STATES:
-        raise OutOfReachError("the model is too large")
-    if not set(flat.infected) <= set(system.states):
-        raise OutOfReachError("an infected compartment has no equation of its own")
-    try:
-        infections = new_infections(case)
-        gains = [sympy.sympify(infections.get(state, 0), strict=True) for state in flat.infected]
-    except NoAnswer:
-        gains = []
-    try:
-        pieces = branches([*system.rhs, *(gain.xreplace(system.eliminated) for gain in gains)], _MOST_BRANCHES)
-    except TooManyBranches:
-        raise OutOfReachError("the model has too many branches") from None
-    totals = symbolic_system(case, infection_free=True).totals if flat.infected else ()
-    infected = tuple(map(system.states.index, flat.infected))
-    return Structure(system.states, system.eliminated, tuple(pieces), infected, totals)
 
 
 def _population_rates(rates: Sequence[Expr]) -> list[Expr]:
@@ -89,7 +45,7 @@ class States:
     """The variables of one proof. `origin_is_dfe` is for models whose disease-free state has no one in it."""
 
     def __init__(self, flat: Flat, parameters: Sequence[Symbol], structure: Structure | None, origin_is_dfe: bool):
-        if len(parameters) > _MOST_PARAMETERS:
+        if len(parameters) > MOST_PARAMETERS:
             raise OutOfReachError("it has too many parameters")
         self.flat, self._structure, self._origin_is_dfe = flat, structure, origin_is_dfe
         self.ring = Ring(len(parameters) + _SPARE_VARIABLES + (4 * len(flat.states) if structure else 0))
@@ -132,7 +88,19 @@ class States:
         conditions = [self.terms.value(total - start, scope) for total, start in self.structure.disease_free_totals]
         inhabited = any_of(scope[state].has("!=") for state in self.structure.active)
         condition = all_of(difference.has("==") & defined for difference, defined in conditions)
-        return list(self._sites(scope, unknowns, condition & (TRUE if self._origin_is_dfe else inhabited)))
+        condition &= self._stays(scope) & (TRUE if self._origin_is_dfe else inhabited)
+        return list(self._sites(scope, unknowns, condition))
+
+    def _stays(self, scope: Scope) -> Formula:
+        """A run that starts at rest stays there. This picks the dfe from a continuum, as when nothing wanes."""
+        try:
+            pairs = {name: self.terms.value(x, scope) for name, x in self.structure.disease_free_start.items()}
+            start = {name: value for name, (value, _) in pairs.items()}
+            rests = any_of(self._rests(branch, {**scope, **start}) for branch in self.structure.branches)
+        except OutOfReachError:
+            return TRUE
+        rests &= all_of(defined for _, defined in pairs.values())
+        return ~rests | all_of((scope[state] - start[state]).has("==") for state in self.structure.active)
 
     def count(self, subject: str, stated: Mapping[Symbol, Ratio] | None = None) -> Tally:
         """Of the endemic equilibria or of all, with the stated values if any."""

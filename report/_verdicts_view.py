@@ -1,46 +1,47 @@
 """The verdicts on a spec's claims, as a table."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
+from ..analysis._claim_general import EVERYWHERE
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
     from ..analysis._verify import Verdict, Verdicts
+    from ..dsl._ir import Claim
 
 _ORDER = ("proved", "holds", "supported", "refuted", "vacuous", "undecided")
+_IS_GOOD = {"proved": True, "holds": True, "refuted": False, "vacuous": False}
 _NO_CLAIMS = 'states no claims. Add one such as: claim "threshold": stable(dfe) when R0 < 1'
-_WIDEST_LABEL = 30
+_WIDEST_LABEL = 28
+_GLUE = "\ue000"  # a space at which no line breaks, so that the flags can be copied whole
 
 
 def text(result: "Verdicts") -> str:
     if not result.claims:
         return terminal.paragraph(f"{result.model} {_NO_CLAIMS}")
-    rows = []
-    for claim in result.claims:
-        at = f"at {claim.scenario}: " if claim.scenario else ""
-        if len(claim.label) > _WIDEST_LABEL:
-            rows += [(claim.verdict, claim.label[: _WIDEST_LABEL - 3] + "...", at + claim.statement)]
-        else:
-            rows += [(claim.verdict, claim.label, at + claim.statement)]
-        rows += [("", "", f"> {line}") for line in _remarks(claim)]
-    return f"{result.model}: {summary([result])}\n{terminal.table(rows)}"
+    table = terminal.table(row for claim in result.claims for row in _rows(claim))
+    return f"{result.model}: {summary([result])}\n{table.replace(_GLUE, ' ')}"
 
 
-def _remarks(claim: "Verdict") -> list[str]:
-    lines = [] if claim.evidence == "for all admitted values" else [claim.evidence]
+def _rows(claim: "Verdict") -> Iterator[tuple[str, str, str]]:
+    statement = f"at {claim.scenario}: {claim.statement}" if claim.scenario else claim.statement
+    if len(claim.label) > _WIDEST_LABEL:
+        yield claim.verdict, "", f'"{claim.label}"'
+        yield "", "", statement
+    else:
+        yield claim.verdict, claim.label, statement
     if claim.flags:
-        lines = [f"with {_unbroken(claim.flags)}: {claim.evidence}"]
-    return lines if claim.ok else [*lines, _complaint(claim)]
+        yield "", "", f"> with {claim.flags}:".replace(" ", _GLUE) + f" {claim.evidence}"
+    elif claim.evidence != EVERYWHERE:
+        yield "", "", f"> {claim.evidence}"
+    if not claim.ok:
+        yield "", "", f"> NOT AS EXPECTED: {_expectation(claim)}"
 
 
-def _unbroken(flags: str) -> str:
-    return flags
-
-
-def _complaint(claim: "Verdict") -> str:
-    return f"NOT AS EXPECTED: the spec expects {claim.expect}" if claim.expect else "NOT AS EXPECTED"
+def _expectation(claim: "Verdict") -> str:
+    return f"the spec expects {claim.expect or 'it to be true'}"
 
 
 def summary(results: Sequence["Verdicts"]) -> str:
@@ -55,13 +56,21 @@ def html(result: "Verdicts") -> str:
 
     if not result.claims:
         return h.fragment(h.note(f"The spec {_NO_CLAIMS}"))
+    return h.fragment(h.tag("p", f"{summary([result])}."), *map(_entry, result.claims, result._written))
 
-    def cell(claim: "Verdict") -> list[object]:
-        at = f"at {claim.scenario}: " if claim.scenario else ""
-        evidence = ["With ", h.tag("code", claim.flags), ": ", claim.evidence] if claim.flags else [claim.evidence]
-        surprise = [] if claim.ok else [h.note(f"The spec expects {claim.expect or 'it to be true'}.")]
-        return [h.tag("b", claim.label), h.tag("div", h.tag("code", at, claim.statement)), h.note(*evidence), *surprise]
 
-    good = {"proved": True, "holds": True, "refuted": False, "vacuous": False}
-    rows = [(h.badge(claim.verdict, good.get(claim.verdict)), h.join(cell(claim))) for claim in result.claims]
-    return h.fragment(h.tag("p", f"{summary([result])}."), h.table(("Verdict", "Claim and evidence"), rows))
+def _entry(claim: "Verdict", written: "Claim") -> Any:
+    from ..exchange import _boxes as boxes
+    from . import _html as h
+
+    scenario = ["\u2002at ", h.tag("code", claim.scenario)] if claim.scenario else []
+    when = [] if written.when is None else [[boxes.keyword("when", 1)], written.when]
+    evidence = h.prose(claim.evidence)
+    return h.tag(
+        "div",
+        h.tag("p", h.badge(claim.verdict, _IS_GOOD.get(claim.verdict)), " ", h.tag("b", claim.label), *scenario),
+        h.equation(written.condition, *when, written=True),
+        h.note("with ", h.tag("code", claim.flags), ": ", evidence) if claim.flags else h.note(evidence),
+        "" if claim.ok else h.note(h.tag("b", f"Not as expected: {_expectation(claim)}.")),
+        kind="entry",
+    )

@@ -1,0 +1,76 @@
+"""What holds of a model for all parameter values, in the form that the prover starts from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr, Symbol
+
+from ..dsl._flat import Flat
+from ..dsl._flat_branches import Branch, TooManyBranches, branches
+from ._case import Case, NoAnswer
+from ._prove_algebra import OutOfReachError
+from ._symbolic import new_infections, start_without_infection, symbolic_system
+
+MOST_PARAMETERS = 60
+_MOST_STATES = 12
+_MOST_BRANCHES = 16
+
+
+@dataclass(frozen=True)
+class Structure:
+    states: tuple[Symbol, ...]
+    """Without those that follow from a conserved total or only accumulate."""
+    eliminated: Mapping[Symbol, Expr]
+    branches: tuple[Branch, ...]
+    """Their values are the right-hand sides, and then the new infections if these are known."""
+    infected: tuple[int, ...]
+    disease_free_totals: tuple[tuple[Expr, Expr], ...]
+    disease_free_start: Mapping[Symbol, Expr]
+    """The initial state, with the infected put back."""
+
+    @property
+    def active(self) -> tuple[Symbol, ...]:
+        return (*self.states, *self.eliminated)
+
+
+def structure_of(case: Case) -> Structure:
+    flat = case.flat
+    if not case.small or len(flat.parameters) > MOST_PARAMETERS:
+        raise OutOfReachError("the model is too large")
+    system = symbolic_system(case)
+    if len(system.states) > _MOST_STATES:
+        raise OutOfReachError("the model is too large")
+    if not set(flat.infected) <= set(system.states):
+        raise OutOfReachError("an infected compartment has no equation of its own")
+    # Totals and idle compartments were found by sampling, which may miss a branch. A proof cannot rest on that.
+    conserved = all(_is_conserved(total, flat) for total, _ in system.totals)
+    if not conserved or any(rate.has(*system.set_aside) for rate in system.rhs):
+        raise OutOfReachError("the model's structure changes with its values")
+    try:
+        infections = new_infections(case)
+        gains = [infections[state].xreplace(system.eliminated) for state in flat.infected]
+    except NoAnswer:
+        gains = []
+    totals = symbolic_system(case, infection_free=True).totals if flat.infected else ()
+    return Structure(
+        system.states,
+        system.eliminated,
+        tuple(_branches([*system.rhs, *gains])),
+        tuple(map(system.states.index, flat.infected)),
+        tuple(pair for pair in totals if _is_conserved(pair[0], flat, absent=flat.infected)),
+        start_without_infection(case) if flat.infected else {},
+    )
+
+
+def _branches(expressions: Sequence[Expr]) -> list[Branch]:
+    try:
+        return branches(expressions, _MOST_BRANCHES)
+    except TooManyBranches:
+        raise OutOfReachError("the model has too many branches") from None
+
+
+def _is_conserved(total: Expr, flat: Flat, absent: Sequence[Symbol] = ()) -> bool:
+    rate = total.xreplace(dict(zip(flat.states, flat.rhs, strict=True)))
+    pieces = (branch.values[0].xreplace(dict.fromkeys(absent, sympy.S.Zero)) for branch in _branches([rate]))
+    return all(sympy.expand(sympy.numer(sympy.together(piece))) == 0 for piece in pieces)
