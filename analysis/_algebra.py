@@ -189,40 +189,6 @@ def nearly_vanishes(poly: Poly, point: Sequence[float], tolerance: float = 1e-9)
     return abs(math.fsum(terms)) <= tolerance * sum(map(abs, terms))
 
 
-def solve(matrix: Sequence[Sequence[Ratio]], columns: Sequence[Sequence[Ratio]]) -> list[list[Ratio]]:
-    """The X of `matrix` X = `columns`, both by rows. Raises ZeroDivisionError for a singular matrix."""
-    size = len(matrix)
-    rows = [[*left, *right] for left, right in zip(matrix, columns, strict=True)]
-    for at in range(size):
-        _bring_pivot(rows, at)
-        rows[at] = [entry / rows[at][at] for entry in rows[at]]
-        for other in range(size):
-            if other != at and (factor := rows[other][at]):
-                rows[other] = [x - factor * y if y else x for x, y in zip(rows[other], rows[at], strict=True)]
-    return [row[size:] for row in rows]
-
-
-def determinant(matrix: Sequence[Sequence[Ratio]], one: Ratio) -> Ratio:
-    rows, product = [list(row) for row in matrix], one
-    for at in range(len(rows)):
-        swapped = _bring_pivot(rows, at)
-        product *= -rows[at][at] if swapped else rows[at][at]
-        if not product:
-            break
-        for other in range(at + 1, len(rows)):
-            if factor := rows[other][at] / rows[at][at]:
-                rows[other] = [x - factor * y if y else x for x, y in zip(rows[other], rows[at], strict=True)]
-    return product
-
-
-def characteristic_factors(matrix: Sequence[Sequence[Ratio]], field: Field) -> list[list[Ratio]]:
-    """The distinct monic factors of det(x - matrix), by rising power of x, which is the field's first variable."""
-    x = field.ratio(field.atoms[0])
-    shifted = [[x - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in enumerate(matrix)]
-    factors = [coefficients(factor, 0) for factor, _ in determinant(shifted, field.one).top.factor()[1]]
-    return [[Ratio(part, factor[-1]) for part in factor] for factor in factors if len(factor) > 1]
-
-
 def linear_consequences(equations: Sequence[Expr], unknowns: Sequence[Expr]) -> list[Expr]:
     """The combinations of the equations in which all nonlinear terms cancel, as incidence does in S' + I'."""
     rows = [sympy.expand_mul(equation, deep=False).as_coefficients_dict() for equation in equations]
@@ -248,13 +214,6 @@ def vanishing_combinations(rows: Sequence[Sequence[Expr]]) -> list[list[sympy.Ra
         conditions += [[poly.get(powers, 0) for poly in polys] for powers in set().union(*polys)]
     basis, nullity = flint.fmpq_mat(conditions or [[0] * count]).numer_denom()[0].nullspace()
     return [[sympy.Integer(int(basis[at, column])) for at in range(count)] for column in range(nullity)]
-
-
-def _bring_pivot(rows: list[list[Ratio]], at: int) -> bool:
-    """Move up the row with the simplest entry in this column, and tell whether that was a swap."""
-    best = min(range(at, len(rows)), key=lambda row: len(rows[row][at].top) or math.inf)
-    rows[at], rows[best] = rows[best], rows[at]
-    return best != at
 
 
 def _atoms(expression: Expr) -> Iterator[Expr]:

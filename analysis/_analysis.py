@@ -2,69 +2,35 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
-import sympy
 
-from ..dsl._flat_branches import TooManyBranches
-from ..dsl._printer import print_expression
+from ..dsl import _ir as ir
 from ..runtime._presented import Presented
-from ._algebra import Field, real_value
-from ._budget import attempt
+from ._budget import optional
 from ._case import Case, NoAnswer
-from ._conditions import Conditions
 from ._equilibria import Equilibria, Equilibrium, find_equilibria
 from ._equilibria_formula import InParameters
-from ._reduced import Reduced
-from ._reproduction import Linearised, Reproduction, elasticities
-from ._reproduction_formula import NextGeneration, matrices, with_roots
+from ._r0 import R0, reproduction_number
+from ._reduced import MOST_STATES, Reduced
 from ._threshold import Threshold, find_threshold
-from ._threshold_formula import centre_manifold
+from ._threshold_formula import direction_condition
 
-Result = TypeVar("Result")
-
-_SECONDS = 1.5  # for each formula
-_LONGEST = 1500  # characters
+_EVENTS = "Events are left out: this is the model as it stands before any of them."
+_LONGEST_CONDITION = 600  # characters
 _MOST_POINTS_WITH_FORMULAS = 6
+_SECONDS = 0.5  # for an equilibrium's closed form, and again for its conditions
 
 
-@dataclass(frozen=True, eq=False)
-class R0:
-    """`reason` says why there is no value, and `caveats` which of the method's assumptions fail."""
-
-    value: float | None = None
-    expression: str | None = None
-    elasticities: dict[str, float] = field(default_factory=dict)
-    dfe: dict[str, float] | None = None
-    infected: tuple[str, ...] = ()
-    reason: str | None = None
-    caveats: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    formula: Any = field(default=None, repr=False)
-    F: Any = field(default=None, repr=False)
-    V: Any = field(default=None, repr=False)
-
-    def __float__(self) -> float:
-        return math.nan if self.value is None else self.value
-
-    def to_dict(self) -> dict[str, Any]:
-        def entries(matrix: Any) -> Any:
-            if isinstance(matrix, sympy.MatrixBase):
-                return [[print_expression(entry) for entry in row] for row in matrix.tolist()]
-            return None if matrix is None or len(matrix) > 100 else (matrix + 0.0).tolist()
-
-        plain = {name: value for name, value in vars(self).items() if name != "formula"}
-        lists = {name: list(plain[name]) for name in ("infected", "caveats", "notes")}
-        return plain | lists | {"F": entries(self.F), "V": entries(self.V)}
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Presented):
-    """For a model whose rates depend on time, `frozen` is the analysis with time held at the start."""
+    """`complete` is true only where it was shown that there are no other equilibria; `method` says how.
+
+    For a model whose rates depend on time, `frozen` is the analysis with time held at the start.
+    """
 
     _view: ClassVar[str] = "analysis"
 
@@ -77,7 +43,10 @@ class Analysis(Presented):
     notes: tuple[str, ...] = ()
     sliding: tuple[dict[str, float], ...] = ()
     frozen: Analysis | None = None
-    _order: tuple[str, ...] = field(default=(), repr=False)
+    _model: ir.Model = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return str(self)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -94,108 +63,57 @@ class Analysis(Presented):
 
 
 def analyze(case: Case) -> Analysis:
-    equilibria = find_equilibria(case)
-    number = _reproduction_number(case)
-    analysis = Analysis(
-        case.compiled.name,
-        number,
-        Threshold(reason=number.reason) if number.value is None else _threshold(case),
-        _with_formulas(equilibria),
-        equilibria.complete,
-        equilibria.method,
-        tuple(_notes(equilibria)),
-        equilibria.sliding,
-        _order=(*case.compiled.parameters, *case.compiled.states) if case.small else (),
-    )
+    analysis = _whole(case) if len(case.y0) <= MOST_STATES else _only_r0(case)
     if not case.reads_time:
         return analysis
     reason = "The rates depend on time, so the model has no equilibria in the usual sense and no next-generation R0."
     note = f"With time held at t = {case.start:g}, which says nothing of later times:"
+    unknown = R0(reason=reason), Threshold(reason=reason)
+    return Analysis(analysis.model, *unknown, (), False, reason, (note,), frozen=analysis, _model=case.model)
+
+
+def _whole(case: Case) -> Analysis:
+    equilibria, number = find_equilibria(case), reproduction_number(case)
+    method = equilibria.method
+    if case.model.events and equilibria.complete:
+        method = "Found by exact elimination. Events may lead to others."
     return Analysis(
-        analysis.model, R0(reason=reason), Threshold(reason=reason), (), False, reason, (note,), (), analysis
+        case.compiled.name,
+        number,
+        Threshold(reason=number.reason) if number.value is None else _threshold(case),
+        _with_formulas(equilibria, number),
+        equilibria.complete and not case.model.events,
+        method,
+        tuple(_notes(equilibria)),
+        equilibria.sliding,
+        _model=case.model,
     )
 
 
-def _formula(function: Callable[..., Result], *arguments: Any) -> Result | None:
-    """A formula is an extra: the numbers stand without it."""
+def _only_r0(case: Case) -> Analysis:
+    from ._reproduction_sparse import sparse_reproduction
+
+    names = case.compiled.states
     try:
-        return attempt(_SECONDS, function, *arguments)
-    except (NoAnswer, TooManyBranches, ZeroDivisionError, TypeError):  # TypeError: SymPy met an undefined comparison
-        return None
-
-
-def _reproduction_number(case: Case) -> R0:
-    reproduction, names = Reproduction(case), case.compiled.states
-    found = reproduction.at()
-    number = R0(
-        found.value,
-        elasticities=elasticities(case, found.value) if found.value else {},
-        dfe=None if found.dfe is None else dict(zip(names, map(float, found.dfe + 0.0), strict=True)),
-        infected=tuple(names[at] for at in reproduction.infected),
-        reason=found.reason,
-        caveats=found.caveats,
-        notes=tuple(_remarks(case, reproduction, found)),
-        F=found.F,
-        V=found.V,
-    )
-    if not case.small or found.F is None or not (generation := _formula(matrices, case)):
-        return number
-    generation = _formula(with_roots, generation) or generation
-    number = replace(number, F=generation.F, V=generation.V)
-    if (formula := generation.expression) is None or len(text := generation.text) > _LONGEST:
-        return number
-    # The formula and the number come by separate routes, and must agree.
-    if found.value is not None and not math.isclose(
-        real_value(formula, generation.dfe.values), found.value, rel_tol=1e-6
-    ):
-        return number
-    limits = _formula(lambda: tuple(_limits(case, generation))) or ()
-    return replace(number, expression=text, formula=formula, notes=number.notes + limits)
-
-
-def _remarks(case: Case, reproduction: Reproduction, found: Linearised) -> Iterator[str]:
-    disease_free = reproduction.disease_free
-    if found.dfe is None:
-        if len(case.infected) and disease_free.infections.terms:
-            value = reproduction.around(disease_free.put_back(case.y0), case.p).value
-            if value is not None:
-                yield f"In the initial population, with the infected put back, the same calculation gives {value:.6g}."
-        return
-    if found.value is None or found.F is None or found.V is None:
-        return
-    if len(disease_free.system.totals) > len(disease_free.reduced.totals):
-        yield "The disease-free states form a continuum, and R0 depends on which of them the initial state selects."
-    if not found.F.any():
-        yield "New infections vanish to first order here, so a few cases never spread. Many still may."
-    elif np.isclose(reproduction.spectrum(found.F, found.V), -found.value, rtol=1e-9, atol=0).any():
-        yield (
-            "Infection passes back and forth, as between host and vector, and R0 counts one step. "
-            f"Some authors report its square, {found.value**2:.6g}; both cross 1 together."
-        )
-
-
-def _limits(case: Case, generation: NextGeneration) -> Iterator[str]:
-    """Where the formula holds, and where it has a meaning."""
-    dfe = generation.dfe
-    if dfe.guards:
-        yield f"The formula is that of the branch where {' and '.join(map(print_expression, dfe.guards))}."
-    if not dfe.general and not any(str(symbol).startswith("dfe.") for symbol in dfe.values):
-        yield "The formula rests on a balance of these values, such as births = deaths or a rate of 0."
-    algebra = Field(generation.meaningful, values=dfe.values)
-    found = (Conditions(algebra, case.flat.ranges).positive(algebra.ratio(minor)) for minor in generation.meaningful)
-    if 0 < len(text := " and ".join(dict.fromkeys(item for item in found if isinstance(item, str)))) < 200:
-        yield f"R0 has a meaning only where {text}; elsewhere V is no M-matrix."
+        value, dfe = sparse_reproduction(case)
+        state, infected = dict(zip(names, map(float, dfe), strict=True)), tuple(names[at] for at in case.infected)
+        number = R0(value, dfe=state, infected=infected, notes=("The dfe's own stability was not checked.",))
+    except NoAnswer as obstacle:
+        number = R0(reason=str(obstacle))
+    reason = f"Not sought: the model has {len(names)} states, and beyond {MOST_STATES} only R0 is computed."
+    notes = (_EVENTS,) * bool(case.model.events)
+    return Analysis(case.compiled.name, number, Threshold(reason=reason), (), False, reason, notes, _model=case.model)
 
 
 def _threshold(case: Case) -> Threshold:
     threshold = find_threshold(case)
     if not case.small or threshold.direction is None:
         return threshold
-    found = _formula(centre_manifold, case, threshold.parameter, threshold.value)
-    return replace(threshold, condition=found.condition) if found and len(found.condition) <= _LONGEST else threshold
+    condition = optional(direction_condition, case, threshold.parameter, threshold.value)
+    return replace(threshold, condition=condition) if condition and len(condition) <= _LONGEST_CONDITION else threshold
 
 
-def _with_formulas(equilibria: Equilibria) -> tuple[Equilibrium, ...]:
+def _with_formulas(equilibria: Equilibria, number: R0) -> tuple[Equilibrium, ...]:
     case = equilibria.reduced.case
     if not case.small or len(equilibria.points) > _MOST_POINTS_WITH_FORMULAS:
         return equilibria.points
@@ -205,18 +123,21 @@ def _with_formulas(equilibria: Equilibria) -> tuple[Equilibrium, ...]:
     points, too_hard = [], set()
     for point in equilibria.points:
         skipped = point.continuum or point.on_boundary or point.kind in too_hard
-        found = None if skipped else _formula(_in_parameters, general, point)
+        by_r0 = point.is_dfe and number.value is not None and not number.caveats
+        found = None if skipped else optional(_in_parameters, general, point, by_r0)
         if not skipped and (found is None or found[2]):
             too_hard.add(point.kind)
         points.append(replace(point, formulas=found[0], stable_when=found[1]) if found else point)
     return tuple(points)
 
 
-def _in_parameters(reduced: Reduced, point: Equilibrium) -> tuple[tuple[str, ...], tuple[str, ...] | None, bool]:
+def _in_parameters(
+    reduced: Reduced, point: Equilibrium, by_r0: bool
+) -> tuple[tuple[str, ...], tuple[str, ...] | None, bool]:
     """The formulas, the conditions for stability, and whether the formulas took too long."""
     general = InParameters(reduced, point)
-    closed = attempt(_SECONDS / 3, general.closed_form)
-    conditions = attempt(_SECONDS / 3, general.stable_when, closed.known if closed else general.zeros)
+    closed = optional(general.closed_form, seconds=_SECONDS)
+    conditions = optional(general.stable_when, closed.known if closed else general.zeros, by_r0, seconds=_SECONDS)
     lines = closed.lines if closed else ()
     return lines + general.branch_line() * bool(lines or conditions), conditions, closed is None
 
@@ -225,7 +146,7 @@ def _notes(equilibria: Equilibria) -> Iterator[str]:
     reduced, case = equilibria.reduced, equilibria.reduced.case
     names = np.array(case.compiled.states)
     if case.model.events:
-        yield "Events are left out: this is the model as it stands before any of them."
+        yield _EVENTS
     if 0 < len(reduced.totals) <= 3 and np.count_nonzero(reduced.totals) <= 24:
         sums = [
             " + ".join(name if w == 1 else f"{w:.6g}*{name}" for name, w in zip(names, row, strict=True) if w)
@@ -239,4 +160,7 @@ def _notes(equilibria: Equilibria) -> Iterator[str]:
         yield "The zero eigenvalue of a conserved total says nothing about stability, and is left out."
     if len(reduced.set_aside):
         stems = dict.fromkeys(name.partition("[")[0] for name in names[reduced.set_aside])
-        yield f"Set aside, since nothing depends on them: {', '.join(stems)}. A state omits those that keep growing."
+        yield (
+            f"Set aside, since nothing depends on them: {', '.join(stems)}. "
+            "They can rest at other values too, and a state omits those that keep growing."
+        )

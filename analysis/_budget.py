@@ -15,8 +15,12 @@ import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
+from ..dsl._flat_branches import TooManyBranches
+from ._case import NoAnswer
+
 Result = TypeVar("Result")
 
+UNDEFINED = (ZeroDivisionError, OverflowError, TypeError, ValueError)  # as SymPy meets 1/0, or compares NaN
 _PATIENCE = 30  # times the budget, by the clock: ends a child that waits for a lock that another thread held
 _MEMORY = 2 << 30  # bytes that the child may add
 
@@ -55,6 +59,14 @@ def attempt(seconds: float, function: Callable[..., Result], *arguments: Any) ->
     try:
         return within(seconds, function, *arguments)
     except OutOfTime:
+        return None
+
+
+def optional(function: Callable[..., Result], *arguments: Any, seconds: float = 1.5) -> Result | None:
+    """For a formula, which is an extra: the numbers stand without it."""
+    try:
+        return attempt(seconds, function, *arguments)
+    except (NoAnswer, TooManyBranches, *UNDEFINED):
         return None
 
 

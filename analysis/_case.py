@@ -41,6 +41,7 @@ class Case:
         self._fractions = fractions or {}
         self.start = float(compiled.time[0])
         self.p, self.y0 = self.moved((), ())
+        self.structures: dict[Any, Any] = {}  # the reduced systems found so far
 
     @classmethod
     def of(

@@ -101,4 +101,10 @@ class Conditions:
         forms = [(field.tidy(Ratio(positive)), field.tidy(Ratio(positive - poly)))]
         if gains and losses:
             forms.append((sympy.Add(*gains), sympy.Add(*losses)))
-        return min((f"{print_expression(left)} > {print_expression(right)}" for left, right in forms), key=len)
+        return min((_greater(left, right) for left, right in forms), key=len)
+
+
+def _greater(left: Expr, right: Expr) -> str:
+    """A bare number stands on the right."""
+    sides = print_expression(left), print_expression(right)
+    return " < ".join(sides[::-1]) if left.is_number else " > ".join(sides)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ._case import Case, NoAnswer
 from ._infections import Infections
+from ._origins import Homes, among_susceptible, homes
 from ._reduced import Reduced
 from ._rest import Rest, growth_rate, rounding
 
@@ -24,13 +25,13 @@ class DiseaseFree:
     def system(self) -> Reduced:
         return self.reduced.without_infection(self._vary)
 
+    @cached_property
+    def _homes(self) -> Homes:
+        return homes(self.infections)
+
     def put_back(self, y0: Any, totals: Any = None) -> Any:
         """The initial state with the infected among the susceptible. It may be an array of SymPy expressions."""
-        y = y0.copy()
-        for infected, homes in self.infections.homes:
-            whole = y0[homes].sum() if len(homes) > 1 else 0
-            y[homes] += y0[infected] * y0[homes] / whole if whole else y0[infected] / len(homes)
-        y[self.case.infected] *= 0
+        y = among_susceptible(y0, self._homes, self.case.infected)
         # A total may weigh its members, or hold one whose origin the model does not show.
         y[self.reduced.eliminated] += (self.reduced.totals if totals is None else totals) @ (y0 - y)
         y[self.case.infected] *= 0
@@ -43,6 +44,8 @@ class DiseaseFree:
         rest = Rest(self.system, case.p if p is None else p, self.put_back(case.y0 if y0 is None else y0))
         self._last = self._settled(rest, self.system.restrict(rest.y0))
         y = rest.state(self._last)
+        if len(self.system.set_aside) and not np.array_equal(y, rest.y0):
+            y[self.system.set_aside] = self.system.accumulated(y, rest.y0)
         rates = case.compiled._kernel.rhs(case.start, y, rest.p)[case.infected]
         if not np.isfinite(rates).all():
             raise NoAnswer("There is no disease-free equilibrium: without infection a rate has no value.")

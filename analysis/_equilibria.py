@@ -10,11 +10,11 @@ import numpy as np
 import sympy
 
 from ..dsl._printer import print_expression
-from ._budget import OutOfTime, within
+from ._budget import UNDEFINED, OutOfTime, within
 from ._case import Case, NoAnswer
 from ._disease_free import DiseaseFree
 from ._elimination import Unsolved
-from ._equilibria_exact import Solution, solve_exactly
+from ._equilibria_exact import NO_VALUE, Solution, solve_exactly
 from ._equilibria_search import search
 from ._reduced import Reduced
 from ._rest import rounding
@@ -91,10 +91,10 @@ def find_equilibria(case: Case, *, fast: bool = False) -> Equilibria:
             raise Unsolved("the model is too large for exact work")
         case.flat.rhs, case.flat.ranges, case.exact  # noqa: B018 (made here, they are kept for the next call)
         solutions, sliding = within(_FAST_SECONDS if fast else _SECONDS, solve_exactly, reduced, dfe)
-    except (Unsolved, OutOfTime) as obstacle:
+    except (Unsolved, OutOfTime, *UNDEFINED) as obstacle:
         found, starts = search(reduced, dfe, fast)
         points = [_described(reduced, y, dfe, Continuum(dimension) if dimension else None) for y, dimension in found]
-        reason = str(obstacle) or "exact elimination passed its time limit"
+        reason = NO_VALUE if isinstance(obstacle, UNDEFINED) else str(obstacle) or "exact work passed its time limit"
         method = f"Found by Newton's method from {starts} seeded starts, since {reason}. The list may be incomplete."
         return Equilibria(_ordered(case, points), False, method, reduced)
 
@@ -128,7 +128,9 @@ def _from_exact(reduced: Reduced, names: list[str], solution: Solution, dfe: np.
 
 
 def _short(expression: sympy.Expr) -> sympy.Expr:
-    long = {number: number.evalf(10) for number in expression.atoms(sympy.Rational) if number.q > 1000}
+    long = {
+        number: sympy.Rational(str(number.evalf(8))) for number in expression.atoms(sympy.Rational) if number.q > 1000
+    }
     return expression.xreplace(long)
 
 

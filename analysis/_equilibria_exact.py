@@ -17,13 +17,23 @@ from sympy.core.relational import Relational
 
 from ..dsl._flat import within
 from ..dsl._flat_branches import Branch, TooManyBranches, branches
-from ._algebra import Field, Poly, coefficients, evaluate, linear_consequences, nearly_vanishes, vanishing_combinations
+from ._algebra import (
+    Field,
+    Poly,
+    Ratio,
+    coefficients,
+    evaluate,
+    linear_consequences,
+    nearly_vanishes,
+    vanishing_combinations,
+)
 from ._elimination import Elimination, Imprecise, Piece, Unsolved, real_points, sign
 from ._reduced import Reduced
 
 _COMPARE = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
 }  # fmt: skip
+NO_VALUE = "a term has no value at these parameters"
 _DIGITS = 60
 _MEMBERS = 6  # a piece with free variables and this many admitted points is a continuum
 _HIGHEST_ROOT = 200
@@ -46,9 +56,13 @@ def solve_exactly(reduced: Reduced, dfe: np.ndarray | None) -> tuple[list[Soluti
     case, flat = reduced.case, reduced.case.flat
     active = np.union1d(reduced.free, reduced.eliminated)
     states = [flat.states[at] for at in active]
-    constants = case.exact | {flat.states[at]: case.exact_initial[flat.states[at]] for at in reduced.set_aside}
+    rates = [sympy.S(flat.rhs[at].xreplace(case.exact)) for at in active]
+    if any(rate.has(sympy.nan, sympy.zoo) for rate in rates):
+        raise Unsolved(NO_VALUE)
+    if any(rate.has(*(flat.states[at] for at in reduced.set_aside)) for rate in rates):
+        raise Unsolved("a compartment that seems to feed nothing back could not be shown not to")
     try:
-        smooth = branches([sympy.S(flat.rhs[at].xreplace(constants)) for at in active])
+        smooth = branches(rates)
     except TooManyBranches:
         raise Unsolved("its switches make too many branches") from None
     weights = vanishing_combinations([branch.values for branch in smooth])
@@ -97,7 +111,7 @@ class _System:
     def _algebraic(self, expression: Expr) -> Expr:
         if expression.is_number and not expression.is_Rational:
             if not expression.is_real:
-                raise Unsolved("a rate has no value at these parameters")
+                raise Unsolved(NO_VALUE)
             return sympy.Rational(str(expression.evalf(_DIGITS)))
         if expression.is_Pow and expression.exp.is_Rational:
             base, (power, degree) = self._algebraic(expression.base), expression.exp.as_numer_denom()
@@ -163,13 +177,19 @@ class _System:
         self, piece: Piece, dimension: int, members: list[tuple[Fraction, ...]], dfe: np.ndarray | None
     ) -> Solution:
         names = {root: base ** sympy.Rational(1, degree) for (base, degree), root in self._roots.items()}
-        equations = []
-        for variable, poly in sorted(piece.chain, key=operator.itemgetter(0)):
-            parts = [self.field.expanded(part) for part in coefficients(poly, variable)]
-            sides = (self.field.atoms[variable], -parts[0] / parts[1]) if len(parts) == 2 else None
-            left, right = (side.xreplace(names) for side in sides or (self.field.expanded(poly), sympy.S.Zero))
+        equations, solved = {}, dict[int, Ratio]()
+        for variable, poly in reversed(piece.chain):
+            parts = coefficients(poly, variable)
+            ratio = Ratio(-parts[0], parts[1]) if len(parts) == 2 else Ratio(poly)
+            for other, value in solved.items():
+                ratio = ratio.at(other, value)
+            form = self.field.expanded(ratio.top) / self.field.expanded(ratio.bottom)
+            if len(parts) == 2:
+                solved[variable] = ratio
+            sides = (self.field.atoms[variable], form) if len(parts) == 2 else (form, sympy.S.Zero)
+            left, right = (side.xreplace(names) for side in sides)
             if left != right:
-                equations.append((left, right))
+                equations[variable] = left, right
         chain = tuple(poly for _, poly in piece.chain)
         holds_dfe = False
         if dfe is not None:
@@ -180,7 +200,14 @@ class _System:
                 )
             holds_dfe = all(nearly_vanishes(poly, point) for poly in chain)
         floats = tuple(tuple(map(float, member)) for member in members)
-        return Solution(members[0][: self.count], dimension, tuple(equations), holds_dfe, floats, chain)
+        return Solution(
+            members[0][: self.count],
+            dimension,
+            tuple(equations[at] for at in sorted(equations)),
+            holds_dfe,
+            floats,
+            chain,
+        )
 
 
 def _merged(solutions: Iterable[Solution], infected: list[int]) -> list[Solution]:

@@ -10,11 +10,13 @@ from ..dsl._printer import print_expression
 from ._algebra import Field, Ratio, coefficients, tidied
 from ._conditions import Conditions
 from ._equilibria import Equilibrium
+from ._matrices import hurwitz_conditions
 from ._reduced import Reduced
-from ._symbolic import System, branch_at, chain_through, hurwitz_conditions, initial_formulas, system_of, values_at
+from ._symbolic import System, branch_at, chain_through, initial_formulas, system_of, values_at
 
 _LONGEST = 150  # characters of a formula that is still worth showing
 _MOST_ENDEMIC_STATES = 4  # for the conditions; without infection the characteristic polynomial falls into factors
+_MOST_INFECTED = 2  # for their conditions at the dfe; with more, R0 < 1 says the same in fewer words
 
 
 @dataclass(frozen=True)
@@ -67,18 +69,26 @@ class InParameters:
         guards = [guard for guard in self.branch.guards if endemic or not guard.has(*self.case.flat.infected)]
         return (f"on the branch where {' and '.join(map(print_expression, guards))}",) * bool(guards)
 
-    def stable_when(self, known: dict[Symbol, Expr]) -> tuple[str, ...] | None:
-        """The conditions that can fail where the equilibrium exists. States without a closed form stay in them."""
+    def stable_when(self, known: dict[Symbol, Expr], by_r0: bool) -> tuple[str, ...] | None:
+        """The conditions that can fail where the equilibrium exists. States without a closed form stay in them.
+
+        `by_r0` tells that this is the dfe, and that R0 is a threshold.
+        """
         if not self.point.eigenvalues or (
             self.point.kind == "endemic" and len(self.system.states) > _MOST_ENDEMIC_STATES
         ):
             return None
-        conditions = tuple(dict.fromkeys(self._conditions(known)))
+        healthy = [at for at, state in enumerate(self.system.states) if state not in self.case.flat.infected]
+        if by_r0 and len(self.system.states) - len(healthy) > _MOST_INFECTED:
+            below = "R0() < 1" if "R0" in self.case.values else "R0 < 1"
+            conditions = (below, *dict.fromkeys(self._conditions(known, healthy)))
+        else:
+            conditions = tuple(dict.fromkeys(self._conditions(known, list(range(len(self.system.states))))))
         return conditions if sum(map(len, conditions)) <= 2 * _LONGEST else None
 
-    def _conditions(self, known: dict[Symbol, Expr]) -> Iterator[str]:
+    def _conditions(self, known: dict[Symbol, Expr], among: list[int]) -> Iterator[str]:
         system, ranges = self.system, self.case.flat.ranges
-        jacobian = sympy.Matrix(system.rhs).jacobian(system.states).xreplace(known)
+        jacobian = sympy.Matrix(system.rhs).jacobian(system.states).extract(among, among).xreplace(known)
         states = {state: state for state in system.states} | system.eliminated
         present = [formula.xreplace(known) for state, formula in states.items() if ranges[state].low >= 0]
         field = Field([*jacobian, *present], [sympy.Dummy()], self.values)

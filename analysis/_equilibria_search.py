@@ -19,9 +19,10 @@ def search(reduced: Reduced, dfe: np.ndarray | None, fast: bool) -> tuple[list[t
     count = max(count // 6, 4) if fast else count
     starts = list(_starts(rest, dfe, infected, count, follow=not fast and reduced.size <= 300))
     found: list[tuple[np.ndarray, int]] = []
+    speed = np.abs(rest.jacobian(reduced.restrict(rest.y0))).max(initial=0) or 1.0
     for start in starts:
         x = rest.newton(start)
-        if x is None or any(_is_same(x, known) for known, _ in found):
+        if x is None or any(_is_same(x, known) for known, _ in found) or _is_artefact(rest, x, speed):
             continue
         if not _lies_on_continuum(rest, x):
             found.append((x, 0))
@@ -30,6 +31,14 @@ def search(reduced: Reduced, dfe: np.ndarray | None, fast: bool) -> tuple[list[t
         if len(found) == _MOST_POINTS:
             break
     return [(rest.state(x), dimension) for x, dimension in found], len(starts)
+
+
+def _is_artefact(rest: Rest, x: np.ndarray, speed: float) -> bool:
+    """Far out, exp(x) is so steep that rounding explains any rate, and exp(-x) underflows to a rate of 0."""
+    size = np.abs(x).max(initial=0)
+    if np.abs(rest.rhs(x)).max(initial=0) > 1e-6 * speed * max(size, rest.scale):
+        return True
+    return size > 30 * rest.scale and not rest.reduced.jacobian(x).any(axis=1).all()
 
 
 def _is_same(x: np.ndarray, other: np.ndarray) -> bool:

@@ -158,7 +158,7 @@ class Evaluator:
         """A sum of products is a matrix product, which needs no array of all its terms."""
         body, variable, first, last = total.operands
         numbers = np.arange(int(first), int(last) + 1.0).reshape(-1, *[1] * (depth + 1))
-        factors = [self._value(factor, {**scope, variable: numbers}, depth + 1) for factor in _factors(body)]
+        factors = [self._value(factor, {**scope, variable: numbers}, depth + 1) for factor in factors_of(body)]
         sides = [np.ones_like(numbers), np.ones_like(numbers)]
         for factor in factors:
             side = int(np.iscomplexobj(factor))
@@ -173,8 +173,8 @@ class Evaluator:
         return np.einsum(f"{left},{right}->{result}", *map(np.squeeze, sides), optimize=True).reshape(shape[1:])
 
 
-def _factors(product: Expr) -> list[Expr]:
-    return [part for factor in product.args for part in _factors(factor)] if product.is_Mul else [product]
+def factors_of(product: Expr) -> list[Expr]:
+    return [part for factor in product.args for part in factors_of(factor)] if product.is_Mul else [product]
 
 
 def _scope(loops: ir.Loops) -> Scope:

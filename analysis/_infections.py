@@ -1,4 +1,4 @@
-"""Which terms of a model are new infections, and which susceptible compartment each infected one came from."""
+"""Which terms of a model are new infections."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from ..dsl import _ir as ir
 from ..dsl import _nodes as nodes
 from ._case import Case, NoAnswer
 from ._dependence import names_read
-from ._evaluate import STEP, Evaluator, Layout
+from ._evaluate import STEP, Evaluator, Layout, factors_of
 
 _MOST_SPLITS = 500
 
@@ -28,7 +28,16 @@ class Infections:
 
     @cached_property
     def terms(self) -> tuple[ir.Assignment, ...]:
+        return self._evident or tuple(self._from_complements())
+
+    @cached_property
+    def _evident(self) -> tuple[ir.Assignment, ...]:
         return self.model.infections or (*self._from_flows(), *self._from_equations())
+
+    @property
+    def guessed(self) -> bool:
+        """Whether the terms rest on reading a factor such as 1 - I as the susceptible."""
+        return bool(self.terms) and not self._evident
 
     def require(self) -> None:
         if not self._infected:
@@ -68,6 +77,31 @@ class Infections:
             if equation.target.name in self._infected:
                 for gain in self._gains(equation.value, equation.loops):
                     yield ir.Assignment(equation.target, gain, equation.loops)
+
+    def _from_complements(self) -> Iterator[ir.Assignment]:
+        """For models that write the susceptible as what is left of a total, as Ross and Macdonald's does."""
+        inflows = [flow for flow in self.model.flows if not flow.sources]
+        gains = [
+            ir.Assignment(end.compartment, nodes.multiply(end.count, flow.rate), flow.loops)
+            for flow in inflows
+            for end in flow.targets
+        ]
+        self._splits = 0
+        for gain in (*self.model.equations, *gains):
+            pending = [gain.value] * (gain.target.name in self._infected)
+            while pending and self._splits < _MOST_SPLITS:
+                term, self._splits = pending.pop(), self._splits + 1
+                if not any(self._is_complement(factor, gain.loops) for factor in factors_of(term)):
+                    pending += self._parts(term) or []
+                elif self._size(term, gain.loops) > 0 and self._vanishes(term, gain.loops, self._generic[1]):
+                    yield ir.Assignment(gain.target, term, gain.loops)
+
+    def _is_complement(self, factor: Expr, loops: ir.Loops) -> bool:
+        """A constant, less compartments of which some are infected."""
+        parts, states = self._parts(factor) or [], set(self.layout.states)
+        constant = [not self._reads(part, states) for part in parts]
+        gains = [self._size(part, loops) > 0 for part in parts]
+        return any(constant) and constant == gains and self._reads(factor, self._infected)
 
     def _gains(self, term: Expr, loops: ir.Loops) -> Iterator[Expr]:
         """The positive parts that need both kinds of compartment, multiplied out no further than it takes."""
@@ -129,7 +163,7 @@ class Infections:
         return float(np.nansum(self._generic[0].over(term, loops)))
 
     @cached_property
-    def _sample(self) -> tuple[np.ndarray, np.ndarray]:
+    def sample(self) -> tuple[np.ndarray, np.ndarray]:
         """Parameters of which none is 0, and a state with a few infected in which no compartment is empty."""
         case, random = self.case, np.random.default_rng(0)
         sizes = np.abs(case.y0)
@@ -140,63 +174,9 @@ class Infections:
     @cached_property
     def _generic(self) -> tuple[Evaluator, ...]:
         """At the sample, at it without the infected, and at it without the uninfected."""
-        p, y = self._sample
+        p, y = self.sample
         infected = np.isin(np.arange(len(y)), self.case.infected)
         return tuple(Evaluator(self.case, self.layout, p, x[:, None]) for x in (y, y * ~infected, y * infected))
-
-    @cached_property
-    def homes(self) -> list[tuple[int, list[int]]]:
-        """For infected states, the susceptible ones of the same groups. Pathogen in a reservoir has none."""
-        home = self._entrances()
-        moves = sorted(self._moves())
-        while reached := {to: home[source] for source, to in moves[::-1] if source in home and to not in home}:
-            home |= reached
-        return [pair for name, origin in home.items() for pair in self._same_groups(name, origin)]
-
-    def _entrances(self) -> dict[str, str]:
-        """For each compartment that new infections enter, the uninfected one that yields most of them per head."""
-        names, (p, y) = sorted(self._uninfected), self._sample
-        if not names:
-            return {}
-        directions = np.zeros((len(y), len(names)))
-        for column, name in enumerate(names):
-            directions[self.layout.states[name], column] = 1
-        slopes = np.nan_to_num(self.slopes(p, y, directions))
-        entrances = {}
-        for target in {term.target.name for term in self.terms}:
-            yields = dict(zip(names, slopes[self.layout.states[target]].sum(axis=0), strict=True))
-            feeding = [flow for flow in self.model.flows if any(end.compartment.name == target for end in flow.targets)]
-            sources = {end.compartment.name for flow in feeding for end in flow.sources} & self._uninfected
-            if candidates := sorted(sources) or [name for name in names if yields[name] > 0]:
-                entrances[target] = max(candidates, key=yields.__getitem__)
-        return entrances
-
-    def _moves(self) -> Iterator[tuple[str, str]]:
-        """From one infected compartment to another. In equations, a move shares a parameter with its source."""
-        for flow in self.model.flows:
-            sources, targets = ({end.compartment.name for end in side} for side in (flow.sources, flow.targets))
-            yield from ((source, to) for source in sources - targets for to in targets & self._infected)
-        read = {equation.target.name: names_read(self.model, [equation.value]) for equation in self.model.equations}
-        for equation in self.model.equations:
-            for term in sympy.Add.make_args(equation.value) if equation.target.name in self._infected else ():
-                names = names_read(self.model, [term])
-                rates = names & set(self.layout.parameters)
-                for source in names & self._infected:
-                    if not rates or rates & read.get(source, set()):
-                        yield source, equation.target.name
-
-    def _same_groups(self, name: str, origin: str) -> Iterator[tuple[int, list[int]]]:
-        indices = [[loop.index.name for loop in self.layout.loops[item]] for item in (name, origin)]
-        shared = sorted(set(indices[0]) & set(indices[1]))
-
-        def groups(item: str, own: list[str]) -> Iterator[tuple[int, tuple[int, ...]]]:
-            for at, numbers in enumerate(ir.members(self.layout.loops[item]), self.layout.states[item].start):
-                yield at, numbers if indices[0] == indices[1] else tuple(numbers[own.index(x)] for x in shared)
-
-        members = defaultdict(list)
-        for at, key in groups(origin, indices[1]):
-            members[key].append(at)
-        return ((at, members[key]) for at, key in groups(name, indices[0]))
 
 
 def _inlined(body: Expr, variables: tuple[sympy.Symbol, ...], values: tuple[Expr, ...]) -> Expr:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ._case import Case, NoAnswer
 
-MOST_STATES = 4000  # the linear algebra is dense
+MOST_STATES = 2000  # the linear algebra is dense
 _SPARE_SAMPLES = 40
 
 Sample = tuple[np.ndarray, np.ndarray, Any]  # state, parameters, modes
@@ -30,8 +30,8 @@ class Reduced:
     set_aside: np.ndarray
     totals: np.ndarray
     eliminated: np.ndarray
-    absent: np.ndarray
-    """Compartments that are held at 0."""
+    whole: Reduced | None = None
+    """The system that this is the infection-free part of."""
 
     @classmethod
     def of(cls, case: Case, vary: Sequence[str] = ()) -> Reduced:
@@ -39,22 +39,30 @@ class Reduced:
         count = len(case.y0)
         if count > MOST_STATES:
             raise NoAnswer(
-                f"The model has {count} states, and analysis is limited to {MOST_STATES}. "
-                "Merge some of its groups; simulation has no such limit."
+                f"The model has {count} states, and work on equilibria is limited to {MOST_STATES}. "
+                "Merge some of its groups; simulation and R0 have no such limit."
             )
-        return cls._with(case, vary, _accumulators(case, vary), None)
+        if (key := tuple(vary)) not in case.structures:
+            case.structures[key] = cls._with(case, vary, _accumulators(case, vary), None)
+        return case.structures[key]
 
     def without_infection(self, vary: Sequence[str] = ()) -> Reduced:
         """The infection-free system, which may conserve more."""
-        infected = self.case.infected
-        return self._with(self.case, vary, np.setdiff1d(self.set_aside, infected), self)
+        case = self.case
+        if (key := (self, *vary)) not in case.structures:
+            case.structures[key] = self._with(case, vary, np.setdiff1d(self.set_aside, case.infected), self)
+        return case.structures[key]
 
     @classmethod
     def _with(cls, case: Case, vary: Sequence[str], set_aside: np.ndarray, whole: Reduced | None) -> Reduced:
-        absent = case.infected if whole else np.empty(0, int)
-        active = np.setdiff1d(np.arange(len(case.y0)), np.union1d(set_aside, absent))
+        active = np.setdiff1d(np.arange(len(case.y0)), np.union1d(set_aside, _absent(whole)))
         totals, eliminated = _conserved_totals(case, vary, active, whole)
-        return cls(case, np.setdiff1d(active, eliminated), set_aside, totals, eliminated, absent)
+        return cls(case, np.setdiff1d(active, eliminated), set_aside, totals, eliminated, whole)
+
+    @cached_property
+    def absent(self) -> np.ndarray:
+        """The compartments that are held at 0."""
+        return _absent(self.whole)
 
     @property
     def size(self) -> int:
@@ -95,17 +103,18 @@ class Reduced:
 
     @cached_property
     def _totals_with_set_aside(self) -> np.ndarray:
-        return _conserved_totals(self.case, (), np.arange(len(self.case.y0)), None)[0]
+        return _conserved_totals(self.case, (), np.setdiff1d(np.arange(len(self.case.y0)), self.absent), self.whole)[0]
 
-    def accumulated(self, y: np.ndarray) -> np.ndarray:
+    def accumulated(self, y: np.ndarray, y0: np.ndarray | None = None) -> np.ndarray:
         """Values for the set-aside compartments beside `y`: the initial ones, plus what the totals lack."""
-        initial = self.case.y0[self.set_aside]
+        y0 = self.case.y0 if y0 is None else y0
+        initial = y0[self.set_aside]
         if not len(initial) or not len(totals := self._totals_with_set_aside):
             return initial
-        change = y - self.case.y0
+        change = y - y0
         change[self.set_aside] = 0
         values = initial + np.linalg.lstsq(totals[:, self.set_aside], -totals @ change, rcond=1e-9)[0]
-        values[np.abs(values) < 1e-12 * np.abs(self.case.y0).max()] = 0
+        values[np.abs(values) < 1e-12 * np.abs(y0).max()] = 0
         return np.clip(values, *(end[self.set_aside] for end in self.case.bounds))
 
     def rhs(self, x: np.ndarray, p: Any = None, y0: Any = None, modes: Any = None, t: Any = None) -> np.ndarray:
@@ -126,6 +135,10 @@ class Reduced:
         return self.case.start if t is None else t, self.expand(x, y0), self.case.p if p is None else p
 
 
+def _absent(whole: Reduced | None) -> np.ndarray:
+    return whole.case.infected if whole else np.empty(0, int)
+
+
 def _conserved_totals(
     case: Case, vary: Sequence[str], among: np.ndarray, whole: Reduced | None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -133,8 +146,7 @@ def _conserved_totals(
 
     Given the `whole` system, those of its infection-free one. Whoever would fall ill there even so is put back.
     """
-    absent = case.infected if whole else np.empty(0, int)
-    count = len(case.y0)
+    absent, count = _absent(whole), len(case.y0)
     none = np.zeros((0, count)), np.empty(0, int)
     kernel, wanted = case.compiled._kernel, len(among) + _SPARE_SAMPLES
     rows = []

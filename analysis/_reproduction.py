@@ -13,6 +13,10 @@ from ._disease_free import DiseaseFree
 from ._rest import growth_rate
 
 _MOST_ELEMENTS = 12  # of a stratified parameter, to give each its own elasticity
+NO_MEANING = (
+    "R0 has no meaning at these values: V is not a nonsingular M-matrix. "
+    "The infected do not die out even without new infections."
+)
 
 
 @dataclass(frozen=True)
@@ -95,14 +99,11 @@ class Reproduction:
         try:
             stays = np.linalg.solve(V, columns)
         except np.linalg.LinAlgError:
-            stays = np.full_like(columns, np.inf)
+            raise NoAnswer(NO_MEANING) from None
         # Where V has the signs of an M-matrix, it is one exactly if V x = 1 has a positive solution.
         ends = (stays[:, -1] > 0).all() if _has_sign_pattern(V) else growth_rate(-V) < 0
         if not ends or not np.abs(stays).max(initial=0) * np.abs(V).max(initial=0) < 1e14:
-            raise NoAnswer(
-                "R0 has no meaning at these values: V is not a nonsingular M-matrix. "
-                "The infected do not die out even without new infections."
-            )
+            raise NoAnswer(NO_MEANING)
         return np.linalg.eigvals(F[entered] @ stays[:, :-1])
 
     def _caveats(self, result: Linearised, p: np.ndarray) -> Iterator[str]:

@@ -9,20 +9,25 @@ import sympy
 from sympy import Expr, Symbol
 
 from ..dsl._printer import print_expression
-from ._algebra import Field, Ratio, characteristic_factors, determinant, solve
+from ._algebra import Field, Ratio
 from ._case import Case, NoAnswer
+from ._matrices import characteristic_factors, determinant, solve
 from ._reduced import Reduced
-from ._symbolic import Dfe, disease_free_formula
+from ._symbolic import Dfe, at_dfe, disease_free_formula
 
 
 @dataclass(frozen=True)
 class NextGeneration:
-    """R0 is the largest base^(1/degree) of `roots`, where all of `meaningful` (V's leading minors) are positive."""
+    """R0 is the largest base^(1/degree) of `roots`, where all of `meaningful` (V's leading minors) are positive.
+
+    `named` gives the states of the dfe that hold a root, and that F and V therefore call by name.
+    """
 
     dfe: Dfe
     infected: tuple[Symbol, ...]
     F: sympy.Matrix
     V: sympy.Matrix
+    named: dict[Symbol, Expr]
     roots: tuple[tuple[Expr, int], ...] = ()
     meaningful: tuple[Expr, ...] = ()
 
@@ -35,15 +40,11 @@ class NextGeneration:
         ]
         return sympy.Max(*terms, evaluate=False) if len(terms) > 1 else next(iter(terms), None)
 
-    @property
-    def text(self) -> str:
+    def text(self, named: dict[Symbol, Expr]) -> str:
         forms = {1: "{}", 2: "sqrt({})"}
-        terms = [forms.get(n, f"({{}})^(1/{n})").format(print_expression(base)) for base, n in self.roots]
+        bases = [(print_expression(base.xreplace(named)), n) for base, n in self.roots]
+        terms = [forms.get(n, f"({{}})^(1/{n})").format(base) for base, n in bases]
         return f"max({', '.join(terms)})" if len(terms) > 1 else "".join(terms)
-
-
-def next_generation(case: Case) -> NextGeneration:
-    return with_roots(matrices(case))
 
 
 def matrices(case: Case) -> NextGeneration:
@@ -52,12 +53,18 @@ def matrices(case: Case) -> NextGeneration:
     infected = [state for state in flat.infected if state not in aside]
     if not infected or not dfe.infections:
         raise NoAnswer("The model has no new infections.")
+    rooted = [x for x, form in dfe.state.items() if any(not power.exp.is_Integer for power in form.atoms(sympy.Pow))]
+    names = {state: at_dfe(case, state) for state in rooted if dfe.values[state]}
+    named = {name: dfe.state[state] for state, name in names.items()}
+    values = dfe.values | {name: dfe.values[state] for state, name in names.items()}
+    dfe = replace(dfe, state=dfe.state | names, values=values)
     rates = dict(zip(flat.states, dfe.rhs, strict=True))
     gains = [dfe.infections[state] for state in infected]
     losses = [gain - rates[state] for gain, state in zip(gains, infected, strict=True)]
     F, V = (slopes_at(terms, infected, dfe) for terms in (gains, losses))
     field = Field([*F, *V], values=dfe.values)
-    return NextGeneration(dfe, tuple(infected), *(M.applyfunc(lambda x: field.tidy(field.ratio(x))) for M in (F, V)))
+    F, V = (matrix.applyfunc(lambda x: field.tidy(field.ratio(x))) for matrix in (F, V))
+    return NextGeneration(dfe, tuple(infected), F, V, {x: form for x, form in named.items() if F.has(x) or V.has(x)})
 
 
 def slopes_at(terms: list[Expr], states: list[Symbol], dfe: Dfe) -> sympy.Matrix:

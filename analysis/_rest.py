@@ -9,6 +9,7 @@ from ._case import Case
 from ._reduced import Reduced
 
 _NEGLIGIBLE = 1e-11
+_MOST_STATES_FOR_JACOBIAN = 100
 
 
 class Rest:
@@ -99,7 +100,12 @@ class Rest:
 
 def rounding(case: Case, y: np.ndarray, p: np.ndarray, modes: np.ndarray | None = None) -> np.ndarray:
     """How large each rate can be at a state of rest, from the rounding of that state."""
-    slopes = np.abs(case.compiled._kernel.jacobian(case.start, y, p, modes))
+    kernel = case.compiled._kernel
+    if len(y) > _MOST_STATES_FOR_JACOBIAN:  # the size of |J| |y|, from a few random directions
+        directions = np.random.default_rng(0).normal(size=(6, len(y)))
+        changes = np.abs([kernel.tangent(case.start, y, p, y * direction, None, modes) for direction in directions])
+        return 2e-13 * np.nan_to_num(changes, posinf=0).max(axis=0)
+    slopes = np.abs(kernel.jacobian(case.start, y, p, modes))
     slopes[~np.isfinite(slopes)] = 0
     return 1e-13 * (slopes @ np.abs(y))
 

@@ -36,6 +36,12 @@ def classify(reduced: Reduced, y: np.ndarray, p: np.ndarray | None = None, accur
     return Stability(verdict, "on a switching boundary", point.linearised(own).eigenvalues, True)
 
 
+def _merged(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Rounding scatters a repeated eigenvalue widely, but leaves the mean of its copies accurate."""
+    near = np.abs(values[:, None] - values) <= np.minimum(noise[:, None], noise)
+    return near @ values / near.sum(axis=1) if len(values) else values
+
+
 class _Point:
     def __init__(self, reduced: Reduced, y: np.ndarray, p: np.ndarray, accuracy: float) -> None:
         self.reduced, self.y, self.p, self.accuracy = reduced, y, p, accuracy
@@ -54,6 +60,7 @@ class _Point:
             return Stability("non-hyperbolic", "not differentiable", ())
         values = np.linalg.eigvals(matrix).astype(complex)
         noise = self._noise(values, modes)
+        values = _merged(values, noise)
         real, imaginary = (np.where(np.abs(part) <= noise, 0.0, part) for part in (values.real, values.imag))
         ordered = tuple(sorted(map(complex, real, imaginary), key=lambda value: (-value.real, -value.imag)))
         stability = "unstable" if (real > 0).any() else "non-hyperbolic" if (real == 0).any() else "stable"

@@ -6,7 +6,7 @@ Nothing here limits its own time: callers use `_budget.within`.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -17,16 +17,7 @@ from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
 from ..dsl._flat_branches import Branch, branches
-from ._algebra import (
-    Field,
-    Ratio,
-    characteristic_factors,
-    coefficients,
-    determinant,
-    linear_consequences,
-    nearly_vanishes,
-    real_value,
-)
+from ._algebra import Field, coefficients, linear_consequences, nearly_vanishes, real_value
 from ._case import Case, NoAnswer
 from ._conditions import Conditions
 from ._disease_free import DiseaseFree
@@ -50,8 +41,8 @@ class System:
 class Dfe:
     """`rhs` and `infections` are the branch that holds just off it, as long as `guards` do.
 
-    A state with no closed form is the symbol `dfe.S`. `general` is False where the formulas rest on a coincidence of
-    the case's values, such as births = deaths.
+    Where the states have no `closed` form, they are symbols such as `dfe.S`. `general` is False where the formulas
+    rest on a coincidence of the case's values, such as births = deaths.
     """
 
     state: dict[Symbol, Expr]
@@ -59,6 +50,7 @@ class Dfe:
     infections: dict[Symbol, Expr]
     guards: tuple[Any, ...]
     general: bool
+    closed: bool
     values: dict[Expr, Any]
     """Of every symbol that the formulas hold."""
 
@@ -148,6 +140,7 @@ def disease_free_formula(case: Case) -> Dfe:
         infections = {}
     branch = branch_at(case, [*flat.rhs, *infections.values()], y)
     rhs, values = branch.values[: len(y)], values_at(case, y)
+    closed = True
     for general in (True, False):
         disease_free = DiseaseFree(case, case.compiled.parameters) if general else at_values
         start = _start(disease_free)
@@ -155,14 +148,19 @@ def disease_free_formula(case: Case) -> Dfe:
         state = dict(zip(flat.states, start, strict=True))
         if (solved := _solved(system, values)) is not None:
             state |= solved | {name: formula.xreplace(solved) for name, formula in system.eliminated.items()}
-            if all(_agrees(real_value(state[name], values), x, y) for name, x in zip(flat.states, y, strict=True)):
+            if all(_agrees(real_value(state[x], values), float(values[x]), y) for x in solved | system.eliminated):
                 break
     else:
-        state = {name: Symbol(f"dfe.{name}", real=True) if values[name] else sympy.S.Zero for name in flat.states}
+        closed, state = False, {name: at_dfe(case, name) if values[name] else sympy.S.Zero for name in flat.states}
         values |= {symbol: values[name] for name, symbol in state.items() if symbol}
     guards = (guard.xreplace(state) for guard in branch.guards)
     gains = dict(zip(infections, branch.values[len(y) :], strict=True))
-    return Dfe(state, rhs, gains, tuple(guard for guard in guards if _can_fail(guard, case)), general, values)
+    return Dfe(state, rhs, gains, tuple(guard for guard in guards if _can_fail(guard, case)), general, closed, values)
+
+
+def at_dfe(case: Case, state: Symbol) -> Symbol:
+    """The symbol for a state's value at the dfe, where that is not 0."""
+    return Symbol(f"dfe.{state}", **{"positive" if case.flat.ranges[state].low >= 0 else "real": True})
 
 
 def _can_fail(guard: Any, case: Case) -> bool:
@@ -213,19 +211,3 @@ def chain_through(
         if not piece.free(count) and all(nearly_vanishes(poly, field.point, 1e-7) for _, poly in piece.chain):
             return field, piece.chain
     return field, ()
-
-
-def routh_hurwitz(matrix: sympy.Matrix, values: Mapping[Expr, Any] | None = None) -> list[Expr]:
-    """All eigenvalues have negative real parts exactly where all of these are positive."""
-    field = Field(matrix, [sympy.Dummy()], values)
-    return [field.tidy(condition) for condition in hurwitz_conditions(field.matrix(matrix), field)]
-
-
-def hurwitz_conditions(matrix: list[list[Ratio]], field: Field) -> Iterator[Ratio]:
-    """Lienard and Chipart's form, for each factor of the characteristic polynomial: half as many determinants."""
-    for factor in characteristic_factors(matrix, field):
-        a, degree = factor[::-1], len(factor) - 1
-        yield from (a[k] for k in sorted({1, *range(degree, 0, -2)}))
-        for order in range(degree - 1, 1, -2):
-            places = [[2 * column - row + 1 for column in range(order)] for row in range(order)]
-            yield determinant([[a[k] if 0 <= k <= degree else field.zero for k in row] for row in places], field.one)

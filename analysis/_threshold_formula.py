@@ -2,40 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator
 
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
 from ..dsl._printer import print_expression
-from ._algebra import Field, Ratio, coefficients, determinant, nearly_vanishes, real_value, solve
+from ._algebra import Field, Ratio, coefficients, nearly_vanishes, real_value
 from ._case import Case, NoAnswer
 from ._conditions import Conditions
+from ._matrices import determinant, solve
 from ._reduced import Reduced
 from ._reproduction import Reproduction
 from ._symbolic import disease_free_formula, exact_totals
-from ._threshold import find_threshold, null_vectors
+from ._threshold import null_vectors
+
+_MOST_PARAMETERS = 3  # for which R0 = 1 is solved in turn, where the threshold's own is not linear in it
 
 
-@dataclass(frozen=True)
-class CentreManifold:
-    """The bifurcation is backward where `a` > 0.
-
-    Where R0 = 1 cannot be solved for the parameter, `critical` is None and `a` still holds the parameter.
-    """
-
-    critical: Expr | None
-    a: Expr
-    condition: str
-
-
-def centre_manifold(case: Case, parameter: str, value: float | None = None) -> CentreManifold:
-    """`value` is the parameter's at R0 = 1, if that is known already."""
-    if value is None:
-        threshold = find_threshold(case, parameter)
-        if (value := threshold.value) is None:
-            raise NoAnswer(threshold.reason)
+def direction_condition(case: Case, parameter: str, value: float) -> str:
+    """Where the centre manifold's coefficient a is positive. `value` is the parameter's at R0 = 1."""
     case = case.with_values({parameter: value})
     flat, symbol = case.flat, case.flat.parameters[case.compiled._slot(parameter)]
     vectors = null_vectors(case, Reproduction(case).at())
@@ -75,25 +63,32 @@ def centre_manifold(case: Case, parameter: str, value: float | None = None) -> C
         a += left[at] * term
 
     block = determinant([[J[i][j] for j in infected] for i in infected], field.one)
-    critical = _critical(block, field, symbol)
     given = [
         field.ratio(formula)
         for x, formula in point.items()
         if real_value(formula, dfe.values) > 0 <= flat.ranges[x].low
     ]
     given += [*(left[at] for at in infected), *(right[at] for at in infected)]
-    if critical is not None:
-        a, given = a.at(0, critical), [item.at(0, critical) for item in given]
-        given += [critical] * (case.range_of(parameter)[0] >= 0)
-    found = Conditions(field, flat.ranges, given).positive(a)
-    if isinstance(found, str):
-        condition = f"backward when {found}" + (f", with {parameter} at R0 = 1" if critical is None else "")
-    else:
+
+    found: list[str | bool] = []
+    for variable, critical in _critical_values(block, field, case):
+        facts = [item.at(variable, critical) for item in given]
+        facts += [critical] * bool(flat.ranges[field.atoms[variable]].low >= 0)
+        if not (there := a.at(variable, critical)):
+            raise NoAnswer("The coefficient a is 0.")
+        found.append(Conditions(field, flat.ranges, facts).positive(there))
+        if isinstance(found[-1], bool) or variable == 0 or len(found) == _MOST_PARAMETERS:
+            break
+    best = min(found or [Conditions(field, flat.ranges, given).positive(a)], key=lambda item: len(str(item)))
+    if isinstance(best, bool):
         scope = "for all parameter values" if general and not dfe.guards else "for all values near these"
-        condition = f"{'backward' if found else 'forward'} {scope}" if a else "a = 0"
-    if isinstance(found, str) and (held := [guard for guard in dfe.guards if isinstance(guard, sympy.Eq)]):
+        return f"{'backward' if best else 'forward'} {scope}"
+    condition = f"backward when {best}"
+    if re.search(rf"(?<![\w.]){re.escape(parameter)}(?!\w)", best):
+        condition += f", with {parameter} at R0 = 1"
+    if held := [guard for guard in dfe.guards if isinstance(guard, sympy.Eq)]:
         condition += ", for " + " and ".join(map(print_expression, held))
-    return CentreManifold(None if critical is None else field.tidy(critical), field.tidy(a), condition)
+    return condition
 
 
 def _following(case: Case, symbol: Symbol) -> dict[Symbol, Expr]:
@@ -110,12 +105,13 @@ def _null_vector(matrix: list[list[Ratio]], among: list[int], pivot: int, field:
     return {pivot: field.one} | {at: row[0] for at, row in zip(others, solved, strict=True)}
 
 
-def _critical(determinant: Ratio, field: Field, symbol: Symbol) -> Ratio | None:
+def _critical_values(determinant: Ratio, field: Field, case: Case) -> Iterator[tuple[int, Ratio]]:
+    """R0 = 1, solved for each parameter in which it is linear: the threshold's own first, then the simplest."""
     assert field.point is not None
-    if any(atom.has(symbol) for atom in field.atoms[1:]):
-        return None
+    nested = {symbol for atom in field.atoms if not atom.is_Symbol for symbol in atom.free_symbols}
+    plain = [at for at, atom in enumerate(field.atoms) if atom in case.flat.parameters and atom not in nested]
     for factor, _ in determinant.top.factor()[1]:
-        if factor.degrees()[0] == 1 and nearly_vanishes(factor, field.point):
-            constant, slope = coefficients(factor, 0)
-            return Ratio(-constant, slope)
-    return None
+        if nearly_vanishes(factor, field.point):
+            linear = {at: coefficients(factor, at) for at in plain if factor.degrees()[at] == 1}
+            for at in sorted(linear, key=lambda at: (at > 0, len(linear[at][1]))):
+                yield at, Ratio(-linear[at][0], linear[at][1])

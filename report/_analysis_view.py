@@ -10,8 +10,9 @@ from . import _terminal as terminal
 if TYPE_CHECKING:
     from markupsafe import Markup
 
-    from ..analysis._analysis import R0, Analysis
+    from ..analysis._analysis import Analysis
     from ..analysis._equilibria import Equilibrium
+    from ..analysis._r0 import R0
     from ..analysis._threshold import Threshold
 
 _LARGEST_MATRIX = 8
@@ -35,16 +36,16 @@ def _blocks(result: Analysis) -> Iterator[str]:
 
 
 def _r0_lines(number: R0) -> Iterator[str]:
-    parts = [number.expression, None if number.value is None else terminal.number(number.value, 8)]
+    parts = [number._shown, None if number.value is None else terminal.number(number.value, 8)]
     shown = list(dict.fromkeys(part for part in parts if part))
     yield terminal.paragraph(" = ".join(["R0", *shown]), hang=5) if shown else "R0"
     for sentence in filter(None, [number.reason, *(f"Caution: {caveat}" for caveat in number.caveats)]):
         yield terminal.paragraph(sentence, 2)
-    if number.dfe and number.F is not None:
+    if number.dfe and (number.F is not None or number.value is not None):
         yield terminal.paragraph(f"at the dfe {_state(number.dfe)} ({_DFE})", 2, 2)
         size = len(number.infected)
-        if size <= _LARGEST_MATRIX:
-            yield f"  the spectral radius of F V^-1, over {', '.join(number.infected)}"
+        if size <= _LARGEST_MATRIX and number.F is not None:
+            yield terminal.paragraph(f"the spectral radius of F V^-1, over {', '.join(number.infected)}", 2, 2)
             yield from (_matrix(name, matrix, number.infected) for name, matrix in (("F", number.F), ("V", number.V)))
         else:
             yield f"  the spectral radius of F V^-1, over {size} infected states"
@@ -79,20 +80,21 @@ def _elasticities(number: R0) -> list[tuple[str, float]]:
 def _threshold_lines(threshold: Threshold) -> Iterator[str]:
     if threshold.value is not None:
         place = f"R0 = 1 at {threshold.parameter} = {terminal.number(threshold.value, 8)}"
-        coefficients = f"a = {terminal.number(threshold.a)}, b = {terminal.number(threshold.b)}"
-        yield f"{place}: {threshold.direction} bifurcation ({coefficients})" if threshold.direction else place
+        yield f"{place}: {threshold.direction} bifurcation" if threshold.direction else place
+    if threshold.direction:
+        yield f"centre manifold coefficients: a = {terminal.number(threshold.a)}, b = {terminal.number(threshold.b)}"
     yield from filter(None, [threshold.condition, threshold.reason])
 
 
 def _equilibria_lines(result: Analysis) -> Iterator[str]:
-    yield "Equilibria" if result.equilibria else "Equilibria: none" + ("" if result.complete else " found")
+    yield "Equilibria" if result.equilibria else "Equilibria: none" + ("" if result.complete else " listed")
     for point, rows in _described(result, 8):
-        yield f"  {_title(point, result)}: {_verdict(point)}"
+        yield f"  {title(point, result)}: {verdict(point)}"
         yield terminal.table([(label.ljust(11), value) for label, value in rows], indent=4)
-    yield from (terminal.paragraph(sentence, 2) for sentence in _closing(result))
+    yield from (terminal.paragraph(sentence, 2) for sentence in closing(result))
 
 
-def _closing(result: Analysis) -> Iterator[str]:
+def closing(result: Analysis) -> Iterator[str]:
     yield result.method
     for state in result.sliding:
         yield f"The rates on the two sides of a jump balance at {_state(state)}: runs may slide to rest there."
@@ -101,7 +103,7 @@ def _closing(result: Analysis) -> Iterator[str]:
     yield from result.notes
 
 
-def _title(point: Equilibrium, result: Analysis) -> str:
+def title(point: Equilibrium, result: Analysis) -> str:
     kind = f"{point.kind} " if result.R0.infected else ""
     if point.continuum:
         dimension = point.continuum.dimension
@@ -109,14 +111,14 @@ def _title(point: Equilibrium, result: Analysis) -> str:
     return (kind.strip() or "equilibrium") + (" (dfe)" if point.is_dfe else "")
 
 
-def _verdict(point: Equilibrium) -> str:
+def verdict(point: Equilibrium) -> str:
     if point.type in ("node", "focus"):
-        verdict = f"{point.stability} {point.type}"
+        words = f"{point.stability} {point.type}"
     else:
-        verdict = ", ".join(dict.fromkeys([point.stability, point.type]))
+        words = ", ".join(dict.fromkeys([point.stability, point.type]))
     if point.on_boundary and not point.type.startswith("on a"):
-        verdict += ", on a switching boundary"
-    return verdict + (f" at {'the dfe' if point.is_dfe else 'this member'}" if point.continuum else "")
+        words += ", on a switching boundary"
+    return words + (f" at {'the dfe' if point.is_dfe else 'this member'}" if point.continuum else "")
 
 
 def _described(result: Analysis, digits: int) -> Iterator[tuple[Equilibrium, list[tuple[str, str]]]]:
@@ -144,71 +146,21 @@ def _formulas(point: Equilibrium) -> Iterator[tuple[str, str]]:
 
 
 def _state(state: dict[str, float], digits: int = 6) -> str:
+    return terminal.assignments(shown_state(state), digits, most=40)
+
+
+def shown_state(state: dict[str, float]) -> dict[str, float]:
     """A long state is shown by the sums over its groups."""
     if len(state) <= _MOST_STATES:
-        return terminal.assignments(state, digits)
+        return state
     sums: dict[str, float] = {}
     for name, value in state.items():
         label = f"sum({name.partition('[')[0]})" if "[" in name else name
         sums[label] = sums.get(label, 0) + value
-    return terminal.assignments(sums, digits, most=40)
+    return sums
 
 
 def html(result: Analysis) -> Markup:
-    from . import _html as h
+    from ._analysis_html import html
 
-    return h.fragment(*(h.tag("h4", title) + body for title, body in sections(result).items()))
-
-
-def sections(result: Analysis) -> dict[str, Markup]:
-    """The HTML of each part, by its title."""
-    from . import _html as h
-
-    opening = h.tag("p", result.method, " ", *result.notes) if result.frozen else h.join([])
-    shown = result.frozen or result
-    parts = {"Reproduction number": h.join(_r0_html(shown))}
-    if shown.R0.value is not None:
-        parts["Threshold"] = h.join(h.tag("p", line) for line in _threshold_lines(shown.threshold))
-    parts["Equilibria"] = h.join(_equilibria_html(shown))
-    return {title: opening + body for title, body in parts.items()}
-
-
-def _r0_html(result: Analysis) -> Iterator[Markup]:
-    from . import _html as h
-
-    number = result.R0
-    sides = [side for side in (number.formula or None, number.value) if side is not None]
-    if sides:
-        yield h.equation("R0", *(part for side in sides for part in ("=", side)), order=result._order)
-    yield from (h.tag("p", sentence) for sentence in (number.reason, *number.caveats) if sentence)
-    if number.dfe and number.F is not None:
-        yield h.tag("p", f"Taken at the dfe {_state(number.dfe)} ({_DFE}).")
-        if len(number.infected) <= _LARGEST_MATRIX:
-            yield h.tag("p", "New infections and transitions, over ", h.join(map(h.name, number.infected), ", "), ":")
-            for name, matrix in (("F", number.F), ("V", number.V)):
-                if hasattr(matrix, "is_Matrix"):
-                    yield h.equation(name, "=", matrix, order=result._order)
-                else:
-                    yield h.table(
-                        [name, *number.infected],
-                        ([x, *map(float, row)] for x, row in zip(number.infected, matrix, strict=True)),
-                    )
-    if moving := _elasticities(number):
-        listed = (h.join([h.name(name), "\N{NO-BREAK SPACE}", h.number(value, 4)]) for name, value in moving)
-        yield h.tag("p", "Elasticities: ", h.join(listed, ", "))
-    yield from map(h.note, number.notes)
-
-
-def _equilibria_html(result: Analysis) -> Iterator[Markup]:
-    from . import _html as h
-
-    if not result.equilibria:
-        yield h.tag("p", "There are none." if result.complete else "None were found.")
-    for point, rows in _described(result, 6):
-        good = {"stable": True, "unstable": False}.get(point.stability)
-        cells = [
-            (label, value if label in ("stable", "eigenvalues") else h.tag("code", value)) for label, value in rows
-        ]
-        yield h.tag("p", h.tag("strong", _title(point, result).capitalize()), " ", h.badge(point.stability, good))
-        yield h.table(["type", point.type], cells)
-    yield h.note(" ".join(_closing(result)))
+    return html(result)
