@@ -36,8 +36,7 @@ def load_ipython_extension(shell: Any) -> None:
 
 
 def _compiled(variable: str, cell: str) -> tuple[str, Any]:
-    from ._model import Model
-    from .codegen._load import load_text
+    from ._model import load_text
 
     if variable and (not variable.isidentifier() or keyword.iskeyword(variable)):
         raise UsageError(f"{variable!r} cannot name a Python variable. Write `%%epi m`, or `%%epi` alone.")

@@ -6,10 +6,22 @@ import sympy
 from sympy import Expr
 from sympy.core.relational import Relational
 
+from ..dsl import _ir as ir
 from ..dsl import _nodes as nodes
 
 _CONNECTIVES = {sympy.And: nodes.AllOf, sympy.Or: nodes.AnyOf, sympy.Not: nodes.Negation}
 _FUNCTION_NAMES = {"Abs": "abs", "Min": "min", "Max": "max", "Mod": "mod", "ceiling": "ceil", "log": "ln"}
+
+
+def author_order(model: ir.Model) -> list[str]:
+    """Parameters in the order in which the rates first mention them, then compartments and lets."""
+    rates = [flow.rate for flow in model.flows] + [each.value for each in (*model.equations, *model.lets)]
+    parts = (part for rate in rates for part in sympy.preorder_traversal(rate))
+    parameters = dict.fromkeys(each.name for each in model.parameters)
+    mentioned = [
+        part.name for part in parts if isinstance(part, sympy.Symbol | nodes.Element) and part.name in parameters
+    ]
+    return list(dict.fromkeys([*mentioned, *parameters, *(each.name for each in (*model.compartments, *model.lets))]))
 
 
 def arranged(expression: Expr, order: Sequence[str] = ()) -> Expr:
@@ -17,7 +29,7 @@ def arranged(expression: Expr, order: Sequence[str] = ()) -> Expr:
     ranks = {name: rank for rank, name in enumerate(order)}
 
     def rank(part: Expr) -> list[tuple[int, str]]:
-        return sorted((ranks.get(s.name, len(ranks)), s.name) for s in part.atoms(sympy.Symbol))
+        return sorted((ranks.get(s.name.partition("[")[0], len(ranks)), s.name) for s in part.atoms(sympy.Symbol))
 
     def factor_key(factor: Expr) -> tuple[bool, bool, list[tuple[int, str]]]:
         return not factor.is_number, not factor.as_base_exp()[0].is_Atom, rank(factor)

@@ -144,6 +144,12 @@ def fenced(inside: Box, fences: str = "()") -> Box:
     return Box(rf"\left{left.tex}{inside.tex}\right{right.tex}", mathml, inside.width + 1.5, True)
 
 
+def big_mark(fence: str) -> Box:
+    """One of a pair of brackets around fractions, where a line may break between the two."""
+    mathml = f'<mrow><mo lspace="0" rspace="0" minsize="2em">{fence}</mo><mspace height="1px"></mspace></mrow>'
+    return Box(rf"\Big{mark(fence).tex}", mathml, 0.7)
+
+
 def _cell(align: str) -> str:
     return f'<mtd style="text-align:{align};text-align:-webkit-{align};padding:.25em .5em">'
 
@@ -184,9 +190,13 @@ def part(text: str) -> Box:
 
 def name(text: str, subscripts: Sequence[Box] = ()) -> Box:
     """A name as a paper prints it: `rho1` is ρ₁, and `S_h`, `Sh` and `S[h]` have the subscript h. Words stay words."""
+    if "." in text and (at := re.fullmatch(r"(dfe|endemic)\.(.+)", text)):
+        return raised(name(at[2], subscripts), word(at[1]))
     if element := re.fullmatch(r"([^\[\]]+)\[([^\[\]]+)\]", text):
         return name(element[1], [*(part(label.strip()) for label in element[2].split(",")), *subscripts])
     text = unicodedata.normalize("NFKC", text)
+    if starred := re.fullmatch(rf"({_GREEK_HEAD}|[^\W\d_])_?star", text):
+        return raised(name(starred[1], subscripts), mark("*"))
     if match := _LETTER_AND_SUBSCRIPT.fullmatch(text) or _RUN_TOGETHER.fullmatch(text):
         head, *tail = "_".join(filter(None, match.groups())).split("_")
         return lowered(part(head), [*map(part, tail), *subscripts])

@@ -8,15 +8,18 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from ..analysis._dependence import names_read
 from ..dsl import _ir as ir
 from ..dsl import _nodes as nodes
 from . import _balance as balance
 from . import _boxes as boxes
+from ._arrange import arranged, author_order
 from ._boxes import Box, mark, operator, row
 from ._typeset import typeset
 
 if TYPE_CHECKING:
     from ..analysis._case import Case
+    from ..analysis._r0 import R0
 
 INDICATOR_NOTE = "A condition in square brackets is 1 where it holds, and 0 elsewhere."
 _MOST_LISTED = 20  # values of one stratified name
@@ -71,18 +74,28 @@ def uses_indicator(model: ir.Model) -> bool:
     return bool(model.indices) and any(call.name == balance.INDICATOR for call in calls)
 
 
-def definitions(model: ir.Model) -> list[Formula]:
-    """The lets and functions, in the order of the spec."""
-    formulas = []
+def definitions(model: ir.Model) -> tuple[list[Formula], list[Formula]]:
+    """The lets, functions and indices that the equations need, and the others, in the order of the spec."""
+    rates = [flow.rate for flow in model.flows] + [equation.value for equation in model.equations]
+    read = names_read(model, rates)
+    bodies = [*rates, *(let.value for let in model.lets if let.name in read)]
+    for body in bodies:  # it grows by the functions that are called
+        for function in model.functions:
+            if function.name not in read and any(call.name == function.name for call in body.atoms(nodes.Call)):
+                read.add(function.name)
+                bodies.append(function.body)
+    needed: list[Formula] = []
+    others: list[Formula] = []
     for each in sorted((*model.lets, *model.functions), key=lambda each: each.place.line):
         if isinstance(each, ir.Let):
-            formulas.append(Formula(_subject(model, each), written(model, each.value), each.description))
+            formula = Formula(_subject(model, each), written(model, each.value), each.description)
         else:
-            formulas.append(Formula(row(typeset(nodes.Call(each.name, *each.arguments))), written(model, each.body)))
-    return formulas
+            formula = Formula(row(typeset(nodes.Call(each.name, *each.arguments))), written(model, each.body))
+        (needed if each.name in read else others).append(formula)
+    return needed + _indices(model), others
 
 
-def indices(model: ir.Model) -> list[Formula]:
+def _indices(model: ir.Model) -> list[Formula]:
     def listed(index: ir.Index) -> list[Box]:
         labels = [[boxes.part(label)] for label in index.labels]
         if len(labels) > _MOST_LISTED or (len(labels) > 3 and index.labels[0] == str(index.first)):
@@ -161,6 +174,22 @@ def matrix(name: str, cells: Any, typeset_cell: Callable[[Any], list[Box]], widt
                 shown[at] = names[at]
                 apart.append(at)
     return [Formula(names[at], entry) for at, entry in entries.items() if row(entry).tex != "0"]
+
+
+def reproduction_formulas(number: "R0", model: ir.Model, width: float) -> tuple[list[Formula], list[Formula]]:
+    """F and V, unless they are too large; and R0, if it has a formula or a value."""
+    order = author_order(model)
+
+    def cell(entry: Any) -> list[Box]:
+        return boxes.number(entry, 4) if isinstance(entry, float) else typeset(arranged(entry, order))
+
+    matrices = []
+    if number.F is not None and len(number.infected) <= _MOST_COLUMNS:
+        matrices = matrix("F", number.F.tolist(), cell, width) + matrix("V", number.V.tolist(), cell, width)
+    sides = [] if number.formula is None else [cell(number.formula)]
+    if number.value is not None and (value := boxes.number(number.value, 7)) not in sides:
+        sides.append(value)
+    return matrices, [Formula(boxes.name("R0"), boxes.joined(sides, operator("≈", 1)))] if sides else []
 
 
 def _members(loop: ir.Loop) -> str:

@@ -8,7 +8,7 @@ from sympy import Expr
 from ..analysis._budget import attempt
 from ..dsl import _nodes as nodes
 from ..dsl._flat import Flat
-from ._arrange import arranged
+from ._arrange import arranged, author_order
 from ._formulas import Formula, matrix
 from ._typeset import typeset
 
@@ -25,29 +25,15 @@ def jacobian_formulas(case: "Case", width: float) -> list[Formula]:
     return attempt(_SECONDS, lambda: matrix("J", jacobian(case.flat), typeset, width)) or []
 
 
-def author_order(flat: Flat) -> list[str]:
-    """Parameters in the order in which the rates first mention them, then compartments and lets."""
-    model = flat.model
-    rates = [flow.rate for flow in model.flows] + [each.value for each in (*model.equations, *model.lets)]
-    parts = (part for rate in rates for part in sympy.preorder_traversal(rate))
-    first = list(dict.fromkeys(part.name for part in parts if isinstance(part, sympy.Symbol | nodes.Element)))
-
-    def mentioned(parameter: sympy.Symbol) -> int:
-        stem = parameter.name.partition("[")[0]
-        return first.index(stem) if stem in first else len(first)
-
-    return [symbol.name for symbol in (*sorted(flat.parameters, key=mentioned), *flat.states, *flat.lets)]
-
-
 def jacobian(flat: Flat) -> list[list[Expr]]:
     """As-written entries. Where a term is piecewise, so is its derivative."""
-    order = author_order(flat)
+    order = author_order(flat.model)
     totals = {value: name for name, value in flat.lets.items() if value.is_Add and value.has(*flat.states)}
 
     def entry(terms: list[Expr], state: sympy.Symbol) -> Expr:
         collected: dict[Expr, Expr] = {}
         for term in terms:
-            parts = sympy.Add.make_args(_derivative(term, state).xreplace(totals))
+            parts = map(_sign_in_front, sympy.Add.make_args(_derivative(term, state).xreplace(totals)))
             for part in sorted(
                 parts, key=lambda part: part.could_extract_minus_sign() != term.could_extract_minus_sign()
             ):
@@ -56,6 +42,13 @@ def jacobian(flat: Flat) -> list[list[Expr]]:
         return nodes.add(*(arranged(count * rest, order) for rest, count in collected.items() if count))
 
     return [[entry(terms, state) for state in flat.states] for terms in _terms(flat)]
+
+
+def _sign_in_front(term: Expr) -> Expr:
+    """SymPy leaves the minus of the quotient rule inside the bracket: x*(-a - b) is to be -x*(a + b)."""
+    factors = sympy.Mul.make_args(term)
+    flips = [factor.is_Add and all(part.could_extract_minus_sign() for part in factor.args) for factor in factors]
+    return sympy.Mul((-1) ** sum(flips), *(-each if flip else each for each, flip in zip(factors, flips, strict=True)))
 
 
 def _terms(flat: Flat) -> list[list[Expr]]:

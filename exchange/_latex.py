@@ -1,27 +1,26 @@
 """The model as a LaTeX document: equations, values, Jacobian and R0, ready to be pasted into a paper."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..dsl import _ir as ir
 from . import _boxes as boxes
 from . import _formulas as formulas
-from ._arrange import arranged
 from ._boxes import Box
 from ._formulas import Formula
-from ._jacobian import author_order, jacobian_formulas
+from ._jacobian import jacobian_formulas
 from ._tex_text import maths, text
-from ._typeset import typeset
 
 if TYPE_CHECKING:
     from ..analysis._case import Case
 
 _LINE = 30.0  # ems; with an equation's number it fits the standard article's text block
+_ROWS_A_TABLE = 18  # a longer one is cut, so that it can run over pages with no package and no second pass
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath}
-\usepackage{longtable}
 \allowdisplaybreaks
+\renewcommand{\arraystretch}{1.2}
 \setlength{\textwidth}{16cm}
 \setlength{\oddsidemargin}{0cm}
 \setlength{\parindent}{0pt}
@@ -38,12 +37,15 @@ def _model(model: ir.Model) -> Iterator[str]:
     if model.source:
         yield f"Source: {text(model.source)}"
     yield r"\subsection*{Equations}" + "\n" + _aligned(formulas.equations(model), numbered=True)
-    if definitions := formulas.definitions(model) + formulas.indices(model):
-        yield "where\n" + _aligned(definitions)
+    needed, others = formulas.definitions(model)
+    if needed:
+        yield "where\n" + _aligned(needed)
     if formulas.uses_indicator(model):
         yield formulas.INDICATOR_NOTE
     for series in model.inputs:
         yield f"{_inline([boxes.name(series.name)])} {text(formulas.describe_input(series))}"
+    if others:
+        yield "The spec also defines\n" + _aligned(others)
     if model.events:
         items = (rf"\item {_inline(when)}: {_inline(changes)}" for when, changes in formulas.events(model))
         yield "\n".join([r"\subsection*{Events}", r"\begin{itemize}\raggedright", *items, r"\end{itemize}"])
@@ -68,16 +70,14 @@ def _values(case: "Case") -> Iterator[str]:
             ),
         }
         columns = {heading: column for heading, column in columns.items() if any(column[1])}
-        rows = zip(*(cells for _, cells in columns.values()), strict=True)
-        yield "\n".join(
-            [
-                rf"\subsection*{{{title}s}}",
-                rf"\begin{{longtable}}[l]{{{''.join(form for form, _ in columns.values())}}}",
-                rf"\hline {' & '.join(columns)} \\ \hline \endhead",
-                *(" & ".join(cells) + r" \tabularnewline" for cells in rows),
-                r"\hline \end{longtable}",
-            ]
-        )
+        rows = [
+            " & ".join(cells) + r" \tabularnewline" for cells in zip(*(c for _, c in columns.values()), strict=True)
+        ]
+        opening = rf"\begin{{tabular}}[t]{{{''.join(form for form, _ in columns.values())}}}"
+        heading = rf"\hline {' & '.join(columns)} \\ \hline"
+        yield rf"\subsection*{{{title}s}}"
+        for first in range(0, len(rows), _ROWS_A_TABLE):
+            yield "\n".join([opening, heading, *rows[first : first + _ROWS_A_TABLE], r"\hline \end{tabular}\medskip"])
 
 
 def _jacobian(case: "Case") -> Iterator[str]:
@@ -103,23 +103,14 @@ def _reproduction(case: "Case") -> Iterator[str]:
     yield r"\subsection*{Basic reproduction number}"
     if analysis.frozen:
         yield "The model depends on time. What follows holds time at its start, and is no threshold of the model itself."
-    order = author_order(case.flat) if case.small else []
-
-    def cell(entry: Any) -> list[Box]:
-        return boxes.number(entry, 4) if isinstance(entry, float) else typeset(arranged(entry, order))
-
-    if R0.F is not None and len(R0.infected) <= 10:
+    matrices, whole = formulas.reproduction_formulas(R0, case.model, _LINE)
+    if matrices:
         infected = _inline(boxes.listed([boxes.name(state)] for state in R0.infected))
-        matrices = [each for name in "FV" for each in formulas.matrix(name, getattr(R0, name).tolist(), cell, _LINE)]
-        yield f"At the disease-free state, the new infections and the transitions of {infected} give\n" + _aligned(
-            matrices
-        )
-    sides = [] if R0.formula is None else [cell(R0.formula)]
-    sides += [] if R0.value is None else [boxes.number(R0.value, 7)]
-    if sides:
-        formula = Formula(boxes.name("R0"), boxes.joined(sides, boxes.operator("≈", 1)))
-        yield "The spectral radius of $F V^{-1}$ is\n" + _aligned([formula], numbered=True)
-    yield from (text(remark[0].upper() + remark[1:]) for remark in (R0.reason, *R0.caveats) if remark)
+        lead = rf"{{\raggedright At the disease-free state, the new infections and transitions of {infected} are\par}}"
+        yield f"{lead}\n{_aligned(matrices)}"
+    if whole:
+        yield "The spectral radius of the next-generation matrix $F V^{-1}$ is\n" + _aligned(whole, numbered=True)
+    yield from (text(remark) for remark in (R0.reason, *R0.caveats, *R0.notes) if remark)
 
 
 def _inline(formula: Sequence[Box], width: float = _LINE / 2) -> str:

@@ -135,7 +135,8 @@ def _bracketed(inside: list[Box], fences: str = "()") -> list[Box]:
     if whole.width <= _WIDEST_BRACKET or not any(box.breaks for box in inside):
         return [boxes.fenced(whole, fences)]
     deeper = [replace(box, breaks=box.breaks + 1) if box.breaks else box for box in inside]
-    return [mark(fences[0]), *deeper, mark(fences[1])]
+    opening, closing = map(boxes.big_mark if whole.tall else mark, fences)
+    return [opening, *deeper, closing]
 
 
 def _bound(expression: Expr, binding: int, signed: bool = True) -> list[Box]:
@@ -178,7 +179,7 @@ def _factors(factors: Sequence[Expr], alone: bool = False) -> list[Box]:
         if result:
             first, last = following[0].tex, result[-1].tex
             is_word = any(tex.startswith(r"\mathrm") and not tex.startswith(r"\mathrm{e}") for tex in (first, last))
-            needs_dot = first[0].isdigit() or first.startswith(r"\frac") or (is_word and last[0] not in "0123456789")
+            needs_dot = first[0].isdigit() or first.startswith(r"\frac") or is_word
             result.append(operator("·", 3) if needs_dot else boxes.BETWEEN_FACTORS)
         result += following
     return result or [boxes.digits("1")]

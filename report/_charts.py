@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from ..analysis._case import Case
 from ..dsl._errors import EpiError, UsageError
 from . import _style as style
-from ._series import total
+from ._series import ranked_elasticities, total
 
 if TYPE_CHECKING:
     from ..dsl import _ir as ir
@@ -22,9 +22,7 @@ def elasticities(R0: Any, ax: Axes | None = None, *, shown: bool = True) -> Axes
     """Bars, the longest on top."""
     if R0.value is None:
         raise EpiError(f"R0 has no elasticities, because it has no value. {R0.reason}")
-    ranked = sorted(
-        ((name, value) for name, value in R0.elasticities.items() if abs(value) > 1e-9), key=lambda bar: -abs(bar[1])
-    )
+    ranked = ranked_elasticities(R0)
     if not ranked:
         raise EpiError("R0 has no elasticities here: no parameter changes it by a share of its value.")
     names, lengths = zip(*ranked[:_MOST_BARS], strict=True)
@@ -47,6 +45,7 @@ def scenarios(runs: Mapping[str, "Run"], names: Sequence[str], ax: Axes | None =
     ax = style.axes(ax)
     lines = [ax.plot(runs[title].t, totals[title], **style.line_style(at))[0] for at, title in enumerate(runs)]
     ax.set(xlabel="$t$", ylabel=style.sum_label(names), xmargin=0)
+    style.down_to_zero(ax)
     if len(runs) > 1:
         style.legend(ax, handles=lines, labels=[style.literal(title) for title in runs])
     return ax

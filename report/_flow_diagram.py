@@ -90,13 +90,18 @@ def _links(model: ir.Model) -> dict[Link, list[Arrow]]:
 
 def _label(model: ir.Model, together: list[Arrow]) -> tuple[str, ...]:
     """The sum of the rates or, where that is too long, the flows' names."""
-    lines = boxes.lines(written(model, nodes.add(*(arrow.rate for arrow in together))), _WIDEST_LABEL, times=True)
+    rate = written(model, nodes.add(*(arrow.rate for arrow in together)))
+    lines = min((boxes.lines(rate, share * _WIDEST_LABEL, times=True) for share in (1, 1.4)), key=_broken_products)
     if len(lines) <= _MOST_LINES and max(line.width for line in lines) <= 1.4 * _WIDEST_LABEL:
         texts = tuple(map(style.mathtext, lines))
         if all(texts):
             return texts
     names = list(dict.fromkeys(style.literal(arrow.name) for arrow in together))
     return tuple(names if len(names) <= _MOST_LINES else [*names[: _MOST_LINES - 1], "and others"])
+
+
+def _broken_products(lines: list[boxes.Box]) -> int:
+    return sum(line.tex.lstrip().startswith((r"\times", r"\cdot")) for line in lines)
 
 
 @cache

@@ -48,7 +48,10 @@ def _next_row(cells: dict[str, Cell]) -> int:
 def _anneal(names: list[str], links: list[Link]) -> dict[str, Cell]:
     # Of two opposite links, the one in the order declared should run to the right.
     pairs = [(a, b) for a, b in links if (b, a) not in links or names.index(a) < names.index(b)]
-    weights = {(a, b): (1.0 if names.index(a) < names.index(b) else 0.15, (b, a) in links) for a, b in pairs}
+    steps = {(a, b): names.index(b) - names.index(a) for a, b in pairs}
+    weights = {
+        (a, b): (1.0 if step == 1 else 0.5 if step > 0 else 0.15, (b, a) in links) for (a, b), step in steps.items()
+    }
     across = _LAST_COLUMN // 2 + 1
     snake = (divmod(at, across) for at in range(len(names)))
     start = {name: (2 * (across - 1 - x if y % 2 else x), y) for name, (y, x) in zip(names, snake, strict=True)}
@@ -91,15 +94,17 @@ def _cost(cells: dict[str, Cell], weights: dict[Link, tuple[float, bool]]) -> fl
     for link, (forward, both_ways) in weights.items():
         a, b = cells[link[0]], cells[link[1]]
         dx, dy = (b[0] - a[0]) / 2, b[1] - a[1]
-        cost += forward * (1.5 if dx < 0 else 0.7 if dx == 0 else 0) + 0.3 * bool(dx and dy) + 0.05 * (dy < 0)
+        cost += (
+            forward * (1.8 if dx < 0 else 1.0 if dx == 0 else 0.6 * bool(dy)) + 0.15 * bool(dx and dy) + 0.05 * (dy < 0)
+        )
         if not dy and abs(dx) > 1.5 and is_arched(link, cells):
-            cost += 1.3 + 0.1 * abs(dx) + 3 * both_ways + 1.5 * (a[1] > ordered[0][0])
+            cost += (1.3 if dx < 0 else 2.2) + 0.1 * abs(dx) + 3 * both_ways + 3 * (a[1] > ordered[0][0])
             top = ((a[0] + b[0]) / 2, a[1] - 0.3 - 0.1 * abs(dx))
             segments += [(a, top), (top, b)]
         else:
             cost += math.hypot(dx, dy) ** 1.5 + 20 * sum(_touches(a, b, cell) for cell in cells.values())
             segments.append((a, b))
-    return cost + 3 * sum(itertools.starmap(_cross, itertools.combinations(segments, 2)))
+    return cost + 5 * sum(itertools.starmap(_cross, itertools.combinations(segments, 2)))
 
 
 def _touches(a: _Point, b: _Point, cell: _Point) -> bool:

@@ -18,6 +18,7 @@ OUTSIDE = ""
 """The end of a link that comes from, or goes to, no compartment."""
 
 _ROW = 92.0
+_GAP = 18.0
 _STUB = 30.0
 _CLEARANCE = 3.0
 _APART = 9.0  # from other arrows than a label's own, so that it is plain which one it belongs to
@@ -38,7 +39,7 @@ class Rectangle:
         return (abs(offsets.real) < reach.real) & (abs(offsets.imag) < reach.imag)
 
     def meets(self, other: "Rectangle") -> bool:
-        return bool(self.holds(np.array(other.centre), other.size / 2 + _CLEARANCE * (1.5 + 1j)))
+        return bool(self.holds(np.array(other.centre), other.size / 2 + _CLEARANCE * (3 + 1.5j)))
 
 
 @dataclass
@@ -57,7 +58,8 @@ class Layout:
         for arrow, label in options:
             hits = sum(map(label.meets, taken)) + label.holds(others, _APART).any() + label.holds(arrow, 1).any()
             if link not in self.arrows:
-                hits += sum(rectangle.holds(arrow, 1).any() for rectangle in taken)
+                hits += sum(box.holds(arrow, 1).any() for box in self.boxes.values())
+                hits += sum(other.holds(arrow, _APART).any() for other in self.labels.values())
                 hits += (abs(others[:, None] - arrow[::10]) < 5).any()
             if hits < least:
                 least, best = hits, (arrow, label)
@@ -91,9 +93,15 @@ def _attempt(
         (left, row), (right, other_row) = sorted((cells[a], cells[b]))
         if row == other_row:
             steps[left:right] = np.maximum(steps[left:right], (widest + labels[a, b].real + 26) / (right - left))
+        elif (b, a) in labels and left < right:  # room for the label on the inner side of a slanted pair
+            steps[left:right] = np.maximum(steps[left:right], (labels[a, b].real + 50) / (right - left))
     columns = np.cumsum([0, *steps])
+    # Where no link crosses between two rows, the lower one starts another part, which stands further off.
+    spans = [sorted((cells[a][1], cells[b][1])) for a, b in inner]
+    last = max(y for _, y in cells.values())
+    rows = np.cumsum([0, *(_ROW + _GAP * all(not top <= y < end for top, end in spans) for y in range(last))])
     layout = Layout(
-        {name: Rectangle(zoom * complex(columns[x], -_ROW * y), sizes[name]) for name, (x, y) in cells.items()}
+        {name: Rectangle(zoom * complex(columns[x], -rows[y]), sizes[name]) for name, (x, y) in cells.items()}
     )
     for link in inner:
         layout.arrows[link] = _between(layout, link, is_arched(link, cells), link[::-1] in labels)

@@ -1,6 +1,7 @@
 """HTML for notebooks and the report. A plain `str` is always text; only `Markup` is passed through."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,7 +13,8 @@ from ..exchange._boxes import Box
 _PIECE = 12.0  # ems. Browsers do not break MathML, so a long formula is set as short pieces that wrap like words.
 
 STYLE = """
-.epi math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; font-size: 1.1em; }
+.epi math { font-size: 1.1em; font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "epi signs",
+  "epi Greek", math; }
 .epi table { border-collapse: collapse; margin: .5em 0; font-size: inherit; table-layout: auto; }
 .epi th, .epi td { padding: .3em .7em; text-align: left; vertical-align: baseline; border-bottom: 1px solid #8883; }
 .epi th { border-bottom: 1px solid #888; font-weight: 600; }
@@ -20,9 +22,15 @@ STYLE = """
 .epi .scroll { overflow-x: auto; max-width: 100%; }
 .epi .equation { container-type: inline-size; overflow-x: auto; padding: .4em 0 .4em 1.5em; text-indent: -1.5em; }
 .epi .equation math { font-size: clamp(.6em, (100cqi + 0px) / var(--ems), 1.1em); margin: .2em 0; text-indent: 0; }
+.epi .entry { padding: .6em 0; border-bottom: 1px solid #8883; break-inside: avoid; }
+.epi .entry p { margin: .15em 0; }
+.epi dl { display: flex; flex-wrap: wrap; align-items: baseline; gap: 0 1em; margin: .3em 0; }
+.epi dt { flex: none; width: 7em; float: none; opacity: .75; font-size: .92em; font-weight: normal; }
+.epi dd { flex: 1 1 18em; min-width: 0; float: none; margin: 0; }
+.epi dd div { margin: .3em 0; }
 .epi .note { opacity: .75; font-size: .92em; }
 .epi code { overflow-wrap: anywhere; }
-.epi .badge { padding: .1em .5em; border-radius: .3em; white-space: nowrap; background: #8883; }
+.epi .badge { padding: .1em .5em; border-radius: .3em; box-decoration-break: clone; background: #8883; }
 .epi .badge.good { background: #0072b233; }
 .epi .badge.bad { background: #d55e0040; }
 """
@@ -41,7 +49,25 @@ def tag(element: str, *content: object, kind: str = "") -> Markup:
 
 def fragment(*content: object) -> Markup:
     """What a view's `html` returns: the content with the style that it needs."""
-    return Markup(STYLE_ELEMENT) + tag("div", *content, kind="epi")
+    return Markup(STYLE_ELEMENT) + tag("div", *content, kind="epi tex2jax_ignore mathjax_ignore")  # $ stays a dollar
+
+
+def prose(sentence: str) -> Markup:
+    """One of epi's own sentences, with `this` as code and R0 as maths. Not for a user's text."""
+    pieces = re.split(r"(`[^`]+`|\bR0\b)", sentence)
+    return join(
+        piece if at % 2 == 0 else name(piece) if piece == "R0" else tag("code", piece[1:-1])
+        for at, piece in enumerate(pieces)
+    )
+
+
+def facts(rows: Iterable[tuple[str, object]]) -> Markup:
+    """Each label stands beside its value, or above it on a narrow screen."""
+    return join(tag("dl", tag("dt", label), tag("dd", value)) for label, value in rows)
+
+
+def details(summary: object, *content: object) -> Markup:
+    return tag("details", tag("summary", summary), *content)
 
 
 def note(*content: object) -> Markup:
@@ -50,6 +76,14 @@ def note(*content: object) -> Markup:
 
 def badge(text: str, good: bool | None = None) -> Markup:
     return tag("span", text, kind={True: "badge good", False: "badge bad", None: "badge"}[good])
+
+
+def eigenvalues(values: Sequence[complex], most: int = 12) -> Markup:
+    """A conjugate pair is shown once, with ±."""
+    shown = [value for value in map(complex, values) if value.imag >= 0]
+    texts = [number(z.real) + (Markup("&nbsp;±&nbsp;{}i").format(number(z.imag)) if z.imag else "") for z in shown]
+    left_out = sum(2 if value.imag else 1 for value in shown[most:])
+    return join([*texts[:most], *[f"and {left_out} more"] * bool(left_out)], ", ")
 
 
 def number(value: complex, significant: int = 6) -> Markup:

@@ -1,7 +1,7 @@
 """A compiled model in the terminal, in a notebook and on the report's page."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from markupsafe import Markup
 
@@ -13,8 +13,6 @@ from . import _html as h
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from ..runtime._model import CompiledModel
 
 _MOST_ROWS = 60  # of equations or values, in a notebook
@@ -40,18 +38,10 @@ def html(model: "CompiledModel") -> str:
     return h.fragment(title, equations(spec), values(case))
 
 
-def plot(model: "CompiledModel", ax: "Axes | None" = None, **options: Any) -> "Axes":
-    from ._flow_diagram import draw
-
-    return draw(Case.of(model).model, ax, **options)
-
-
 def equations(model: ir.Model) -> Markup:
     parts = [h.equation(formula.whole) for formula in formulas.equations(model)]
-    if definitions := formulas.definitions(model) + formulas.indices(model):
-        parts.append(h.tag("p", "where"))
-        for formula in definitions:
-            parts += [h.equation(formula.whole), *([h.note(formula.description)] if formula.description else [])]
+    needed, others = formulas.definitions(model)
+    parts += _defined("where", needed)
     if formulas.uses_indicator(model):
         parts.append(h.note(formulas.INDICATOR_NOTE))
     parts += [h.tag("p", h.name(series.name), " ", formulas.describe_input(series)) for series in model.inputs]
@@ -60,20 +50,21 @@ def equations(model: ir.Model) -> Markup:
         parts += [
             h.equation(when, [boxes.mark(":"), boxes.space(1, breaks=1)], sets) for when, sets in formulas.events(model)
         ]
-    return h.join(parts)
+    return h.join([*parts, *_defined("The spec also defines", others)])
+
+
+def _defined(lead: str, definitions: Sequence[formulas.Formula]) -> list[Markup]:
+    parts = [h.equation(each.whole) + (h.note(each.description) if each.description else "") for each in definitions]
+    return [h.tag("p", lead), *parts] if parts else []
 
 
 def flows(model: ir.Model) -> Markup:
-    rows = [
-        (
-            h.tag("code", flow.name or f"flow {number}"),
-            h.formula(formulas.flow_ends(flow)),
-            h.formula(formulas.written(model, flow.rate)),
-            flow.description,
-        )
-        for number, flow in enumerate(model.flows, 1)
-    ]
-    return _described(("Name", "Moves", "Rate"), rows)
+    def described(flow: ir.Flow) -> Markup:
+        rate = [boxes.space(0.5, breaks=1), boxes.keyword("at the rate"), boxes.space(0.2, breaks=1)]
+        whole = h.equation(formulas.flow_ends(flow), rate, formulas.written(model, flow.rate))
+        return whole + (h.note(flow.description) if flow.description else "")
+
+    return h.facts((flow.name or f"flow {number}", described(flow)) for number, flow in enumerate(model.flows, 1))
 
 
 def _described(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> Markup:

@@ -1,14 +1,16 @@
 """The report's bifurcation diagram, and the choice of its parameter."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 
 import sympy
 from markupsafe import Markup
 
-from ..analysis._bifurcate import bifurcate, default_span
+from ..analysis._bifurcate import bifurcate, surveyed_span
 from ..analysis._budget import OutOfTime, within
 from ..analysis._case import Case, NoAnswer
 from ..analysis._dependence import names_read
+from ..analysis._family import Spans
+from ..analysis._threshold import Threshold
 from ..dsl import _ir as ir
 from ..dsl import _nodes as nodes
 from ..dsl._errors import EpiError
@@ -16,58 +18,66 @@ from . import _diagram_view
 from . import _html as h
 from ._page_parts import FailedError, figure, new_axes
 
-Spans = Mapping[str, tuple[float, float]]
-
 _MOST_CANDIDATES = 8
-_SECONDS_A_CANDIDATE = 4
+_MOST_SURVEYED_STATES = 12
+_SECONDS_A_CANDIDATE = 10
 _SECONDS = 90
+_BRINGS_TO_ONE = "it brings R0 to 1"
+
+Span = tuple[float, float]
 
 
-def section(case: Case, vary: Spans | None, threshold: str | None) -> Markup:
-    """`threshold` is the parameter that brings R0 to 1, if there is one."""
-    reason = None
+def section(case: Case, vary: Spans | None, threshold: Threshold, say: Callable[[str], None]) -> Markup:
+    choice = Markup()
     if not vary:
-        vary, reason = choose(case, threshold)
-    flags = " ".join(f"--vary {name}={low:g}:{high:g}" for name, (low, high) in vary.items())
+        name, span, reason = choose(case, threshold, say)
+        vary = {name: span}
+        choice = h.tag("p", h.name(name), h.prose(f" was chosen because {reason}. `--vary` chooses another."))
+    say(f"bifurcation diagram: {' and '.join(vary)}")
     try:
-        diagram = within(_SECONDS, _drawn, case, vary)
+        return choice + within(_SECONDS, _drawn, case, vary)
     except OutOfTime:
-        raise FailedError(f"It passed its limit of {_SECONDS} s. `epi bifurcate` with {flags} has no limit.") from None
-    choice = (
-        [h.name(*vary), f" was chosen because {reason}. ", h.tag("code", "--vary"), " chooses another."]
-        if reason
-        else []
-    )
-    return h.join([h.tag("p", *choice) if choice else "", diagram])
+        flags = " ".join(f"--vary {name}={low:g}:{high:g}" for name, (low, high) in vary.items())
+        raise FailedError(f"It passed its limit of {_SECONDS} s. `epi bifurcate {flags}` has no limit.") from None
 
 
-def choose(case: Case, threshold: str | None) -> tuple[Spans, str]:
-    """The parameter that shows the most kinds of special point, with its range. Ties go to the field's usual choice."""
-    candidates = _candidates(case, threshold)
+def choose(case: Case, threshold: Threshold, say: Callable[[str], None]) -> tuple[str, Span, str]:
+    """The parameter that shows the most kinds of special point, its range, and the reason for it in words."""
+    candidates = _candidates(case, threshold.parameter)
     if not candidates:
         raise NoAnswer("The rates read no parameter, so there is nothing to vary.")
+    first = _BRINGS_TO_ONE if candidates[0] == threshold.parameter else "it is the first that the rates read"
     if case.reads_time or any(event.period for event in case.model.events):
-        name = _forcing_strength(case, candidates)
-        reason = "the rates stop depending on time where it is 0" if name else "it is the first that the rates read"
-        name = name or candidates[0]
-        low, high = default_span(case, name)
-        return {name: (low, high)}, reason
-    found, obstacle = [], None
-    for name in candidates[: _MOST_CANDIDATES if case.small else 1]:
+        if name := _forcing_strength(case, candidates):
+            low, high = _plain_span(case, name, threshold)
+            return name, (min(low, 0), max(high, 0)), "the rates stop depending on time where it is 0"
+        return candidates[0], _plain_span(case, candidates[0], threshold), first
+    found = {}
+    for name in candidates[: _MOST_CANDIDATES * (len(case.y0) <= _MOST_SURVEYED_STATES)]:
+        say(f"bifurcation diagram: trying {name}")
         try:
-            found.append((name, *within(_SECONDS_A_CANDIDATE * (1 if found else 5), _survey, case, name)))
+            found[name] = within(_SECONDS_A_CANDIDATE, _survey, case, name)
         except OutOfTime:
             break
-        except EpiError as error:
-            obstacle = obstacle or error
+        except EpiError:
+            continue
     if not found:
-        raise obstacle or FailedError("Looking for a parameter to vary took too long. Name one with --vary NAME=LO:HI.")
-    name, span, kinds = max(found, key=lambda each: each[2])
-    if name == threshold:
-        return {name: span}, "it brings R0 to 1"
+        return candidates[0], _plain_span(case, candidates[0], threshold), first
+    name = max(found, key=lambda name: found[name][1])
+    span, kinds = found[name]
+    if name == threshold.parameter:
+        return name, span, _BRINGS_TO_ONE
     if kinds:
-        return {name: span}, f"it shows the most kinds of special point, of the {len(found)} parameters tried"
-    return {name: span}, f"none of the {len(found)} parameters tried shows a special point, and it comes first"
+        return name, span, f"it shows the most kinds of special point, of the {len(found)} parameters tried"
+    return name, span, f"none of the {len(found)} parameters tried shows a special point, and it comes first"
+
+
+def _plain_span(case: Case, name: str, threshold: Threshold) -> Span:
+    """Around the parameter's value and its threshold, for a model that is forced, or too large to survey."""
+    marks = [case.values[name], *([threshold.value] if name == threshold.parameter and threshold.value else [])]
+    low, high = case.range_of(name)
+    start, end = min(marks) - abs(min(marks)) / 2, max(marks) + (abs(max(marks)) / 2 or 1)
+    return max(float(f"{start:.2g}"), low), min(float(f"{end:.2g}"), high)
 
 
 def _candidates(case: Case, threshold: str | None) -> list[str]:
@@ -99,9 +109,8 @@ def _forcing_strength(case: Case, candidates: list[str]) -> str | None:
     return max(terms, key=terms.__getitem__, default=None)
 
 
-def _survey(case: Case, name: str) -> tuple[tuple[float, float], int]:
-    span = default_span(case, name)
-    points = bifurcate(case, {name: span}, cycles=False).points
+def _survey(case: Case, name: str) -> tuple[Span, int]:
+    span, points = surveyed_span(case, name)
     return span, len({point.type for point in points})
 
 

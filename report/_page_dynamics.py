@@ -1,6 +1,7 @@
 """The report's time series, phase portraits and cycles, for each scenario."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from markupsafe import Markup
@@ -10,6 +11,7 @@ from ..analysis._case import Case
 from ..analysis._cycle_orbit import Cycle
 from ..analysis._cycles import find_cycles
 from ..dsl._errors import EpiError
+from ..exchange._formulas import assignments
 from . import _charts, _cycles_view, _phase_portrait, _run_view, _series
 from . import _html as h
 from ._page_parts import FailedError, figure, guarded, new_axes
@@ -28,10 +30,13 @@ class Dynamics:
         self.case, self.say = case, say
         self.runs: dict[str, Run] = {}
         self.orbits: dict[str, Sequence[Cycle]] = {}
-        self.cases: dict[str, Case] = {}
+        self.barren: list[str] = []  # the scenarios in which the search found nothing
+
+    @cached_property
+    def cases(self) -> dict[str, Case]:
+        return _series.each_scenario(self.case)
 
     def time_series(self) -> Markup:
-        self.cases = _series.each_scenario(self.case)
         panels = [h.tag("div", guarded(f"The run of {title}", self._series, title)) for title in self.cases]
         if self.runs and (len(self.runs) > 1 or self.case.model.infected):
             ax = _charts.scenarios(self.runs, _series.usual_quantities(self.case), new_axes())
@@ -40,14 +45,17 @@ class Dynamics:
         return h.tag("div", *panels, kind="panels")
 
     def cycles(self) -> Markup:
-        """Scenarios that differ only in their initial values have the same cycles, unless they change a total."""
+        """Scenarios with the same result share it, and the searches that found nothing are folded away."""
         found: dict[Markup, list[str]] = {}
         for title in list(self.cases)[:_MOST_PORTRAITS]:
             self.say(f"cycles: {title}")
             found.setdefault(guarded("The search for cycles", self._cycles, title), []).append(title)
         if len(self.cases) == 1:
             return h.join(found)
-        return h.join(h.tag("h3", ", ".join(titles)) + part for part, titles in found.items())
+        parts = {h.tag("h3", ", ".join(titles)) + part: titles[0] in self.barren for part, titles in found.items()}
+        folded = [part for part, barren in parts.items() if barren]
+        summary = f"None was found at: {', '.join(self.barren)}"
+        return h.join([*(part for part in parts if part not in folded), h.details(summary, *folded) if folded else ""])
 
     def portraits(self) -> Markup:
         view, titles = _phase_portrait.View.of(self.case), list(self.cases)[:_MOST_PORTRAITS]
@@ -78,8 +86,6 @@ class Dynamics:
         return h.tag("p", *remark) + h.tag("div", *panels, kind="panels")
 
     def _caption(self, title: str) -> list[object]:
-        from ..exchange._formulas import assignments
-
         model = self.case.model
         changes = next((scenario.assignments for scenario in model.scenarios if scenario.name == title), ())
         if not changes or len(changes) > 8:
@@ -92,14 +98,15 @@ class Dynamics:
         return figure(_run_view.plot(self.runs[title], new_axes()), f"Time series, {title}", *self._caption(title))
 
     def _cycles(self, title: str) -> Markup:
-        def search() -> tuple[Sequence[Cycle], str]:
+        def search() -> tuple[Sequence[Cycle], bool, str]:
             result = find_cycles(self.cases[title])
-            return result.cycles, _cycles_view.html(result)
+            return result.cycles, bool(result.cycles or result.families), _cycles_view.html(result)
 
         try:
-            self.orbits[title], text = within(_CYCLE_SECONDS, search)
+            self.orbits[title], any_found, text = within(_CYCLE_SECONDS, search)
         except OutOfTime:
             raise FailedError(f"It passed its limit of {_CYCLE_SECONDS} s. `epi cycles` has no limit.") from None
+        self.barren += [] if any_found else [title]
         return Markup(text)
 
     def _portrait(self, title: str, names: list[str]) -> Markup:

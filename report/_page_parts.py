@@ -12,6 +12,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from ..dsl._errors import EpiError, EpiWarning
+from ..runtime._status import SolveError
 from . import _html as h
 from . import _style as style
 
@@ -25,8 +26,6 @@ class FailedError(EpiError):
 
 def guarded(title: str, make: Callable[..., Markup], *arguments: Any) -> Markup:
     """The part, followed by its warnings, or else the reason why there is none."""
-    from ..runtime._status import SolveError
-
     failure = None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EpiWarning)
@@ -35,15 +34,19 @@ def guarded(title: str, make: Callable[..., Markup], *arguments: Any) -> Markup:
         except (FailedError, SolveError) as error:
             failure = sentence(error)
         except EpiError as error:
-            part = h.tag("p", sentence(error), kind="reason")
+            part = h.tag("p", h.prose(sentence(error)), kind="reason")
         except Exception as error:
             if os.environ.get("EPI_DEBUG"):
                 raise
             failure = f"This is a fault in epi, not in the spec: {type(error).__name__}: {error}"
     remarks = dict.fromkeys(str(each.message) for each in caught if issubclass(each.category, EpiWarning))
     if failure:
-        part = h.tag("p", f"{title} could not be made. {failure}", kind="failure")
-    return part + h.join(h.tag("p", "Warning: ", remark, kind="failure") for remark in remarks)
+        part = h.tag("p", f"{title} could not be made. ", h.prose(failure), kind="failure")
+    return part + h.join(h.tag("p", "Warning: ", remark, kind="warning") for remark in remarks)
+
+
+def has_failure(part: Markup) -> bool:
+    return '<p class="failure">' in part
 
 
 def sentence(error: object) -> str:
@@ -69,7 +72,7 @@ def figure(ax: Axes, description: str, *caption: object) -> Markup:
     image = Markup(
         '<img alt="{}" style="width:{:.0f}px;min-width:{:.0f}px" src="data:image/svg+xml;base64,{}">'
     ).format(description, width * _PIXELS_A_POINT, width * _LEAST_PIXELS_A_POINT, base64.b64encode(svg).decode())
-    return h.tag("figure", h.tag("div", image, kind="scroll"), h.tag("figcaption", *caption) if caption else "")
+    return h.tag("figure", h.tag("div", image, kind="scroll"), h.tag("figcaption", *caption) if any(caption) else "")
 
 
 def _legend_below(ax: Axes) -> None:

@@ -31,6 +31,7 @@ class Plane:
             if np.linalg.matrix_rank(embedding[axes]) < 2:
                 continue
             basis = embedding @ np.linalg.pinv(embedding[axes])
+            basis[axes] = np.eye(2)  # exactly, so that a point on an axis has a compartment of 0
             hidden = embedding - basis @ embedding[axes]
             hidden[np.abs(hidden) < 1e-12] = 0
             plane = cls(case, axes, case.y0 - basis @ case.y0[axes], basis, ~hidden.any(axis=1))
@@ -71,13 +72,20 @@ class Plane:
         rates = self.evaluate("rhs", points)[..., self.axes]
         return np.where(self.admits(points)[..., None] & np.isfinite(rates), rates, np.nan)
 
+    def jacobian(self, point: np.ndarray) -> np.ndarray:
+        case = self.case
+        return case.compiled._kernel.jacobian(case.start, self.states(point), case.p)[self.axes] @ self.basis
+
+    def is_saddle(self, point: np.ndarray) -> bool:
+        """Within the plane: a focus that repels is a saddle of the whole model if a third compartment decays."""
+        return bool(np.isfinite(jacobian := self.jacobian(point)).all() and np.linalg.det(jacobian) < 0)
+
     def separatrices(self, saddle: np.ndarray, window: np.ndarray) -> list[np.ndarray]:
-        """The two curves that run into a saddle, followed backwards by arc length. `window` is (axis, low and high)."""
-        case, size = self.case, np.ptp(window, axis=1)
-        jacobian = case.compiled._kernel.jacobian(case.start, self.states(saddle), case.p)[self.axes] @ self.basis
-        if not np.isfinite(jacobian).all() or np.linalg.det(jacobian) >= 0:
+        """The two curves that run into a saddle, followed backwards by arc length. `window` is (axis, two ends)."""
+        if not self.is_saddle(saddle):
             return []
-        values, vectors = np.linalg.eig(jacobian)
+        size = np.ptp(window, axis=1)
+        values, vectors = np.linalg.eig(self.jacobian(saddle))
         inward = vectors[:, values.argmin()] / size
         inward /= np.linalg.norm(inward)
 

@@ -129,7 +129,8 @@ def draw(
         line = {"color": style.GREEN, "linewidth": 2, "linestyle": "-" if stable else _DASHED, "zorder": 4}
         entries["stable cycle" if stable else "unstable cycle"] = ax.plot(*loop.T, **line)[0]
     for point, place in rests:
-        kind = "saddle" if point.type.startswith("saddle") else point.stability
+        is_saddle = view.plane.is_saddle(place) if view.plane else point.type.startswith("saddle")
+        kind = "saddle" if is_saddle and point.stability == "unstable" else point.stability
         shape, filling = _MARKERS[kind]
         if not (point.continuum and view.plane):
             marker = ax.plot(*place[:, None], shape, color=style.INK, markerfacecolor=filling, markersize=7.5, zorder=6)
@@ -177,7 +178,8 @@ def _window(case: Case, view: View, points: np.ndarray) -> np.ndarray:
     size = np.where(high - low > 1e-6 * np.abs(high), high - low, np.abs(high))
     size = np.where(size > 0, size, size.max() or 1.0)
     floor, ceiling = (np.array([end[row > 0].sum() for row in view.weights]) for end in case.bounds)
-    start = np.where(low - floor < (2 if view.plane else 0.5) * size, np.minimum(floor, low), low - 0.1 * size)
+    start = np.where(low - floor < (2 if view.plane else 0.5) * size, floor, low - 0.1 * size)
+    start = np.where(low < floor - 1e-6 * size, low, start)  # a run may leave its range
     return np.column_stack([start, np.maximum(np.minimum(high + 0.12 * size, ceiling), high)])
 
 

@@ -41,6 +41,8 @@ def plot(run: "Run", ax: "Axes | None" = None, columns: str | Sequence[str] | No
     ax.set_xmargin(0.05 if len(run.t) < 3 else 0)
     if log:
         ax.set_yscale("log", nonpositive="mask")
+    else:
+        style.down_to_zero(ax)
     if len(found) == 1:
         ax.set_ylabel(style.label(*found) + (f", {remark}" if remark else ""))
     if len(ax.lines) > 1:

@@ -7,6 +7,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from ..analysis._case import Case
+    from ..analysis._r0 import R0
     from ..runtime._run import Run
 
 MOST_LINES = 14
@@ -37,6 +38,12 @@ def each_scenario(case: "Case") -> dict[str, "Case"]:
 
 def usual_quantities(case: "Case") -> list[str]:
     return list(case.model.infected) or stems(case.compiled.states)[:1]
+
+
+def ranked_elasticities(number: "R0") -> list[tuple[str, float]]:
+    """Those that are not 0, the largest first."""
+    moving = [(name, value) for name, value in number.elasticities.items() if abs(value) > 1e-7]
+    return sorted(moving, key=lambda item: -round(abs(item[1]), 6))
 
 
 def stems(names: Iterable[str]) -> list[str]:

@@ -13,6 +13,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 
 from ..dsl._errors import UsageError
 from ..dsl._files import replacing
@@ -24,6 +25,8 @@ INK, GREY, FAINT = "#222222", "#777777", "#DDDDDD"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
 SIZE = (6.0, 3.8)
 _FORMATS = ("pdf", "svg", "png")
+_MATHS = MathTextParser("path")
+_LAST_LETTER = "\u04ff"  # its fonts for maths have Latin, Greek and Cyrillic
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -56,6 +59,13 @@ def tidy(ax: Axes) -> Axes:
     return ax
 
 
+def down_to_zero(ax: Axes) -> None:
+    """Show 0 on the vertical axis, where the curves come near it."""
+    if 0 < ax.dataLim.y0 < ax.dataLim.y1 / 3:
+        ax.update_datalim([(0, 0)], updatex=False)
+        ax.autoscale_view()
+
+
 def legend(ax: Axes, **options: Any) -> None:
     """A legend beside the axes, where it hides nothing."""
     handles = options.get("handles") or ax.get_legend_handles_labels()[0]
@@ -71,8 +81,15 @@ def literal(text: str) -> str:
 
 def mathtext(box: boxes.Box) -> str:
     """Empty where Matplotlib cannot set it."""
-    tex = box.tex.replace(r"\frac", r"\dfrac").replace(r"\sum", r"\Sigma")
-    return f"${tex}$" if r"\begin" not in tex and tex.isascii() else ""
+    tex = box.tex.replace(r"\frac", r"\dfrac").replace(r"\sum", r"\Sigma").replace(r"\Big", "")
+    if max(tex, default="") > _LAST_LETTER:
+        return ""
+    try:
+        with print_quality():
+            _MATHS.parse(f"${tex}$")
+    except ValueError:
+        return ""
+    return f"${tex}$"
 
 
 def label(name: str) -> str:

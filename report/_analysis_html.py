@@ -1,0 +1,137 @@
+"""An analysis as typeset HTML, for notebooks and the report."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from markupsafe import Markup
+
+from ..analysis._analysis import Analysis
+from ..analysis._equilibria import Equilibrium
+from ..analysis._r0 import R0
+from ..dsl import _ir as ir
+from ..dsl._errors import EpiError
+from ..dsl._read import parse_expression
+from ..exchange import _boxes as boxes
+from ..exchange._formulas import reproduction_formulas, written
+from . import _analysis_view as view
+from . import _html as h
+from ._series import ranked_elasticities
+
+_MOST_ELASTICITIES = 20
+_WIDEST_MATRIX = 26.0  # ems
+_WORDS = re.compile(r"(^[a-z ]+ (?:when|where) |, with \S+ at R0 = 1|,? for all .*|, for )")
+
+
+def html(result: Analysis) -> Markup:
+    parts = {"Reproduction number": reproduction, "At the threshold": threshold, "Equilibria": equilibria}
+    return h.fragment(*(h.tag("h4", title) + body for title, make in parts.items() if (body := make(result))))
+
+
+def reproduction(result: Analysis, listed: bool = True) -> Markup:
+    """`listed` says whether to give the elasticities, which the report draws instead."""
+    number = (result.frozen or result).R0
+    matrices, whole = reproduction_formulas(number, result._model, _WIDEST_MATRIX)
+    parts = [_caution(result), *(h.equation(each.whole) for each in whole)]
+    parts += [h.tag("p", h.prose(sentence)) for sentence in (number.reason, *number.caveats) if sentence]
+    if number.dfe and number.F is not None:
+        parts += [h.tag("p", *_method(number, bool(matrices))), *(h.equation(each.whole) for each in matrices)]
+        parts.append(
+            h.tag("p", "That state is ", _state(number.dfe), ", where the initial state goes without infection.")
+        )
+    if listed and (moving := ranked_elasticities(number)[:_MOST_ELASTICITIES]):
+        pairs = (Markup("{}:&nbsp;{}").format(h.name(name), h.number(value, 4)) for name, value in moving)
+        parts.append(h.tag("p", "Elasticities: ", h.join(pairs, ", "), "."))
+    return h.join([*parts, *(h.note(h.prose(note)) for note in number.notes)])
+
+
+def _method(number: R0, shown: bool) -> Iterator[object]:
+    inverse = boxes.raised(boxes.letter("V"), boxes.row(boxes.number(-1)))
+    yield from (
+        "It is the spectral radius of ",
+        h.formula("F", [inverse]),
+        ", the new infections and the transitions of ",
+    )
+    if shown:
+        yield h.join(map(h.name, number.infected), ", ") + " at the disease-free state:"
+    else:
+        yield f"{len(number.infected)} infected states at the disease-free state."
+
+
+def threshold(result: Analysis) -> Markup:
+    """Empty where R0 has no value."""
+    found, lines = (result.frozen or result).threshold, []
+    if (result.frozen or result).R0.value is None:
+        return Markup()
+    if found.parameter and found.value is not None:
+        lines.append([h.formula("R0", "=", 1), " at ", h.formula(found.parameter, "=", found.value), "."])
+    if found.direction:
+        a, b = (h.number(value) for value in (found.a or 0.0, found.b or 0.0))
+        lines[-1] += [" The bifurcation there is ", h.tag("strong", found.direction)]
+        lines[-1] += [": the centre manifold's coefficients are ", a, " (quadratic) and ", b, " (in the parameter)."]
+    if found.condition:
+        lines.append(["In general: ", _stated(found.condition, result._model), "."])
+    lines += [[h.prose(found.reason)]] if found.reason else []
+    return h.join(h.tag("p", *line) for line in lines)
+
+
+def equilibria(result: Analysis) -> Markup:
+    shown = result.frozen or result
+    parts = [_caution(result)]
+    if not shown.equilibria:
+        parts.append(h.tag("p", "There are none." if shown.complete else "None were found."))
+    before: tuple[str, ...] = ()
+    for point in shown.equilibria:
+        badge = h.badge(view.verdict(point), {"stable": True, "unstable": False}.get(point.stability))
+        heading = h.tag("p", h.tag("strong", view.title(point, shown).capitalize()), " ", badge)
+        parts.append(h.tag("div", heading, h.facts(_facts(point, before, result._model)), kind="entry"))
+        before = point.formulas
+    return h.join([*parts, h.note(h.prose(" ".join(view.closing(shown))))])
+
+
+def _facts(point: Equilibrium, before: tuple[str, ...], model: ir.Model) -> Iterator[tuple[str, Any]]:
+    def lines(texts: tuple[str, ...]) -> Markup:
+        return h.join(h.tag("div", _stated(text, model)) for text in texts)
+
+    yield "one member" if point.continuum else "state", _state(point.state)
+    if point.continuum and point.continuum.equations:
+        yield "all with", lines(point.continuum.equations)
+    if point.eigenvalues:
+        yield "eigenvalues", h.eigenvalues(point.eigenvalues)
+    if before and point.formulas == before and before[0].endswith(" = 0"):
+        yield "in general", "another root of the same equation"
+        return
+    if point.formulas:
+        yield "in general", lines(point.formulas)
+    if point.stable_when and "never" in point.stable_when:
+        yield "stable", "for no parameter values, to first order"
+    elif point.stable_when:
+        yield "stable when" + " all hold" * (len(point.stable_when) > 1), lines(point.stable_when)
+    elif point.stable_when is not None:
+        yield "stable", "wherever it exists"
+
+
+def _caution(result: Analysis) -> Markup:
+    return h.tag("p", h.prose(" ".join([result.method, *result.notes])), kind="reason") if result.frozen else Markup()
+
+
+def _state(state: Mapping[str, float]) -> Markup:
+    def name(label: str) -> boxes.Box:
+        total = re.fullmatch(r"sum\((.*)\)", label)
+        return boxes.row([boxes.mark("∑"), boxes.name(total[1])]) if total else boxes.name(label)
+
+    pairs = view.shown_state(dict(state)).items()
+    return h.join((h.formula([name(label)], "=", float(value)) for label, value in pairs), ", ")
+
+
+def _stated(text: str, model: ir.Model) -> Markup:
+    """Words, and between them conditions in the syntax of a spec, which are typeset."""
+
+    def part(piece: str) -> Markup:
+        try:
+            choice = parse_expression(f"1 if {piece.replace(' = ', ' == ')} else 0", model)
+        except EpiError:  # such as `R0 < 1`, which only a claim may say
+            return h.prose(piece)
+        return h.formula(written(model, choice.args[1]))
+
+    return h.join(h.prose(piece) if at % 2 or not piece else part(piece) for at, piece in enumerate(_WORDS.split(text)))
