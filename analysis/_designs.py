@@ -40,7 +40,9 @@ class Axis(NamedTuple):
         last = max((self.points or 1) - 1, 1)
         low, high = (Fraction(repr(float(end))) for end in (self.low, self.high))
         scale = math.lcm(low.denominator, high.denominator)
-        if not self.log and max(abs(low), abs(high), 1) * scale * last < 2**52:  # exact up to the one division
+        if (
+            not self.log and max(abs(low), abs(high), Fraction(1)) * scale * last < 2**52
+        ):  # exact up to the one division
             return (float(low * scale * last) + float((high - low) * scale) * steps) / float(scale * last)
         return self.at(steps / last)
 

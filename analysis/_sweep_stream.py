@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..dsl._errors import EpiError, EpiWarning
+from ..runtime._status import RangeWarning, merged
 from ..runtime._sweep import varied_arrays
 from ._designs import Design
 
@@ -24,9 +25,12 @@ def summarize(
     batch = max(_CELLS_AT_ONCE // (len(design.names) + len(summaries)), 16)
     flag = "ok()" if "ok" in design.names else "ok"
     done, failed, first_failure = 0, 0, ""
+    departures = None
     for values in _regrouped(design.blocks, batch):
         vary = dict(zip(design.names, values, strict=True))
-        runs = model.sweep(vary, summaries=summaries, **options)
+        with warnings.catch_warnings(action="ignore", category=RangeWarning):
+            runs = model.sweep(vary, summaries=summaries, **options)
+        departures = merged({0: departures, done + 1: runs._departures})
         failures = np.flatnonzero(~runs.ok)
         if failures.size and not failed:
             at = ", ".join(f"{name} = {column[failures[0]]:.6g}" for name, column in vary.items())
@@ -35,6 +39,8 @@ def summarize(
         if failed == design.runs:
             raise EpiError(f"every run failed. The first was {first_failure}")
         yield vary | runs.summaries | {flag: runs.ok}
+    if departures:
+        departures.warn(model._layout, done)
     if failed:
         message = f"{failed:,} of {done:,} runs failed; their rows have {flag} = 0. The first was {first_failure}"
         warnings.warn(message, EpiWarning, stacklevel=2)

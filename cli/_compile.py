@@ -21,23 +21,27 @@ from ._main import say
 )
 @options.value_options
 def command(specs: tuple[Path, ...], output: Path, scenario: str | None, settings: dict[str, float]) -> None:
-    """Compile each spec into a Python package, DIR/<model>/."""
-    from ..codegen._load import build_file
+    """Compile each spec into a Python package, DIR/<model>/.
+
+    The values of --scenario and --set become the package's defaults.
+    """
+    from ..codegen._load import build_file, build_text
     from ..codegen._package import write_package
 
-    written: dict[Path, Path] = {}
+    written: dict[str, Path] = {}
     failed = False
-    for spec in dict.fromkeys(specs):
+    for spec in specs:
         try:
             if scenario or settings:
-                model, values = options.load_values(spec, scenario, settings)
-                model._vectors(**values)
-                say("warning", f"{spec}: a package keeps the spec's defaults; give these values to its `simulate`")
-            package = write_package(build_file(spec).warn(), output)
-            if package in written:
-                raise EpiError(f"{written[package]} and {spec} both compile to {package}; rename one of the models")
-            written[package] = spec
-            click.echo(package)
+                from ..analysis._preset import preset_text
+
+                built = build_text(preset_text(options.load_case(spec, scenario, settings)), spec)
+            else:
+                built = build_file(spec).warn()
+            name = built.layout["name"]
+            if not spec.samefile(earlier := written.setdefault(name, spec)):
+                raise EpiError(f"{spec} is left out: {earlier} is also the model {name}. Rename one of the models.")
+            click.echo(click.format_filename(write_package(built, output)))
         except UsageError:
             raise
         except EpiError as error:  # one faulty spec does not hold up the others

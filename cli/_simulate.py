@@ -1,14 +1,17 @@
 """`epi simulate`."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 import click
 
+from ..dsl._errors import EpiWarning
 from . import _options as options
 from ._solving import given, solver_options, write_table
 
 _MAX_POINTS = 10_000_000
+_PLOTTED_POINTS, _PLOTTED_VALUES = 2001, 4_000_000
 
 
 @click.command("simulate")
@@ -56,5 +59,9 @@ def command(
     names = [name for name in options.split_names(columns) if name != "t"]
     run = model.simulate(times, **values, **given(**solver))
     table = {"t": run.t} | run._columns(names or model.states)
-    options.save_plot(run, plot, **given(columns=names or None))
+    smooth = min(_PLOTTED_POINTS, _PLOTTED_VALUES // len(model.states))
+    if plot and points < smooth and first < last:
+        with warnings.catch_warnings(action="ignore", category=EpiWarning):  # the first run has given them
+            run = model.simulate(np.linspace(first, last, smooth), **values, **given(**solver))
+    options.save_plot(run, plot, columns=names or None)
     write_table([table], output)

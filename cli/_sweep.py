@@ -34,7 +34,7 @@ def _design(vary: dict[str, Any], log: Sequence[str], sample: str | None, runs: 
     logarithmic = {canonical(name) for name in log}
     if unknown := logarithmic - set(map(canonical, vary)):
         raise click.UsageError(f"--log names {min(unknown)}, which has no --vary")
-    axes = {name: designs.Axis(*axis, log=canonical(name) in logarithmic) for name, axis in vary.items()}
+    axes = {name: designs.Axis._make([*axis, canonical(name) in logarithmic]) for name, axis in vary.items()}
     if (sample is None) != (runs is None):
         raise click.UsageError("--sample and --runs go together, as in --sample sobol --runs 1024")
     for name, axis in axes.items():

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..dsl._errors import EpiError, EpiWarning, UsageError
+from ._status import RangeWarning
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -110,6 +111,7 @@ def _explained() -> Iterator[None]:
 def _sweep_chunk(chunk: bytes, recipe: bytes) -> "Runs":
     with _building:
         model, times, options = _unpickled(recipe)
+    warnings.filterwarnings("ignore", category=RangeWarning, module=__name__)  # the client warns, of all runs
     # Dask already runs a task on each of a worker's threads.
     runs = model.sweep(pickle.loads(chunk), times, **options | {"threads": options.get("threads") or 1})
     return dataclasses.replace(runs, _model=None)  # the client has the model

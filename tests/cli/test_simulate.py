@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import epi
+
 SPECS = Path(__file__).parents[2] / "specs"
 SIR = SPECS / "sir.epi"
 
@@ -78,3 +80,20 @@ def test_a_faulty_spec_does_not_keep_the_others_from_compiling(cli, tmp_path, mo
     assert "faulty.epi:1:" in result.err
     code = "from generated import sir; print(*sir.states)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60) == "S I R\n"
+
+
+def test_two_models_of_one_name_do_not_overwrite_each_other(cli, tmp_path):
+    (tmp_path / "other.epi").write_text("model sir\ncompartments { I = 1 }\nflows { I -> @ I }\n")
+    result = cli("compile", SIR, tmp_path / "other.epi", "-o", tmp_path)
+    assert result.status == 1
+    assert "other.epi is left out" in result.err
+    assert (tmp_path / "sir" / "sir.epi").read_bytes() == SIR.read_bytes()
+
+
+def test_values_given_to_compile_become_the_defaults(cli, bundled, tmp_path):
+    values = ["--scenario", "no_vaccine", "--set", "C[child,adult]=1/7", "--set", "S[adult]=5"]
+    assert cli("compile", SPECS / "seir_age.epi", *values, "-o", tmp_path).status == 0
+    preset, plain = epi.load(tmp_path / "seir_age" / "seir_age.epi"), bundled("seir_age")
+    expected = plain.params({"C[child,adult]": 1 / 7}, scenario="no_vaccine")
+    np.testing.assert_array_equal(preset.params(), expected)
+    assert preset.initial({"pop": 70})[:3].tolist() == [70, 5, 70]  # the other groups still follow pop

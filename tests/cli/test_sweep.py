@@ -88,6 +88,14 @@ def test_a_bare_name_is_its_final_value(cli, bundled):
     assert table["final(I)"] == pytest.approx(bundled("sir").simulate([20])["I"])
 
 
+def test_runs_that_leave_a_range_get_one_warning(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(_sweep_stream, "_CELLS_AT_ONCE", 1)
+    (spec := tmp_path / "drain.epi").write_text("compartments { x = 1 }\nequations { x' = -1 }\ntime 0 to 40.5\n")
+    result = cli("sweep", spec, "--vary", "x=60:1:60")
+    assert result.err.count("leave a range") == 1
+    assert "40 of 60 runs leave a range. In run 21," in result.err
+
+
 def test_failed_runs_are_flagged(cli, tmp_path):
     spec = tmp_path / "blow_up.epi"
     spec.write_text("compartments { x = 1 }\nequations { x' = x^2 }\ntime 0 to 1\n")

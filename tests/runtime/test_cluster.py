@@ -54,6 +54,11 @@ def test_a_failed_run_keeps_its_place_and_its_cause(client, bundled):
     assert str(there.error(33)) == str(here.error(33))
 
 
+def test_a_workers_warning_reaches_the_client(client, bundled):
+    with pytest.warns(epi.EpiWarning, match="1 of 40 runs leave a range. In run 33"):
+        bundled("sir").sweep({"R": np.where(np.arange(40) == 33, -5.0, 0)}, [1], client=client)
+
+
 def test_the_command_gives_the_same_table(client, cli):
     arguments = ["sweep", SPECS / "sir.epi", "--vary", "beta=0.3:0.9:50"]
     result = cli(*arguments, "--scheduler", client.scheduler.address)
