@@ -16,6 +16,11 @@ SAMPLE_ROWS = 200  # the layout of a file is judged from its start
 _END = "\uffff"  # put after the text: a quote that was left open swallows it
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A
 _DELIMITERS = "\t;|, "  # the earlier one wins a tie
+_PLAIN = {
+    **dict.fromkeys("\u200b\u200c\u200d\u200e\u200f\u2060" + _END, ""),
+    **dict.fromkeys("\xa0\u2009\u202f", " "),
+    **{chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.-+/"},  # the full-width forms
+}
 _MISSING = {"", "na", "n/a", "#n/a", "#nv", "nan", "null", "none", "-", "–", "—", ".", "..", "?", "<na>"}
 _VALUE = re.compile(
     r"""[-+−–]?[.,]?\d[\d.,'’ ]*(?<![, ])(e[-+−]?\d+)?%?
@@ -29,6 +34,12 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     """Up to the last that is not empty."""
+
+    @classmethod
+    def of(cls, line: int, cells: list[str]) -> "Row":
+        while cells and not cells[-1]:
+            cells.pop()
+        return cls(line, cells)
 
     @property
     def filled(self) -> int:
@@ -67,7 +78,7 @@ def read_grid(file: str, data: bytes, options: TableOptions, several_columns: bo
     except TextError as error:
         remedy = f"save it as CSV in UTF-8, or name its code page, as in {options.spell('encoding', 'cp1250')}"
         raise TableError(f"cannot read {file}: {error}", remedy) from error
-    text = re.sub("[\u200b-\u200f\u2060\uffff]", "", re.sub("[\xa0\u2009\u202f]", " ", text))
+    text = re.sub(f"[{''.join(_PLAIN)}]", lambda match: _PLAIN[match[0]], text)
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's own first line
         text, delimiter = text[declared.end() - 1 :], declared[1]
     else:
@@ -92,11 +103,8 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
             if raw != [_END]:
                 raise csv.Error
             return
-        cells = [cell.strip() for cell in raw]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield Row(line, cells)
+        if (row := Row.of(line, [cell.strip() for cell in raw])).cells:
+            yield row
         line = reader.line_num + 1
 
 

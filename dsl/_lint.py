@@ -26,6 +26,7 @@ def lint(model: ir.Model, space: Namespace, dependencies: Dependencies) -> None:
     _constant_compartments(model, space)
     _stale_defaults(model, space, readers)
     _stale_scenarios(model, space, dependencies)
+    _distant_inputs(model, space)
     _lasting_outflows(model, space, readers)
 
 
@@ -101,6 +102,14 @@ def _may_be(read: Expr, target: Expr) -> bool:
     """Whether two uses of one name can be the same element."""
     pairs = ((index_bounds(a, {}), index_bounds(b, {})) for a, b in zip(operands(read), operands(target), strict=True))
     return all(a is None or b is None or a == b for a, b in pairs)
+
+
+def _distant_inputs(model: ir.Model, space: Namespace) -> None:
+    for series in model.inputs:
+        first, last = series.times[0], series.times[-1]
+        if first < last and (first > model.end or last < model.start):
+            message = f"the times of `{series.name}`, {first:g} to {last:g}, all lie outside the model's time"
+            space.report("W407", series.place, message, "it is constant there; change `time`, or the file's times")
 
 
 def _lasting_outflows(model: ir.Model, space: Namespace, readers: Mapping[str, list[str]]) -> None:

@@ -6,6 +6,7 @@ Labels that are the index's own decide the order. Other labels, such as `V1` or 
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ._cell_numbers import Cell, plain_numbers
 from ._grid import Grid, Row, is_missing, is_value, read_grid
@@ -16,13 +17,14 @@ from ._text import printable
 
 Axis = tuple[str, Sequence[str]]  # an index's name and labels
 _SINGLE: Axis = ("", ("",))
+_MOST_REMARKS = 10
 
 
 def read_array(file: str, data: bytes, options: TableOptions, axes: Sequence[Axis], column: str | None) -> list[str]:
     """Plain numbers, with the last index running fastest. `column` picks one index's values from a wider table."""
     if column is not None:
         return _from_column(file, data, options, axes[0], column)
-    grid = read_grid(file, data, options, several_columns=len(axes) > 1)
+    grid = _labels_first(read_grid(file, data, options, several_columns=len(axes) > 1), axes)
     rows = [row for row in grid.rows if row.values]
     if len(axes) > 1 and (cells := _long_form(grid, rows, axes)):
         return plain_numbers(cells, grid)
@@ -37,6 +39,27 @@ def read_array(file: str, data: bytes, options: TableOptions, axes: Sequence[Axi
         across = across and (count > 2 or len(rows) == 1)
         axes = (_SINGLE, axes[0]) if across else (axes[0], _SINGLE)
     return plain_numbers(_rectangle(grid, *axes), grid)
+
+
+def _labels_first(grid: Grid, axes: Sequence[Axis]) -> Grid:
+    """Where one column names every member of the first index, it comes first, and columns of remarks are left out."""
+    members = set(map(loose, axes[0][1]))
+    width = max(len(row.cells) for row in grid.rows)
+    if axes[0][1][0].isdecimal() or len(members) < 2 or width > len(axes[-1][1]) + _MOST_REMARKS:
+        return grid
+    columns = [{loose(row.cell(column)) for row in grid.rows} for column in range(width)]
+    naming = [column for column, cells in enumerate(columns) if members <= cells]
+    if len(naming) != 1:
+        return grid
+    body = [row for row in grid.rows if loose(row.cell(naming[0])) in members]
+    headings = {loose(label) for _, labels in axes[1:] for label in labels}
+    kept = naming + [
+        column
+        for column in range(width)
+        if column not in naming and (columns[column] & headings or any(is_value(row.cell(column)) for row in body))
+    ]
+    rows = (Row.of(row.line, [row.cell(column) for column in kept]) for row in grid.rows)
+    return replace(grid, rows=[row for row in rows if row.cells]) if len(kept) > 1 else grid
 
 
 def _from_column(file: str, data: bytes, options: TableOptions, axis: Axis, column: str) -> list[str]:
@@ -63,8 +86,8 @@ def _long_form(grid: Grid, rows: list[Row], axes: Sequence[Axis]) -> list[Cell] 
 
 
 def _rectangle(grid: Grid, down: Axis, across: Axis) -> list[Cell]:
-    height, width = len(down[1]), len(across[1])
-    header, body = _header_and_body(grid, height, across)
+    width = len(across[1])
+    header, body = _header_and_body(grid, down, across)
     extent = max(len(row.cells) for row in body)
     firsts = [row.cells[0] for row in body]
     named = header is not None and _are_labels(firsts, down, header.cells[-len(firsts) :])
@@ -86,14 +109,18 @@ def _rectangle(grid: Grid, down: Axis, across: Axis) -> list[Cell]:
     return [Cell(body[r].cell(c + labelled), body[r].line, str(c + labelled + 1)) for r in rows for c in columns]
 
 
-def _header_and_body(grid: Grid, height: int, across: Axis) -> tuple[Row | None, list[Row]]:
+def _header_and_body(grid: Grid, down: Axis, across: Axis) -> tuple[Row | None, list[Row]]:
     """Titles above and notes below are left out."""
-    rows = grid.rows
+    rows, height = grid.rows, len(down[1])
     widest = max(row.values for row in rows)
     if not widest:
         raise TableError(f"{grid.file} holds no numbers", "save the values in it, with a row for each group")
     numeric = [position for position, row in enumerate(rows) if 2 * row.values >= widest and is_value(row.cells[-1])]
     numeric = numeric or [position for position, row in enumerate(rows) if row.values]
+    members = {loose(label) for label in down[1] if label and not label.isdecimal()}
+    named = [position for position, row in enumerate(rows) if loose(row.cells[0]) in members]
+    if len(named) == height:  # a member's row belongs to the table even where its value is missing
+        numeric = sorted(numeric + named)
     start, body = numeric[0], rows[numeric[0] : numeric[-1] + 1]
     while len(body) > height and body[0].filled < body[1].filled - 1:  # a title that ends in a number
         start, body = start + 1, body[1:]

@@ -10,12 +10,15 @@ from pathlib import Path
 from . import _limits
 from ._cell_dates import looks_like_dates, read_dates
 from ._cell_numbers import Cell, plain_numbers
-from ._grid import SAMPLE_ROWS, Grid, Row, is_missing, read_grid
+from ._grid import SAMPLE_ROWS, Grid, Row, is_missing, is_value, read_grid
 from ._names import canonical, closest
 from ._table_options import TableError, TableOptions
 from ._text import TextError, printable, read_bytes
 
 __all__ = ["Table", "TableError", "TableOptions", "loose", "read_table"]
+
+_UNIT = re.compile(r"[(\[](?![-+\d., ]+.$).*[)\]]")  # but not the (5) of accounts
+_TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 
 
 def loose(name: str) -> str:
@@ -96,6 +99,10 @@ def read_table(
     start = _header_position(grid, {loose(name) for name in wanted})
     header = grid.rows[start]
     rows = _without_notes([row for row in grid.rows[start + 1 :] if row.cells != header.cells], header)
+    if len(rows) > 1 and _holds_units(rows[0]):
+        del rows[0]
+    if len(rows) > 1 and _TOTAL.fullmatch(rows[-1].cells[0]) and is_value(rows[-2].cells[0]):
+        del rows[-1]
     if not rows:
         raise TableError(f"{file} has no rows below its header on line {header.line}", "add the data")
     if all(len(row.cells) == len(header.cells) + 1 and not Row(0, row.cells[:1]).values for row in rows):
@@ -125,11 +132,15 @@ def _header_position(grid: Grid, wanted: set[str]) -> int:
     for position, row in enumerate(sample):
         if row.values >= values:
             break
-        if any(not is_missing(cell) for cell in row.cells) and row.values < row.filled:
+        if not _holds_units(row) and row.values < row.filled:
             ranks.append((min(row.filled + (not row.cells[0]), width), not row.values, position))
     if not ranks:
         raise TableError(f"{grid.file}, line {sample[0].line}: the table has no header", "add a row of column names")
     return max(ranks)[-1]
+
+
+def _holds_units(row: Row) -> bool:
+    return all(is_missing(cell) or _UNIT.fullmatch(cell) for cell in row.cells)
 
 
 def _without_notes(rows: list[Row], header: Row) -> list[Row]:

@@ -1,0 +1,38 @@
+import json
+import re
+from pathlib import Path
+
+from pygments.lexers import get_lexer_for_filename
+from pygments.token import Comment, Keyword, Name, Number, String, Text
+
+from epi.dsl._names import RESERVED
+from epi.dsl._vocabulary import BLOCKS, CLAIM_WORDS, FILE_FUNCTIONS, FUNCTIONS, STATEMENTS, VERDICTS
+
+ROOT = Path(__file__).parents[2]
+
+
+def kinds(text):
+    return [(word, kind) for kind, word in get_lexer_for_filename("m.epi").get_tokens(text) if word.strip()]
+
+
+def test_pygments_tells_keywords_from_names():
+    found = kinds('let x = time*exp(1e-3) "a # b" # why\ntime 0 to 1')
+    assert {("let", Keyword), ("exp", Name.Builtin), ("1e-3", Number), ('"a # b"', String)} <= set(found)
+    assert ("# why", Comment.Single) in found
+    assert [kind for word, kind in found if word == "time"] == [Name, Keyword]
+
+
+def test_pygments_knows_every_sign_of_the_bundled_specs():
+    text = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("specs/*.epi"))
+    assert [word for word, kind in kinds(text) if kind is Text] == []
+
+
+def test_the_textmate_grammar_has_every_word():
+    extension = json.loads((ROOT / "editors/package.json").read_text(encoding="utf-8"))
+    path = ROOT / "editors" / extension["contributes"]["grammars"][0]["path"]
+    patterns = [re.compile(rule["match"]) for rule in json.loads(path.read_text(encoding="utf-8"))["patterns"]]
+    uses = {BLOCKS: "{} {{", STATEMENTS: "{} x", VERDICTS: "expect {}", RESERVED: "{}"}
+    uses[*FUNCTIONS, *FILE_FUNCTIONS, *CLAIM_WORDS] = "{}("
+    for words, use in uses.items():
+        for word in words:
+            assert any(found[0] == word for pattern in patterns for found in pattern.finditer(use.format(word))), word
