@@ -11,7 +11,7 @@ from ._continuation import Array, LostError, Node, correct, follow, locate
 from ._cycle_orbit import Cycle, Multipliers, describe, find_multipliers
 from ._cycle_shooting import Orbit, Shooting, resampled, states_at
 from ._cycle_space import DEEPEST_TROUGH, Space
-from ._diagram import PointType
+from ._diagram import LEAVES_THE_RANGE, PointType
 from ._family import Parameters
 
 FIRST_AMPLITUDE = 0.02
@@ -70,7 +70,7 @@ class _Cycles(Shooting):
 
     def changes(self, first: Node, last: Node) -> list[PointType]:
         a, b = self.multipliers(first), self.multipliers(last)
-        return [kind for kind, (test, _) in _TESTS.items() if test(a) * test(b) < 0]
+        return [kind for kind, (test, _) in _TESTS.items() if test(a) * test(b) < -1e-20]
 
     def asymmetry(self, u: Array) -> Array:
         """Between the halves of the period. It vanishes at a Hopf point, and where a doubled cycle is born."""
@@ -101,9 +101,10 @@ class Tracer:
     def trace(self, orbit: Orbit, ahead: Orbit) -> Iterator[Row]:
         """The rows from near `orbit` on, in the direction of `ahead`. It ends by raising `Ended` or `LostError`."""
         self._peaks, self._shortest = np.abs(orbit.nodes).max(axis=0), orbit.period
+        self._first_size = max(self._peaks.max(), self.space.sizes.max())
         self._start(orbit, ahead)
         if not self._inside(self._node.u[-1]):
-            raise Ended("it leaves the range")
+            raise Ended(LEAVES_THE_RANGE)
         yield self._row(self._node)
         steps, restarts, step = 0, 0, None
         while True:
@@ -122,7 +123,7 @@ class Tracer:
             except LostError:
                 value = self._node.u[-1]
                 if min(abs(value - end) for end in self.span) < 1e-4 * self._node.scale[-1]:
-                    raise Ended("it leaves the range") from None
+                    raise Ended(LEAVES_THE_RANGE) from None
                 if (restarts := restarts + 1) > _MOST_RESTARTS:
                     raise
                 # A node that meets a switch or an event puts a corner in the curve, which other nodes do not have.
@@ -166,7 +167,7 @@ class Tracer:
                     node.u[-1] = mark
                     yield self._row(node)
         if not self._inside(after):
-            raise Ended("it leaves the range")
+            raise Ended(LEAVES_THE_RANGE)
 
     def _locate(self, first: Node, last: Node, test: Callable[..., float]) -> Node:
         """Newton's method fails right at a branch point, so the best node before that will do."""
@@ -214,8 +215,11 @@ class Tracer:
         for column in curve.chart.active[curve.chart.logarithmic]:
             if column < len(self.space.names) and abs(cycle.min[self.space.names[column]]) < DEEPEST_TROUGH:
                 raise Cut(f"{self.space.names[column]} falls below {DEEPEST_TROUGH:g} in its trough")
-        if np.abs(orbit.nodes[:, self.space.kept]).max() > 1e12 * self.space.sizes.max():
+        if np.abs(orbit.nodes[:, self.space.kept]).max() > (1e4 if drift < 1e-3 else 1e12) * self._first_size:
             raise Ended("it grows without bound")
+        neutral = all((np.abs(curve.multipliers(each).own - 1) < 1e-9).any() for each in (last, node))
+        if neutral and drift < 1e-9 and curve.amplitude(node.u) > 1:
+            raise Ended("its cycles are neutral, and all lie at one value of the parameter")
 
     def _passes_equilibrium(self, orbit: Orbit) -> bool:
         """Whether it nearly stops somewhere. In a canard explosion the parameter settles too, but the orbit does not."""

@@ -72,6 +72,11 @@ def follow_run(catalogue: Catalogue, y: Array) -> Fate:
         if not 6 <= len(returns) <= 60:
             horizon *= 3 if len(returns) < 6 else 0.3
             continue
+        falling = chart.active[chart.logarithmic & (np.diff(returns[:, 1:], axis=0) < -1e-3).all(axis=0)]
+        dying = falling[states[-_WINDOW // 4 :, falling].max(axis=0) < 1e-9 * space.sizes[falling]]
+        if len(dying):
+            y[dying] = 0  # which it would never reach, while the others oscillate
+            continue
         if spread < SMALLEST_AMPLITUDE and spread < swing:
             return Fate.REST
         windows, fading, swing = windows + 1, spread < 0.8 * swing, spread
@@ -113,6 +118,8 @@ def _returns(times: Array, z: Array) -> Array:
     """Rows of time and coordinates, at which the coordinate that swings most rises through its middle."""
     steps = np.diff(z, axis=0)
     leader = z[:, np.argmax(np.minimum(steps.clip(min=0).sum(axis=0), -steps.clip(max=0).sum(axis=0)))]
+    if np.ptp(leader[len(z) // 2 :]) < 1e-5:  # the solver's noise
+        return z[:0]
     height = leader - (leader[len(z) // 2 :].max() + leader[len(z) // 2 :].min()) / 2
     rows = np.flatnonzero((height[:-1] < 0) & (height[1:] >= 0))
     table = np.column_stack([times, z])

@@ -65,7 +65,7 @@ class _Ray:
             if self.catalogue.families and abs(turn.gain) < 1e-3:
                 continue
             if turn.side != after.side:
-                self._bisect(turn, after, 16)
+                self._bisect(turn, after, 16 if starts > 16 else 4)
             elif abs(turn.gain) < min(abs(before.gain), abs(after.gain), 0.5):
                 # Two cycles that are about to merge lie between starts: come at them from both sides.
                 self._try(before)
@@ -101,7 +101,7 @@ class _Ray:
             with np.errstate(all="ignore"):
                 place = (self.chart.coordinates(states) - self.centre) @ self.left
                 radius = np.log(np.abs(place) / distance)
-                angle = np.unwrap(np.angle(place))
+                angle = np.cumsum(np.angle(place / np.concatenate([[1], place[:-1]])))
             row = int(np.argmax(angle >= 2 * math.pi))
             if row:
                 period, gain = (
