@@ -1,5 +1,6 @@
 """What a spec states, as rows of boxes: the one source of the LaTeX export, the notebook's view and the report."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -186,10 +187,11 @@ def reproduction_formulas(number: "R0", model: ir.Model, width: float) -> tuple[
     matrices = []
     if number.F is not None and len(number.infected) <= _MOST_COLUMNS:
         matrices = matrix("F", number.F.tolist(), cell, width) + matrix("V", number.V.tolist(), cell, width)
-    sides = [] if number.formula is None else [cell(number.formula)]
-    if number.value is not None and (value := boxes.number(number.value, 7)) not in sides:
-        sides.append(value)
-    return matrices, [Formula(boxes.name("R0"), boxes.joined(sides, operator("≈", 1)))] if sides else []
+    right = [] if number.formula is None else cell(number.formula)
+    if number.value is not None and (value := boxes.number(number.value, 7)) != right:
+        is_round = math.isclose(number.value, float(f"{number.value:.7g}"), rel_tol=1e-12)
+        right += [operator("=" if is_round else "≈", 1), *value] if right else value
+    return matrices, [Formula(boxes.name("R0"), right)] if right else []
 
 
 def _members(loop: ir.Loop) -> str:

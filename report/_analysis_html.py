@@ -35,7 +35,7 @@ def reproduction(result: Analysis, listed: bool = True) -> Markup:
     parts = [_caution(result), *(h.equation(each.whole) for each in whole)]
     parts += [h.tag("p", h.prose(sentence)) for sentence in (number.reason, *number.caveats) if sentence]
     if number.dfe and number.F is not None:
-        parts += [h.tag("p", *_method(number, bool(matrices))), *(h.equation(each.whole) for each in matrices)]
+        parts += [h.tag("p", _method(number, bool(matrices))), *(h.equation(each.whole) for each in matrices)]
         parts.append(
             h.tag("p", "That state is ", _state(number.dfe), ", where the initial state goes without infection.")
         )
@@ -45,17 +45,12 @@ def reproduction(result: Analysis, listed: bool = True) -> Markup:
     return h.join([*parts, *(h.note(h.prose(note)) for note in number.notes)])
 
 
-def _method(number: R0, shown: bool) -> Iterator[object]:
+def _method(number: R0, shown: bool) -> Markup:
     inverse = boxes.raised(boxes.letter("V"), boxes.row(boxes.number(-1)))
-    yield from (
-        "It is the spectral radius of ",
-        h.formula("F", [inverse]),
-        ", the new infections and the transitions of ",
-    )
-    if shown:
-        yield h.join(map(h.name, number.infected), ", ") + " at the disease-free state:"
-    else:
-        yield f"{len(number.infected)} infected states at the disease-free state."
+    product = h.formula("F", [inverse])
+    states = h.join(map(h.name, number.infected), ", ") if shown else f"{len(number.infected)} infected states"
+    sentence = "It is the spectral radius of {}, where {} holds the new infections and {} the transitions of {}"
+    return Markup(sentence).format(product, h.name("F"), h.name("V"), states) + " at the disease-free state."
 
 
 def threshold(result: Analysis) -> Markup:
@@ -100,8 +95,7 @@ def _facts(point: Equilibrium, before: tuple[str, ...], model: ir.Model) -> Iter
         yield "eigenvalues", h.eigenvalues(point.eigenvalues)
     if before and point.formulas == before and before[0].endswith(" = 0"):
         yield "in general", "another root of the same equation"
-        return
-    if point.formulas:
+    elif point.formulas:
         yield "in general", lines(point.formulas)
     if point.stable_when and "never" in point.stable_when:
         yield "stable", "for no parameter values, to first order"

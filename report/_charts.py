@@ -1,4 +1,4 @@
-"""The smaller figures: elasticities of R0, rates against one quantity, and one quantity in every scenario."""
+"""The smaller figures: elasticities of R0, scenarios compared, an outbreak's peak, and rates against one quantity."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from ..analysis._case import Case
 from ..dsl._errors import EpiError, UsageError
 from . import _style as style
-from ._series import ranked_elasticities, total
+from ._series import ranked_elasticities, simulated, total
 
 if TYPE_CHECKING:
     from ..dsl import _ir as ir
@@ -44,10 +44,22 @@ def scenarios(runs: Mapping[str, "Run"], names: Sequence[str], ax: Axes | None =
     totals = {title: total(run, names) for title, run in runs.items()}
     ax = style.axes(ax)
     lines = [ax.plot(runs[title].t, totals[title], **style.line_style(at))[0] for at, title in enumerate(runs)]
-    ax.set(xlabel="$t$", ylabel=style.sum_label(names), xmargin=0)
+    ax.set(xlabel="$t$", xmargin=0)
+    style.set_ylabel(ax, style.sum_label(names))
     style.down_to_zero(ax)
     if len(runs) > 1:
         style.legend(ax, handles=lines, labels=[style.literal(title) for title in runs])
+    return ax
+
+
+def peaks(case: Case, name: str, span: tuple[float, float], ax: Axes) -> Axes:
+    """The greatest number of infected within the spec's time, as one value moves."""
+    values = np.linspace(*span, 62)[1:-1]  # a range may be open at its ends
+    heights = [total(simulated(case.with_values({name: value})), case.model.infected).max() for value in values]
+    ax.plot(values, heights, **style.line_style(0))
+    until = f"peak of {style.sum_label(case.model.infected)} until $t$ = {case.compiled.time[1]:g}"
+    ax.set(xlabel=style.label(name), ylabel=until, xlim=span)
+    style.down_to_zero(ax)
     return ax
 
 

@@ -27,10 +27,10 @@ STYLE = """
 .epi dl { display: flex; flex-wrap: wrap; align-items: baseline; gap: 0 1em; margin: .3em 0; }
 .epi dt { flex: none; width: 7em; float: none; opacity: .75; font-size: .92em; font-weight: normal; }
 .epi dd { flex: 1 1 18em; min-width: 0; float: none; margin: 0; }
-.epi dd div { margin: .3em 0; }
+.epi dd div { margin: .35em 0; }
 .epi .note { opacity: .75; font-size: .92em; }
-.epi code { overflow-wrap: anywhere; }
-.epi .badge { padding: .1em .5em; border-radius: .3em; box-decoration-break: clone; background: #8883; }
+.epi code { display: inline-block; max-width: 100%; overflow-wrap: anywhere; }
+.epi .badge { padding: .1em .5em; border-radius: .3em; display: inline-block; background: #8883; }
 .epi .badge.good { background: #0072b233; }
 .epi .badge.bad { background: #d55e0040; }
 """
@@ -104,6 +104,9 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Markup:
     """Cells are text, `Markup` or numbers; a column of numbers is aligned right."""
     rows = list(rows)
     kinds = ["number" * any(isinstance(row[at], int | float) for row in rows) for at in range(len(header))]
+
+    if len(header) > 2 and not header[-1]:
+        kinds[-1] += " remark"  # a narrow page gives it a line of its own
 
     def line(element: str, cells: Sequence[object]) -> Markup:
         shown = (number(cell) if isinstance(cell, int | float | complex) else cell or "" for cell in cells)

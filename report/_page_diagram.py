@@ -14,14 +14,15 @@ from ..analysis._threshold import Threshold
 from ..dsl import _ir as ir
 from ..dsl import _nodes as nodes
 from ..dsl._errors import EpiError
-from . import _diagram_view
+from . import _charts, _diagram_view
 from . import _html as h
-from ._page_parts import FailedError, figure, new_axes
+from ._page_parts import FailedError, figure, guarded, new_axes
 
 _MOST_CANDIDATES = 8
 _MOST_SURVEYED_STATES = 12
 _SECONDS_A_CANDIDATE = 10
 _SECONDS = 90
+_WITHOUT_INFECTION = ("disease-free", "extinct")
 _BRINGS_TO_ONE = "it brings R0 to 1"
 
 Span = tuple[float, float]
@@ -116,8 +117,20 @@ def _survey(case: Case, name: str) -> tuple[Span, int]:
 
 def _drawn(case: Case, vary: Spans) -> Markup:
     diagram = bifurcate(case, vary)
+    names, table = " and ".join(vary), Markup(_diagram_view.html(diagram))
+    if len(vary) == 1 and len(case.infected) and all(each.kind in _WITHOUT_INFECTION for each in diagram.branches):
+        ((name, span),) = vary.items()
+        caption = (
+            "No branch with infection was found in this range. The figure shows instead how high an outbreak peaks."
+        )
+        return (
+            guarded(
+                "The figure", lambda: figure(_charts.peaks(case, name, span, new_axes()), f"Peak by {name}", caption)
+            )
+            + table
+        )
     if not diagram.branches:
-        return Markup(_diagram_view.html(diagram))
+        return table
     ax = _diagram_view.plot(diagram, new_axes(3.5))
     ax.set_title("", loc="left")
-    return figure(ax, f"Bifurcation diagram in {' and '.join(vary)}") + Markup(_diagram_view.html(diagram))
+    return figure(ax, f"Bifurcation diagram in {names}") + table

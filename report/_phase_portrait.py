@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ..runtime._run import Run
 
 _GRID = 181
+_MANY_TURNS = 16  # a trajectory that winds more is drawn faint, or it would hide what it winds around
 _DASHED = (0, (4, 2))
 _MARKERS = {  # shape and filling
     "stable": ("o", style.INK),
@@ -115,6 +116,8 @@ def draw(
     for axis, name, (low, high) in zip("xyz", view.names, window, strict=False):
         room = 0.025 * (high - low) * (limits is None)
         ax.set(**{f"{axis}label": style.label(name), f"{axis}lim": (low - room, high + room)})
+    if len(window) == 2:
+        style.set_ylabel(ax, style.label(view.names[1]))
     entries: dict[str, Any] = {}
     if view.plane:
         entries |= _draw_field(ax, view.plane, view.names, window, any(point.continuum for point in equilibria))
@@ -122,7 +125,12 @@ def draw(
             if np.ptp(curve, axis=0).all():  # one along an axis is drawn already, as a nullcline
                 entries["separatrix"] = ax.plot(*curve.T, color=style.GREY, linewidth=1.1, linestyle="-.")[0]
     for path in paths:
-        entries["trajectory"] = ax.plot(*path.T, color=style.INK, linewidth=0.9, zorder=3)[0]
+        line = (
+            {"color": style.GREY, "linewidth": 0.5}
+            if _turns(path) > _MANY_TURNS
+            else {"color": style.INK, "linewidth": 0.9}
+        )
+        entries["trajectory"] = ax.plot(*path.T, **line, zorder=3)[0]
         entries["start"] = ax.plot(*path[:1].T, "D", color=style.ORANGE, markersize=4.5, zorder=5)[0]
         _draw_direction(ax, path, window)
     for stable, loop in loops:
@@ -228,6 +236,12 @@ def _draw_field(ax: Axes, plane: Plane, names: list[str], window: np.ndarray, co
                 title = f"{style.label(names[axis])} nullcline"
                 entries[title] = ax.plot(*curve.T, color=colour, linewidth=1.5, linestyle=("-", _DASHED)[axis])[0]
     return entries
+
+
+def _turns(path: np.ndarray) -> int:
+    """How often the first compartment turns back, not counting the solver's jitter."""
+    steps = np.diff(path[:, 0])
+    return np.count_nonzero(np.diff(np.sign(steps[np.abs(steps) > 1e-5 * np.ptp(path[:, 0])])))
 
 
 def _draw_direction(ax: Axes, path: np.ndarray, window: np.ndarray) -> None:

@@ -44,7 +44,7 @@ def plot(run: "Run", ax: "Axes | None" = None, columns: str | Sequence[str] | No
     else:
         style.down_to_zero(ax)
     if len(found) == 1:
-        ax.set_ylabel(style.label(*found) + (f", {remark}" if remark else ""))
+        style.set_ylabel(ax, style.label(*found) + (f", {remark}" if remark else ""))
     if len(ax.lines) > 1:
         style.legend(ax, title=remark or None, title_fontsize="small")
     return ax

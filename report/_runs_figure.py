@@ -39,7 +39,8 @@ def draw(runs: "Runs", quantity: str | None, ax: Axes | None) -> Axes:
                 _curves(ax, runs.t, values, varied)
             else:
                 _bands(ax, runs.t, values)
-            ax.set(xlabel="$t$", ylabel=label, xmargin=0)
+            ax.set(xlabel="$t$", xmargin=0)
+            style.set_ylabel(ax, label)
     if failed := np.count_nonzero(~runs.ok):
         ax.set_title(f"{failed:,} of {len(runs):,} runs failed and are left out", loc="left", fontsize="small")
     return ax
@@ -67,7 +68,7 @@ def _against_varied(varied: dict[str, np.ndarray], values: np.ndarray, label: st
         else:
             marks = ax.scatter(x, y, c=values, cmap=_COLOURS, **dots)
         ax.figure.colorbar(marks, ax=ax, label=label)
-        ax.set_ylabel(style.label(second))
+        style.set_ylabel(ax, style.label(second))
     else:
         ax.scatter(x, values, color=style.BLUE, **dots)
     return ax

@@ -1,6 +1,7 @@
 """What all figures share: colours, axes, labels and saving. Matplotlib's global settings are left alone."""
 
 import os
+import re
 import sys
 import threading
 import warnings
@@ -57,6 +58,12 @@ def tidy(ax: Axes) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_prop_cycle(color=COLOURS)
     return ax
+
+
+def set_ylabel(ax: Axes, text: str) -> None:
+    """A single symbol stands upright: on its side, an I looks like a dash."""
+    is_symbol = re.fullmatch(r"\$(\w|\\\w+ ?)(_\{.{1,3}\})?\$", text)
+    ax.set_ylabel(text, **({"rotation": 0, "ha": "right", "va": "center"} if is_symbol else {"rotation": 90}))
 
 
 def down_to_zero(ax: Axes) -> None:
