@@ -46,6 +46,11 @@ class Formulas:
         text, own = self._print(expression)
         return text if own >= level else f"({text})"
 
+    def terms(self, total: Expr) -> list[str]:
+        """The parts of a sum, each but the first with its sign."""
+        first, *rest = total.args
+        return [self(first, Level.PRODUCT), *map(self._added, rest)]
+
     def label(self, name: str) -> str:
         key = canonical(name)
         plain = key.isidentifier() and key not in self.taken and key not in RESERVED | {"pi", "inf", "R0"}
@@ -73,8 +78,7 @@ class Formulas:
             name = "pi" if expression is S.Pi else "inf"
             return f"{name}()" if name in self.taken else name, Level.ATOM
         if expression.is_Add:
-            first, *rest = expression.args
-            return "".join([self(first, Level.PRODUCT), *map(self._added, rest)]), Level.SUM
+            return "".join(self.terms(expression)), Level.SUM
         if (operand := negated(expression)) is not None:
             return f"-{self(operand, Level.POWER)}", Level.SIGNED
         if expression.is_Mul:

@@ -100,8 +100,15 @@ class _Printer:
         return f"{name}[{', '.join(map(self.binder, loops))}]" if loops else name
 
     def value(self, expression: Expr, loops: ir.Loops = (), indent: str = "") -> str:
-        """On one line; a long piecewise value gets a line for each case."""
+        """On one line; but a long sum is broken before its signs, and a long piecewise has a line for each case."""
         write = self.within(loops)
+        if expression.is_Add:
+            lines = [""]
+            for term in write.terms(expression):
+                if lines[-1] and len(lines[-1]) + len(term) > _WIDTH - 20:
+                    lines.append("")
+                lines[-1] += term
+            return f"\n{indent}   ".join(lines)
         text = write(expression)
         if not isinstance(expression, nodes.Cases) or (len(text) < _WIDTH - 30 and len(expression.args) == 3):
             return text
@@ -140,8 +147,8 @@ class _Printer:
             for side in (flow.sources, flow.targets)
         )
         head = self.head(flow.name or "", flow.loops)
-        rate = self.value(flow.rate, flow.loops, "  ") + _described(flow.description)
-        return [head and f"{head}:", f"{sources} -> {targets}".strip(), f"@ {rate}"]
+        rate = self.value(flow.rate, flow.loops, "  ")
+        return [head and f"{head}:", f"{sources} -> {targets}".strip(), f"@ {rate}", _described(flow.description)]
 
     def assignment(self, assignment: ir.Assignment, mark: str = "") -> str:
         target, write = assignment.target, self.within(assignment.loops)

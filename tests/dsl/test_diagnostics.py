@@ -99,8 +99,8 @@ def test_independent_errors_come_in_one_run_and_none_follows_from_another():
         }
         time 5 to 1
     """
-    found = [(one.line, one.code) for one in diagnostics_of(text, rest="")]
-    assert found == [(2, "E105"), (3, "E103"), (4, "E201"), (5, "E206"), (8, "E106"), (9, "E302"), (10, "E201"), (12, "E404")]  # fmt: skip
+    found = " ".join(f"{one.line}:{one.code}" for one in diagnostics_of(text, rest=""))
+    assert found == "2:E105 3:E103 4:E201 5:E206 8:E106 9:E302 10:E201 12:E404"
 
 
 def test_an_empty_spec_says_what_it_needs():

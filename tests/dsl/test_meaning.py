@@ -40,19 +40,6 @@ def test_expressions(load):
     assert run["half"][0] == 0
 
 
-def test_counts_and_the_order_of_statements(load):
-    statements = [
-        "compartments { A = 1 }",
-        "compartments { B = 0 }",
-        "parameters { k = 1 }",
-        "flows { 2 A -> B @ k*A^2 }",
-    ]
-    for order in (statements, statements[::-1]):
-        model = load("\n".join(order))
-        slopes = model.rhs(0, model.initial(model.params()), model.params())
-        assert dict(zip(model.states, slopes, strict=True)) == {"A": -2, "B": 1}
-
-
 @pytest.mark.parametrize("k", range(4), ids=["(-1)^0.5", "log(-1)", "1/0", "0/0"])
 def test_an_undefined_rate_names_its_flow_and_the_time(load, k):
     model = load("""

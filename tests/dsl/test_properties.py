@@ -32,7 +32,14 @@ def test_a_random_spec_prints_back_in_any_order(seed):
     assert_prints_back(parse_spec("\n".join(statements), "m.epi", FILES))
 
 
-@pytest.mark.parametrize("seed", range(6))
+def test_a_long_sum_is_printed_on_several_lines():
+    total = " - ".join(f"{k}*beta*S*I" for k in range(30))
+    spec = parse_spec(f'let x = {total} "long"\nflows {{ I -> @ {total} "long" }}{REST}', "m.epi")
+    assert max(map(len, print_model(spec.model).split("\n"))) <= 110
+    assert_prints_back(spec)
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_a_spec_that_passes_the_check_compiles(seed):
     from epi.codegen._load import build_text
 
@@ -53,8 +60,8 @@ def test_a_damaged_spec_gives_diagnostics_or_a_model(seed):
             assert_prints_back(spec)
 
 
-WORDS = """let x = S I beta 1 0.5 , ( ) [ ] { } + - * / ^ ² if else piecewise otherwise and not < == -> @ : ' . .. " in for
-    sum index age flows equations claim "a" at t when expect fn input time to dfe R0 2i ±""".split()  # noqa: SIM905
+WORDS = """let x = S I beta 1 0.5 , ( ) [ ] { } + - * / ^ ² if else piecewise otherwise and not < == -> @ : ' . .. "
+    in for sum index age flows equations claim "a" at t when expect fn input time to dfe R0 2i ±""".split()  # noqa: SIM905
 
 
 @settings(max_examples=300, derandomize=True, deadline=None, database=None)

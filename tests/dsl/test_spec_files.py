@@ -27,8 +27,14 @@ def test_encodings_and_line_ends(tmp_path, encoding, line_end):
 
 @pytest.mark.parametrize(
     ("file", "name"),
-    [("my-model v2", "my_model_v2"), ("2strain", "model_2strain"), ("lambda", "lambda_"), ("grippe é", "grippe_e"), ("流感", "model")],
-)  # fmt: skip
+    [
+        ("my-model v2", "my_model_v2"),
+        ("2strain", "model_2strain"),
+        ("lambda", "lambda_"),
+        ("grippe é", "grippe_e"),
+        ("流感", "model"),
+    ],
+)
 def test_the_name_defaults_to_the_files_stem_as_an_identifier(file, name):
     assert parse_spec(REST, f"{file}.epi").model.name == name
 

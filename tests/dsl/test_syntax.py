@@ -36,7 +36,8 @@ SAME = [
     ("let x ＝ min（S，I）", "let x = min(S, I)"),
     ("compartments { D = 0 }\nequations { D′ = I }", "compartments { D = 0 }\nequations { D' = I }"),
     ("parameters { ρ₁ = 1 }\nlet x = rho1 + ρ1", "parameters { ρ₁ = 1 }\nlet x = ρ₁ + ρ₁"),
-    ("parameters { mu = 1, Δ = 2 }\nlet x = µ + μ + ∆ + ß + Ι", "parameters { mu = 1, Δ = 2 }\nlet x = mu + mu + Δ + beta + I"),
+    ("parameters { mu = 1, Δ = 2 }\nlet x = µ + μ + ∆ + ß + Ι",
+     "parameters { mu = 1, Δ = 2 }\nlet x = mu + mu + Δ + beta + I"),
 ]  # fmt: skip
 
 
