@@ -133,6 +133,8 @@ class Lowering:
             return whole(int(expression.operands[0]))
         if isinstance(expression, nodes.Builtin):
             parts = [self._subscript(operand, scope) for operand in expression.operands]
+            if expression.name == "abs":
+                return subscripts.larger(parts[0], parts[0] * whole(-1))
             return reduce(_SUBSCRIPT_FUNCTIONS[expression.name], parts)
         parts = [self._subscript(operand, scope) for operand in expression.args]
         return reduce(operator.add if expression.is_Add else operator.mul, parts)

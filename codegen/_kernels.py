@@ -8,7 +8,7 @@ from ._expressions import Lowering, Scope, first_places, looping
 from ._graph import NAN, ONE, TIME, ZERO, Level, Node, Store, call, number, pick, walk
 from ._optimise import Hoister, gather_constants
 from ._subscripts import Counter, Subscript, extent, in_order
-from ._switches import Locked, Switch, Unlocked
+from ._switches import Locked, Settled, Switch, Unlocked
 
 _STEPS_FOR_A_CURVED_GUARD = 2000
 _STEPS_FOR_A_PULSE = 1000
@@ -39,6 +39,7 @@ def lower(model: ir.Model) -> Kernels:
     switches = list(locks.switches.values())
     guards = [switch.guard for switch in switches]
 
+    settled = Lowering(model, Settled(locks))
     defaults = Lowering(model, Unlocked(), defaults=True)
     columns = [_elements(unlocked, let.name, let.loops) for let in model.lets]
     columns += [_elements(unlocked, series.name, ()) for series in model.inputs]
@@ -56,7 +57,7 @@ def lower(model: ir.Model) -> Kernels:
             "hoist": hoist.stores,
             "column": _in_a_row(columns),
         },
-        events=[_assignments(unlocked, event.assignments) for event in model.events],
+        events=[_assignments(settled, event.assignments) for event in model.events],
         scenarios=[_assignments(unlocked, scenario.assignments) for scenario in model.scenarios],
         switches=switches,
         modes=locks.modes,
@@ -134,8 +135,9 @@ def _trigger(event: ir.Event, lowering: Lowering, locks: Locked) -> Node:
 
 def _fewest_steps(rhs: list[Store], guards: list[Store]) -> int:
     """Error control cannot see what lies between the stages of a step taken at rest, so time's sharp turns cap it."""
-    if any(node.level == Level.TIME for node in walk(store.value for store in guards)):
-        return _STEPS_FOR_A_CURVED_GUARD
+    for node in walk(store.value for store in guards):
+        if node.level == Level.TIME or (node.level == Level.STATE and node.detail in ("m_sin", "m_cos", "m_tan")):
+            return _STEPS_FOR_A_CURVED_GUARD
     for node in walk(store.value for store in rhs):
         inner = node.operands[1:] if node.op == "/" else node.operands
         if node.op == "/" or (node.op == "call" and node.detail.startswith("m_")):

@@ -1,9 +1,11 @@
 """From a spec to a model that runs. A spec that has been built before is not even parsed."""
 
+import gc
 import json
 import os
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -73,9 +75,10 @@ def build_text(text: str, path: StrPath, files: dict[str, bytes] | None = None) 
     with suppress(OSError, ValueError, LookupError, TypeError, TextError, Unusable):
         if built := _recall(record, Path(path), files):
             return built
-    from ..dsl._read import parse_spec
-    from ._build import build
-    from ._generate import generate
+    with _no_collection():
+        from ..dsl._read import parse_spec
+        from ._build import build
+        from ._generate import generate
 
     spec = parse_spec(text, path, files)
     sources, layout = generate(spec.model)
@@ -91,6 +94,18 @@ def build_text(text: str, path: StrPath, files: dict[str, bytes] | None = None) 
     with suppress(EpiError), replacing(record) as draft:  # without it, the next load is only slower
         draft.write_text(f"{_cache.digest(content)}\n{content}")
     return Built(Source(spec.text, Path(path), spec.files), layout, list(spec.warnings), folder, binary, extension)
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Importing SymPy makes no garbage, and looking for some takes a sixth of its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _recall(record: Path, path: Path, files: dict[str, bytes] | None) -> Built | None:

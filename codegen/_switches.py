@@ -33,7 +33,7 @@ class Switch:
 
 
 class Unlocked:
-    """For what is computed at one instant: columns, events' assignments, defaults."""
+    """For what is computed at one instant: columns, scenarios, defaults."""
 
     def sign(self, a: Node, b: Node, text: str) -> Node:
         if a.exact is not None and b.exact is not None:
@@ -85,3 +85,14 @@ class Locked(Unlocked):
             self.switches[kind, guard] = Switch(kind, Store(in_order(counters, self.modes), guard, counters), text)
             self.modes += extent(counters)
         return load("mode", self.switches[kind, guard].guard.place)
+
+
+class Settled(Unlocked):
+    """For events' assignments. They happen on an edge, so a comparison that is a switch is read as the solver set it."""
+
+    def __init__(self, locks: Locked) -> None:
+        self._locks = locks
+
+    def sign(self, a: Node, b: Node, text: str) -> Node:
+        watched = any(("SIGN", guard) in self._locks.switches for guard in (a - b, b - a))
+        return self._locks.sign(a, b, text) if watched else super().sign(a, b, text)

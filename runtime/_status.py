@@ -70,14 +70,14 @@ def report(layout: Layout, values: Sequence[float], *, warn: bool = True) -> Non
 def failure(layout: Layout, outcome: Outcome) -> SolveError:
     message = f"{layout.name} fails at t = {outcome.time:.7g}: {_cause(layout, outcome)}"
     if outcome.left >= 0:
-        message += f" Before that, {_leaving(layout, outcome)}."
+        message += f" Before that, {_leaving(layout, outcome)}; if it had only fallen below atol, lower atol."
     return SolveError(message, outcome.time)
 
 
 def departure(layout: Layout, outcome: Outcome) -> str:
     return (
         f"{_leaving(layout, outcome)}, and is not clamped. Make its outflows vanish with it, "
-        "or give it a range that allows this, such as `in (-inf, inf)`."
+        "or give it a range such as `in (-inf, inf)`; if it had only fallen below atol, lower atol."
     )
 
 

@@ -10,19 +10,15 @@ static inline const double *dense_rows(epi_run *run)
 }
 
 /* The first `count` states at a fraction s of the step. */
-static inline void interpolate_states(epi_run *run, double s, double *restrict z, size_t count)
+INLINE void interpolate_states(epi_run *run, double s, double *restrict z, size_t count)
 {
     const double *restrict d = dense_rows(run);
     const size_t n = run->size;
     const double r = 1 - s, sr = s * r;
-    if (METHODS[run->method].degree == 4)
-        for (size_t i = 0; i < count; i++)
-            z[i] = d[i] + s * d[n + i] + sr * (d[2 * n + i] + s * d[3 * n + i] + sr * d[4 * n + i]);
-    else
-        for (size_t i = 0; i < count; i++) {
-            const double high = d[4 * n + i] + s * d[5 * n + i] + sr * (d[6 * n + i] + s * d[7 * n + i]);
-            z[i] = d[i] + s * d[n + i] + sr * (d[2 * n + i] + s * d[3 * n + i] + sr * high);
-        }
+#define CUBIC_AND(high) z[i] = d[i] + s * d[n + i] + sr * (d[2 * n + i] + s * d[3 * n + i] + sr * (high))
+    if (METHODS[run->method].degree == 4) EACH(i, count, CUBIC_AND(d[4 * n + i]));
+    else EACH(i, count, CUBIC_AND(d[4 * n + i] + s * d[5 * n + i] + sr * (d[6 * n + i] + s * d[7 * n + i])));
+#undef CUBIC_AND
 }
 
 /* Never inlined: a crossing must be on the same side of its edge, to the last bit, wherever it is computed. */

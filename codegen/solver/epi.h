@@ -99,6 +99,7 @@ typedef struct {
     const int64_t *held;            /* the parameters that events set */
     int (*interrupted)(void *);
     void *context;
+    double most_steps;
 } epi_job;
 
 /* All doubles, so that NumPy sees a row. `left` is the first state to leave its range, or -1. */

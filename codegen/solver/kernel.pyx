@@ -42,6 +42,7 @@ cdef extern from "epi.h" nogil:
         const int64_t *held
         int (*interrupted)(void *) noexcept nogil
         void *context
+        double most_steps
     ctypedef struct epi_outcome:
         double status, time, culprit, left, left_time, steps, stiff_steps
     ctypedef struct epi_sweep:
@@ -70,7 +71,7 @@ cdef extern from "epi.h" nogil:
 
 cdef size_t n = MODEL.states, m = MODEL.parameters
 cdef double ROOT_SLACK = 1e-6  # outside a run there is no tolerance to take it from
-cdef double LARGEST_OUTPUT = 2e9
+cdef double LARGEST_OUTPUT = 2e9, MOST_STEPS = 2e7
 
 
 cdef inline double *data(object array) noexcept:
@@ -304,7 +305,7 @@ cdef class Kernel:
             raise UsageError(f"max_step must be positive, and is {max_step}")
         job.settings = epi_job(start, end, rtol, atol, max_step, method, count, 0, 0, 0, len(self.held), n, t,
                                data(self.low), data(self.high), NULL, NULL, <int64_t *>data(self.held), interrupted,
-                               <void *>job)
+                               <void *>job, MOST_STEPS)
         return job
 
 
@@ -330,6 +331,14 @@ cdef class Job:
     cdef object error
     cdef readonly object times
     cdef public bint cancelled
+
+    @property
+    def most_steps(self):
+        return self.settings.most_steps
+
+    @most_steps.setter
+    def most_steps(self, double count):
+        self.settings.most_steps = count
 
     cdef object rows(self, const epi_job *job):
         cdef size_t width = job.kept + job.held_count * (1 + job.directions)

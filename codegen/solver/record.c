@@ -57,12 +57,8 @@ static double depth_within_step(epi_run *run, double fraction, const void *state
     return depth_in_range(run, row_of(run, EPI_STAGE), *(const size_t *)state);
 }
 
-/* `fraction` is 0 at an instant, where there is no step to search. */
-static inline void check_range(epi_run *run, const double *y, double fraction)
+static __attribute__((noinline)) void note_departure(epi_run *run, const double *y, double fraction)
 {
-    int outside = 0;
-    for (size_t i = 0; i < MODEL.states; i++) outside |= depth_in_range(run, y, i) < -run->slack;
-    if (!outside) return;
     run->outcome.left_time = INFINITY;
     for (size_t i = 0; i < MODEL.states; i++) {
         const double before = depth_in_range(run, row_of(run, EPI_NOW), i), after = depth_in_range(run, y, i);
@@ -74,8 +70,22 @@ static inline void check_range(epi_run *run, const double *y, double fraction)
     run->slack = INFINITY;
 }
 
+/* `fraction` is 0 at an instant, where there is no step to search. */
+INLINE void check_range(epi_run *run, const double *y, double fraction)
+{
+    const double *low = run->job->low, *high = run->job->high, least = -run->slack;
+    int64_t outside = 0;
+    size_t i = 0;
+    for (const size_t whole = MODEL.states & ~(size_t)7; i < whole; i = whole) {
+#pragma omp simd reduction(| : outside)
+        for (size_t j = 0; j < whole; j++) outside |= smaller(y[j] - low[j], high[j] - y[j]) < least;
+    }
+    for (; i < MODEL.states; i++) outside |= depth_in_range(run, y, i) < least;
+    if (outside) note_departure(run, y, fraction);
+}
+
 /* The step, as far as `fraction`, with the rows before `until`. */
-void epi_record_step(epi_run *run, double fraction, double until)
+INLINE void record_step(epi_run *run, double fraction, double until)
 {
     const epi_job *job = run->job;
     if (run->next_row < job->time_count && job->times[run->next_row] < until) {

@@ -114,7 +114,7 @@ static inline int advance(epi_run *run, double reached)
         epi_interpolate(run, fraction, row_of(run, EPI_NEXT), row_of(run, EPI_SLOPES + METHODS[run->method].last));
     }
     const int pauses = crossed != NONE || reached >= run->stop;
-    epi_record_step(run, fraction, pauses ? reached - blur(reached) : reached);
+    record_step(run, fraction, pauses ? reached - blur(reached) : reached);
     copy(row_of(run, EPI_NOW), row_of(run, EPI_NEXT), run->size);
     run->t = reached;
     if (pauses) {
@@ -128,7 +128,7 @@ static inline int advance(epi_run *run, double reached)
     return pauses;
 }
 
-static void count_step(epi_run *run)
+INLINE void count_step(epi_run *run)
 {
     const epi_job *job = run->job;
     const double cost = 10 * (MODEL.cost + 20) * (1 + job->directions);
@@ -137,7 +137,7 @@ static void count_step(epi_run *run)
         run->effort = 0;
         if (job->interrupted(job->context)) fail(run, EPI_INTERRUPTED, 0);
     }
-    if (++run->outcome.steps > 2e5 && (run->outcome.steps > 2e7 || run->outcome.steps * cost > 2e11))
+    if (++run->outcome.steps > job->most_steps || (run->outcome.steps > 2e5 && run->outcome.steps * cost > 2e11))
         fail(run, EPI_TOO_MANY_STEPS, 0);
 }
 

@@ -48,6 +48,13 @@ struct epi_run {
 static inline double *row_of(const epi_run *run, int row) { return run->work + row * run->size; }
 static inline double *modes_in(double *c) { return c + MODEL.parameters + 1; }
 
+/* A loop over states: plain for a few of them, and in vectors for many. */
+#define EACH(i, count, statement)                                               \
+    do {                                                                        \
+        if ((count) < 8) for (size_t i = 0; i < (count); i++) statement;        \
+        else _Pragma("omp simd") for (size_t i = 0; i < (count); i++) statement; \
+    } while (0)
+
 /* A loop, since these arrays are mostly too short to pay for a call of memcpy. */
 static inline void copy(double *restrict to, const double *restrict from, size_t count)
 {
@@ -79,7 +86,6 @@ typedef double epi_curve(epi_run *run, double fraction, const void *about);
 void epi_interpolate(epi_run *run, double fraction, double *z, double *slope);
 double epi_first_negative(epi_run *run, epi_curve *curve, const void *about, double before, double end, double after);
 /* record.c */
-void epi_record_step(epi_run *run, double fraction, double until);
 void epi_record_instant(epi_run *run, int rows_too);
 /* switches.c */
 void epi_settle(epi_run *run, int side, size_t on_edge, int starting);

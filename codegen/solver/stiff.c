@@ -185,8 +185,10 @@ void epi_review_stiffness(epi_run *run)
         if (stiff ? strain < 0.5 : strain > 0.4) {
             epi_use_method(run, stiff ? run->explicit_method : EPI_ROSENBROCK);
             run->memory = -13;
+            if (stiff) run->review_gap = smaller(2 * run->review_gap, 2000); /* it did not pay, so try it less often */
         }
-        run->review_gap = smaller(1.25 * run->review_gap, 200);
+        if (run->review_gap < 200) run->review_gap *= 1.25;
     }
-    run->review = run->outcome.steps + run->review_gap;
+    const int on_trial = !stiff && run->method == EPI_ROSENBROCK;
+    run->review = run->outcome.steps + (on_trial ? 10 : run->review_gap);
 }

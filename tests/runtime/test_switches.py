@@ -98,3 +98,13 @@ def test_inputs_are_integrated_exactly(tmp_path):
     run = epi.load(tmp_path / "inputs.epi").simulate([1.5, 10])
     assert_allclose(run.y, [[0.5, 0], [2 + 0.502 + 0.501 + 2 * 7.998, 1.004 + 2 * 7.998]], atol=1e-9)
     assert_allclose([run["ramp"], run["stairs"]], [[2, 2], [0, 2]])
+
+
+def test_an_assignment_sees_its_own_trigger_as_true(load):
+    m = load("compartments { x = 0 }\nequations { x' = 0 }\nwhenever t > 1 { x = 1 if t > 1 else 2 }")
+    assert m.simulate([2])["x"] == [1]
+
+
+def test_a_guard_that_oscillates_while_the_state_is_simple(load):
+    m = load("compartments { x = 0, clock = 0 }\nequations { clock' = 1, x' = 1 if sin(clock) > 0.99 else 0 }")
+    assert m.simulate([1000])["x"] == pytest.approx([159 * 2 * math.acos(0.99)])
