@@ -12,6 +12,7 @@ from pathlib import Path
 
 from _timing import EPI, duration, race, table, target
 from _workloads import WORKLOADS
+from pyarrow import parquet
 
 import epi
 
@@ -76,6 +77,8 @@ def runs(folder: Path) -> None:
     costs = {
         (kind, count): sweep(count, folder / f"runs.{kind}") for kind in ("csv", "parquet") for count in (10**6, 10**7)
     }
+    with (folder / "runs.csv").open("rb") as file:
+        assert sum(1 for _ in file) == 1 + 10**7 == 1 + parquet.read_metadata(folder / "runs.parquet").num_rows
     rows = [
         (f"{count:,} to {kind}", duration(seconds), f"{size:.0f} MB")
         for (kind, count), (seconds, size) in costs.items()
@@ -97,7 +100,7 @@ def states(folder: Path) -> None:
     rows.append(("epi simulate, 10,000 states, with compiling", duration(seconds), f"{megabytes:.0f} MB"))
     table(["SEIR in a row of patches", "time", "peak memory"], rows)
     target("compiling 1,000 states against 64", times["1000"] / times["64"], at_most=2)
-    target("simulating 10,000 states", megabytes, at_most=1000, unit=" MB")
+    target("simulating 10,000 states", megabytes / 1000, at_most=1, unit=" GB")
 
 
 def tenfold(folder: Path) -> None:
