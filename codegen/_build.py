@@ -37,7 +37,8 @@ def build(name: str, sources: dict[str, str]) -> tuple[Path, dict[str, Any]]:
             binary = json.loads((entry / "binary.json").read_bytes())
     except OSError as error:
         raise EpiError(
-            f"cannot build in {entry.parent}: {error.strerror}. Free some disk space, or set EPI_CACHE_DIR to another folder."
+            f"cannot build in {entry.parent}: {error.strerror}. "
+            "Free some disk space, or set EPI_CACHE_DIR to another folder."
         ) from error
     return entry, binary
 

@@ -66,8 +66,8 @@ def shelf(kind: str) -> Path:
 def spare_shelf(kind: str, root: Path, reason: str) -> Path:
     path = _spare(root) / kind
     if not any(_spare(root).iterdir()):
-        message = f"cannot use the build cache {root} ({reason}), so this build is not kept; set EPI_CACHE_DIR to a folder of your own"
-        warnings.warn(message, EpiWarning, stacklevel=2)
+        message = f"cannot use the build cache {root} ({reason}), so this build is not kept"
+        warnings.warn(f"{message}; set EPI_CACHE_DIR to a folder of your own", EpiWarning, stacklevel=2)
     path.mkdir(exist_ok=True)
     return path
 

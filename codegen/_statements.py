@@ -78,7 +78,7 @@ class _Writer:
         elif node.op in ("table", "list"):
             self._fill(node)
         else:
-            text, binding = self._texts[node] = self._expression(node)
+            text, _ = self._texts[node] = self._expression(node)
             if node.operands and node.op != "at":
                 self._cost += repeats * (10 if node.op == "call" and node.detail.startswith("m_") else 1)
                 outside_its_loop = not node.counters and node in self._in_loops

@@ -88,7 +88,7 @@ class Locked(Unlocked):
 
 
 class Settled(Unlocked):
-    """For events' assignments. They happen on an edge, so a comparison that is a switch is read as the solver set it."""
+    """For events' assignments. They happen on an edge, so a comparison that is a switch keeps the solver's mode."""
 
     def __init__(self, locks: Locked) -> None:
         self._locks = locks

@@ -82,7 +82,11 @@ def test_a_package_can_be_moved_and_needs_only_numpy(package, tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "reason"),
-    [({"features": ["AVX9000"]}, "a CPU with AVX9000"), ({"platform": "x"}, "another Python"), ({"checksum": 0}, "damaged")],
+    [
+        ({"features": ["AVX9000"]}, "a CPU with AVX9000"),
+        ({"platform": "x"}, "another Python"),
+        ({"checksum": 0}, "damaged"),
+    ],
 )
 def test_a_package_that_cannot_run_says_how_to_rebuild_it(package, tmp_path, change, reason):
     manifest = json.loads((package / MANIFEST).read_text())
@@ -116,7 +120,9 @@ def test_a_missing_compiler(spec, cache, monkeypatch):
 
 
 def test_six_compiles_at_once(spec, cache, tmp_path):
-    command = "from epi.codegen import _load, _package; _package.write_package(_load.build_file('decay.epi'), 'generated')"
+    command = (
+        "from epi.codegen import _load, _package; _package.write_package(_load.build_file('decay.epi'), 'generated')"
+    )
     for process in [start(f"{command}; {LOAD}", tmp_path) for _ in range(6)]:
         assert_decays(process)
     assert_decays(start(IMPORT, tmp_path))
@@ -161,7 +167,9 @@ def test_the_cache_is_private(tmp_path, monkeypatch):
         assert _cache.shelf("models") != own
 
 
-@pytest.mark.parametrize("call", ["simulate([1e7], max_step=0.5)", "sweep({'g': [1]*999}, [1e7], max_step=0.5, threads=2)"])
+@pytest.mark.parametrize(
+    "call", ["simulate([1e7], max_step=0.5)", "sweep({'g': [1]*999}, [1e7], max_step=0.5, threads=2)"]
+)
 def test_ctrl_c_stops_a_run(spec, tmp_path, call):
     epi.load(spec)
     alarm = "import signal; signal.signal(signal.SIGALRM, signal.default_int_handler); signal.setitimer(0, 0.1)"

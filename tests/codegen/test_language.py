@@ -52,7 +52,12 @@ def test_arithmetic_and_names(load):
 
 @pytest.mark.parametrize(
     ("params", "initial", "flow"),
-    [({"a": -1}, {}, "power"), ({"b": -1}, {}, "logarithm"), ({"c": 0}, {}, "quotient"), ({}, {"S": 0, "I": 0}, "infection")],
+    [
+        ({"a": -1}, {}, "power"),
+        ({"b": -1}, {}, "logarithm"),
+        ({"c": 0}, {}, "quotient"),
+        ({}, {"S": 0, "I": 0}, "infection"),
+    ],
 )
 def test_an_undefined_rate_names_its_flow_and_time(load, params, initial, flow):
     m = load(UNDEFINED)

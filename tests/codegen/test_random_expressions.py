@@ -62,12 +62,17 @@ def expressions(depth):
 def test_values_and_derivatives(load, cases):
     states = ", ".join(f"z{i} = 0" for i in range(COUNT))
     equations = ", ".join(f"z{i}' = {text}" for i, (text, _) in enumerate(cases))
-    m = load(f"parameters {{ a = 1 }}\ncompartments {{ x = 1, y = 1, {states} }}\nequations {{ x' = 0, y' = 0, {equations} }}")
+    m = load(f"""parameters {{ a = 1 }}
+                 compartments {{ x = 1, y = 1, {states} }}
+                 equations {{ x' = 0, y' = 0, {equations} }}""")
     for x, y, t, a in POINTS:
         arguments = t, [x, y] + [0] * COUNT, m.params(a=a)
         rhs, jacobian = m.rhs(*arguments)[2:], m.jacobian(*arguments)[2:, :2]
         for (text, function), value, slopes in zip(cases, rhs, jacobian, strict=True):
             with mpmath.workdps(40):
                 point = [mpmath.mpf(v) for v in (x, y, t, a)]
-                exact = [mpmath.diff(lambda *v, f=function: f(v), point, (*order, 0, 0)) for order in ((0, 0), (1, 0), (0, 1))]
+                exact = [
+                    mpmath.diff(lambda *v, f=function: f(v), point, (*order, 0, 0))
+                    for order in ((0, 0), (1, 0), (0, 1))
+                ]
             assert [value, *slopes] == pytest.approx([float(v) for v in exact], rel=1e-9, abs=1e-11), text

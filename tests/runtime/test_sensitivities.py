@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 JUMPS = """
-parameters { beta = 0.5, gamma = 0.2, N = 100, seeds = N/50, lockdown = 10.3, cut = 0.6, alarm = 12, dose = 0.1, end = 20.6 }
+parameters { beta = 0.5, gamma = 0.2, N = 100, seeds = N/50,
+             lockdown = 10.3, cut = 0.6, alarm = 12, dose = 0.1, end = 20.6 }
 compartments { S = N - seeds, I = seeds, R = 0 }
 let burden = beta*I
 flows {

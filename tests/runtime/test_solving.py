@@ -46,7 +46,9 @@ def test_order_of_convergence(load, method, order, step):
 def test_default_accuracy_between_steps(bundled, name):
     m = bundled(name)
     run = m.simulate(np.linspace(*m.time, 1001))
-    exact = solve_ivp(m.rhs, m.time, m.initial(), "LSODA", run.t, args=(m.params(),), jac=m.jacobian, rtol=1e-12, atol=1e-14).y.T
+    exact = solve_ivp(
+        m.rhs, m.time, m.initial(), "LSODA", run.t, args=(m.params(),), jac=m.jacobian, rtol=1e-12, atol=1e-14
+    ).y.T
     assert np.max(abs(run.y - exact) / np.maximum(abs(exact), 1e-3 * exact.max(axis=0))) < 1e-6
 
 

@@ -78,7 +78,8 @@ def test_a_table_has_a_row_for_each_run_and_time(load):
 def test_vector_functions_against_numpy(load):
     m = load("""
         parameters { p = 1 }
-        compartments { x = 1 in (-inf, inf), a = 0, b = 0 in (-inf, inf), c = 0, d = 0 in (-inf, inf), e = 0 in (-inf, inf) }
+        compartments { x = 1 in (-inf, inf), a = 0, b = 0 in (-inf, inf), c = 0,
+                       d = 0 in (-inf, inf), e = 0 in (-inf, inf) }
         equations { x' = 0, a' = exp(-abs(x)), b' = log(abs(x)), c' = abs(x)^p, d' = sin(x), e' = cos(x) }""")
     rng = np.random.default_rng(0)
     x, p = rng.choice([-1, 1], 2000) * 10 ** rng.uniform(-9, 8, 2000), rng.uniform(-4, 4, 2000)
