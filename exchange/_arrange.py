@@ -15,13 +15,19 @@ _FUNCTION_NAMES = {"Abs": "abs", "Min": "min", "Max": "max", "Mod": "mod", "ceil
 
 def author_order(model: ir.Model) -> list[str]:
     """Parameters in the order in which the rates first mention them, then compartments and lets."""
-    rates = [flow.rate for flow in model.flows] + [each.value for each in (*model.equations, *model.lets)]
+    rates = [flow.rate for flow in model.flows] + [
+        each.value for group in (model.equations, model.lets) for each in group
+    ]
     parts = (part for rate in rates for part in sympy.preorder_traversal(rate))
     parameters = dict.fromkeys(each.name for each in model.parameters)
     mentioned = [
         part.name for part in parts if isinstance(part, sympy.Symbol | nodes.Element) and part.name in parameters
     ]
-    return list(dict.fromkeys([*mentioned, *parameters, *(each.name for each in (*model.compartments, *model.lets))]))
+    return list(
+        dict.fromkeys(
+            [*mentioned, *parameters, *(each.name for group in (model.compartments, model.lets) for each in group)]
+        )
+    )
 
 
 def arranged(expression: Expr, order: Sequence[str] = ()) -> Expr:

@@ -1,4 +1,4 @@
-"""The differential equations that a model's flows stand for, with terms in the order written and strata kept as indices."""
+"""The differential equations that flows stand for, with terms in the order written and strata kept as indices."""
 
 import itertools
 from collections.abc import Iterator
@@ -77,9 +77,10 @@ def _element(name: str, loops: ir.Loops) -> Expr:
 
 def _fresh_variables(model: ir.Model, taken: set[str], index: ir.Index | None = None) -> Iterator[sympy.Symbol]:
     """First those that the spec itself uses for the index."""
-    loops = (loop for each in (*model.compartments, *model.flows, *model.lets) for loop in each.loops)
+    indexed: list[ir.Quantity | ir.Flow | ir.Let] = [*model.compartments, *model.flows, *model.lets]
+    loops = (loop for each in indexed for loop in each.loops)
     usual = (loop.variable.name for loop in loops if loop.index == index and loop.variable.name[0] != "#")
-    declared = {each.name for each in (*model.compartments, *model.parameters, *model.lets, *model.inputs)}
+    declared = {each.name for group in (indexed, model.parameters, model.inputs) for each in group}
     names = itertools.chain(usual, "ijklmn", (f"i{number}" for number in itertools.count(1)))
     return (nodes.symbol(name) for name in names if name not in taken | declared)
 

@@ -114,6 +114,9 @@ def fraction(top: Box, bottom: Box) -> Box:
 def raised(base: Box, exponent: Box) -> Box:
     tex = f"{{{base.tex}}}" if "^" in base.tex else base.tex
     width = base.width + 0.7 * exponent.width
+    if base.mathml.startswith("<msub>"):  # the exponent stands above the subscript
+        both = base.mathml.removeprefix("<msub>").removesuffix("</msub>") + exponent.mathml
+        return Box(f"{tex}^{{{exponent.tex}}}", f"<msubsup>{both}</msubsup>", width)
     return Box(f"{tex}^{{{exponent.tex}}}", f"<msup>{base.mathml}{exponent.mathml}</msup>", width, base.tall)
 
 

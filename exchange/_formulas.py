@@ -87,7 +87,8 @@ def definitions(model: ir.Model) -> tuple[list[Formula], list[Formula]]:
                 bodies.append(function.body)
     needed: list[Formula] = []
     others: list[Formula] = []
-    for each in sorted((*model.lets, *model.functions), key=lambda each: each.place.line):
+    declared: list[ir.Let | ir.Function] = [*model.lets, *model.functions]
+    for each in sorted(declared, key=lambda each: each.place.line):
         if isinstance(each, ir.Let):
             formula = Formula(_subject(model, each), written(model, each.value), each.description)
         else:
@@ -164,7 +165,7 @@ def matrix(name: str, cells: Any, typeset_cell: Callable[[Any], list[Box]], widt
         return boxes.matrix([[shown[i, j] for j in range(len(line))] for i, line in enumerate(cells)])
 
     if len(cells) <= _MOST_COLUMNS:
-        apart = []
+        apart: list[tuple[int, int]] = []
         for at in sorted(shown, key=lambda at: -shown[at].width):
             if whole().width <= width:
                 return [

@@ -1,4 +1,4 @@
-"""The arrows of a flow diagram. A stratified compartment is one box; equations are read as the flows that they balance."""
+"""The arrows of a flow diagram. A stratified compartment is one box; equations are read as flows."""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -77,8 +77,9 @@ def _inferred(model: ir.Model) -> list[Arrow]:
         if len(rest) == len(whole) > 1:  # nothing was gained by multiplying it out
             minus, above, below = split_product(origin)
             rest = [replace(rest[0], gain=not minus, size=nodes.multiply(*above, *map(nodes.reciprocal, below)))]
-        ends = ((), (target.name,))
-        result += [_arrow(*(ends if term.gain else ends[::-1]), term.size) for term in rest if term.value != 0]
+        for term in (term for term in rest if term.value != 0):
+            own = (target.name,)
+            result.append(_arrow((), own, term.size) if term.gain else _arrow(own, (), term.size))
     return result
 
 

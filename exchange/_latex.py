@@ -102,7 +102,7 @@ def _reproduction(case: "Case") -> Iterator[str]:
     R0 = (analysis.frozen or analysis).R0
     yield r"\subsection*{Basic reproduction number}"
     if analysis.frozen:
-        yield "The model depends on time. What follows holds time at its start, and is no threshold of the model itself."
+        yield "The model depends on time. What follows holds time at its start, and is no threshold of the model."
     matrices, whole = formulas.reproduction_formulas(R0, case.model, _LINE)
     if matrices:
         infected = _inline(boxes.listed([boxes.name(state)] for state in R0.infected))

@@ -48,7 +48,7 @@ def reproduction(result: Analysis, listed: bool = True) -> Markup:
 def _method(number: R0, shown: bool) -> Markup:
     inverse = boxes.raised(boxes.letter("V"), boxes.row(boxes.number(-1)))
     product = h.formula("F", [inverse])
-    states = h.join(map(h.name, number.infected), ", ") if shown else f"{len(number.infected)} infected states"
+    states = h.names(number.infected) if shown else f"{len(number.infected)} infected states"
     sentence = "It is the spectral radius of {}, where {} holds the new infections and {} the transitions of {}"
     return Markup(sentence).format(product, h.name("F"), h.name("V"), states) + " at the disease-free state."
 
@@ -112,10 +112,12 @@ def _caution(result: Analysis) -> Markup:
 def _state(state: Mapping[str, float]) -> Markup:
     def name(label: str) -> boxes.Box:
         total = re.fullmatch(r"sum\((.*)\)", label)
-        return boxes.row([boxes.mark("∑"), boxes.name(total[1])]) if total else boxes.name(label)
+        return boxes.row([boxes.word("Σ"), boxes.name(total[1])]) if total else boxes.name(label)
 
     pairs = view.shown_state(dict(state)).items()
-    return h.join((h.formula([name(label)], "=", float(value)) for label, value in pairs), ", ")
+    return h.formula(
+        boxes.listed([boxes.row([name(label), boxes.operator("="), *boxes.number(x)])] for label, x in pairs)
+    )
 
 
 def _stated(text: str, model: ir.Model) -> Markup:

@@ -43,8 +43,8 @@ def draw(model: ir.Model, ax: Axes | None = None, *, shown: bool = True) -> Axes
             continue
         edge, fill = (style.VERMILION, "#FBE6D6") if name in model.infected else (style.BLUE, "#E1EEF6")
         corner = box.centre - box.size / 2
-        shape = {"boxstyle": "round,pad=0,rounding_size=5", "edgecolor": edge, "facecolor": fill, "linewidth": 1.2}
-        ax.add_patch(FancyBboxPatch((corner.real, corner.imag), box.size.real, box.size.imag, **shape))
+        shape = FancyBboxPatch((corner.real, corner.imag), box.size.real, box.size.imag, "round,pad=0,rounding_size=5")
+        ax.add_patch(shape).set(edgecolor=edge, facecolor=fill, linewidth=1.2)
         _write(ax, names[name], box)
     for link, arrow in layout.arrows.items():
         _draw_arrow(ax, arrow, headed=link[1] in names or link[1] == OUTSIDE)
@@ -59,8 +59,8 @@ def arrange(model: ir.Model) -> tuple[Layout, dict[str, Path], dict[Link, Path]]
     junctions = sorted({end for link in links for end in link if " " in end})
     if len(model.compartments) + len(junctions) > _MOST_BOXES or len(links) > _MOST_LINKS:
         raise EpiError(
-            f"{model.name} has too many compartments or flows to draw (the limits are {_MOST_BOXES} boxes and junctions, "
-            f"and {_MOST_LINKS} arrows). `epi export --to dot` writes the diagram for Graphviz."
+            f"{model.name} is too large to draw: the limits are {_MOST_BOXES} boxes and junctions, and {_MOST_LINKS} "
+            "arrows. `epi export --to dot` writes the diagram for Graphviz."
         )
     names = {}
     for compartment in model.compartments:

@@ -62,7 +62,7 @@ class Layout:
                 hits += sum(other.holds(arrow, _APART).any() for other in self.labels.values())
                 hits += (abs(others[:, None] - arrow[::10]) < 5).any()
             if hits < least:
-                least, best = hits, (arrow, label)
+                least, best = float(hits), (arrow, label)
             if not hits:
                 break
         self.arrows[link], self.labels[link] = best

@@ -38,7 +38,7 @@ STYLE_ELEMENT = f"<style>{STYLE}</style>"
 
 
 def join(parts: Iterable[object], separator: str = "") -> Markup:
-    return escape(separator).join(parts)
+    return escape(separator).join(map(escape, parts))
 
 
 def tag(element: str, *content: object, kind: str = "") -> Markup:
@@ -100,13 +100,13 @@ def number(value: complex, significant: int = 6) -> Markup:
     return Markup((f"{mantissa}×10<sup>{int(exponent)}</sup>" if exponent else mantissa).replace("-", "−"))
 
 
-def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Markup:
-    """Cells are text, `Markup` or numbers; a column of numbers is aligned right."""
+def table(header: Sequence[object], rows: Iterable[Sequence[object]], remarks: bool = False) -> Markup:
+    """Cells are text, `Markup` or numbers. A last column of `remarks`, or with no title, wraps below on a phone."""
     rows = list(rows)
     kinds = ["number" * any(isinstance(row[at], int | float) for row in rows) for at in range(len(header))]
 
-    if len(header) > 2 and not header[-1]:
-        kinds[-1] += " remark"  # a narrow page gives it a line of its own
+    if remarks or (len(header) > 2 and not header[-1]):
+        kinds[-1] += " remark"
 
     def line(element: str, cells: Sequence[object]) -> Markup:
         shown = (number(cell) if isinstance(cell, int | float | complex) else cell or "" for cell in cells)
@@ -119,6 +119,10 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Markup:
 def name(text: str) -> Markup:
     """The name of a compartment or parameter, typeset."""
     return Markup(f"<math>{boxes.name(text).mathml}</math>")
+
+
+def names(texts: Iterable[str]) -> Markup:
+    return formula(boxes.listed([boxes.name(text)] for text in texts))
 
 
 def formula(*parts: Any, order: Sequence[str] = (), written: bool = False) -> Markup:

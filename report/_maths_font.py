@@ -4,6 +4,7 @@ import base64
 import io
 import logging
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib
@@ -24,7 +25,7 @@ def font_faces(page: str) -> Markup:
     return Markup("\n").join(_face(*face, letters) for face, letters in zip(_FACES.items(), wanted, strict=True))
 
 
-def _face(family: str, file: str, letters: "list[int] | range") -> Markup:
+def _face(family: str, file: str, letters: Sequence[int]) -> Markup:
     logging.getLogger("fontTools.subset").setLevel(logging.ERROR)
     font, buffer = TTFont(Path(matplotlib.get_data_path(), "fonts", "ttf", file), recalcTimestamp=False), io.BytesIO()
     subsetter = subset.Subsetter(subset.Options(hinting=False, layout_features=[], name_IDs=["*"]))

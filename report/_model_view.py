@@ -70,7 +70,7 @@ def flows(model: ir.Model) -> Markup:
 def _described(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> Markup:
     """A table whose last column, the spec's descriptions, is left out where it is empty."""
     header = [*titles, "Meaning"] if any(row[-1] for row in rows) else titles
-    return h.table(header, (row[: len(header)] for row in rows)) if rows else Markup()
+    return h.table(header, (row[: len(header)] for row in rows), len(header) > len(titles)) if rows else Markup()
 
 
 def values(case: Case) -> Markup:

@@ -111,8 +111,7 @@ class _Sections:
         states = self.case.compiled.states
         if len(states) > _MOST_JACOBIAN_STATES or not (formulas := jacobian_formulas(self.case, _WIDEST_JACOBIAN)):
             return Markup()
-        order = h.join(map(h.name, states), ", ")
-        lead = h.tag("p", "Rows and columns are in the order ", order, "; an entry that is not given is 0.")
+        lead = h.tag("p", "Rows and columns are in the order ", h.names(states), "; an entry that is not given is 0.")
         return h.details("The Jacobian", lead, *(h.equation(each.whole) for each in formulas))
 
     def _reproduction(self) -> Markup:

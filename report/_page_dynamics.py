@@ -50,7 +50,7 @@ class Dynamics:
         for title in list(self.cases)[:_MOST_PORTRAITS]:
             self.say(f"cycles: {title}")
             found.setdefault(guarded("The search for cycles", self._cycles, title), []).append(title)
-        if len(self.cases) == 1:
+        if len(self.cases) == 1 or (len(found) == 1 and not self.orbits):
             return h.join(found)
         parts = {h.tag("h3", ", ".join(titles)) + part: titles[0] in self.barren for part, titles in found.items()}
         folded = [part for part, barren in parts.items() if barren]

@@ -79,12 +79,12 @@ def _legend_below(ax: Axes) -> None:
     """In as many columns as the figure's width holds."""
     if (beside := ax.get_legend()) is None:
         return
-    handles, labels = beside.legend_handles, [text.get_text() for text in beside.get_texts()]
+    handles, labels = list(filter(None, beside.legend_handles)), [text.get_text() for text in beside.get_texts()]
     title = " ".join(beside.get_title().get_text().split()) or None
     beside.remove()
     whole = ax.figure.figure
     for columns in range(min(len(labels), 7), 0, -1):
-        look = {"frameon": False, "fontsize": "small", "title_fontsize": "small", "columnspacing": 1.2}
+        look: dict[str, Any] = {"frameon": False, "fontsize": "small", "title_fontsize": "small", "columnspacing": 1.2}
         below = whole.legend(handles, labels, loc="outside lower center", ncols=columns, title=title, **look)
         with style.print_quality():
             box = below.get_window_extent()

@@ -34,7 +34,7 @@ class Plane:
             basis[axes] = np.eye(2)  # exactly, so that a point on an axis has a compartment of 0
             hidden = embedding - basis @ embedding[axes]
             hidden[np.abs(hidden) < 1e-12] = 0
-            plane = cls(case, axes, case.y0 - basis @ case.y0[axes], basis, ~hidden.any(axis=1))
+            plane = cls(case, axes, case.y0 - basis @ case.y0[axes], basis, np.count_nonzero(hidden, axis=1) == 0)
             if plane._ignores(hidden):
                 return plane
         return None

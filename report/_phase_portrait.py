@@ -107,7 +107,7 @@ def draw(
     ax = _axes(ax, len(view.names))
     paths = [run.y @ view.weights.T for run in runs]
     loops = [(cycle.stable, loop) for cycle in cycles if (loop := view.of_cycle(case, cycle)) is not None]
-    shown = [name for name, weight in zip(case.compiled.states, view.weights.any(axis=0), strict=True) if weight]
+    shown = [name for name, weight in zip(case.compiled.states, view.weights.sum(axis=0), strict=True) if weight]
     rests = [(point, view.weights @ point.y) for point in equilibria if all(name in point.state for name in shown)]
     everything = np.vstack(
         [*paths, *(loop for _, loop in loops), *(place for _, place in rests), view.weights @ case.y0]
@@ -125,7 +125,7 @@ def draw(
             if np.ptp(curve, axis=0).all():  # one along an axis is drawn already, as a nullcline
                 entries["separatrix"] = ax.plot(*curve.T, color=style.GREY, linewidth=1.1, linestyle="-.")[0]
     for path in paths:
-        line = (
+        line: dict[str, Any] = (
             {"color": style.GREY, "linewidth": 0.5}
             if _turns(path) > _MANY_TURNS
             else {"color": style.INK, "linewidth": 0.9}
@@ -210,7 +210,7 @@ def _draw_field(ax: Axes, plane: Plane, names: list[str], window: np.ndarray, co
     across, up = (np.linspace(low, high, _GRID) for low, high in window)
     grid = np.stack(np.meshgrid(across, up), axis=-1)
     field, entries = plane.field(grid), {}
-    streams = {"color": "#C8C8C8", "linewidth": 0.6, "arrowsize": 0.8, "density": 0.75, "zorder": 1}
+    streams: dict[str, Any] = {"color": "#C8C8C8", "linewidth": 0.6, "arrowsize": 0.8, "density": 0.75, "zorder": 1}
     ax.streamplot(across, up, *np.ma.masked_invalid(field).transpose(2, 0, 1), **streams)
 
     # An edge on which a rate is 0 is a nullcline that no change of sign shows, and it would hide those that meet it.
@@ -241,7 +241,7 @@ def _draw_field(ax: Axes, plane: Plane, names: list[str], window: np.ndarray, co
 def _turns(path: np.ndarray) -> int:
     """How often the first compartment turns back, not counting the solver's jitter."""
     steps = np.diff(path[:, 0])
-    return np.count_nonzero(np.diff(np.sign(steps[np.abs(steps) > 1e-5 * np.ptp(path[:, 0])])))
+    return int(np.count_nonzero(np.diff(np.sign(steps[np.abs(steps) > 1e-5 * np.ptp(path[:, 0])]))))
 
 
 def _draw_direction(ax: Axes, path: np.ndarray, window: np.ndarray) -> None:

@@ -29,7 +29,8 @@ def draw(runs: "Runs", quantity: str | None, ax: Axes | None) -> Axes:
     if names[0] in runs.summaries:
         ax = _against_varied(varied, runs.summaries[names[0]][runs.ok], style.literal(names[0]), ax)
     else:
-        values = sum(runs[name].reshape(len(runs), len(runs.t), -1).sum(axis=2) for name in names)[runs.ok]
+        groups = [runs[name].reshape(len(runs), len(runs.t), -1) for name in names]
+        values = np.concatenate(groups, axis=2).sum(axis=2)[runs.ok]
         label = style.sum_label(names)
         if len(runs.t) == 1:
             ax = _against_varied(varied, values[:, 0], f"{label} at $t$ = {runs.t[0]:g}", ax)

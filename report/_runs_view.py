@@ -18,7 +18,7 @@ _HEADER = ("", "", "least", "median", "greatest")
 def text(runs: "Runs") -> str:
     title, rows = _summary(runs)
     cells = [(role, name, *map(terminal.number, numbers)) for role, name, *numbers in rows]
-    return "\n".join(filter(None, [terminal.paragraph(title), cells and terminal.table(cells, _HEADER, "llrrr")]))
+    return terminal.paragraph(title) + (f"\n{terminal.table(cells, _HEADER, 'llrrr')}" if cells else "")
 
 
 def html(runs: "Runs") -> str:
