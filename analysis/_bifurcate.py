@@ -194,7 +194,7 @@ def _in_two(parameters: Parameters, reduced: Reduced) -> tuple[list[Branch], lis
     for type in dict(result.unfollowed):
         places = [values for each, values in result.unfollowed if each == type]
         others = f" and {len(places) - 1} more like it" if len(places) > 1 else ""
-        notes.insert(0, f"Not followed, being degenerate: the {type} point at {_place(places[0])}{others}.")
+        notes.insert(0, f"No curve could be started from the {type} point at {_place(places[0])}{others}.")
     return result.branches, [found.point for found in result.found], notes
 
 

@@ -22,6 +22,8 @@ def branch_point(
     invades = False
     for vector in vectors.real.T[np.argsort(np.abs(eigenvalues))[:crossing]]:
         leaving = curve.zero & (np.abs(vector) > 1e-9)
+        if len(set(np.sign(vector[leaving & ~family.signed[family.reduced.free]]))) > 1:
+            continue  # either way, a compartment would turn negative
         if leaving.any():
             other = Equilibria(family, family.face(curve.zero & ~leaving), spectra.modes)
             vector = vector / np.abs(vector[leaving]).max() * scale

@@ -37,9 +37,9 @@ def survey(path: Path) -> Survey:
     for number, piece in enumerate(path.pieces):
         spectra = Spectra(piece)
         nodes, found = _special_points(piece, spectra)
-        growth = np.array([spectra.signed(node)[0] for node in nodes])
+        growth = np.array([0.0 if _on_a_bound(node.u, path) else spectra.signed(node)[0] for node in nodes])
         stable = _stable_steps(growth)
-        result.neutral |= not growth.any()
+        result.neutral |= not growth.any() and not _is_level(piece)
         if number and is_kink(path.pieces[number - 1].curve, piece.curve, nodes[0]):
             result.found.append(_boundary(path.pieces[number - 1], piece, result.stable[-1:] != stable[:1]))
         result.rows[-1:] = [node.u for node in nodes]
@@ -61,11 +61,17 @@ def _stable_steps(growth: Array) -> list[bool]:
     return [step < 0 for step in known][1:]
 
 
+def _is_level(piece: Piece) -> bool:
+    """Whether it is a continuum at one value of the parameter, where an eigenvalue is 0 throughout."""
+    at = piece.curve.values.start
+    return all(abs(node.tangent[at]) < LEVEL * node.scale[at] for node in piece.nodes)
+
+
 def _special_points(piece: Piece, spectra: Spectra) -> tuple[list[Node], list[Found]]:
     """The nodes, with more of them at and around the special points."""
     curve, at = piece.curve, piece.curve.values.start
-    if all(abs(node.tangent[at]) < LEVEL * node.scale[at] for node in piece.nodes):
-        return piece.nodes, []  # a continuum at one value of the parameter, where an eigenvalue is 0 throughout
+    if _is_level(piece):
+        return piece.nodes, []
 
     def turns(first: Node, last: Node) -> bool:
         before, after = first.tangent[at], last.tangent[at]
@@ -78,7 +84,7 @@ def _special_points(piece: Piece, spectra: Spectra) -> tuple[list[Node], list[Fo
 
     nodes, found = piece.nodes[:1], []
     for step in itertools.pairwise(_with_dips(piece, spectra)):
-        for first, last in narrow(curve, *step, differ):
+        for first, last in narrow(curve, *step, differ, spectra.crowded):
             node, special = _identify(curve, spectra, first, last, turns(first, last))
             nodes += [each for each in (first, node, last) if each is not nodes[-1]]
             found += [special] if special else []
@@ -113,7 +119,10 @@ def _identify(curve: Equilibria, spectra: Spectra, first: Node, last: Node, turn
     before, after = (spectra(end)[which].real for end in (first, last))
     if abs(before - after) < spectra.rounding(first):
         return first, None  # it only sinks into rounding error
-    node = zero_of(first, last, lambda node: spectra(node)[which].real)
+    if crossing == 1:  # unlike the eigenvalue, the determinant is smooth where that meets another
+        node = zero_of(first, last, lambda node: spectra.determinant(node, first))
+    else:
+        node = zero_of(first, last, lambda node: spectra(node)[which].real)
     eigenvalue, beside = spectra(node)[which], max(abs(before), abs(after))
     allowed = np.clip(0.1 * min(abs(before), abs(after)), 1e-6 * beside, 1e-3 * beside) + 10 * spectra.rounding(node)
     if abs(eigenvalue.real) > allowed:  # it changes sign through a pole or a jump
@@ -157,6 +166,12 @@ def _boundary(before: Piece, after: Piece, changes_stability: bool) -> Found:
     turns = node.tangent[at] * after.nodes[0].tangent[at] < 0
     note = "the branch turns back" if turns else "the stability changes" if changes_stability else None
     return found_at(before.curve, node.u, "boundary", note=note)
+
+
+def _on_a_bound(u: Array, path: Path) -> bool:
+    """There the branch meets another, and the sign of its zero eigenvalue is rounding error."""
+    bounds = (stop for stop in path.stops if stop.cause == "bound")
+    return any(np.abs((u - stop.u) / stop.scale).max() < 1e-4 for stop in bounds)
 
 
 def _is_an_end(found: Found, path: Path) -> bool:

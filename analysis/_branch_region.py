@@ -1,6 +1,7 @@
 """Where a curve of equilibria may go, and why it stops."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -23,6 +24,10 @@ class Stop:
     reason: str
     curve: Equilibria
     u: Array
+
+    @cached_property
+    def scale(self) -> Array:
+        return self.curve.scale(self.u)
 
     def end(self) -> End:
         return End(self.curve.family.parameters.named(self.u[self.curve.values]), self.reason, self.cause == "lost")

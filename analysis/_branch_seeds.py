@@ -110,7 +110,8 @@ def on_smallest_face(seed: Seed) -> Seed | None:
 def sliding_seed(family: Family, x: Array, values: Array) -> Seed | None:
     """A seed on the sliding states through this point of a jump, or just beside their end."""
     plain = curve_through(family, x, values)[0]
-    assert plain.modes is not None
+    if plain.modes is None:
+        return None
     curve = Sliding(family, plain.zero, plain.modes, x, values)
     u = curve.start(x, values)
     u[-1] = np.clip(u[-1], 1e-4, 1 - 1e-4)

@@ -45,6 +45,19 @@ class Spectra:
     def unstable(self, node: Node) -> int:
         return int(np.count_nonzero(self.signed(node) > 0))
 
+    def crowded(self, first: Node, last: Node) -> bool:
+        """Whether more eigenvalues are near the imaginary axis than cross it, as beside a Bogdanov-Takens point."""
+        a, b = self(first), self(last)
+        near = np.abs(a.real + b.real) < 8 * np.abs(a.real - b.real)
+        merging = ((a.imag == 0) != (b.imag == 0)) & near
+        return bool(merging.any() or near.sum() > max(1, abs(self.unstable(first) - self.unstable(last))))
+
+    def determinant(self, node: Node, like: Node) -> float:
+        """As a multiple of another node's, since the number itself may overflow."""
+        here, there = self(node), self(like)
+        size = np.exp((np.log(np.abs(here)) - np.log(np.abs(there) + self.rounding(like))).sum())
+        return float(size * np.prod(np.sign(here.real[here.imag == 0])))
+
     def jacobian(self, node: Node) -> Array:
         """An infinite slope is given as a steep one, which decides stability in the same way."""
         curve = self.curve

@@ -19,7 +19,7 @@ from ._branch_seeds import Sampler
 from ._branch_sliding import OnBoundary, Sliding
 from ._branches import Branches, columns, equilibrium_branches
 from ._continuation import Array, Node
-from ._diagram import Branch, PointType
+from ._diagram import LEAVES_THE_RANGE, Branch, PointType
 from ._family import Family, Parameters
 from ._locus_equations import Oscillating, Singular
 from ._lyapunov import Lyapunov, eigenvector, first_lyapunov
@@ -140,7 +140,7 @@ def _end_point(stop: Stop, kind: Kind) -> Found | None:
         return found_at(curve, stop.u, "bogdanov-takens")
     if stop.cause == "switch" and kind in ("fold", "hopf"):
         return found_at(curve, stop.u, "boundary", note=f"a {kind} curve ends on a switching boundary")
-    if stop.cause == "bound" and kind == "fold":
+    if stop.cause == "bound" and stop.reason != LEAVES_THE_RANGE and kind == "fold":
         family, (x, values) = curve.family, curve.split(stop.u)
         gone = family.face(np.abs(x) < 1e-6 * family.scale(x)) & ~curve.zero
         survivors = family.point(x, values)[1].max() > 1e-6 * family.floor.max()

@@ -9,6 +9,8 @@ from collections.abc import Callable
 
 from ._continuation import Array, Curve, Node, correct, interpolate
 
+StepTest = Callable[[Node, Node], bool]
+
 _MIDDLE = 0.4871  # not a half, which for a symmetric step is the singular point itself
 _HALVINGS = 6
 _SHORTEST = 2e-5
@@ -22,15 +24,16 @@ def halve(curve: Curve, first: Node, last: Node) -> Node | None:
 
 
 def narrow(
-    curve: Curve, first: Node, last: Node, differ: Callable[[Node, Node], bool], halvings: int = _HALVINGS
+    curve: Curve, first: Node, last: Node, differ: StepTest, crowded: StepTest | None = None, halvings: int = _HALVINGS
 ) -> list[tuple[Node, Node]]:
-    """The short steps within this one whose ends differ, in order."""
+    """The short steps within this one whose ends differ, in order. One that is `crowded` is shortened further."""
     if not differ(first, last):
         return []
-    middle = halve(curve, first, last) if halvings else None
+    middle = halve(curve, first, last) if halvings > 0 or (crowded and crowded(first, last)) else None
     if middle is None:
         return [(first, last)]
-    return narrow(curve, first, middle, differ, halvings - 1) + narrow(curve, middle, last, differ, halvings - 1)
+    halves = (first, middle), (middle, last)
+    return [step for half in halves for step in narrow(curve, *half, differ, crowded, halvings - 1)]
 
 
 def on_cubic(first: Node, last: Node, fraction: float) -> Node:

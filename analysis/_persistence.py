@@ -52,7 +52,8 @@ def critical_r0(r0: VariedR0, branches: Sequence[Branch], points: Sequence[Point
         return None, []
     marks = [point.parameters[name] for point in points]
     known = _telling_values(r0, np.unique(np.concatenate([branch.parameters[name] for branch in endemic])), marks)
-    if not known or np.ptp(list(known.values())) <= 1e-12 * max(known.values()):
+    inner = list(known.values())[1:-1]  # at an end, a parameter that is 0 may take a process out of the model
+    if not inner or np.ptp(inner) <= 1e-12 * max(inner):
         return None, []
     least = min(known.values())
     lowest = [value for value in known if known[value] <= least * (1 + 1e-9)]
@@ -79,6 +80,6 @@ def _telling_values(r0: VariedR0, values: Array, marks: list[float]) -> dict[flo
         known = {float(value): r0([value]) for value in chosen}
         rises = np.diff(list(known.values()))
         apart = np.diff(chosen) > 1e-6 * r0.parameters.scale(chosen[1:])
-        if (rises[apart] > 0).all() or (rises[apart] < 0).all():
+        if (rises[apart] > 0).all() or (rises[apart] < 0).all() or (np.abs(rises) < 1e-12).all():
             break
     return {value: each for value, each in known.items() if math.isfinite(each)}

@@ -13,6 +13,7 @@ from ._diagram import CLOSES
 
 _MOST_STEPS = 5000
 _MOST_PIECES = 200
+_JUMPS = "it ends on a switching boundary"
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,8 @@ def trace(seed: Seed) -> Path:
 
 def is_kink(curve: Equilibria, other: Equilibria, node: Node) -> bool:
     """Whether the rates differ between two pieces. They need not: a switch may sit in an inactive term."""
+    if curve is other:  # the switch reads parameters alone
+        return True
     x, values = curve.split(node.u + 1e-3 * node.scale * np.linspace(0.3, 1, len(node.u)))
     return not np.array_equal(curve.family.rhs(x, values, curve.modes), curve.family.rhs(x, values, other.modes))
 
@@ -132,10 +135,9 @@ def _one_way(curve: Equilibria, start: Node, step: float | None, region: Region)
                     raise LostError(f"it did not end within {_MOST_STEPS} steps")
         except LostError as error:  # the rates may have no value beyond an end that the curve has all but reached
             stop = region.stop(curve, nodes[-1], nodes[-1].u + 1e-5 * nodes[-1].tangent)
-            return pieces, stop or Stop("lost", str(error), curve, nodes[-1].u)
-        if stop := region.stop(curve, ahead, outside):
-            return pieces, stop
-        crossed = _across(curve, ahead)
+            crossed = stop or _over_parameter_switch(curve, nodes[-1]) or Stop("lost", str(error), curve, nodes[-1].u)
+        else:
+            crossed = region.stop(curve, ahead, outside) or _across(curve, ahead)
         if isinstance(crossed, Stop):
             return pieces, crossed
         (curve, node), step = crossed, 1e-3
@@ -147,11 +149,29 @@ def _across(curve: Equilibria, node: Node) -> tuple[Equilibria, Node] | Stop:
     other = curve.beyond(node.u + 1e-9 * node.tangent)
     onward = correct(other, node.u, node.tangent)
     if onward is None or np.abs((onward.u - node.u) / node.scale).max() > 1e-7:
-        return Stop("switch", "it ends on a switching boundary", curve, node.u)
+        return Stop("switch", _JUMPS, curve, node.u)
     ways = [way for way in (onward, onward.reversed()) if other.on_piece(way.u + 1e-7 * way.tangent)]
     if len(ways) != 1:
         return Stop("lost", "it meets a switching boundary and has no single way on", curve, node.u)
     return other, ways[0]
+
+
+def _over_parameter_switch(curve: Equilibria, node: Node) -> tuple[Equilibria, Node] | Stop | None:
+    """A switch that reads parameters alone, as `min(u, 1)` does, has no mode. It shows as a sudden change of the
+    equations or their slopes between two stretches in which they are steady."""
+    way = np.zeros_like(node.u)
+    way[curve.values] = node.tangent[curve.values]
+    way /= np.abs(way / node.scale).max()
+    rates, slopes = zip(*(curve.evaluate(node.u + shift * way) for shift in (-1e-6, -1e-8, 1e-8, 1e-6)), strict=True)
+    before, across, after = (
+        np.abs(np.diff(rates, axis=0)) + np.abs(np.diff(slopes, axis=0) * node.scale).sum(axis=2)
+    ).max(axis=1, initial=0)
+    if not across > 100 * max(before, after):
+        return None
+    onward = correct(curve, node.u + 1e-8 * way, way)
+    if onward is None or np.abs((onward.u - node.u) / node.scale).max() > 1e-5:
+        return Stop("switch", _JUMPS, curve, node.u)
+    return curve, onward
 
 
 def _closes(curve: Equilibria, first: Node, last: Node, start: Node) -> bool:

@@ -37,8 +37,8 @@ end subroutine
 """ + "".join(f"subroutine {name}\nend subroutine\n" for name in ("bcnd", "icnd", "fopt", "pvls"))
 
 # MXBF = 1 switches to the endemic branch, in both directions.
-CONSTANTS = f"""NDIM=3, IPS=1, IRS=0, ILP=1, ICP=[1], ISP=2, ISW=1, JAC=0, MXBF=1, NMX=200, NPR=200, IID=0, IAD=3, IADS=1
-EPSL=1e-9, EPSU=1e-9, EPSS=1e-8, DS=0.01, DSMIN=1e-6, DSMAX=0.1, RL0={LOW - 1e-3}, RL1={HIGH}
+CONSTANTS = f"""NDIM=3, IPS=1, IRS=0, ILP=1, ICP=[1], ISP=2, ISW=1, JAC=0, MXBF=1, NMX=999, NPR=999, IID=0
+IAD=3, IADS=1, EPSL=1e-9, EPSU=1e-9, EPSS=1e-8, DS=0.01, DSMIN=1e-6, DSMAX=0.1, RL0={LOW - 1e-3}, RL1={HIGH}
 """
 
 

@@ -18,7 +18,7 @@ _MARKS = {
     "transcritical": ("TC", "transcritical", "s"),
     "branch-point": ("BP", "branch point", "s"),
     "hopf": ("H", "Hopf", "D"),
-    "boundary": ("B", "boundary", "P"),
+    "boundary": ("B", "boundary", "p"),
     "cycle-fold": ("LPC", "cycle fold", "^"),
     "period-doubling": ("PD", "period doubling", "v"),
     "torus": ("NS", "torus", "h"),
@@ -71,7 +71,7 @@ class _OneParameter:
     def draw(self, ax: Axes) -> list[Line2D]:
         drawn: dict[str, str] = {}
         dashes = set()
-        for branch in self.diagram.branches:
+        for branch in self._visible():
             assert branch.stable is not None
             title, across = (branch.type == "equilibria" and branch.kind) or branch.type, self._across(branch)
             colour = drawn[title] = _COLOURS[title]
@@ -89,6 +89,20 @@ class _OneParameter:
         words = {True: "stable", False: "unstable"}
         return handles + [
             Line2D([], [], color=style.INK, label=words[key], **_line(key)) for key in words if key in dashes
+        ]
+
+    def _visible(self) -> list[Branch]:
+        """The extinct state is left out where a disease-free branch would cover all of it."""
+        branches, span = self.diagram.branches, self.diagram.vary[self.name]
+        covered = any(
+            branch.kind == "disease-free"
+            and branch.state
+            and not self._height(branch.state).any()
+            and tuple(branch.parameters[self.name][[0, -1]]) == span
+            for branch in branches
+        )
+        return [
+            branch for branch in branches if not (covered and branch.kind == "extinct" and not np.any(branch.stable))
         ]
 
     def places(self, point: Point) -> list[tuple[float, float]]:
@@ -114,6 +128,11 @@ class _OneParameter:
             marks = [1.0, *(point.R0 for point in diagram.points if point.R0 is not None)]
             span = np.nanmin(values), min(np.nanmax(values), max(30 * max(marks), 10 * np.nanmin(values)))
             ax.axvline(1, color=style.FAINT, lw=1, zorder=0)
+            if diagram.critical and abs(diagram.critical.R0 - 1) > 1e-6:
+                ax.axvline(diagram.critical.R0, color=style.FAINT, lw=1, zorder=0)
+                look = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "color": style.GREY}
+                text = f"critical {style.label('R0')} = {diagram.critical.R0:.4g}"
+                ax.annotate(text, (diagram.critical.R0, 1), (3, -3), va="top", fontsize="small", **look)
         ax.set(xlabel=style.label("R0" if self.against_r0 else self.name), ylabel=self.label)
         _span_axis(ax, "x", span)
         heights = self._heights_over_most_of_the_axis(ax)
@@ -215,6 +234,7 @@ def _mark_points(ax: Axes, points: list[tuple[Point, list[tuple[float, float]]]]
     ax.get_ylim()  # settles the limits
     to_points = ax.transData + ax.figure.dpi_scale_trans.inverted()
     taken = [_along(72 * to_points.transform(line.get_xydata())) for line in ax.lines if line.get_zorder()]
+    marked = 72 * to_points.transform(np.reshape([place for _, places in points for place in places], (-1, 2)))
     handles: dict[str, Line2D] = {}
     labelled: list[tuple[str, Series]] = []
     for point, places in points:
@@ -223,11 +243,13 @@ def _mark_points(ax: Axes, points: list[tuple[Point, list[tuple[float, float]]]]
             continue
         look = {"color": style.INK, "markerfacecolor": "white", "markersize": 5.5, "zorder": 3, "linestyle": ""}
         (handles[short],) = ax.plot(*zip(*places, strict=True), marker=marker, label=f"{short}: {long}", **look)
+        handles[short].set_clip_on(not all(ax.viewLim.contains(*place) for place in places))
         here = 72 * to_points.transform(places[0])
         if any(short == other and np.hypot(*(here - there)) < 6 for other, there in labelled):
             continue
         obstacles = np.concatenate([np.empty((0, 2)), *taken])
-        offset = max(_LABEL_OFFSETS, key=lambda shift: _room(ax, obstacles, here + shift))
+        others = marked[np.hypot(*(marked - here).T) > 1]
+        offset = max(_LABEL_OFFSETS, key=lambda shift: _room(ax, obstacles, others, here, shift))
         ax.annotate(short, places[0], offset, textcoords="offset points", ha="center", va="center", fontsize="small")
         taken.append(here + offset + np.array([[-6, 0], [0, 4], [0, -4], [6, 0]]))
         labelled.append((short, here))
@@ -239,7 +261,10 @@ def _along(corners: Series) -> Series:
     return np.concatenate([corners[:-1] + share * np.diff(corners, axis=0) for share in np.linspace(0, 1, 5)])
 
 
-def _room(ax: Axes, obstacles: Series, place: Series) -> float:
+def _room(ax: Axes, obstacles: Series, others: Series, point: Series, shift: tuple[int, int]) -> float:
+    """How free the place of a label is. It must not seem to belong to another point."""
     left, bottom = ax.bbox.min * 72 / ax.figure.dpi
+    place = point + shift
     distances = np.hypot(*((obstacles - place) / (1.5, 1)).T)
-    return min(float(np.nanmin(distances, initial=7)), place[0] - left, place[1] - bottom)
+    misleads = (np.hypot(*(others - place).T) < 1.1 * np.hypot(*shift)).any()
+    return min(float(np.nanmin(distances, initial=7)), place[0] - left, place[1] - bottom) - 4 * misleads

@@ -15,7 +15,7 @@ _DIGITS = 10
 
 
 def text(diagram: Diagram) -> str:
-    spans = " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in diagram.vary.items())
+    spans = " and ".join(f"{name} from {low:.10g} to {high:.10g}" for name, (low, high) in diagram.vary.items())
     parts = [terminal.paragraph(f"{diagram.model}, with {spans}")]
     if diagram.points:
         with_r0 = any(point.R0 is not None for point in diagram.points)
@@ -104,14 +104,15 @@ def _course(branch: Branch) -> str:
         course = "from " + " to ".join(terminal.assignments(end.parameters) for end in branch.ends)
     else:
         ((name, values),) = branch.parameters.items()
-        changes = np.flatnonzero(branch.stable[1:-1] != branch.stable[:-2]) + 1
-        turns = np.flatnonzero(np.diff(values)[1:] * np.diff(values)[:-1] < 0) + 1
+        moves = np.flatnonzero(np.abs(np.diff(values)) > 1e-9 * np.ptp(values))
+        changes = moves[1:][branch.stable[moves[1:]] != branch.stable[moves[:-1]]]
+        turns = moves[1:][np.diff(np.sign(np.diff(values)[moves])) != 0]
         cuts = [0, *np.union1d(changes, turns if len(turns) < 10 else changes), len(values) - 1]
+        ways = np.sign(np.diff(values[cuts]))
         stretches = [
-            f"{'stable' if branch.stable[start] else 'unstable'}"
-            f"{' back' * bool((values[stop] - values[start]) * (values[cuts[1]] - values[0]) < 0)}"
-            f" to {terminal.number(values[stop])}"
-            for start, stop in itertools.pairwise(cuts)
+            f"{'stable' if branch.stable[start] else 'unstable'}{' back' * bool(way * last < 0)} to "
+            + terminal.number(values[stop])
+            for (start, stop), way, last in zip(itertools.pairwise(cuts), ways, [0, *ways], strict=False)
         ]
         course = f"from {name} = {terminal.number(values[0])}, " + ", ".join(dict.fromkeys(stretches))
     endings = dict.fromkeys(_ending(end) for end in branch.ends if end.reason != LEAVES_THE_RANGE)
