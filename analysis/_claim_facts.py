@@ -1,8 +1,8 @@
 """What claims can ask about a model at one set of values. Each answer is computed once, when it is first needed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import mpmath
 import numpy as np
@@ -11,12 +11,12 @@ from sympy import Expr, Symbol
 
 from ..dsl._flat_branches import branches
 from ..dsl._nodes import symbol
+from ._budget import OutOfTime, within
 from ._case import Case, NoAnswer, rational
 from ._claim_balls import Ball, NoValueError, ball, evaluate, is_sharp, sign
-from ._cycles import Cycles, find_cycles
+from ._claim_cycles import Hopf, Orbits, hopf, orbits
 from ._equilibria import Equilibria, Equilibrium, find_equilibria
 from ._prove_logic import SIGNS, ZERO
-from ._reduced import Reduced
 from ._reproduction import Linearised, Reproduction
 from ._symbolic import new_infections
 from ._threshold import Threshold, find_threshold
@@ -25,6 +25,9 @@ from ._threshold import Threshold, find_threshold
 _EXACT_STATE, _EXACT_EIGENVALUE = 1e-50, 1e-24
 _FLOAT_STATE, _FLOAT_R0, _FLOAT_EIGENVALUE = 1e-8, 1e-9, 1e-8
 _MOST_STATES = 16
+_SECONDS, _FEW_SECONDS = 60.0, 2.0  # of CPU time, for cycles and Hopf points
+
+Result = TypeVar("Result")
 
 
 class Facts:
@@ -32,7 +35,8 @@ class Facts:
     `blur` is the relative error of the parameters, for a counterexample whose values are irrational."""
 
     def __init__(self, case: Case, careful: bool = True, blur: float = 0.0, shared: Reproduction | None = None) -> None:
-        self.case, self.careful, self.blur, self._shared = case, careful, blur, shared
+        self.case, self.careful, self.blur = case, careful, blur
+        self._reproduction = shared or Reproduction(case)
         self.state, self.eigenvalues = cache(self._state), cache(self._eigenvalues)
         self.threshold = cache(self._threshold)
         self._parameters: dict[Symbol, Ball] = {}
@@ -71,14 +75,25 @@ class Facts:
     def linearised(self) -> Linearised:
         self._require_rest()
         self._require_infected()
-        return (self._shared or Reproduction(self.case)).at(self.case.p, self.case.y0)
+        return self._reproduction.at(self.case.p, self.case.y0)
 
     def is_inhabited(self, y: np.ndarray) -> bool:
-        return bool(np.delete(y, Reduced.of(self.case).set_aside).any())
+        return bool(np.delete(y, self._reproduction.disease_free.reduced.set_aside).any())
 
     @cached_property
-    def cycles(self) -> Cycles:
-        return find_cycles(self.case)
+    def cycles(self) -> Orbits:
+        return self._limited("cycles", orbits, self.case)
+
+    def hopf(self, name: str) -> tuple[list[Hopf], tuple[float, float]]:
+        return self._limited("Hopf points", hopf, self.case, name)
+
+    def _limited(self, sought: str, function: Callable[..., Result], *arguments: Any) -> Result:
+        from . import _bifurcate, _cycles  # noqa: F401 (or each child would import them anew)
+
+        try:
+            return within(_SECONDS if self.careful else _FEW_SECONDS, function, *arguments)
+        except OutOfTime:
+            raise NoAnswer(f"The search for {sought} passed its time limit.") from None
 
     def _threshold(self, name: str) -> Threshold:
         self._require_rest()

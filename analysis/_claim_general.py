@@ -8,16 +8,14 @@ from ..dsl._errors import EpiError
 from ..dsl._nodes import symbol
 from ._budget import OutOfTime, within
 from ._case import Case
-from ._claim_facts import Facts
 from ._claim_point import Cost, cost
-from ._claim_search import Checker, Search
+from ._claim_search import Checker, Points, Search
 from ._claim_statement import Statement
 from ._claim_truth import Truth, clause
 from ._claim_values import SEED, Values, flags, own_values, settings
 from ._prove import Proof, prove
 from ._prove_algebra import OutOfReachError
 from ._prove_structure import Structure, structure_of
-from ._reproduction import Reproduction
 
 # Of CPU time. The prover's own limits count steps and come first; this one only ends what they cannot.
 _SECONDS = 30.0
@@ -34,16 +32,15 @@ class Ruling(NamedTuple):
 
 class General:
     def __init__(self, case: Case) -> None:
-        self.case = case
-        self._reproduction = Reproduction(case, case.compiled.parameters)
+        self.case, self._points = case, Points(case)
 
     def ruling(self, statement: Statement) -> Ruling:
-        case, about_model = self.case, cost(statement) > Cost.PARAMETERS
-        if about_model and cost(statement) < Cost.CYCLES and case.reads_time:
+        case = self.case
+        if Cost.PARAMETERS < cost(statement) < Cost.CYCLES and case.reads_time:
             return Ruling("undecided", "the model depends on time, so it has no equilibria and no R0")
         if not case.model.infected and (statement.named or statement.thresholds or _ENDEMIC in statement.symbols):
             return Ruling("undecided", "the spec names no infected compartments; add a line such as `infected I`")
-        checker = Checker(case, statement, about_model and self._origin_is_dfe, self._reproduction)
+        checker = Checker(self._points, statement)
         own = checker.outcome({}) if checker.admits(checker.own) else None
         if own and own.holds.truth == Truth.FALSE:
             return _refuted(checker, {})
@@ -72,15 +69,6 @@ class General:
     @cached_property
     def _scenarios(self) -> list[Values]:
         return [own_values(Case.of(self.case.compiled, scenario=each.name)) for each in self.case.model.scenarios]
-
-    @cached_property
-    def _origin_is_dfe(self) -> bool:
-        """Otherwise a population that dies out has no disease-free state, and claims about that state do not apply."""
-        facts = Facts(Case.of(self.case.compiled))
-        try:
-            return facts.linearised.dfe is not None and not facts.is_inhabited(facts.linearised.dfe)
-        except EpiError:
-            return False
 
     @cached_property
     def _structure(self) -> Structure | str:

@@ -106,7 +106,9 @@ class _Judge:
             if "dfe" in named:
                 at = facts.linearised
                 if at.dfe is None:
-                    return Finding.of(False, clause(at.reason), sure=False)
+                    known = facts.careful and facts.equilibria.complete
+                    sure = known and len(facts.endemic) == len(facts.equilibria.points)
+                    return Finding.of(False, clause(at.reason), sure=sure)
                 if not origin_is_dfe and not facts.is_inhabited(at.dfe):
                     return Finding.of(False, "the population dies out")
                 if "R0" in named and at.value is None:

@@ -9,6 +9,7 @@ from sympy import Symbol
 
 from ..runtime._status import SolveError
 from ._claim_balls import Ball, NoValueError, is_sharp, sign
+from ._claim_cycles import scan_sees_all
 from ._claim_facts import Facts
 from ._claim_truth import Finding, Truth, clause, every, some, spectrum, where
 from ._claim_values import SEED
@@ -28,20 +29,35 @@ class Count:
 
 def count(facts: Facts, subject: str) -> Count:
     if subject == "cycles":
-        found, complete, endless = len(facts.cycles.cycles), facts.cycles.complete, bool(facts.cycles.families)
-        kinds = [f"{'' if c.stable else 'un'}stable, period {c.period:.6g}" for c in facts.cycles.cycles[:4]]
-        details = f" ({'; '.join(kinds)})" if kinds else ""
-    else:
-        points = facts.endemic if subject == "endemic" else facts.equilibria.points
-        found, complete, details = len(points), facts.equilibria.complete, ""
-        endless = any(point.continuum for point in points)
-    if endless:
-        return Count(_INFINITELY_MANY, True, f"count({subject}) is infinite: they form a continuum")
-    if complete:
-        return Count(found, True, f"count({subject}) = {found}{details}")
-    noun = {"cycles": "cycle", "endemic": "endemic state", "equilibria": "steady state"}[subject]
+        return _cycle_count(facts)
+    points = facts.endemic if subject == "endemic" else facts.equilibria.points
+    if any(point.continuum for point in points):
+        return _endless(subject)
+    if facts.equilibria.complete:
+        return Count(len(points), True, f"count({subject}) = {len(points)}")
+    return _searched(len(points), "endemic state" if subject == "endemic" else "steady state")
+
+
+def _cycle_count(facts: Facts) -> Count:
+    cycles, number = facts.cycles, len(facts.cycles.found)
+    kinds = [f"{'' if stable else 'un'}stable, period {period:.6g}" for period, stable in cycles.found[:4]]
+    details = f" ({'; '.join(kinds)})" if kinds else ""
+    if cycles.endless:
+        return _endless("cycles")
+    if cycles.impossible:
+        return Count(0, True, "a cycle needs two compartments that are free to move")
+    if cycles.finished and not facts.case.reads_time and scan_sees_all(facts.equilibria):
+        return Count(number, True, f"a Poincaré scan of the plane gives count(cycles) = {number}{details}")
+    return _searched(number, "cycle", details)
+
+
+def _endless(subject: str) -> Count:
+    return Count(_INFINITELY_MANY, True, f"count({subject}) is infinite: they form a continuum")
+
+
+def _searched(found: int, noun: str, details: str = "") -> Count:
     number = f"{found or 'no'} {noun}{'s' * (found > 1)}"
-    return Count(found, False, f"a seeded search found {number}{details}, and cannot rule out others")
+    return Count(found, False, f"a seeded search found {number}{details}, and may have missed some")
 
 
 def stable(facts: Facts, point: Equilibrium) -> Finding:
@@ -76,10 +92,8 @@ def globally_stable(facts: Facts, point: Equilibrium) -> Finding:
         return Finding.of(
             True, f"no other attractor was found, and runs from {len(starts)} seeded starts reach it", sure=False
         )
-    for cycle in sorted(facts.cycles.cycles, key=lambda cycle: not cycle.stable):
-        return Finding.of(
-            False, f"there is {'a ' if cycle.stable else 'an un'}stable cycle of period {cycle.period:.6g}"
-        )
+    for period, is_stable in sorted(facts.cycles.found, key=lambda cycle: not cycle[1]):
+        return Finding.of(False, f"there is {'a ' if is_stable else 'an un'}stable cycle of period {period:.6g}")
     return Finding.unknown("no other attractor was found, but not every run was seen to reach it")
 
 
@@ -129,13 +143,11 @@ def backward(facts: Facts, name: str) -> Finding:
 
 def supercritical(facts: Facts, name: str) -> Finding:
     """Of the Hopf point that is nearest when this parameter alone moves."""
-    from ._bifurcate import hopf_points
-
-    points, (low, high) = hopf_points(facts.case, name)
+    points, (low, high) = facts.hopf(name)
     if not points:
         return Finding.unknown(f"no Hopf point was found for {name} from {low:.3g} to {high:.3g}")
     point = points[0]
-    place = f"the {'nearest ' * (len(points) > 1)}Hopf point, at {name} = {point.parameters[name]:.6g},"
+    place = f"the {'nearest ' * (len(points) > 1)}Hopf point, at {name} = {point.value:.6g},"
     if point.direction is None:
         return Finding.unknown(f"{place} is degenerate: its first Lyapunov coefficient cannot be told from 0")
     return Finding.of(point.direction == "supercritical", f"{place} is {point.direction} (l1 = {point.l1:.3g})")
@@ -188,8 +200,10 @@ def is_equilibrium(facts: Facts, stated: Mapping[Symbol, Stated]) -> Finding:
         truth = every(value.matches(state[name], facts) for name, value in stated.items()).truth
         return Finding(truth, (f"there is one at {where(point)}",) * (truth > 0))
 
-    def distance(point: Equilibrium) -> float:
-        return sum(abs(point.state.get(name.name, 0.0) - float(given.value)) for name, given in stated.items())
+    def distance(point: Equilibrium) -> tuple[int, float]:
+        """A state with the same empty compartments is nearer than any other."""
+        pairs = [(point.state.get(name.name, 0.0), float(given.value)) for name, given in stated.items()]
+        return sum((a == 0) != (b == 0) for a, b in pairs), sum(abs(a - b) for a, b in pairs)
 
     found = some(map(matches, equilibria.points))
     if found.truth == Truth.TRUE:

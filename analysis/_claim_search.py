@@ -2,8 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
 from itertools import chain, islice
 
+from ..dsl._errors import EpiError
 from ..dsl._nodes import symbol
 from ._case import Case
 from ._claim_facts import Facts
@@ -14,8 +17,9 @@ from ._claim_values import Values, admits, exactly, own_values, rounded, samples
 from ._reproduction import Reproduction
 
 # By the cost of one check: how many are made. These are counts and not times, so the verdict is the same everywhere.
-_CHECKS = {Cost.PARAMETERS: 1000, Cost.R0: 300, Cost.EQUILIBRIA: 100, Cost.RUNS: 60, Cost.CYCLES: 12}
+_CHECKS = {Cost.PARAMETERS: 1000, Cost.R0: 300, Cost.EQUILIBRIA: 100, Cost.RUNS: 40, Cost.CYCLES: 12}
 _DRAWS_A_CHECK = 10
+_MOST_RECHECKS = 5
 _MOST_ROUNDED = 24
 _LARGE = 200  # states, or parameters
 
@@ -38,21 +42,42 @@ class Search:
         return self.doubt if self.doubt and (any(_gravity(self.doubt[1])) or self.failed > self.passed) else None
 
 
-class Checker:
-    """Checks one claim about all values at any given ones."""
+class Points:
+    """The facts at any parameter values. All claims draw the same values, so they share these."""
 
-    def __init__(self, case: Case, statement: Statement, origin_is_dfe: bool, reproduction: Reproduction) -> None:
-        """`reproduction` serves all values, and so spares each quick check the search for the model's structure."""
-        self.case, self.statement, self.origin_is_dfe = case, statement, origin_is_dfe
-        self.own, self._reproduction = own_values(case), reproduction
+    def __init__(self, case: Case) -> None:
+        self.case, self.own = case, own_values(case)
+        self.is_large = max(len(self.own), len(case.y0)) > _LARGE
+        self._reproduction = Reproduction(case, case.compiled.parameters)  # spares finding the structure each time
+        self._facts = lru_cache(4 if self.is_large else 512)(self._new_facts)
 
     def facts(self, values: Values, careful: bool, irrational: bool = False) -> Facts:
         """At the values as the printed flags would give them."""
-        case = self.case.with_values({name: exactly(value) for name, value in (self.own | values).items()})
+        return self._facts(tuple((self.own | values).values()), careful, irrational)
+
+    def _new_facts(self, values: tuple[Fraction, ...], careful: bool, irrational: bool) -> Facts:
+        case = self.case.with_values(dict(zip(self.own, map(exactly, values), strict=True)))
         return Facts(case, careful, 1e-12 * irrational, None if careful else self._reproduction)
 
+    @cached_property
+    def origin_is_dfe(self) -> bool:
+        """Otherwise a population that dies out has no disease-free state, and claims about that state do not apply."""
+        facts = Facts(Case.of(self.case.compiled))
+        try:
+            return facts.linearised.dfe is not None and not facts.is_inhabited(facts.linearised.dfe)
+        except EpiError:
+            return False
+
+
+class Checker:
+    """Checks one claim about all values at any given ones."""
+
+    def __init__(self, points: Points, statement: Statement) -> None:
+        self.points, self.case, self.own, self.statement = points, points.case, points.own, statement
+        self.origin_is_dfe = cost(statement) > Cost.PARAMETERS and points.origin_is_dfe
+
     def outcome(self, values: Values, careful: bool = True, irrational: bool = False) -> Outcome:
-        return judge(self.statement, self.facts(values, careful, irrational), self.origin_is_dfe)
+        return judge(self.statement, self.points.facts(values, careful, irrational), self.origin_is_dfe)
 
     def admits(self, values: Values) -> bool:
         ranges = self.case.flat.ranges
@@ -71,15 +96,15 @@ class Checker:
 
     def search(self, first: Iterable[Values], until_applies: bool = False) -> Search:
         found, checks = Search(), _CHECKS[cost(self.statement)]
-        if max(len(self.own), len(self.case.y0)) > _LARGE:
+        if self.points.is_large:
             checks = max(checks // 10, 3)
-        draws = self._draws(checks * _DRAWS_A_CHECK)
+        draws, rechecks = self._draws(checks * _DRAWS_A_CHECK), 0
         for values in islice(chain(filter(self.admits, first), draws), 3 * checks):
             outcome = self.outcome(values, careful=False)
             if outcome.holds.truth < Truth.UNKNOWN:
-                if self.refutes(values):
+                outcome, rechecks = self.outcome(values), rechecks + 1
+                if outcome.holds.truth == Truth.FALSE:
                     return Search(self._readable(values))
-                outcome = self.outcome(values)
             if outcome.applies.truth <= Truth.UNKNOWN:
                 found.obstacle = found.obstacle or outcome.applies.text
             elif outcome.holds.truth > Truth.UNKNOWN:
@@ -90,6 +115,8 @@ class Checker:
                     found.doubt = values, outcome
             if found.passed + found.failed >= (1 if until_applies else checks):
                 break
+            if found.serious_doubt and max(rechecks, found.failed / 4) >= _MOST_RECHECKS:
+                break  # it will be undecided
         return found
 
     def _draws(self, most: int) -> Iterator[Values]:
@@ -103,7 +130,7 @@ class Checker:
             yield _towards(values, outside, self._may_apply) if outside and kept % 3 == 0 else values
 
     def _may_apply(self, values: Values) -> bool:
-        return may_apply(self.statement, self.facts(values, careful=False))
+        return may_apply(self.statement, self.points.facts(values, careful=False))
 
     def _readable(self, found: Values) -> Values:
         """Put back every parameter that need not change, and round the others."""

@@ -13,7 +13,8 @@ from ._case import Case, rational
 
 Values = dict[str, Fraction]
 SEED = 1
-_SPREADS = (0.3, 1.0, 1.0, 2.0)  # decades to either side of a parameter's own value
+# Decades to either side of a parameter's own value, and whether all parameters move or about two.
+_SPREADS = ((0.3, True), (1.0, True), (1.0, True), (2.0, True), (0.5, False), (1.5, False), (5.0, False))
 
 
 def exactly(value: float | Fraction) -> Fraction:
@@ -53,7 +54,8 @@ def samples(case: Case) -> Iterator[Values]:
     random, own = np.random.default_rng(SEED), own_values(case)
     ranges = {name: case.flat.ranges[symbol(name)] for name in own}
     while True:
-        spread, share = random.choice(_SPREADS), random.choice([min(2 / max(len(own), 1), 1), 1, 1])
+        spread, all_move = _SPREADS[random.integers(len(_SPREADS))]
+        share = 1 if all_move else 2 / max(len(own), 1)
         drawn = {
             name: _drawn(random, float(own[name]), ranges[name], spread) for name in own if random.random() < share
         }

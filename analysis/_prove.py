@@ -1,13 +1,14 @@
 """Prove a claim for all admitted values, or find readable values at which it may fail."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations, islice
 from typing import Literal
 
 from ._claim_search import Checker
-from ._claim_statement import tests
+from ._claim_statement import COUNTS, tests
 from ._claim_values import Values, rounder, samples
 from ._prove_algebra import OutOfReachError
 from ._prove_claim import Encoding, Problem
@@ -43,13 +44,26 @@ class Proof:
 
 def prove(checker: Checker, structure: Structure | None) -> Proof:
     """A claim about the parameters alone needs no structure."""
-    flat = checker.case.flat
-    used = checker.statement.symbols
+    flat, used = checker.case.flat, checker.statement.symbols
+    parameters = [parameter for parameter in flat.parameters if structure or parameter in used]
+
+    def prover(by_signs: bool) -> _Prover:
+        states = States(flat, parameters, structure, checker.origin_is_dfe)
+        states.by_signs = by_signs
+        return _Prover(states, checker)
+
+    def proved_by_signs() -> Proof | None:
+        with suppress(OutOfReachError):
+            return None if used.isdisjoint(COUNTS) else prover(by_signs=True).quickly()
+        return None
+
     try:
-        parameters = [parameter for parameter in flat.parameters if structure or parameter in used]
-        return _Prover(States(flat, parameters, structure, checker.origin_is_dfe), checker).run()
+        proof = proved_by_signs() or prover(by_signs=False).run()
     except OutOfReachError as obstacle:
         return Proof("open", reason=str(obstacle))
+    if structure and not structure.is_checked and proof.counterexample is None:
+        return Proof("open", reason="the model's structure changes with its values")
+    return proof
 
 
 class _Prover:
@@ -71,6 +85,11 @@ class _Prover:
             return IMPOSSIBLE
         answer = solve(self.ring, self.ring.substitute(formula, numbers), thorough)
         return Answer("found", {**answer.values, **(fixed or {})}, answer.rational) if answer.values else answer
+
+    def quickly(self) -> Proof | None:
+        """A proof or nothing."""
+        proved = self.problems and all(self._solve(p.may_fail, thorough=True) is IMPOSSIBLE for p in self.problems)
+        return self._without_counterexample() if proved else None
 
     def run(self) -> Proof:
         if not self.problems:

@@ -50,7 +50,8 @@ def _exactly(*conditions: Formula, unknown: Formula = FALSE) -> Tally:
     return Tally(kept, kept, unknown)
 
 
-def tally(ring: Ring, formula: Formula, unknowns: set[int]) -> Tally:
+def tally(ring: Ring, formula: Formula, unknowns: set[int], by_signs: bool) -> Tally:
+    """`by_signs` takes mere bounds for a quadratic too: they are far shorter than its exact count."""
     if not unknowns:
         return _exactly(formula)
     outer = all_of(part for part in conjuncts(formula) if unknowns.isdisjoint(variables(part)))
@@ -61,7 +62,7 @@ def tally(ring: Ring, formula: Formula, unknowns: set[int]) -> Tally:
     equation = min(equations, key=lambda fact: fact.factor.degrees[x])
     coefficients = [ring.ratio(each) for each in ring.coefficients(equation.factor.polynomial, x)]
     others = all_of(part for part in conjuncts(formula) if part != equation)
-    if len(coefficients) <= 3:
+    if len(coefficients) <= 3 - by_signs:
         return _quadratic(ring, others, x, coefficients, outer)
     return _descartes(ring, others, x, coefficients, outer) or Tally(unknown=outer)
 

@@ -13,10 +13,9 @@ from ._prove_algebra import OutOfReachError, Ring
 from ._prove_cases import Solved, eliminate, propagate, slacken
 from ._prove_logic import ANY, FALSE, POSITIVE, SIGNS, ZERO, Formula, Junction, Sign, variables
 
-# z3's own count of its steps, which is the same on a slow machine. The clock is only a last resort.
+# z3's own count of its steps, which is the same on a slow machine.
 _QUICK, _THOROUGH = 20_000, 100_000
 _ORDERS = 8
-_MILLISECONDS = 20_000
 _MOST_CHARACTERS = 60_000
 _RELATIONS = {signs: {"==": "=", "!=": "distinct"}.get(name, name) for name, signs in SIGNS.items()}
 
@@ -70,7 +69,7 @@ def _ask(ring: Ring, case: Solved, steps: int, seed: int = 0) -> Answer:
     context = z3.Context()  # a used one would make the answer depend on earlier questions
     method = z3.With(z3.Tactic("qfnra-nlsat", context), seed=seed, shuffle_vars=bool(seed))
     solver = method.solver()
-    solver.set(rlimit=steps, timeout=_MILLISECONDS)
+    solver.set(rlimit=steps)
     solver.from_string(script)
     outcome = solver.check()
     if outcome != z3.sat:

@@ -13,7 +13,7 @@ from ..dsl._flat_branches import Branch
 from ._prove_algebra import OutOfReachError, Ratio, Ring
 from ._prove_cases import eliminate
 from ._prove_count import Tally, tally
-from ._prove_logic import FALSE, POSITIVE, TRUE, ZERO, Formula, all_of, any_of, variables
+from ._prove_logic import FALSE, POSITIVE, TRUE, ZERO, Formula, all_of, any_of, conjuncts, variables
 from ._prove_solver import IMPOSSIBLE, solve
 from ._prove_spectrum import Matrix, Spectra
 from ._prove_structure import MOST_PARAMETERS, Structure
@@ -53,6 +53,8 @@ class States:
         self.parameters = {parameter: self.terms.ranged(flat.ranges[parameter]) for parameter in parameters}
         self.scope = {parameter: self.ring[variable] for parameter, variable in self.parameters.items()}
         self.admitted = self._in_range(self.scope)
+        self.by_signs = False
+        """Whether roots are counted by Descartes' rule alone."""
 
     @property
     def structure(self) -> Structure:
@@ -129,7 +131,12 @@ class States:
         left = {variable for state in self.structure.active for variable in site.scope[state].variables}
         if not self._is_rational(site):
             return Tally(unknown=TRUE)
-        return tally(self.ring, site.formula, left - site.values.keys())
+        parts = list(conjuncts(site.formula))
+        for part in list(parts) if self.by_signs else ():  # the fewer ends the interval has, the better
+            others = [other for other in parts if other is not part]
+            if self.never(~part, replace(site, formula=all_of(others))):
+                parts = others
+        return tally(self.ring, all_of(parts) & self.admitted, left - site.values.keys(), self.by_signs)
 
     def _is_rational(self, site: Site) -> bool:
         expressions = (*site.branch.values, *(guard.lhs - guard.rhs for guard in site.branch.guards))
@@ -147,7 +154,10 @@ class States:
     def _sites(self, scope: Scope, unknowns: tuple[int, ...], condition: Formula) -> Iterator[Site]:
         for branch in self.structure.branches:
             site = Site(branch, scope, unknowns, condition & self._rests(branch, scope))
-            yield from self.solved(site, TRUE, unknowns)
+            infected = {variable for state in self.flat.infected for variable in scope[state].variables}
+            first = self.solved(site, TRUE, [at for at in unknowns if at not in infected]) if self.by_signs else [site]
+            for each in first:
+                yield from self.solved(each, TRUE, unknowns)
 
     def _rests(self, branch: Branch, scope: Scope) -> Formula:
         """That the state is an equilibrium in this branch, within the ranges and with the initial state's totals."""

@@ -28,6 +28,8 @@ class Structure:
     disease_free_totals: tuple[tuple[Expr, Expr], ...]
     disease_free_start: Mapping[Symbol, Expr]
     """The initial state, with the infected put back."""
+    is_checked: bool
+    """Totals and idle compartments are found by sampling, which may miss a branch. No proof can rest on that."""
 
     @property
     def active(self) -> tuple[Symbol, ...]:
@@ -43,10 +45,6 @@ def structure_of(case: Case) -> Structure:
         raise OutOfReachError("the model is too large")
     if not set(flat.infected) <= set(system.states):
         raise OutOfReachError("an infected compartment has no equation of its own")
-    # Totals and idle compartments were found by sampling, which may miss a branch. A proof cannot rest on that.
-    conserved = all(_is_conserved(total, flat) for total, _ in system.totals)
-    if not conserved or any(rate.has(*system.set_aside) for rate in system.rhs):
-        raise OutOfReachError("the model's structure changes with its values")
     try:
         infections = new_infections(case)
         gains = [infections[state].xreplace(system.eliminated) for state in flat.infected]
@@ -60,6 +58,8 @@ def structure_of(case: Case) -> Structure:
         tuple(map(system.states.index, flat.infected)),
         tuple(pair for pair in totals if _is_conserved(pair[0], flat, absent=flat.infected)),
         start_without_infection(case) if flat.infected else {},
+        all(_is_conserved(total, flat) for total, _ in system.totals)
+        and not any(rate.has(*system.set_aside) for rate in system.rhs),
     )
 
 

@@ -84,8 +84,8 @@ class _Verifier:
             ruling = Ruling("undecided", clause(obstacle))
         if self.case.model.events and ruling.verdict != "undecided" and cost(statement):
             ruling = ruling._replace(evidence=f"{ruling.evidence}; the model is taken as it is before any event")
-        when = "" if claim.when is None else f" when {print_expression(claim.when)}"
-        return Verdict(claim.label, print_expression(claim.condition) + when, claim.scenario, claim.expect, *ruling)
+        parts = (print_expression(part, self.case.model) for part in (claim.condition, claim.when) if part is not None)
+        return Verdict(claim.label, " when ".join(parts), claim.scenario, claim.expect, *ruling)
 
     def _at(self, statement: Statement, scenario: str) -> Ruling:
         outcome = judge(statement, self._facts(scenario))
