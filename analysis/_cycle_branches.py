@@ -98,6 +98,8 @@ class _Atlas:
             self.notes.append("There are families of neutral cycles, as round a centre. They are not drawn.")
         if result.fates[Fate.RESTLESS]:
             self.notes.append("Some runs kept oscillating without repeating, so there may be chaos, which is not drawn.")
+        if result.catalogue.exhausted:
+            self.notes.append("Some searches for cycles reached their limit of work.")
         for found in result.catalogue.isolated:
             # Chaos holds any number of unstable cycles with many turns.
             if found.cycle.stable or (found.orbit.laps or count_turns(found.cycle)) <= 2:

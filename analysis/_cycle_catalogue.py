@@ -58,7 +58,7 @@ class Catalogue:
     def try_orbit(self, guess: Orbit) -> Found | None:
         self.guesses += 1
         try:
-            orbit = polish(self.space, guess)
+            orbit = polish(self.space, guess, self._last_work)
             return None if orbit is None else self._keep(self._once_round(orbit))
         except (LostError, np.linalg.LinAlgError):
             return None

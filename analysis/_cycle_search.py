@@ -43,14 +43,13 @@ def _search_free(result: Search, equilibria: Sequence[Array], thorough: bool) ->
     catalogue = result.catalogue
     space, y0 = catalogue.space, catalogue.y0
     centres = [_within(space, y, y0) for y in equilibria]
-    own = starting_states(catalogue, centres, 0)
-    if thorough:  # first, so that a family of cycles is shown by its member through the initial state
-        result.fates.update(follow_run(catalogue, y) for y in own)
+    # First, so that a family of cycles is shown by its member through the initial state.
+    own = starting_states(catalogue, centres, 0) if thorough else []
+    starts = [start for centre in centres if (start := _way_out(catalogue, centre, thorough)) is not None]
+    result.fates.update(follow_run(catalogue, y) for y in own + starts)
     for centre in centres:
         result.rays += scan_around(catalogue, centre, 32 if thorough else 12)
-    starts = [start for centre in centres if (start := _way_out(catalogue, centre, thorough)) is not None]
-    if thorough:
-        starts += starting_states(catalogue, centres, 16)[len(own) :]
+    starts = starting_states(catalogue, centres, 16)[len(own) :] if thorough else []
     result.fates.update(follow_run(catalogue, y) for y in starts if not catalogue.exhausted)
 
 

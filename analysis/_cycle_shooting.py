@@ -189,7 +189,7 @@ class Shooting(Curve):
         return np.sort(np.concatenate([phases, (phases[:-1] + phases[1:])[steep] / 2]))
 
 
-def polish(space: Space, guess: Orbit) -> Orbit | None:
+def polish(space: Space, guess: Orbit, last_work: float = math.inf) -> Orbit | None:
     """The cycle near a guess, by damped Newton steps; None where they fail or shrink it to an equilibrium.
 
     The steps are least-squares solutions, so they also land on a member of a family of cycles.
@@ -201,6 +201,8 @@ def polish(space: Space, guess: Orbit) -> Orbit | None:
         if not len(u):
             return guess
         for _ in range(30):
+            if space.work > last_work:
+                return None
             amplitude = 1.0 if guess.laps else curve.amplitude(u)
             if amplitude < SMALLEST_AMPLITUDE or not (guess.laps or 0.2 < math.exp(u[-1]) / guess.period < 5):
                 return None

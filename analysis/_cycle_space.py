@@ -1,5 +1,6 @@
 """The space in which cycles lie, and coordinates for it near one orbit."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,7 +14,7 @@ from ._cycle_forcing import find_forcing
 from ._reduced import Reduced
 
 _MOST_COMPARTMENTS = 200
-_MOST_STEPS = 1e6
+_MOST_STEPS = 5e5
 DEEPEST_TROUGH = 1e-100
 
 
@@ -63,17 +64,27 @@ class Space:
         dp: Array | None = None,
     ) -> tuple[Array, Array]:
         """The states at these times, and their derivatives along the rows of `dy` and `dp`. Raises `LostError`."""
-        size, seeds = len(y), None if dy is None or dp is None else np.hstack([dp, dy])
-        job = self.case.compiled._kernel.job(times, start, rtol, rtol * self._atol, METHODS["auto"], np.inf)
-        if hasattr(job, "most_steps"):
-            job.most_steps = _MOST_STEPS
-        rows, ending = job.solve(np.concatenate([p, y]), seeds)
-        outcome = Outcome(*ending)
+        size, least = len(y), np.abs(y[y != 0]).min(initial=self.sizes.max())
+        # A derivative needs no relative accuracy near 0. Shrinking it, exactly, puts that part below `atol`.
+        # An absent compartment has only its derivatives to hold the steps short.
+        shrink = 1.0 if not y[self.shown].all() else 2.0 ** min(round(math.log2(self._atol / (1e-3 * max(least, 1e-150)))), 0)
+        seeds = None if dy is None or dp is None else shrink * np.hstack([dp, dy])
+        rows = self._solve(np.concatenate([p, y]), seeds, start, times, rtol, rtol * self._atol)
+        if rows is None and not y.all():  # nor can a compartment have it as it leaves 0
+            shrink, seeds = 1.0, None if seeds is None else seeds / shrink
+            rows = self._solve(np.concatenate([p, y]), seeds, start, times, rtol, 1e-6 * rtol * least)
+        if rows is None:
+            raise LostError("the solver fails on it")
+        return rows[:, :size], rows[:, size:].reshape(len(rows), 0 if seeds is None else len(seeds), size) / shrink
+
+    def _solve(self, x: Array, seeds: Array | None, start: float, times: Array, rtol: float, atol: float) -> Array | None:
+        job = self.case.compiled._kernel.job(times, start, rtol, atol, METHODS["auto"], math.inf)
+        job.most_steps = _MOST_STEPS
+        rows, ending = job.solve(x, seeds)
+        outcome, size = Outcome(*ending), len(self.sizes)
         steps = outcome.steps + outcome.stiff_steps * size / 4 + len(times) / 3
         self.work += 1e-4 + 6e-8 * steps * rows.shape[1] * (1 + size / 20)
-        if outcome.status:
-            raise LostError("the solver fails on it")
-        return rows[:, :size], rows[:, size:].reshape(len(rows), 0 if seeds is None else len(seeds), size)
+        return None if outcome.status else rows
 
     def rates(self, t: float, y: Array, p: Array) -> Array:
         return self.case.compiled._kernel.rhs(t, y, p)

@@ -31,6 +31,8 @@ class Cycles(Plotted):
     search: tuple[str, ...]
     notes: tuple[str, ...]
     _infected: tuple[str, ...] = ()
+    _finished: bool = True
+    """Whether every guess was tried, and every run settled."""
 
     def __repr__(self) -> str:
         return f"<Cycles of {self.model}: {len(self.cycles)} found>"
@@ -66,7 +68,8 @@ def find_cycles(case: Case) -> Cycles:
     if long:
         notes += (f"Unstable cycles of more than {_MOST_TURNS} turns are left out ({len(long)} found).",)
     families = tuple(each.cycle for each in result.catalogue.families)
-    return Cycles(name, cycles, families, period, False, _method(result, period), notes, infected)
+    finished = not (result.catalogue.exhausted or result.fates[Fate.RESTLESS])
+    return Cycles(name, cycles, families, period, False, _method(result, period), notes, infected, finished)
 
 
 def _method(result: Search, period: float | None) -> tuple[str, ...]:

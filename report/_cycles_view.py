@@ -105,7 +105,8 @@ def plot(result: "Cycles", ax: "Axes | None" = None, x: str | None = None, y: st
     lows = [cycle.min[y] for cycle in cycles if cycle.max[y] > 0]
     if lows and 0 < min(lows) < 1e-3 * max(cycle.max[y] for cycle in cycles):
         ax.set_yscale("log", nonpositive="mask")
-    ax.set(xlabel=style.label(x), ylabel=style.label(y))
+    ax.set_xlabel(style.label(x))
+    style.set_ylabel(ax, style.label(y))
     style.legend(ax)
     return ax
 
