@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -173,6 +174,24 @@ def coefficients(poly: Poly, variable: int) -> list[Poly]:
         found.append(poly.subs({variable: 0}))
         poly = poly.derivative(variable) / power
     return found
+
+
+def univariate(poly: Poly, variable: int) -> Any:
+    """As FLINT's polynomial in one variable. It holds no other."""
+    return flint.fmpq_poly([part.coeffs()[0] if len(part) else 0 for part in coefficients(poly, variable)])
+
+
+def plane_resultant(one: Poly, other: Poly, kept: int, removed: int) -> Poly:
+    """Of two polynomials in two variables, by interpolation: FLINT's own takes a hundred times as long."""
+    first, second = ([univariate(part, kept) for part in coefficients(poly, removed)] for poly in (one, other))
+    degree = (len(first) - 1) * other.degrees()[kept] + (len(second) - 1) * one.degrees()[kept]
+    result, basis = flint.fmpq_poly(), flint.fmpq_poly([1])
+    for x in itertools.islice((x for x in itertools.count() if first[-1](x) and second[-1](x)), int(degree) + 1):
+        left, right = (flint.fmpq_poly([part(x) for part in parts]) for parts in (first, second))
+        result += basis * ((left.resultant(right) - result(x)) / basis(x))
+        basis *= flint.fmpq_poly([-x, 1])
+    generator = one.context().gen(kept)
+    return sum((number * generator**power for power, number in enumerate(result.coeffs())), one * 0)
 
 
 def terms_at(poly: Poly, point: Sequence[Any], number: Any = float) -> Iterator[Any]:

@@ -10,9 +10,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-import flint
-
-from ._algebra import Poly, coefficients, evaluate, variables
+from ._algebra import Poly, coefficients, plane_resultant, variables
 
 Product = list[Poly]  # an equation, as its distinct irreducible factors
 
@@ -21,16 +19,16 @@ class Unsolved(Exception):
     """Exact work cannot do this system. The message says why, as a clause."""
 
 
-class Imprecise(Exception):
-    """A sign needs more digits."""
-
-
 @dataclass(frozen=True)
 class Piece:
-    """Each equation of `chain` gives its variable from those of later ones; no member of `nonzero` vanishes."""
+    """Each equation of `chain` gives its variable from those of later ones; no member of `nonzero` vanishes.
+
+    The equations of `checks` hold as well. Only a piece with finitely many points has any.
+    """
 
     chain: tuple[tuple[int, Poly], ...] = ()
     nonzero: tuple[Poly, ...] = ()
+    checks: tuple[Poly, ...] = ()
 
     def free(self, unknowns: int) -> list[int]:
         return sorted(set(range(unknowns)) - {variable for variable, _ in self.chain})
@@ -38,11 +36,15 @@ class Piece:
 
 @dataclass(frozen=True)
 class Elimination:
-    """The first `unknowns` variables are solved for, `last` of them last; the others are generic parameters."""
+    """The first `unknowns` variables are solved for, `last` of them last; the others are generic parameters.
+
+    With `crossings`, two curves in the last plane are met by their resultants, which is far quicker than a chain.
+    """
 
     unknowns: int
     not_negative: Collection[int] = ()
     last: int | None = None
+    crossings: bool = False
 
     def pieces(self, equations: Iterable[Poly], nonzero: Iterable[Poly]) -> Iterator[Piece]:
         if piece := self._assuming(Piece(), nonzero):
@@ -61,6 +63,9 @@ class Elimination:
             yield from self._split(pruned, piece, focus)
             return
         poly, variable = self._pivot(linear, None) if linear else self._pivot(single, focus)
+        if self.crossings and poly.degrees()[variable] > 1 and (crossed := self._crossed(single, piece)):
+            yield crossed
+            return
         others = [product for product in pruned if product != [poly]]
         *lower, leading = coefficients(poly, variable)
         if assumed := self._assuming(piece, [leading]):
@@ -68,6 +73,19 @@ class Elimination:
         if doubtful := [factor for factor in self._factors(leading) if self._may_vanish(factor, piece)]:
             rest = poly - leading * poly.context().gen(variable) ** len(lower)
             yield from self._solve([*others, doubtful, *self._products([rest])], piece, variable if lower[1:] else None)
+
+    def _crossed(self, curves: list[Poly], piece: Piece) -> Piece | None:
+        """Distinct irreducible curves meet in finitely many points, each over a root of either resultant."""
+        plane = piece.free(self.unknowns)
+        if len(plane) != 2 or len(curves) < 2:
+            return None
+        one, *others = sorted(curves, key=len)[:3]
+        chain = []
+        for variable, across in (plane, plane[::-1]):
+            alone = [curve for curve in curves if variables(curve) == [variable]]
+            resultants = alone or [plane_resultant(one, other, variable, across) for other in others]
+            chain.append((variable, resultants[0].gcd(resultants[-1])))
+        return Piece((*piece.chain, *chain), piece.nonzero, tuple(curves))
 
     def _split(self, products: list[Product], piece: Piece, focus: int | None) -> Iterator[Piece]:
         chosen = min((product for product in products if len(product) > 1), key=lambda product: sum(map(len, product)))
@@ -170,45 +188,6 @@ class Elimination:
 
     def _unknowns_of(self, poly: Poly) -> list[int]:
         return [variable for variable in variables(poly) if variable < self.unknowns]
-
-
-def real_points(piece: Piece, unknowns: int) -> list[list[Any]]:
-    """The real solutions of a piece with no free variable and no parameter, as balls at FLINT's present precision."""
-    points = [[flint.arb(0)] * unknowns]
-    for level, (variable, poly) in reversed(list(enumerate(piece.chain))):
-        parts = coefficients(poly, variable)
-        roots = _real_roots(piece.chain[level:]) if len(parts) > 2 and points else []
-        extended = []
-        for point in points:
-            if not sign(leading := evaluate(parts[-1], point, flint.arb)):
-                continue
-            for value in roots if len(parts) > 2 else [-evaluate(parts[0], point, flint.arb) / leading]:
-                candidate = [*point[:variable], value if sign(value) else flint.arb(0), *point[variable + 1 :]]
-                if len(parts) == 2 or not sign(evaluate(poly, candidate, flint.arb)):
-                    extended.append(candidate)
-        points = extended
-    return [point for point in points if all(sign(evaluate(poly, point, flint.arb)) for poly in piece.nonzero)]
-
-
-def sign(ball: Any) -> int:
-    """A ball that holds 0 and is narrower than 1e-100 counts as 0."""
-    if ball > 0 or ball < 0:
-        return 1 if ball > 0 else -1
-    if ball.rad() < 1e-100:
-        return 0
-    raise Imprecise
-
-
-def _real_roots(chain: tuple[tuple[int, Poly], ...]) -> list[Any]:
-    """The isolated real roots of the resultant of the first equation with the later ones."""
-    (variable, poly), *later = chain
-    for other, equation in later:
-        if poly.degrees()[other] > 0:
-            poly = poly.resultant(equation, other)
-    if poly.is_zero():
-        raise Unsolved("the equations are degenerate")
-    single = flint.fmpq_poly([part.coeffs()[0] if len(part) else 0 for part in coefficients(poly, variable)])
-    return [root.real for root, _ in single.complex_roots() if root.imag.is_zero()]
 
 
 def _remainder(poly: Poly, divisor: Poly, variable: int) -> Poly:

@@ -27,7 +27,8 @@ from ._algebra import (
     nearly_vanishes,
     vanishing_combinations,
 )
-from ._elimination import Elimination, Imprecise, Piece, Unsolved, real_points, sign
+from ._elimination import Elimination, Piece, Unsolved
+from ._real_points import Imprecise, real_points, sign_at
 from ._reduced import Reduced
 
 _COMPARE = {
@@ -106,7 +107,7 @@ class _System:
         self.guards = [(ratio(guard).top * ratio(guard).bottom, _COMPARE[comparison]) for guard, comparison in guards]
         floors = [guard.as_coeff_Add() for guard, comparison in guards if comparison in (">", ">=")]
         not_negative = {unknowns.index(x) for shift, x in floors if shift <= 0 and x in unknowns}
-        self.elimination = Elimination(len(unknowns), not_negative)
+        self.elimination = Elimination(len(unknowns), not_negative, crossings=True)
 
     def _algebraic(self, expression: Expr) -> Expr:
         if expression.is_number and not expression.is_Rational:
@@ -139,8 +140,8 @@ class _System:
             try:
                 return [
                     tuple(Fraction(x.mid().str(_DIGITS, radius=False)) for x in point)
-                    for point in real_points(piece, self.elimination.unknowns)
-                    if all(compare(sign(evaluate(poly, point, flint.arb)), 0) for poly, compare in self.guards)
+                    for point in real_points(piece, self.elimination.unknowns, self.elimination.not_negative)
+                    if all(compare(sign_at(poly, point), 0) for poly, compare in self.guards)
                 ]
             except Imprecise:
                 continue

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..dsl._errors import EpiError
 from ._case import Case
 from ._reduced import Reduced
 
 _NEGLIGIBLE = 1e-11
+_COMPILED_SPANS = 4
 _MOST_STATES_FOR_JACOBIAN = 100
 
 
@@ -75,27 +77,43 @@ class Rest:
 
     def run(self, x: np.ndarray, most_steps: int) -> Iterator[np.ndarray]:
         """The state after spans that grow tenfold, until the solver fails or has used up its steps."""
+        span = 1 / (np.abs(self.jacobian(x).diagonal()).max() or 1.0)
+        for number in range(18):
+            end = self._compiled_run(x, span) if number < _COMPILED_SPANS else None
+            if end is None:
+                end, steps = self._limited_run(x, span, most_steps)
+                if (most_steps := most_steps - steps) <= 0 or not np.isfinite(end).all():
+                    return
+            x, span = np.clip(end, self.low, self.high), 10 * span
+            yield x
+
+    def _compiled_run(self, x: np.ndarray, span: float) -> np.ndarray | None:
+        """Far quicker, but it has no limit on its steps, and can hold neither time nor the infected still."""
+        reduced, case = self.reduced, self.reduced.case
+        if case.model.events or case.reads_time or case.compiled._layout.switches:
+            return None
+        try:
+            y = case.compiled._flow(self.p, reduced.expand(x, self.y0), [span], atol=1e-12 * self.scale)[0][0]
+        except EpiError:
+            return None
+        return None if y[reduced.absent].any() else reduced.restrict(y)
+
+    def _limited_run(self, x: np.ndarray, span: float, most_steps: int) -> tuple[np.ndarray, int]:
         from scipy.integrate import odeint
 
-        span = 1 / (np.abs(self.jacobian(x).diagonal()).max() or 1.0)
-        for _ in range(18):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                path, report = odeint(
-                    lambda x, _: self.rhs(np.clip(x, self.low, self.high)),
-                    x,
-                    [0, span],
-                    Dfun=lambda x, _: self.jacobian(x),
-                    rtol=1e-10,
-                    atol=1e-14 * self.scale,
-                    mxstep=most_steps,
-                    full_output=True,
-                )
-            most_steps -= int(report["nst"][-1])
-            if report["message"] != "Integration successful." or most_steps <= 0 or not np.isfinite(path).all():
-                return
-            x, span = np.clip(path[-1], self.low, self.high), 10 * span
-            yield x
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            path, report = odeint(
+                lambda x, _: self.rhs(np.clip(x, self.low, self.high)),
+                x,
+                [0, span],
+                Dfun=lambda x, _: self.jacobian(x),
+                rtol=1e-10,
+                atol=1e-14 * self.scale,
+                mxstep=most_steps,
+                full_output=True,
+            )
+        return path[-1], int(report["nst"][-1]) if report["message"] == "Integration successful." else most_steps
 
 
 def rounding(case: Case, y: np.ndarray, p: np.ndarray, modes: np.ndarray | None = None) -> np.ndarray:

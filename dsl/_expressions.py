@@ -131,6 +131,8 @@ class Expressions(Scope):
             return CONSTANTS[key]
         if (label := self.label(name, None)) is None:
             refuse_name(self, name)
+        message = f"`{name}` is not declared, but is a member of an index, so here it is the number {label.args[1]}"
+        self.report("W202", name, message, f'declare it, if it is a parameter; write "{name}" if the number is meant')
         return label
 
     def _sum(self, tree: Tree, first: Tree, *rest: Any) -> Expr:

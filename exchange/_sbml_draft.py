@@ -27,14 +27,14 @@ def exact(value: float | Fraction) -> Expr:
 
 
 def is_negative(expression: Expr) -> bool:
-    return bool(expression.is_Mul) and expression.args[0] == -1
+    return bool(expression.is_Mul) and len(expression.args) == 2 and expression.args[0] == -1
 
 
 def literal(expression: Expr) -> float:
     """The value of a plain number, and NaN for anything else."""
     if is_negative(expression):
         return -literal(expression.args[1])
-    return float(expression) if expression.is_Rational else math.nan
+    return float(expression) if expression.is_Rational or expression.is_Float else math.nan
 
 
 def total(*terms: Expr) -> Expr:
@@ -56,6 +56,17 @@ def product(*factors: Expr) -> Expr:
 
 def ratio(numerator: Expr, denominator: Expr) -> Expr:
     return product(numerator, nodes.reciprocal(denominator))
+
+
+def reads(lets: Mapping[Symbol, ir.Let], *expressions: Expr) -> set[Symbol]:
+    """All symbols that the expressions read, directly or through lets."""
+    found: set[Symbol] = set()
+    pending = list(expressions)
+    while pending:
+        new = pending.pop().free_symbols - found
+        found |= new
+        pending += [lets[symbol].value for symbol in new if symbol in lets]
+    return found
 
 
 @dataclass
@@ -87,14 +98,7 @@ class Draft:
         return symbol
 
     def reads(self, *expressions: Expr) -> set[Symbol]:
-        """All symbols that the expressions read, directly or through lets."""
-        found: set[Symbol] = set()
-        pending = list(expressions)
-        while pending:
-            new = pending.pop().free_symbols - found
-            found |= new
-            pending += [self.lets[symbol].value for symbol in new if symbol in self.lets]
-        return found
+        return reads(self.lets, *expressions)
 
     def rewrite(self, expression: Expr, values: dict[Symbol, Expr], suffix: str) -> Expr:
         """The expression at other values. A let that they change gets a twin, which joins `values`."""

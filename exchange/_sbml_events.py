@@ -1,14 +1,16 @@
 """SBML's events as epi's.
 
-Events of epi that fire together run in written order, each on the values that the last one left, and none is called
-off. SBML also has events that keep the values of the moment they were triggered, that are called off when their trigger
-fails again, and that fire because it holds at the start. Those get helper parameters, but only where it can matter.
+Events of epi that fire together run in turn, each on the values that the last one left, and none is called off. SBML
+also has events that keep the values of the moment they were triggered, that are called off when their trigger fails
+again, and that fire because it holds at the start. The spec spells those out, but only where it can matter.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
 
+import sympy
 from sympy import Expr, Symbol
 
 from ..dsl import _ir as ir
@@ -44,24 +46,19 @@ def add_events(events: list[_Event], translation: Translation) -> None:
     """The translation must be finished, since what an event reads is followed through its lets."""
     draft, quantities = translation.draft, list(translation.quantities.values())
     _let_fire_at_start(events, draft)
-    wary = [each for each in events if not each.persistent and _disturbed(each, events, draft.reads(each.trigger))]
     notes: list[ir.Event] = []  # these run first, and change nothing that the model reads
     actions: list[ir.Event] = []
-    waiting: list[Expr] = []
-    order = wary + [each for each in events if each not in wary]
-    for position, event in enumerate(order):
-        earlier = events if event in wary else order[:position]
-        noted = _keep_values(event, earlier, draft) if event.keeps_values else {}
+    for position, event in enumerate(events):
+        earlier = [other for other in events[:position] if not _never_together(event, other)]
+        if event.keeps_values and (kept := _keep_values(event, earlier, draft)):
+            notes.append(_fire(event, kept))
         changes = _changes(event.values, quantities, draft)
-        action = _fire(event, changes)
-        if event in wary:  # these take turns, so that each trigger is tested again after every other event
-            due = draft.new_parameter(f"{event.name}_due", ZERO, f"1 while the event {event.name} waits for its turn")
-            ready = _both(event.trigger, _is_set(due))
-            noted[due] = ONE
-            action = ir.Event(assignments(changes | {due: ZERO}), condition=_both(ready, *waiting))
-            waiting.append(nodes.Negation(ready))
-        notes += [_fire(event, noted)] if noted else []
-        actions.append(action)
+        read = draft.reads(event.trigger)
+        causes = [other for other in events if other is not event and other.writes & read]
+        # Of two causes, one may set the event off and the other, already waiting, call it off.
+        if not event.persistent and (len(causes) > 1 or any(other in earlier for other in causes)):
+            changes = {target: nodes.Cases(value, event.trigger, target) for target, value in changes.items()}
+        actions.append(_fire(event, changes))
     draft.events += notes + actions
 
 
@@ -98,19 +95,31 @@ def _let_fire_at_start(events: list[_Event], draft: Draft) -> None:
         draft.events.append(ir.Event(assignments({started: ONE}), time=ZERO))
         under_way = nodes.AnyOf(_is_set(started), _is_set(nodes.TIME))  # a run may start after time 0
         for event in early:
-            event.trigger, event.time = _both(event.trigger, under_way), math.nan
+            event.trigger, event.time = nodes.AllOf(*_parts(event.trigger), under_way), math.nan
 
 
-def _disturbed(event: _Event, others: list[_Event], read: set[Symbol]) -> bool:
-    """Whether one of the others may fire at the same moment, and change one of these symbols."""
-    return any(other is not event and not abs(other.time - event.time) > 0 and other.writes & read for other in others)
+def _never_together(a: _Event, b: _Event) -> bool:
+    pairs = itertools.product(_parts(a.trigger), _parts(b.trigger))
+    return abs(a.time - b.time) > 0 or any(_contradict(one, other) for one, other in pairs)
+
+
+def _contradict(a: Expr, b: Expr) -> bool:
+    """Whether they hold one quantity against numbers, as `I > 100` and `I < 20` do, and cannot both be true."""
+    if not (isinstance(a, nodes.Compare) and isinstance(b, nodes.Compare) and a.operands[0] == b.operands[0]):
+        return False
+    bounds = [literal(each.operands[1]) for each in (a, b)]
+    if not all(map(math.isfinite, bounds)):
+        return False
+    trials = [*bounds, -math.inf, sum(bounds) / 2, math.inf]
+    return not any(sympy.Rel(x, bounds[0], a.name) and sympy.Rel(x, bounds[1], b.name) for x in trials)
 
 
 def _keep_values(event: _Event, earlier: list[_Event], draft: Draft) -> dict[Symbol, Expr]:
     """Have the event assign parameters that were set when it was triggered, and return their values."""
     kept = {}
     for position, (quantity, value) in enumerate(event.values):
-        if _disturbed(event, earlier, draft.reads(value)):
+        read = draft.reads(value)
+        if any(other.writes & read for other in earlier):
             note = f"what the event {event.name} is about to set {quantity.symbol} to"
             symbol = draft.new_parameter(f"{event.name}_{quantity.symbol}", ZERO, note)
             kept[symbol], event.values[position] = value, (quantity, symbol)
@@ -147,6 +156,5 @@ def _is_set(flag: Symbol) -> Expr:
     return nodes.Compare(">", flag, ZERO)
 
 
-def _both(*conditions: Expr) -> Expr:
-    parts = [part for each in conditions for part in (each.args if isinstance(each, nodes.AllOf) else [each])]
-    return nodes.AllOf(*parts)
+def _parts(condition: Expr) -> tuple[Expr, ...]:
+    return condition.args if isinstance(condition, nodes.AllOf) else (condition,)

@@ -9,16 +9,18 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 import sympy
-from sympy import Basic, Expr, Symbol
+from sympy import Expr
 
 from ..analysis._case import Case
 from ..dsl import _ir as ir
 from ..dsl import _nodes as nodes
 from ..dsl._errors import EpiError
-from ..dsl._flat import FlatFlow, flat_size, flatten
+from ..dsl._flat import flat_size
 from ..dsl._names import canonical
+from ._sbml_draft import exact, literal
 from ._sbml_mathml import to_mathml
 from ._sbml_triggers import Triggered, needs_order, triggered_events
+from ._sbml_unroll import unrolled
 
 MOST_TERMS = 5_000_000
 _LISTS = ("Compartments", "Species", "Parameters", "InitialAssignments", "Rules", "Reactions", "Events")
@@ -37,50 +39,41 @@ def to_sbml(case: Case) -> str:
 
 class _Writer:
     def __init__(self, case: Case) -> None:
-        self._case, self._model = case, case.model
-        # Declared as parameters, the lets are unrolled but not inlined.
-        lets = tuple(ir.Quantity(let.name, let.value, let.loops) for let in case.model.lets)
-        self._flat = flatten(replace(case.model, parameters=case.model.parameters + lets, lets=()))
-        self._lets = self._flat.parameters[len(case.flat.parameters) :]
-        self._states = set(self._flat.states)
+        self._case = case
+        self._model = model = unrolled(case.model)
+        self._states = {nodes.symbol(state.name) for state in model.compartments}
         self._lists = {name: Element(f"listOf{name}") for name in _LISTS}
-        described: tuple[ir.Quantity | ir.Let, ...] = (
-            *case.model.compartments,
-            *case.model.parameters,
-            *case.model.lets,
-        )
-        self._descriptions = {item.name: item.description for item in described}
-        self._taken: set[str] = set()
-        flows = [nodes.symbol(flow.name) for flow in self._flat.flows if flow.name]
-        named = [*self._flat.states, *self._flat.parameters, *self._flat.inputs, *flows]
-        named.sort(key=lambda symbol: _identifier(symbol.name) != symbol.name)  # a name that is a valid id keeps it
-        self._ids = {symbol: self._new_id(symbol.name) for symbol in named}
+        self._taken = {"time"}  # simulators take it for their own
+        groups = (model.compartments, model.parameters, model.lets, model.inputs, model.flows)
+        names = [item.name for group in groups for item in group if item.name]
+        names.sort(key=lambda name: _identifier(name) != name)  # a name that is a valid id keeps it
+        self._ids = {nodes.symbol(name): self._new_id(name) for name in names}
 
     def model(self) -> Element:
-        case, flat = self._case, self._flat
+        case, flat = self._case, self._model
         events = triggered_events(case, flat)
-        changed = {target for event in events for target in event.assignments}
-        if self._model.start != 0 and not case.compiled._layout.autonomous:
+        changed = {target.name for event in events for target in event.assignments}
+        if flat.start != 0 and not case.compiled._layout.autonomous:
             self._add_clock()
         home = self._new_id("population")
         SubElement(
             self._lists["Compartments"], "compartment", id=home, size="1", spatialDimensions="3", constant="true"
         )
-        for symbol, given in zip((*case.flat.parameters, *flat.states), case.given, strict=True):
-            value = flat.defaults[symbol] if math.isnan(given) else sympy.Float(given)
-            if symbol not in self._states:
-                self._add_parameter(symbol, value, constant=symbol not in changed)
+        for item, given in zip((*flat.parameters, *flat.compartments), case.given, strict=True):
+            if not math.isnan(given):
+                item = replace(item, value=sympy.Float(given))
+            if nodes.symbol(item.name) in self._states:
+                self._add_species(item, home)
             else:
-                self._add_species(symbol, value, home)
-        for symbol in self._lets:
-            self._add_rule(symbol, flat.defaults[symbol])
-        for symbol, series in zip(flat.inputs, self._model.inputs, strict=True):
-            self._add_rule(symbol, _interpolant(series))
-        for state, rate in flat.assigned(self._model.equations):
-            self._add_math(self._lists["Rules"], "rateRule", rate, variable=self._ids[state])
+                self._add_parameter(item, constant=item.name not in changed)
+        for let in (*flat.lets, *map(_interpolant, flat.inputs)):
+            element = self._declare("Parameters", "parameter", let, constant="false")
+            self._add_math(self._lists["Rules"], "assignmentRule", let.value, variable=element.attrib["id"])
+        for equation in flat.equations:
+            self._add_math(self._lists["Rules"], "rateRule", equation.value, variable=self._ids[equation.target])
         for position, flow in enumerate(flat.flows, 1):
             self._add_reaction(flow, position)
-        ordered = needs_order(case, events)
+        ordered = needs_order(case, flat, events)
         for position, event in enumerate(events):
             self._add_event(event, position + 1, len(events) - position if ordered else None)
         model = Element("model", {"id": self._new_id(self._model.name), **_named(self._model.description)})
@@ -97,51 +90,46 @@ class _Writer:
         self._taken.add(chosen)
         return chosen
 
-    def _declare(self, kind: str, tag: str, symbol: Symbol, **attributes: str) -> Element:
-        description = self._descriptions.get(symbol.name.partition("[")[0], "")
-        original = "" if self._ids[symbol] == symbol.name else symbol.name
-        name = _named(": ".join(filter(None, [original, description])))
-        return SubElement(self._lists[kind], tag, {"id": self._ids[symbol], **name, **attributes})
+    def _declare(self, kind: str, tag: str, item: ir.Quantity | ir.Let, **attributes: str) -> Element:
+        chosen = self._ids[nodes.symbol(item.name)]
+        name = _named(": ".join(filter(None, ["" if chosen == item.name else item.name, item.description])))
+        return SubElement(self._lists[kind], tag, {"id": chosen, **name, **attributes})
 
-    def _add_math(self, parent: Element, tag: str, expression: Basic, **attributes: str) -> None:
+    def _add_math(self, parent: Element, tag: str, expression: Expr, **attributes: str) -> None:
         SubElement(parent, tag, attributes).append(to_mathml(expression, self._ids))
 
     def _set_first_value(self, element: Element, attribute: str, value: Expr) -> None:
-        if value.is_Number and math.isfinite(value):
-            element.set(attribute, repr(float(value)).removesuffix(".0"))
+        if math.isfinite(number := literal(value)):
+            element.set(attribute, _decimal(number))
         else:
             self._add_math(self._lists["InitialAssignments"], "initialAssignment", value, symbol=element.attrib["id"])
 
-    def _add_parameter(self, symbol: Symbol, value: Expr, constant: bool) -> None:
-        element = self._declare("Parameters", "parameter", symbol, constant=str(constant).lower())
-        self._set_first_value(element, "value", value)
+    def _add_parameter(self, parameter: ir.Quantity, constant: bool) -> None:
+        element = self._declare("Parameters", "parameter", parameter, constant=str(constant).lower())
+        self._set_first_value(element, "value", parameter.value)
 
-    def _add_species(self, symbol: Symbol, value: Expr, home: str) -> None:
+    def _add_species(self, state: ir.Quantity, home: str) -> None:
         flags = {"hasOnlySubstanceUnits": "true", "boundaryCondition": "false", "constant": "false"}
-        element = self._declare("Species", "species", symbol, compartment=home, **flags)
-        self._set_first_value(element, "initialAmount", value)
-
-    def _add_rule(self, symbol: Symbol, value: Expr) -> None:
-        self._declare("Parameters", "parameter", symbol, constant="false")
-        self._add_math(self._lists["Rules"], "assignmentRule", value, variable=self._ids[symbol])
+        element = self._declare("Species", "species", state, compartment=home, **flags)
+        self._set_first_value(element, "initialAmount", state.value)
 
     def _add_clock(self) -> None:
         """SBML starts at time 0, so a model that starts elsewhere carries its own `t`."""
-        self._ids[nodes.TIME] = self._new_id("t")
-        self._add_parameter(nodes.TIME, self._model.start, constant=False)
+        self._ids[nodes.TIME] = self._new_id("clock")
+        self._add_parameter(ir.Quantity("t", self._model.start, description="the model's own time"), constant=False)
         self._add_math(self._lists["Rules"], "rateRule", sympy.S.One, variable=self._ids[nodes.TIME])
 
-    def _add_reaction(self, flow: FlatFlow, position: int) -> None:
+    def _add_reaction(self, flow: ir.Flow, position: int) -> None:
         name = self._ids[nodes.symbol(flow.name)] if flow.name else self._new_id(f"flow{position}")
-        attributes = {"id": name, **_named(flow.flow.description), "reversible": "false"}
+        attributes = {"id": name, **_named(flow.description), "reversible": "false"}
         reaction = SubElement(self._lists["Reactions"], "reaction", attributes)
         for tag, ends in (("listOfReactants", flow.sources), ("listOfProducts", flow.targets)):
             if ends:
                 references = SubElement(reaction, tag)
-                for state, count in ends.items():
-                    reference = SubElement(references, "speciesReference", species=self._ids[state], constant="true")
-                    self._set_first_value(reference, "stoichiometry", count)
-        modifiers = (flow.rate.free_symbols & self._states) - flow.sources.keys() - flow.targets.keys()
+                for end in ends:
+                    species, count = self._ids[end.compartment], _decimal(end.count)
+                    SubElement(references, "speciesReference", species=species, stoichiometry=count, constant="true")
+        modifiers = (flow.rate.free_symbols & self._states) - {end.compartment for end in flow.sources + flow.targets}
         if modifiers:
             references = SubElement(reaction, "listOfModifiers")
             for species in sorted(self._ids[state] for state in modifiers):
@@ -150,9 +138,8 @@ class _Writer:
 
     def _add_event(self, event: Triggered, position: int, priority: int | None) -> None:
         if event.counter:
-            symbol, first = event.counter
-            self._ids[symbol] = self._new_id(f"event{position}_count")
-            self._declare("Parameters", "parameter", symbol, value=str(first), constant="false")
+            self._ids[nodes.symbol(event.counter.name)] = self._new_id(f"event{position}_count")
+            self._add_parameter(event.counter, constant=False)
         name = self._new_id(f"event{position}")
         element = SubElement(self._lists["Events"], "event", id=name, useValuesFromTriggerTime="false")
         already = str(not event.may_fire_at_start).lower()
@@ -180,11 +167,19 @@ def _named(name: str) -> dict[str, str]:
     return {"name": _legal(name)} if name else {}
 
 
-def _interpolant(series: ir.Input) -> Expr:
-    points = [(sympy.Float(time), sympy.Float(value)) for time, value in zip(series.times, series.values, strict=True)]
-    pieces = [(points[0][1], points[0][0] > nodes.TIME)]
+def _decimal(number: float) -> str:
+    return repr(float(number)).removesuffix(".0")
+
+
+def _interpolant(series: ir.Input) -> ir.Let:
+    points = [(exact(time), exact(value)) for time, value in zip(series.times, series.values, strict=True)]
+    cases = [points[0][1], nodes.Compare("<", nodes.TIME, points[0][0])]
     for (start, low), (end, high) in itertools.pairwise(points):
-        slope = (high - low) / (end - start) if series.interpolation == "linear" else 0
-        rise = nodes.multiply(slope, nodes.TIME - start) if slope else 0
-        pieces.append((nodes.add(low, rise) if slope else low, end > nodes.TIME))
-    return sympy.Piecewise(*pieces, (points[-1][1], True), evaluate=False)
+        value = low
+        if series.interpolation == "linear" and high != low:
+            slope = exact(float((high.doit() - low.doit()) / (end.doit() - start.doit())))
+            value = nodes.add(low, nodes.multiply(slope, nodes.add(nodes.TIME, nodes.negative(start))))
+        if value == cases[-2]:
+            del cases[-2:]
+        cases += [value, nodes.Compare("<", nodes.TIME, end)]
+    return ir.Let(series.name, nodes.Cases(*cases, points[-1][1]), description=f"from {series.file}")

@@ -36,7 +36,7 @@ def import_sbml(file: str | os.PathLike[str]) -> str:
         translation.finish()
         add_events(events, translation)
         draft = translation.draft
-        text = print_model(draft.model(package_name(model.getId() or path.stem), label(model), _source(model)))
+        text = print_model(draft.model(_name(model, path), label(model), _source(model)))
     except Fault as fault:
         raise SbmlError(f"{path}:{fault}") from None
     except RecursionError:
@@ -54,6 +54,14 @@ def import_sbml(file: str | os.PathLike[str]) -> str:
     for remark in remarks:
         warnings.warn(f"{path}: {remark}", EpiWarning, stacklevel=2)
     return text
+
+
+def _name(model: Any, path: Path) -> str:
+    """COPASI makes an id of the whole title, `Author2020___SIR_model_of_...`, or leaves its own `New_Model`."""
+    name = model.getId().partition("___")[0]
+    if name in ("", "New_Model"):
+        name = model.getName().partition(" - ")[0] if " - " in model.getName() else path.stem
+    return package_name(name)
 
 
 def _source(model: Any) -> str:

@@ -1,111 +1,116 @@
-"""SymPy expressions as the MathML of SBML."""
+"""The expressions of an unrolled model as the MathML of SBML."""
 
+import math
 from collections.abc import Iterable, Mapping
 from xml.etree.ElementTree import Element
 
 import sympy
-from sympy import Basic, Symbol
-from sympy.logic.boolalg import ITE
+from sympy import Expr, Symbol
 
+from ..dsl import _nodes as nodes
 from ..dsl._errors import EpiError
+from ._sbml_draft import is_negative
 
 _LARGEST_INTEGER = 2**31 - 1  # SBML's integers have 32 bits
-_CONSTANTS = {
-    sympy.pi: "pi",
-    sympy.E: "exponentiale",
-    sympy.oo: "infinity",
-    sympy.nan: "notanumber",
-    sympy.zoo: "notanumber",
-    sympy.true: "true",
-    sympy.false: "false",
-}
-_CIRCULAR = ("sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth")
+_LONG_CHAIN = 20
+_CONSTANTS = {sympy.pi: "pi", sympy.oo: "infinity", sympy.true: "true", sympy.false: "false"}
+_CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _OPERATORS = {
-    **{name: name.lower() for name in ("Abs", "Min", "Max", "And", "Or", "Not", "Xor")},
-    **{name: name for name in ("exp", "floor", "ceiling", "factorial", *_CIRCULAR)},
+    **{name: name for name in ("exp", "ln", "abs", "floor", "factorial", "min", "max", *_CIRCULAR)},
     **{f"a{name}": f"arc{name}" for name in _CIRCULAR},
-    "Pow": "power",
-    "Mul": "times",
-    "Add": "plus",
-    "log": "ln",
+    **{"ceil": "ceiling", "sqrt": "root", "log10": "log", "log": "ln"},
+    **{"==": "eq", "!=": "neq", "<": "lt", "<=": "leq", ">": "gt", ">=": "geq"},
 }
-_RELATIONS = {"==": "eq", "!=": "neq", "<": "lt", "<=": "leq", ">": "gt", ">=": "geq"}
+_LOGIC = {nodes.AllOf: "and", nodes.AnyOf: "or", nodes.Negation: "not"}
 
 
-def to_mathml(expression: Basic, ids: Mapping[Symbol, str]) -> Element:
+def to_mathml(expression: Expr, ids: Mapping[Symbol, str]) -> Element:
     """A symbol that has no id is SBML's time."""
     return _node("math", [_convert(expression, ids)], xmlns="http://www.w3.org/1998/Math/MathML")
 
 
-def _convert(expression: Basic, ids: Mapping[Symbol, str]) -> Element:
-    def apply(operator: str, *operands: Basic) -> Element:
-        return _node("apply", [Element(operator), *(_convert(operand, ids) for operand in operands)])
+def _convert(expression: Expr, ids: Mapping[Symbol, str]) -> Element:
+    def inner(operand: Expr) -> Element:
+        return _convert(operand, ids)
 
-    if expression in _CONSTANTS:
+    if not expression.args and expression in _CONSTANTS:
         return Element(_CONSTANTS[expression])
     match expression:
         case Symbol() if expression in ids:
             return _node("ci", text=ids[expression])
         case Symbol():
             return _node("csymbol", text="t", encoding="text", definitionURL="http://www.sbml.org/sbml/symbols/time")
-        case sympy.Number() if expression.is_finite:
-            return _number(expression)
         case sympy.Number():
-            return apply("minus", -expression)
-        case sympy.Mul() | sympy.Pow() if (parts := _fraction(expression))[1] != 1:
-            return apply("divide", *parts)
-        case sympy.Mul() if expression.args[0] == -1:
-            return apply("minus", sympy.Mul(*expression.args[1:], evaluate=False))
-        case sympy.Mod():  # SBML's rem has the sign of the dividend
-            a, b = expression.args
-            return _convert(a - b * sympy.floor(a / b, evaluate=False), ids)
-        case sympy.sign():
-            return _piecewise([(1, expression.args[0] > 0), (-1, expression.args[0] < 0), (0, sympy.true)], ids)
-        case sympy.Piecewise():
-            return _piecewise(expression.args, ids)
-        case ITE():
-            return _convert(expression.to_nnf(simplify=False), ids)
-        case sympy.Rel():
-            return apply(_RELATIONS[expression.rel_op], *expression.args)
-    name = type(expression).__name__
-    if name not in _OPERATORS:
-        raise EpiError(
-            f"SBML's mathematics has no {name}, so this model cannot be exported. Restate it without {name}."
-        )
-    return apply(_OPERATORS[name], *expression.args)
+            return _number(expression)
+        case sympy.Mul() if is_negative(expression):
+            return _apply("minus", inner(expression.args[1]))
+        case sympy.Add() | sympy.Mul():
+            return _chain(expression, ids)
+        case sympy.Pow():
+            return _apply("power", *map(inner, expression.args))
+        case nodes.Cases():
+            *parts, last = map(inner, expression.args)
+            pieces = [_node("piece", piece) for piece in zip(parts[::2], parts[1::2], strict=True)]
+            return _node("piecewise", [*pieces, _node("otherwise", [last])])
+        case nodes.Named():
+            if (restated := _restated(expression.name, *expression.operands)) is not None:
+                return inner(restated)
+            if (name := expression.name) not in _OPERATORS:
+                raise EpiError(f"SBML has no {name}, so this model cannot be exported. Restate it without {name}.")
+            return _apply(_OPERATORS[name], *map(inner, expression.operands))
+    return _apply(_LOGIC[type(expression)], *map(inner, expression.args))
 
 
-def _fraction(expression: Basic) -> tuple[Basic, Basic]:
-    above, below = [], []
-    for factor in sympy.Mul.make_args(expression):
-        if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
-            below.append(factor.base**-factor.exp)
+def _restated(name: str, x: Expr, *more: Expr) -> Expr | None:
+    """The built-in functions that SBML says in other words."""
+    zero, one = sympy.S.Zero, sympy.S.One
+    if name == "log2" or (name == "log" and more):
+        base = more[0] if more else sympy.Integer(2)
+        return nodes.multiply(nodes.Builtin("ln", x), nodes.reciprocal(nodes.Builtin("ln", base)))
+    if name == "mod":  # SBML's rem has the sign of the dividend
+        whole = nodes.Builtin("floor", nodes.multiply(x, nodes.reciprocal(more[0])))
+        return nodes.add(x, nodes.negative(nodes.multiply(more[0], whole)))
+    if name == "sign":
+        return nodes.Cases(one, nodes.Compare(">", x, zero), nodes.negative(one), nodes.Compare("<", x, zero), zero)
+    return None
+
+
+def _chain(expression: Expr, ids: Mapping[Symbol, str]) -> Element:
+    """A sum or a product, from the left as written. A long one is regrouped, so that it does not nest deeply."""
+    joined, parted = ("plus", "minus") if expression.is_Add else ("times", "divide")
+
+    def join(operands: list[Element]) -> Element:
+        return _apply(joined, *operands) if len(operands) > 1 else operands[0]
+
+    first, *rest = expression.args
+    kept, taken = [_convert(first, ids)], []
+    for position, part in enumerate(rest, 1):
+        if expression.is_Add and is_negative(part):
+            taken.append(_convert(part.args[1], ids))
+        elif expression.is_Mul and part.is_Pow and part.exp is sympy.S.NegativeOne:
+            taken.append(_convert(part.base, ids))
         else:
-            above.append(factor)
-    return sympy.Mul(*above, evaluate=False), sympy.Mul(*below, evaluate=False)
+            kept.append(_convert(part, ids))
+        if taken and (len(rest) < _LONG_CHAIN or position == len(rest)):
+            kept, taken = [_apply(parted, join(kept), join(taken))], []
+    return join(kept)
 
 
 def _number(number: sympy.Number) -> Element:
     if number.is_Integer and abs(number) <= _LARGEST_INTEGER:
         return _node("cn", text=str(number), type="integer")
+    if math.isinf(number):
+        return Element("infinity") if number > 0 else _apply("minus", Element("infinity"))
     mantissa, _, exponent = repr(float(number)).partition("e")
     if not exponent:
-        return Element("infinity") if mantissa == "inf" else _node("cn", text=mantissa)
+        return _node("cn", text=mantissa)
     separator = Element("sep")
     separator.tail = str(int(exponent))
     return _node("cn", [separator], text=mantissa, type="e-notation")
 
 
-def _piecewise(pieces: Iterable[tuple[Basic, Basic]], ids: Mapping[Symbol, str]) -> Element:
-    return _node(
-        "piecewise",
-        [
-            _node("otherwise", [_convert(sympy.S(value), ids)])
-            if condition == sympy.true
-            else _node("piece", [_convert(sympy.S(value), ids), _convert(condition, ids)])
-            for value, condition in pieces
-        ],
-    )
+def _apply(operator: str, *operands: Element) -> Element:
+    return _node("apply", [Element(operator), *operands])
 
 
 def _node(tag: str, children: Iterable[Element] = (), text: str | None = None, **attributes: str) -> Element:

@@ -1,5 +1,6 @@
 """What each compartment, species, parameter and stoichiometry of an SBML model becomes in a spec."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -64,7 +65,8 @@ def participants(reaction: Any) -> Iterator[tuple[Any, int]]:
 def label(element: Any) -> str:
     """The name for people, where it says more than the id."""
     name = " ".join(element.getName().split())
-    return "" if name.replace(" ", "_") == element.getId() else name
+    spelled, bare = (re.sub(r"[\s_()]|(?<=\w)-(?=\w)", "", text) for text in (name, element.getId()))
+    return "" if spelled == bare else name
 
 
 def name_elements(model: Any, draft: Draft) -> dict[str, Symbol]:

@@ -57,6 +57,19 @@ def test_an_undefined_rate_names_its_flow_and_the_time(load, k):
     assert "t = 0" in str(raised.value)
 
 
+def test_a_functions_arguments_hide_names_only_in_its_own_body(load):
+    model = load("""
+        index g = 1..3
+        compartments { S = 5, x = 0, y[g] = 0 }
+        let twice = 2*S
+        fn clock() = t
+        fn f(S, t) = S + twice + 100*t + 1000*clock()
+        fn total(k) = sum(k*i for i in g)
+        equations { x' = f(1, 2), y[i in g]' = total(i) }
+    """)
+    assert list(model.rhs(3, model.initial(model.params()), model.params())) == [0, 3211, 6, 12, 18]
+
+
 def test_two_indices_with_ageing(load):
     model = load("""
         index age = [child, adult, "65+"]
