@@ -46,7 +46,7 @@ class Equilibria(Curve):
 
     def on_piece(self, u: Array) -> bool:
         """Whether the switches at `u` are on the sides that this curve assumes."""
-        return self.modes is None or bool((self.family.modes(*self.split(u)) == self.modes).all())
+        return self.modes is None or bool(np.all(self.family.modes(*self.split(u)) == self.modes))
 
     def beyond(self, u: Array) -> Self:
         """The same equations on the piece of the model that holds at `u`."""

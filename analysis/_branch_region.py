@@ -63,7 +63,7 @@ class Region:
             at = curve.values.start + which
             guess = interpolate(first, last, (edge[which] - first.u[at]) / (last.u[at] - first.u[at]))
             guess[at] = edge[which]
-            node = correct(curve, guess, np.eye(1, len(guess), at)[0] * (last.u[at] - first.u[at]))
+            node = correct(curve, guess, np.eye(1, len(guess), int(at))[0] * (last.u[at] - first.u[at]))
             if node and 0 < first.along(node.u) < first.along(last.u) and first.along(first.u + node.tangent) > 0.9:
                 node.u[at] = edge[which]
                 if self.holds(curve, node.u):

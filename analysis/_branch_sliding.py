@@ -42,6 +42,7 @@ class OnBoundary(Equilibria):
 
     def beyond(self, u: Array) -> Self:
         other = super().beyond(u)
+        assert self.modes is not None and other.modes is not None
         other.modes = np.where(self._tied, self.modes, other.modes)
         return other
 

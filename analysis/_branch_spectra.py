@@ -94,13 +94,13 @@ def _off_the_face(curve: Equilibria, u: Array) -> tuple[Array | None, list[int]]
     states whose own rate jumps as they leave 0."""
     if curve.modes is None or not curve.zero.any():
         return curve.modes, []
-    family, (x, values) = curve.family, curve.split(u)
-    lying = family.kernel.guards(*family.point(x, values), curve.modes) == 0
+    family, (x, values), on_face = curve.family, curve.split(u), curve.modes
+    lying = family.kernel.guards(*family.point(x, values), on_face) == 0
 
     def modes(off: Array) -> Array:
-        return np.where(lying, family.modes(x + 1e-12 * off * family.scale(x), values), curve.modes)
+        beside = family.modes(x + 1e-12 * off * family.scale(x), values)
+        return on_face if beside is None else np.where(lying, beside, on_face)
 
     units = np.eye(len(x))
-    return modes(1.0 * curve.zero), [
-        at for at in np.flatnonzero(curve.zero) if family.rhs(x, values, modes(units[at]))[at]
-    ]
+    jumping = [at for at in np.flatnonzero(curve.zero).tolist() if family.rhs(x, values, modes(units[at]))[at]]
+    return modes(1.0 * curve.zero), jumping

@@ -122,9 +122,7 @@ def _settles(facts: Facts, point: Equilibrium, start: np.ndarray) -> bool:
     near = 1e-3 * (np.abs(restrict(point.y)).max() or np.abs(restrict(start)).max())
     for _ in range(7):
         try:
-            y = case.compiled._flow(case.p, y, np.array([case.start + span]), start=case.start, rtol=1e-7, atol=1e-30)[
-                0
-            ][-1]
+            y = case.compiled._state_at(case.p, y, case.start, case.start + span, 1e-7, 1e-30)
         except SolveError:
             return False
         if np.abs(restrict(y - point.y)).max() <= near:

@@ -6,11 +6,12 @@ Lengths and angles are measured in the curve's own scales, so nothing here depen
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 _MOST_ITERATIONS = 10
 _SMALLEST_STEP = 1e-9
@@ -161,4 +162,4 @@ def locate(curve: Curve, first: Node, last: Node, test: Callable[[Node], float])
 
 def _turn(first: Node, last: Node) -> float:
     a, b = first.tangent / first.scale, last.tangent / first.scale
-    return math.acos(min(1.0, max(-1.0, a @ b / math.sqrt((a @ a) * (b @ b)))))
+    return math.acos(min(1.0, max(-1.0, float(a @ b) / math.sqrt((a @ a) * (b @ b)))))

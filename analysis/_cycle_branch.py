@@ -41,7 +41,7 @@ def _crossing(values: Array) -> float:
 
 
 def _torus(multipliers: Multipliers) -> float:
-    """Changes sign when a complex pair passes the unit circle; also when a pair turns real, which is ruled out later."""
+    """Changes sign when a complex pair passes the unit circle, or turns real, which is ruled out later."""
     pairs = np.abs(multipliers.all[multipliers.all.imag > 1e-9])
     return float(np.prod((1 - pairs) / (1 + pairs)))
 
@@ -95,6 +95,8 @@ class _Cycles(Shooting):
 class Tracer:
     """Follows cycles across `span`, with a row at each of `marks` so that branches can be told apart there."""
 
+    _node: Node
+
     def __init__(self, space: Space, parameters: Parameters, span: tuple[float, float], marks: list[float]) -> None:
         self.space, self.parameters, self.span, self.marks = space, parameters, span, marks
 
@@ -130,6 +132,7 @@ class Tracer:
                 phases, step = curve.template.phases + 0.0618034, None
             if steps == _MOST_STEPS:
                 raise LostError(f"it had not ended after {_MOST_STEPS} steps")
+            assert phases is not None
             u, tangent = self._node.u, self._node.tangent
             self._start(*(resampled(self.space, curve.unpack(at), phases) for at in (u, u + 1e-5 * tangent)))
 
@@ -222,7 +225,7 @@ class Tracer:
             raise Ended("its cycles are neutral, and all lie at one value of the parameter")
 
     def _passes_equilibrium(self, orbit: Orbit) -> bool:
-        """Whether it nearly stops somewhere. In a canard explosion the parameter settles too, but the orbit does not."""
+        """Whether it nearly stops somewhere. In a canard explosion only the parameter settles."""
         states = states_at(self.space, orbit, np.linspace(0, 1, 400))
         spread = np.ptp(states[:, self.space.kept], axis=0) + 1e-300
         speeds = np.abs(np.diff(states[:, self.space.kept], axis=0) / spread).max(axis=1)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,9 @@ class _Atlas:
         if result.catalogue.families:
             self.notes.append("There are families of neutral cycles, as round a centre. They are not drawn.")
         if result.fates[Fate.RESTLESS]:
-            self.notes.append("Some runs kept oscillating without repeating, so there may be chaos, which is not drawn.")
+            self.notes.append(
+                "Some runs kept oscillating without repeating, so there may be chaos, which is not drawn."
+            )
         if result.catalogue.exhausted:
             self.notes.append("Some searches for cycles reached their limit of work.")
         for found in result.catalogue.isolated:
@@ -176,7 +179,9 @@ class _Atlas:
         for point in self.unused_hopf_points:
             row = self._hopf_row(point)
             offset = np.abs(row.orbit.nodes[0] - orbit.nodes[0])[self.space.shown]
-            close = (offset <= 0.1 * (np.abs(orbit.nodes[0]) + self.space.sizes * ~self.space.positive)[self.space.shown]).all()
+            close = (
+                offset <= 0.1 * (np.abs(orbit.nodes[0]) + self.space.sizes * ~self.space.positive)[self.space.shown]
+            ).all()
             if close and self._is_near(orbit, row.orbit.value, row.orbit.period):
                 self.unused_hopf_points.remove(point)
                 return [row]
@@ -220,8 +225,8 @@ class _Atlas:
             drawn = any(self._is_near(orbit, value, 2 * cycle.period) for orbit in self._met)
             if row.special == "period-doubling" and not drawn:
                 self._leads.append(_Lead(row, 2 * turns, doubles=True))
-        # At a special point a multiplier lies on the unit circle, so the stretch takes its stability from its other end.
-        stable = [(after if row.special else row).cycle.stable for row, after in zip(rows, rows[1:], strict=False)]
+        # At a special point a multiplier lies on the unit circle, so the stretch's other end gives its stability.
+        stable = [(after if row.special else row).cycle.stable for row, after in pairwise(rows)]
         names = rows[0].cycle.states
         self.branches.append(
             Branch(

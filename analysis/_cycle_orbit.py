@@ -133,7 +133,8 @@ def _peak(space: Space, orbit: Orbit, t: Array, y: Array, column: int, sign: int
         start, width, state = t[before], gaps[before] + gaps[row], y[before]
         for _ in range(4 if space.is_sudden else 1):  # at a corner the error falls only as fast as the spacing
             states = space.flow(orbit.p, state, start, start + width * _FINE, RTOL)[0]
-            peak, at = max(peak, float((sign * states[:, column]).max())), max(np.argmax(sign * states[:, column]) - 1, 0)
+            peak = max(peak, float((sign * states[:, column]).max()))
+            at = max(int(np.argmax(sign * states[:, column])) - 1, 0)
             start, width, state = start + width * _FINE[at], width * _FINE[2], states[at]
     return peak
 

@@ -33,7 +33,9 @@ def starting_states(catalogue: Catalogue, centres: Sequence[Array], count: int) 
         centre = [y0, *centres][number % (len(centres) + 1)]
         size = np.where(centre == 0, space.sizes * np.where(space.positive, 0.01, 1), np.abs(centre))
         spread = random.normal(size=len(y0)) * random.choice([0.2, 1.0, 2.0])
-        wishes.append(np.where(own, np.where(space.positive, size * np.exp(spread), centre + size * np.sinh(1.5 * spread)), y0))
+        wishes.append(
+            np.where(own, np.where(space.positive, size * np.exp(spread), centre + size * np.sinh(1.5 * spread)), y0)
+        )
     starts = []
     for wish in wishes:
         chart = Chart(space, wish[None])
@@ -84,8 +86,8 @@ def follow_run(catalogue: Catalogue, y: Array) -> Fate:
         turns = 1 + int(np.argmax(gaps <= max(2 * gaps.min(), 0.005)))
         if gaps[turns - 1] < 0.005 or (windows in (3, 12) and not fading):
             # From where the run is slowest, an error in the period matters least.
-            last = np.flatnonzero(times >= returns[-2, 0])[:-1]
-            slowest = states[last[np.argmin(np.abs(z[last + 1] - z[last]).max(axis=1))]] if len(last) else y
+            lap = np.flatnonzero(times >= returns[-2, 0])[:-1]
+            slowest = states[lap[np.argmin(np.abs(z[lap + 1] - z[lap]).max(axis=1))]] if len(lap) else y
             found = catalogue.try_loop(slowest, returns[-1, 0] - returns[-1 - turns, 0], turns=turns)
             if found and (np.abs(found.multipliers.own) < 1 + 1e-5).all():
                 return Fate.CYCLE

@@ -94,5 +94,7 @@ def _search_forced(result: Search, period: float, count: int, thorough: bool) ->
         try_steady(catalogue, middle, period)
     for start in starts if thorough else ():
         later = catalogue.run(start, np.array([2 * period]))
-        for laps in SUBHARMONICS if later is not None else ():
+        if later is None:
+            continue
+        for laps in SUBHARMONICS:
             catalogue.try_loop(later[0], laps * period, laps)

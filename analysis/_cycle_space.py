@@ -49,7 +49,7 @@ class Space:
         self.sizes[self.sizes == 0] = self.sizes.max() or 1.0
         self.work = 0.0
         """Counted from the solver's steps, so that no result depends on the machine. 1 is roughly a second."""
-        # Positive compartments need relative accuracy however deep their troughs, but one that crosses 0 cannot have it.
+        # Positive compartments need relative accuracy however deep their troughs, but none has it across 0.
         signed = self.shown[~self.positive[self.shown]]
         self._atol = 1e-3 * self.sizes[signed].min() if len(signed) else DEEPEST_TROUGH * 1e-10
 
@@ -67,7 +67,11 @@ class Space:
         size, least = len(y), np.abs(y[y != 0]).min(initial=self.sizes.max())
         # A derivative needs no relative accuracy near 0. Shrinking it, exactly, puts that part below `atol`.
         # An absent compartment has only its derivatives to hold the steps short.
-        shrink = 1.0 if not y[self.shown].all() else 2.0 ** min(round(math.log2(self._atol / (1e-3 * max(least, 1e-150)))), 0)
+        shrink = (
+            1.0
+            if not y[self.shown].all()
+            else 2.0 ** min(round(math.log2(self._atol / (1e-3 * max(least, 1e-150)))), 0)
+        )
         seeds = None if dy is None or dp is None else shrink * np.hstack([dp, dy])
         rows = self._solve(np.concatenate([p, y]), seeds, start, times, rtol, rtol * self._atol)
         if rows is None and not y.all():  # nor can a compartment have it as it leaves 0
@@ -77,7 +81,9 @@ class Space:
             raise LostError("the solver fails on it")
         return rows[:, :size], rows[:, size:].reshape(len(rows), 0 if seeds is None else len(seeds), size) / shrink
 
-    def _solve(self, x: Array, seeds: Array | None, start: float, times: Array, rtol: float, atol: float) -> Array | None:
+    def _solve(
+        self, x: Array, seeds: Array | None, start: float, times: Array, rtol: float, atol: float
+    ) -> Array | None:
         job = self.case.compiled._kernel.job(times, start, rtol, atol, METHODS["auto"], math.inf)
         job.most_steps = _MOST_STEPS
         rows, ending = job.solve(x, seeds)

@@ -74,7 +74,7 @@ def solve_exactly(reduced: Reduced, dfe: np.ndarray | None) -> tuple[list[Soluti
     ranges = [bound for state in states for bound in sympy.And.make_args(within(state, flat.ranges[state]))]
     infected = [at for at, state in enumerate(states) if state in flat.infected]
 
-    found = []
+    found: list[Solution] = []
     for branch in smooth:
         system = _System(states, [*branch.values, *fixed], [*branch.guards, *ranges])
         found += system.solutions(infected, None if dfe is None else dfe[active])

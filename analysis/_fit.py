@@ -95,7 +95,7 @@ class Fit(Plotted):
 
     @property
     def series(self) -> dict[str, dict[str, Array]]:
-        """For each column: `t`, `observed`, `fitted` and `residual` (observed minus fitted, or the deviance residual)."""
+        """For each column: `t`, `observed`, `fitted` and `residual` (for counts, the deviance residual)."""
         problem, best = self._uncertainty.problem, self._uncertainty.best
         return {
             each.column: {
@@ -115,12 +115,10 @@ class Fit(Plotted):
         lines, title = [], "fitted"
         while title in case.compiled.scenarios:
             title = "re" + title
-        for name, value in (
-            self.estimates | {name: x for name, x in given.items() if name not in self.estimates}
-        ).items():
-            digits = (
-                17 if name in self._uncertainty.at_ends else 8 if name in self.estimates else 15
-            )  # never round onto an open end
+        others = {name: value for name, value in given.items() if name not in self.estimates}
+        for name, value in (self.estimates | others).items():
+            # All digits at the end of a range, which may be open.
+            digits = 17 if name in self._uncertainty.at_ends else 8 if name in self.estimates else 15
             lines.append(f"  {name} = {value:.{digits}g}" + "  # not identified" * (name in self.unidentified))
         return "\n".join([f"scenario {title} {{" + "  # the fit did not converge" * (not self.converged), *lines, "}"])
 
@@ -131,7 +129,8 @@ class Fit(Plotted):
         if not self.converged:
             cause = self._trouble or "a better fit lies further off"
             notes.append(
-                f"The fit did not converge: {cause.rstrip('.')}. Try more starts, other starting values or fewer free ones."
+                f"The fit did not converge: {cause.rstrip('.')}. "
+                "Try more starts, other starting values or fewer free ones."
             )
         for unknown in problem.unknowns:
             name, ends = unknown.name, self.intervals[unknown.name] or ()

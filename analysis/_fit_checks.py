@@ -32,10 +32,10 @@ def _of_series(problem: Problem, series: Series, trial: Trial) -> Iterator[str]:
     observed, predicted = series.observed, trial.predicted[series.part]
     residuals = trial.residuals[series.part][np.argsort(series.now, kind="stable")]
     if len(observed) > 3 and np.sum((observed - predicted) ** 2) > np.sum((observed - observed.mean()) ** 2) * 1.2:
-        yield f"The fit follows {series.column} less well than a constant would. Check the model, the match and the time unit."
+        yield f"A constant would follow {series.column} better. Check the model, the match and the time unit."
     if problem.loss != "least-squares":
         if (observed != np.round(observed)).any():
-            yield f"{series.column} is not all whole numbers. The {problem.loss} loss is for counts, not for rates or shares."
+            yield f"{series.column} is not all whole numbers. The {problem.loss} loss is for counts, not for rates."
         if ((predicted <= 0) & (observed > 0)).any():
             yield f"{series.column} has counts where the model has none, which this loss holds impossible."
     if len(observed) < 10 or not residuals.any():
@@ -48,4 +48,7 @@ def _of_series(problem: Problem, series: Series, trial: Trial) -> Iterator[str]:
         )
     small, large = (np.mean(half**2) for half in np.array_split((observed - predicted)[np.argsort(abs(predicted))], 2))
     if problem.loss == "least-squares" and large > 8 * small:
-        yield f"The errors of {series.column} grow with its size, which the intervals ignore. For counts, use the poisson or negative-binomial loss."
+        yield (
+            f"The errors of {series.column} grow with its size, which the intervals ignore. "
+            "For counts, use the poisson or negative-binomial loss."
+        )

@@ -1,13 +1,16 @@
 """A fit as a least-squares problem: residuals and their exact Jacobian from one native solve."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..dsl._errors import EpiError
-from ..runtime._status import SolveError
+from ..runtime._methods import METHODS
+from ..runtime._run import Run, find_quantity
+from ..runtime._status import Outcome, SolveError, failure
 from ._case import Case
 from ._fit_data import Array, Data
 from ._fit_losses import deviance_residuals
@@ -71,8 +74,10 @@ class Problem:
         """A loss below this is the solver's error."""
         if loss == "negative-binomial":
             self.sizes = np.full(len(self.observed), 10.0)
-        self._columns = {name: column for column, name in enumerate(case.compiled.states)}
-        self._lean = all(name in self._columns for quantity in quantities for _, name in quantity.readings)
+        flows = sorted({name for quantity in quantities for kind, name in quantity.readings if kind == "flow"})
+        solved = [(name, False) for name in case.compiled.states] + [(name, True) for name in flows]
+        self._columns = {reading: column for column, reading in enumerate(solved)}
+        self._totals = [(case.compiled._layout.find(name, ("rates",), "flow").first, 1) for name in flows] or None
         self._functions = [quantity.function() for quantity in quantities]
         self._slots = [unknown.slot for unknown in unknowns]
         self._units = np.zeros((len(unknowns), len(case.given)))
@@ -155,7 +160,7 @@ class Problem:
 
     def predict(self, values: Sequence[float], times: Array, series: Sequence[Series]) -> list[tuple[Array, Array]]:
         """Each series' values and their derivatives by the unknowns' values. Raises SolveError."""
-        read = self._solve(values, times) if self._lean else self._simulate(values, times)
+        read = self._solve(values, times)
         predictions = []
         for each, function in zip(series, self._functions, strict=True):
             levels, slopes = [], []
@@ -167,24 +172,26 @@ class Problem:
             predictions.append(function(levels, slopes))
         return predictions
 
-    def _solve(self, values: Sequence[float], times: Array) -> Any:
-        """The lean way, where only compartments are read."""
-        case, count = self.case, len(self.case.p)
-        given, kernel = case.given.copy(), case.compiled._kernel
+    def _solve(self, values: Sequence[float], times: Array) -> Callable[[str, bool], tuple[Array, Array]]:
+        """One run with every derivative, as a way to read a quantity, or a flow's total since the start."""
+        model, given = self.case.compiled, self.case.given.copy()
         given[self._slots] = values
-        full = kernel.defaults(given)
-        seeds = np.array([kernel.defaults_tangent(given, unit) for unit in self._units])
-        y, s = case.compiled._flow(
-            full[:count],
-            full[count:],
-            times,
-            start=case.start,
-            dy=seeds[:, count:],
-            dp=seeds[:, :count],
-            rtol=RTOL,
-            atol=self._atol,
-        )
-        return lambda name, _: (y[:, self._columns[name]], s[:, :, self._columns[name]])
+        x = model._kernel.defaults(given)
+        seeds = np.array([model._kernel.defaults_tangent(given, unit) for unit in self._units])
+        settings = self.case.start, RTOL, self._atol, METHODS["auto"], math.inf
+        rows, outcome = model._kernel.job(times, *settings).solve(x, seeds, self._totals)
+        if outcome[0]:
+            raise failure(model._layout, Outcome(*outcome))
+        width = len(self._columns) * (1 + len(seeds))
+        solved = rows[:, :width].reshape(len(times), 1 + len(seeds), -1)
 
-    def _simulate(self, values: Sequence[float], times: Array) -> Any:
-        raise NotImplementedError
+        def read(name: str, is_flow: bool) -> tuple[Array, Array]:
+            if (column := self._columns.get((name, is_flow))) is not None:
+                return solved[:, 0, column], solved[:, 1:, column]
+            if name == "t":
+                return times, np.zeros((len(times), len(seeds)))
+            states = solved[:, :, : len(model.states)].reshape(len(times), -1)
+            run = Run(model, times, x, seeds, settings, (np.hstack([states, rows[:, width:]]), outcome))
+            return run._values(find_quantity(model, name))[:, 0], run.sensitivity(name)
+
+        return read

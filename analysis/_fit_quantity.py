@@ -79,9 +79,10 @@ def _read_expression(case: Case, text: str) -> Quantity:
         if flow.name
     )
     model = replace(model, parameters=model.parameters + posing)
-    named = {item.name: item for item in (*model.compartments, *model.parameters, *model.lets, *model.functions)}
+    items: tuple[Any, ...] = (*model.compartments, *model.parameters, *model.lets, *model.functions)
+    named = {item.name: item for item in items}
     extra = () if "incidence" in named else (ir.Function("incidence", (argument,), argument),)
-    bare = next((item for name, item in named.items() if canonical(name) == canonical(text)), None)
+    bare: Any = next((item for name, item in named.items() if canonical(name) == canonical(text)), None)
     if loops := getattr(bare, "loops", ()):
         members = (map(sympy.Integer, numbers) for numbers in ir.members(loops))
         expression = nodes.add(*(nodes.Element(bare.name, *numbers) for numbers in members))
@@ -94,9 +95,8 @@ def _read_expression(case: Case, text: str) -> Quantity:
     flows = {symbol for symbol in formula.free_symbols if symbol.name.partition("[")[0] in flow_names}
     earlier = {symbol: sympy.Dummy(symbol.name, real=True) for symbol in formula.free_symbols}
     formula = formula.replace(marker, lambda x: x if x.free_symbols & flows else x - x.xreplace(earlier))
-    if any(
-        flow.loops != tuple(map(_whole, flow.loops)) for flow in model.flows
-    ):  # such as ageing out of the last group
+    # A flow may skip groups, as ageing does the last.
+    if any(flow.loops != tuple(map(_whole, flow.loops)) for flow in model.flows):
         formula = formula.xreplace({flow: 0 for flow in flows if flow.name not in {f.name for f in case.flat.flows}})
     symbols = sorted(formula.free_symbols, key=str)
     if not symbols:

@@ -101,7 +101,7 @@ def refine(problem: Problem, trial: Trial) -> Optimum:
             ]
         )
         optimum = settle(problem, problem.at(optimum.trial.u) or optimum.trial)
-        if np.allclose(problem.sizes, before, rtol=1e-4):
+        if before is not None and np.allclose(problem.sizes, before, rtol=1e-4):
             break
     return optimum
 

@@ -64,7 +64,7 @@ def read_unknowns(case: Case, free: str | Sequence[str]) -> list[Unknown]:
 
 def _unknown(case: Case, name: str, slot: int, start: float) -> Unknown:
     is_state = slot >= len(case.p)
-    low, high = case.compiled._range(slot)
+    low, high = case.compiled._range(name)
     declared = is_state or (low, high) != (-math.inf, math.inf)
     if not declared and start:
         low, high = (0.0, high) if start > 0 else (low, 0.0)

@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
@@ -180,7 +180,7 @@ class _Tests:
             return value * math.copysign(1, left @ self.quadratic(like)[1])
 
         steps = narrow(self.curve, first, last, lambda a, b: oriented(a, a) * oriented(b, a) < 0)
-        nodes = [zero_of(a, b, lambda node, like=a: oriented(node, like)) for a, b in steps]
+        nodes = [zero_of(a, b, partial(oriented, like=a)) for a, b in steps]
         return [(node, found_at(self.curve, node.u, "cusp")) for node in nodes]
 
     def _second_eigenvalues(self, first: Node, last: Node) -> list[tuple[Node, Found]]:
@@ -190,7 +190,10 @@ class _Tests:
             return np.sort(self.eigenvalues(node)[1:])[::-1]
 
         def unstable(node: Node) -> int:
-            return np.count_nonzero(others(node).real > 1e-12 * np.abs(self.eigenvalues(node)[-1]))
+            return int(np.count_nonzero(others(node).real > 1e-12 * np.abs(self.eigenvalues(node)[-1])))
+
+        def growth(node: Node, which: int) -> float:
+            return others(node)[which].real
 
         results = []
         for a, b in narrow(self.curve, first, last, lambda a, b: unstable(a) != unstable(b)):
@@ -201,7 +204,7 @@ class _Tests:
                 if self._is_defective(node, a):
                     results.append((node, found_at(self.curve, node.u, "bogdanov-takens")))
             elif others(a)[which].imag:
-                node = zero_of(a, b, lambda node, which=which: others(node)[which].real)
+                node = zero_of(a, b, partial(growth, which=which))
                 omega = float(abs(others(node)[which].imag))
                 results.append((node, found_at(self.curve, node.u, "zero-hopf", omega=omega)))
         return results

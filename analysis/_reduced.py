@@ -192,7 +192,7 @@ def _accumulators(case: Case, vary: Sequence[str]) -> np.ndarray:
         reads |= kernel.jacobian(t, y, p, modes) != 0
     if case.compiled._layout.switches or case.model.events:  # a rate may depend on a state through a guard alone
         t, (y, p, modes) = samples[0]
-        for state in np.flatnonzero(~reads.diagonal()):
+        for state in np.flatnonzero(~reads.diagonal()).tolist():
             reads[state, state] = np.any(kernel.guard_tangent(t, y, p, np.eye(1, count, state)[0], None, modes) != 0)
     active = np.ones(count, bool)
     while (idle := active & ~reads[active].any(axis=0)).any():

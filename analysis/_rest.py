@@ -93,7 +93,7 @@ class Rest:
         if case.model.events or case.reads_time or case.compiled._layout.switches:
             return None
         try:
-            y = case.compiled._flow(self.p, reduced.expand(x, self.y0), [span], atol=1e-12 * self.scale)[0][0]
+            y = case.compiled._state_at(self.p, reduced.expand(x, self.y0), 0.0, span, 1e-8, 1e-12 * self.scale)
         except EpiError:
             return None
         return None if y[reduced.absent].any() else reduced.restrict(y)

@@ -112,7 +112,8 @@ class _Point:
             values, vectors = np.linalg.eig(matrix)
             for vector in vectors.T[(values.imag == 0) & (values.real > 1e-9 * np.abs(values).max())].real:
                 step = 1e-9 * (np.abs(self.y).max() or 1.0) * vector
-                if any(np.array_equal(self._modes_towards(way * step), side) for way in (1, -1)):
+                reached = (self._modes_towards(way * step) for way in (1, -1))
+                if any(modes is not None and np.array_equal(modes, side) for modes in reached):
                     return "unstable"  # it leaves along a ray that stays in this branch
         if len(sides) != 2 or any(self.linearised(side).stability != "stable" for side in sides):
             return "non-hyperbolic"

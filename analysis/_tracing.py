@@ -177,7 +177,7 @@ def _over_parameter_switch(curve: Equilibria, node: Node) -> tuple[Equilibria, N
 def _closes(curve: Equilibria, first: Node, last: Node, start: Node) -> bool:
     known = slice(curve.values.stop)
     before, after = (first.u - start.u)[known] / start.scale[known], (last.u - start.u)[known] / start.scale[known]
-    return before @ after < 0 and _passes(curve, first, last, start.u, start.scale)
+    return float(before @ after) < 0 and _passes(curve, first, last, start.u, start.scale)
 
 
 def _like(node: Node, target: Node, curve: Equilibria) -> Array:
@@ -193,7 +193,7 @@ def _passes(curve: Equilibria, first: Node, last: Node, target: Array, scale: Ar
     for _ in range(4):
         guess = interpolate(first, last, fraction)
         miss = known * (target - guess) / scale
-        fraction = min(max(fraction + miss @ chord / (chord @ chord or 1.0), -0.1), 1.1)
+        fraction = min(max(fraction + float(miss @ chord / (chord @ chord or 1.0)), -0.1), 1.1)
     if np.abs(miss).max() < 1e-7:
         return True
     if np.abs(miss).max() > 1e-2:

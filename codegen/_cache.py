@@ -78,7 +78,7 @@ def _spare(root: Path) -> Path:
     import tempfile
 
     path, process = tempfile.mkdtemp(prefix="epi-"), os.getpid()
-    atexit.register(lambda: os.getpid() == process and shutil.rmtree(path, ignore_errors=True))
+    atexit.register(lambda: shutil.rmtree(path, ignore_errors=True) if os.getpid() == process else None)
     return Path(path)
 
 

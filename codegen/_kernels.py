@@ -34,7 +34,7 @@ def lower(model: ir.Model) -> Kernels:
     locks = Locked()
     locked, unlocked = Lowering(model, locks), Lowering(model, Unlocked())
     rhs = _right_hand_side(model, locked)
-    rates = _in_a_row([_looped(locked, item) for item in (*model.flows, *model.equations)])
+    rates = _in_a_row([_looped(locked, item) for item in _rates(model)])
     triggers = _in_a_row([(_trigger(event, locked, locks), ()) for event in model.events])
     switches = list(locks.switches.values())
     guards = [switch.guard for switch in switches]
@@ -98,10 +98,14 @@ def _assignments(lowering: Lowering, assignments: tuple[ir.Assignment, ...]) -> 
     return stores
 
 
+def _rates(model: ir.Model) -> list[ir.Flow | ir.Assignment]:
+    return [*model.flows, *model.equations]
+
+
 def _right_hand_side(model: ir.Model, lowering: Lowering) -> list[Store]:
     """Each compartment is set by the terms that run over all of it; the others are added afterwards."""
     sums: dict[tuple[Subscript, tuple[Counter, ...]], Node] = {}
-    for item in (*model.flows, *model.equations):
+    for item in _rates(model):
         scope, counters = looping(item.loops)
         value = _looped(lowering, item)[0]
         if isinstance(item, ir.Flow):

@@ -52,7 +52,7 @@ def _fill(draft: Path, built: Built) -> None:
     layout = Layout(built.layout)
     spec = f"{layout.name}.epi"
     names = [block.name for block in layout.groups["parameters"] if block.name != "scenario"]
-    context = {"spec": spec, "manifest": MANIFEST}
+    context: dict[str, object] = {"spec": spec, "manifest": MANIFEST}
     context |= {"parameters": [name for name in names if name.isidentifier() and not keyword.iskeyword(name)]}
     data = {name: _data_path(name, position) for position, name in enumerate(built.source.files)}
     contents = {name: render(name, **context).encode() for name in ("__init__.py", "__init__.pyi", "analysis.py")}

@@ -64,7 +64,7 @@ def _value(expression: Expr, case: Case) -> Expr:
 
 def _triggers(event: ir.Event, flat: ir.Model, lets: dict[Symbol, ir.Let], written: set[Symbol]) -> list[Expr]:
     """An equality of what varies smoothly holds only for an instant, which a simulator would step over."""
-    condition = event.condition
+    condition: Expr = event.condition
     varying = {nodes.TIME, *(nodes.symbol(item.name) for group in (flat.compartments, flat.inputs) for item in group)}
     if not any(each.name == "==" and reads(lets, each) & varying for each in condition.atoms(nodes.Compare)):
         return [condition]

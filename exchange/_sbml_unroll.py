@@ -72,7 +72,9 @@ class _Unroller:
         )
 
     def _event(self, event: ir.Event) -> ir.Event:
-        parts = (part if part is None else self._expand(part, {}) for part in (event.time, event.period, event.condition))
+        parts = (
+            part if part is None else self._expand(part, {}) for part in (event.time, event.period, event.condition)
+        )
         return ir.Event(self._assignments(event.assignments), *parts, place=event.place)
 
     def _expand(self, expression: Expr, bound: _Bound) -> Expr:
@@ -89,11 +91,13 @@ class _Unroller:
                 return nodes.symbol(_element(expression.name, self._loops[expression.name], numbers))
             case nodes.Call():
                 called = self._functions[expression.name]
-                return self._expand(called.body, dict(zip(called.arguments, map(inner, expression.operands), strict=True)))
+                return self._expand(
+                    called.body, dict(zip(called.arguments, map(inner, expression.operands), strict=True))
+                )
             case nodes.Total():
                 body, variable, first, last = expression.operands
-                numbers = range(int(first), int(last) + 1)
-                terms = [self._expand(body, {**bound, variable: sympy.Integer(number)}) for number in numbers]
+                members = map(sympy.Integer, range(int(first), int(last) + 1))
+                terms = [self._expand(body, {**bound, variable: member}) for member in members]
                 return nodes.add(*([term for term in terms if term is not sympy.S.Zero] or [sympy.S.Zero]))
             # What a condition on indices rules out may hold a subscript outside its index, so it is not expanded.
             case nodes.Cases():

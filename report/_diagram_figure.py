@@ -130,7 +130,11 @@ class _OneParameter:
             ax.axvline(1, color=style.FAINT, lw=1, zorder=0)
             if diagram.critical and abs(diagram.critical.R0 - 1) > 1e-6:
                 ax.axvline(diagram.critical.R0, color=style.FAINT, lw=1, zorder=0)
-                look = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "color": style.GREY}
+                look: dict[str, Any] = {
+                    "xycoords": ax.get_xaxis_transform(),
+                    "textcoords": "offset points",
+                    "color": style.GREY,
+                }
                 text = f"critical {style.label('R0')} = {diagram.critical.R0:.4g}"
                 ax.annotate(text, (diagram.critical.R0, 1), (3, -3), va="top", fontsize="small", **look)
         ax.set(xlabel=style.label("R0" if self.against_r0 else self.name), ylabel=self.label)
@@ -241,7 +245,13 @@ def _mark_points(ax: Axes, points: list[tuple[Point, list[tuple[float, float]]]]
         short, long, marker = _MARKS[point.type]
         if not places:
             continue
-        look = {"color": style.INK, "markerfacecolor": "white", "markersize": 5.5, "zorder": 3, "linestyle": ""}
+        look: dict[str, Any] = {
+            "color": style.INK,
+            "markerfacecolor": "white",
+            "markersize": 5.5,
+            "zorder": 3,
+            "linestyle": "",
+        }
         (handles[short],) = ax.plot(*zip(*places, strict=True), marker=marker, label=f"{short}: {long}", **look)
         handles[short].set_clip_on(not all(ax.viewLim.contains(*place) for place in places))
         here = 72 * to_points.transform(places[0])
@@ -263,7 +273,7 @@ def _along(corners: Series) -> Series:
 
 def _room(ax: Axes, obstacles: Series, others: Series, point: Series, shift: tuple[int, int]) -> float:
     """How free the place of a label is. It must not seem to belong to another point."""
-    left, bottom = ax.bbox.min * 72 / ax.figure.dpi
+    left, bottom = np.array(ax.bbox.min) * 72 / ax.figure.dpi
     place = point + shift
     distances = np.hypot(*((obstacles - place) / (1.5, 1)).T)
     misleads = (np.hypot(*(others - place).T) < 1.1 * np.hypot(*shift)).any()

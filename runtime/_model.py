@@ -145,8 +145,14 @@ class CompiledModel(Presented):
         else:
             from ._cluster import sweep_on_cluster
 
-            options = {"params": params, "initial": initial, "scenario": scenario, "start": start, "rtol": rtol}
-            options |= {"atol": atol, "method": method, "max_step": max_step, "summaries": list(wanted.places)}
+            options: dict[str, Any] = {"params": params, "initial": initial, "scenario": scenario, "start": start}
+            options |= {
+                "rtol": rtol,
+                "atol": atol,
+                "method": method,
+                "max_step": max_step,
+                "summaries": list(wanted.places),
+            }
             arrays, times = varied_arrays(self._layout, vary)[0], None if times is None else job.times
             check_size(self._layout, len(next(iter(arrays.values()))), len(job.times))
             runs = joined(sweep_on_cluster(client, self, arrays, times, options | {"threads": threads}, progress), self)
@@ -212,28 +218,15 @@ class CompiledModel(Presented):
                 seeds.append(self._kernel.defaults_tangent(fixed, unit))
         return np.array(seeds).reshape(len(seeds), len(x))
 
-    def _flow(
-        self,
-        p: np.ndarray,
-        y0: np.ndarray,
-        times: "ArrayLike",
-        *,
-        start: float = 0.0,
-        dy: np.ndarray | None = None,
-        dp: np.ndarray | None = None,
-        rtol: float = 1e-8,
-        atol: float = 1e-10,
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """The states (time, state), and their derivatives (time, k, state) along the k rows of dy and dp."""
-        seeds, n = None, len(y0)
-        if (rows := dp if dy is None else dy) is not None:
-            seeds = np.zeros((len(rows), len(p) + n))
-            seeds[:, :-n], seeds[:, -n:] = 0 if dp is None else dp, 0 if dy is None else dy
-        job = self._kernel.job(times, start, rtol, atol, METHODS["auto"], math.inf)
-        z, outcome = job.solve(np.concatenate((p, y0)), seeds)
+    def _state_at(
+        self, p: np.ndarray, y0: np.ndarray, start: float, end: float, rtol: float, atol: float
+    ) -> np.ndarray:
+        """Where a run ends, with no check of ranges and no warning."""
+        job = self._kernel.job([end], start, rtol, atol, METHODS["auto"], math.inf)
+        rows, outcome = job.solve(np.concatenate((p, y0)))
         if outcome[0]:
             raise failure(self._layout, Outcome(*outcome))
-        return z[:, :n], None if seeds is None else z[:, n : n * (1 + len(seeds))].reshape(len(z), len(seeds), n)
+        return rows[0, : len(y0)]
 
     def _not_finite(self, t: float, y: np.ndarray, p: np.ndarray) -> SolveError:
         """Why `rhs` or `jacobian` has no value here."""

@@ -100,7 +100,9 @@ def joined(parts: list[Runs], model: "CompiledModel") -> Runs:
         _departures=merged(
             dict(zip(accumulate(map(len, parts), initial=0), (p._departures for p in parts), strict=False))
         ),
-        **{name: np.concatenate([getattr(part, name) for part in parts]) for name in ("ok", "_rows", "_failures")},
+        ok=np.concatenate([part.ok for part in parts]),
+        _rows=np.concatenate([part._rows for part in parts]),
+        _failures=np.concatenate([part._failures for part in parts]),
         vary={name: np.concatenate([part.vary[name] for part in parts]) for name in first.vary},
         summaries={name: np.concatenate([part.summaries[name] for part in parts]) for name in first.summaries},
     )

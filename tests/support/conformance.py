@@ -21,6 +21,7 @@ from pathlib import Path
 
 import libsbml
 import numpy as np
+
 from epi.cli._main import run
 
 # For each feature that epi refuses, the word by which the refusal must name it.
