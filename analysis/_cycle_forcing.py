@@ -92,7 +92,7 @@ def _periods_of(formulas: Any, parameters: set["Expr"]) -> list["Expr"]:
         return node.args[0] + wave if isinstance(node, sympy.floor | sympy.ceiling) else wave
 
     rest = stand_in(formulas)
-    if rest.has(TIME) and sympy.expand_mul(rest).has(TIME):
+    if any(part.has(TIME) and part.expand(deep=True, mul=True, multinomial=False).has(TIME) for part in rest):
         raise _not_periodic("it reads t outside sin, cos and mod")
     # A sine that is only squared, or taken in abs, repeats twice as often.
     return [

@@ -78,7 +78,7 @@ def _read_expression(case: Case, text: str) -> Quantity:
         for flow in model.flows
         if flow.name
     )
-    model = replace(model, parameters=model.parameters + posing)
+    model = replace(model, parameters=model.parameters + posing, flows=())
     items: tuple[Any, ...] = (*model.compartments, *model.parameters, *model.lets, *model.functions)
     named = {item.name: item for item in items}
     extra = () if "incidence" in named else (ir.Function("incidence", (argument,), argument),)
@@ -96,7 +96,7 @@ def _read_expression(case: Case, text: str) -> Quantity:
     earlier = {symbol: sympy.Dummy(symbol.name, real=True) for symbol in formula.free_symbols}
     formula = formula.replace(marker, lambda x: x if x.free_symbols & flows else x - x.xreplace(earlier))
     # A flow may skip groups, as ageing does the last.
-    if any(flow.loops != tuple(map(_whole, flow.loops)) for flow in model.flows):
+    if any(flow.loops != tuple(map(_whole, flow.loops)) for flow in case.model.flows):
         formula = formula.xreplace({flow: 0 for flow in flows if flow.name not in {f.name for f in case.flat.flows}})
     symbols = sorted(formula.free_symbols, key=str)
     if not symbols:

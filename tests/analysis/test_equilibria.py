@@ -100,9 +100,10 @@ def test_a_search_says_that_it_may_be_incomplete(load):
     assert not analysis.complete and "incomplete" in analysis.method
 
 
-def test_a_fold_is_non_hyperbolic(bundled):
-    (point,) = endemic(bundled("sir_nonlinear").analyze({"beta": 3.6}))
-    assert (point.stability, point.state["S"]) == ("non-hyperbolic", pytest.approx(0.5))
+@pytest.mark.parametrize(("alpha", "beta", "stability"), [(0.05, 0.9, "non-hyperbolic"), (0.2, 3.6, "unstable")])
+def test_at_a_fold_only_a_positive_eigenvalue_decides(bundled, alpha, beta, stability):
+    (point,) = endemic(bundled("sir_nonlinear").analyze({"alpha": alpha, "beta": beta}))
+    assert (point.stability, point.type, point.state["S"]) == (stability, "non-hyperbolic", pytest.approx(0.5))
 
 
 def test_a_state_on_a_switch_is_listed_once(load):

@@ -136,10 +136,7 @@ def test_the_scenario_block_can_be_pasted(m, load):
 
 def test_a_spreadsheet_s_file_with_dates(m, tmp_path):
     ill = solved(1.6, 0.45)[1]
-    rows = [
-        f"{day + 1:02}.03.2020;{value:.9f}".replace(f"{value:.9f}", f"{value:.9f}".replace(".", ","))
-        for day, value in enumerate(ill)
-    ]
+    rows = [f"{day + 1:02}.03.2020;" + f"{value:.9f}".replace(".", ",") for day, value in enumerate(ill)]
     rows[4] = rows[4].partition(";")[0] + ";"
     (path := tmp_path / "Fälle.csv").write_text("\r\n".join(["Kranke im März", "", "Datum;Krank", *rows]), "utf-16")
     assert m.fit(path, ["beta", "gamma"], {"krank": "I"}).estimates == pytest.approx(TRUTH, rel=1e-6)
