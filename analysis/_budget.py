@@ -5,6 +5,7 @@ child's own CPU time, so that a busy machine gives the same answers as an idle o
 """
 
 import contextlib
+import gc
 import os
 import pickle
 import select
@@ -85,6 +86,7 @@ def _receive(pipe: int, deadline: float) -> bytes:
 
 def _serve(pipe: int, seconds: float, function: Callable[..., Any], arguments: tuple[Any, ...]) -> NoReturn:
     try:
+        gc.freeze()  # a collection would touch, and so copy, every page of the parent's objects
         _limit(seconds)
         try:
             message = pickle.dumps((True, function(*arguments)))

@@ -18,6 +18,7 @@ from ._fit_quantity import Quantity, read_quantity
 from ._fit_unknowns import Unknown
 
 RTOL = 1e-8
+_Pairs = Sequence[tuple[float, float]]  # each unknown's value, and its derivative by the coordinate
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,17 +79,21 @@ class Problem:
         solved = [(name, False) for name in case.compiled.states] + [(name, True) for name in flows]
         self._columns = {reading: column for column, reading in enumerate(solved)}
         self._totals = [(case.compiled._layout.find(name, ("rates",), "flow").first, 1) for name in flows] or None
-        self._functions = [quantity.function() for quantity in quantities]
         self._slots = [unknown.slot for unknown in unknowns]
-        self._units = np.zeros((len(unknowns), len(case.given)))
-        self._units[range(len(unknowns)), self._slots] = 1
-        self._atol = min([1e-10, *(RTOL * value for value in case.y0.tolist() if value > 0)])
+        atol = min([1e-10, *(RTOL * value for value in case.y0.tolist() if value > 0)])
+        self._settings = case.start, RTOL, atol, METHODS["auto"], math.inf
+        self._prepare()
+
+    def _prepare(self) -> None:
+        """What does not pickle."""
+        self._functions, self._job = [each.quantity.function() for each in self.series], self._job_for(self.times)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_functions": None}
+        return self.__dict__ | {"_functions": None, "_job": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__ = state | {"_functions": [series.quantity.function() for series in state["series"]]}
+        self.__dict__ = state
+        self._prepare()
 
     def _add(self, column: str, text: str, quantity: Quantity) -> None:
         data, values = self.data, self.data.columns[column]
@@ -123,25 +128,22 @@ class Problem:
 
     def at(self, u: Array) -> Trial | None:
         """None where the model cannot be solved."""
-        values, slopes = zip(
-            *[unknown.value(x) for unknown, x in zip(self.unknowns, u.tolist(), strict=True)], strict=True
-        )
+        pairs = [unknown.value(x) for unknown, x in zip(self.unknowns, u.tolist(), strict=True)]
         try:
-            predictions = self.predict(values, self.times, self.series)
+            predictions = self._predict(pairs, self._job, self.series)
         except SolveError as error:
             self.failure, self.failures = str(error), self.failures + 1
             return None
         predicted, jacobian = (
             predictions[0] if len(predictions) == 1 else map(np.concatenate, zip(*predictions, strict=True))
         )
-        jacobian = jacobian * slopes
         if self.loss == "least-squares":
             residuals = predicted - self.observed
         else:
             residuals, weights = deviance_residuals(self.observed, predicted, self.sizes)
-            jacobian *= (weights * (predicted > 0))[:, None]
-        loss = float(residuals @ residuals)
-        if not loss + abs(jacobian.sum()) < 1e200:
+            jacobian = jacobian * (weights * (predicted > 0))[:, None]
+        loss = float(residuals.dot(residuals))
+        if not loss + np.vdot(jacobian, jacobian) < 1e200:
             self.failure, self.failures = "a matched quantity has no finite value", self.failures + 1
             return None
         return Trial(u, predicted, residuals, jacobian, loss)
@@ -156,11 +158,15 @@ class Problem:
             else replace(each, now=everywhere)
             for each in self.series
         ]
-        return [(times[each.now], y) for each, (y, _) in zip(fine, self.predict(values, times, fine), strict=True)]
+        predictions = self._predict([(value, 1.0) for value in values], self._job_for(times), fine)
+        return [(times[each.now], y) for each, (y, _) in zip(fine, predictions, strict=True)]
 
-    def predict(self, values: Sequence[float], times: Array, series: Sequence[Series]) -> list[tuple[Array, Array]]:
-        """Each series' values and their derivatives by the unknowns' values. Raises SolveError."""
-        read = self._solve(values, times)
+    def _job_for(self, times: Array) -> Any:
+        return self.case.compiled._kernel.job(times, *self._settings)
+
+    def _predict(self, pairs: _Pairs, job: Any, series: Sequence[Series]) -> list[tuple[Array, Array]]:
+        """Each series' values and their derivatives by the coordinates. Raises SolveError."""
+        read = self._solve(pairs, job)
         predictions = []
         for each, function in zip(series, self._functions, strict=True):
             levels, slopes = [], []
@@ -168,18 +174,22 @@ class Problem:
                 level, slope = read(name, kind == "flow")
                 rows = each.before if kind == "before" else each.now
                 levels.append(level[rows] - level[each.before] if kind == "flow" else level[rows])
-                slopes.append(slope[rows] - slope[each.before] if kind == "flow" else slope[rows])
+                slopes.append(
+                    slope.take(rows, 0) - slope.take(each.before, 0) if kind == "flow" else slope.take(rows, 0)
+                )
             predictions.append(function(levels, slopes))
         return predictions
 
-    def _solve(self, values: Sequence[float], times: Array) -> Callable[[str, bool], tuple[Array, Array]]:
+    def _solve(self, pairs: _Pairs, job: Any) -> Callable[[str, bool], tuple[Array, Array]]:
         """One run with every derivative, as a way to read a quantity, or a flow's total since the start."""
-        model, given = self.case.compiled, self.case.given.copy()
-        given[self._slots] = values
+        model, given, times = self.case.compiled, self.case.given.copy(), job.times
+        seeds = np.zeros((len(pairs), len(given)))
+        for at, (value, slope) in enumerate(pairs):
+            given[self._slots[at]], seeds[at, self._slots[at]] = value, slope
+        for at in range(len(pairs)):
+            seeds[at] = model._kernel.defaults_tangent(given, seeds[at])
         x = model._kernel.defaults(given)
-        seeds = np.array([model._kernel.defaults_tangent(given, unit) for unit in self._units])
-        settings = self.case.start, RTOL, self._atol, METHODS["auto"], math.inf
-        rows, outcome = model._kernel.job(times, *settings).solve(x, seeds, self._totals)
+        rows, outcome = job.solve(x, seeds, self._totals)
         if outcome[0]:
             raise failure(model._layout, Outcome(*outcome))
         width = len(self._columns) * (1 + len(seeds))
@@ -191,7 +201,7 @@ class Problem:
             if name == "t":
                 return times, np.zeros((len(times), len(seeds)))
             states = solved[:, :, : len(model.states)].reshape(len(times), -1)
-            run = Run(model, times, x, seeds, settings, (np.hstack([states, rows[:, width:]]), outcome))
+            run = Run(model, times, x, seeds, self._settings, (np.hstack([states, rows[:, width:]]), outcome))
             return run._values(find_quantity(model, name))[:, 0], run.sensitivity(name)
 
         return read

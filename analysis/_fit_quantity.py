@@ -28,6 +28,8 @@ class Quantity:
 
     def function(self) -> Callable[[Sequence[Array], Sequence[Array]], tuple[Array, Array]]:
         """From the readings (row) and their derivatives (row, unknown) to the same for the quantity."""
+        if self.formula is None and len(self.readings) == 1:
+            return lambda values, slopes: (values[0], slopes[0])
         if self.formula is None:
             return lambda values, slopes: (sum(values[1:], values[0]), sum(slopes[1:], slopes[0]))
         import sympy
