@@ -32,7 +32,8 @@ REFUSED = {
     "EventPriority": "priority",
     "FastReaction": "fast reaction",
 }
-BIOMODEL_END, BIOMODEL_TOLERANCE = 100, 1e-4
+BIOMODEL_ENDS = 100, 1, 0.01  # the first that libroadrunner reaches: a model may run into a singularity
+BIOMODEL_TOLERANCE = 1e-4
 
 
 class Stopped(Exception):
@@ -135,14 +136,19 @@ def _run_biomodel(case, spec):
         for each in model.getListOfSpecies()
     }
     selections |= {each.getId(): each.getId() for each in (*model.getListOfParameters(), *model.getListOfReactions())}
-    peer = roadrunner.RoadRunner(str(case.file))
-    peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-11, 1e-16
-    peer.integrator.maximum_num_steps = 1_000_000
-    # The count of rows keeps them off whole days, where libroadrunner shows `time > 4` as already fired.
-    table = np.array(peer.simulate(0, BIOMODEL_END, 102, ["time", *selections.values()]))
-    columns = _simulate(spec, selections, BIOMODEL_END, len(table), 1e-16)
+    for end in BIOMODEL_ENDS:
+        peer = roadrunner.RoadRunner(str(case.file))
+        peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-11, 1e-16
+        peer.integrator.maximum_num_steps = 200_000
+        with contextlib.suppress(RuntimeError):
+            # The count of rows keeps them off whole days, where libroadrunner shows `time > 4` as already fired.
+            table = np.array(peer.simulate(0, end, 102, ["time", *selections.values()]))
+            break
+    else:
+        raise Stopped("libroadrunner cannot solve it")
+    columns = _simulate(spec, selections, end, len(table), 1e-16)
     expected = table[:, 1:]
-    scale = np.maximum(np.abs(expected), 1e-3 * np.abs(expected).max(axis=0))
+    scale = np.maximum(np.abs(expected), 1e-3 * np.where(np.isfinite(expected), np.abs(expected), 0).max(axis=0))
     return list(selections), table[:, 0], np.column_stack(list(columns.values())), expected, BIOMODEL_TOLERANCE * scale
 
 
