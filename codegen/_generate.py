@@ -15,6 +15,7 @@ from ..dsl._names import canonical
 from ._describe import describe
 from ._graph import ONE, Store, make, walk
 from ._kernels import Kernels, lower
+from ._optimise import ALIGNED_FROM, aligned
 from ._statements import literal, write_body
 from ._subscripts import whole
 from ._tangents import tangents
@@ -22,6 +23,7 @@ from ._tangents import tangents
 # Beyond these, a longer listing costs more compile time than it saves, and lanes no longer fit the first cache.
 _LONGEST_INLINED_RHS = 120
 _MOST_UNROLLED_STATES = 8
+_COSTLIEST_PEELED_RHS = 1000
 _MOST_STATES_IN_LANES = 32
 _MOST_CONSTANTS_IN_LANES = 400
 _LONGEST_RHS_IN_LANES = 1500
@@ -66,14 +68,18 @@ def _context(model: ir.Model, kernels: Kernels, sizes: dict[str, int]) -> dict[s
     watch = guards + [replace(s, place=s.place + whole(kernels.modes)) for s in tangents(guards, ONE, "y")]
 
     data: dict[tuple[float, ...], str] = {}
-    values = {name: write_body(stores, data) for name, stores in (functions | {"watch": watch}).items()}
+    values = {name: write_body(stores, data, name == "rhs") for name, stores in (functions | {"watch": watch}).items()}
     slopes = {name: write_body(stores, data) for name, stores in changes.items()}
     for series in model.inputs:
         for numbers in (series.times, series.values):
             data.setdefault(numbers, f"DATA{len(data)}")
 
     states, rhs = sizes["states"], values["rhs"]
-    constants = sizes["parameters"] + 1 + kernels.modes + kernels.segments + kernels.hoisted
+    first_hoisted = sizes["parameters"] + 1 + kernels.modes + kernels.segments
+    first_hoisted = aligned(first_hoisted) if kernels.hoisted >= ALIGNED_FROM else first_hoisted
+    constants = first_hoisted + kernels.hoisted
+    short = rhs.length <= _LONGEST_INLINED_RHS
+    loads = [node for node in walk(store.value for store in functions["rhs"]) if node.op == "load"]
     in_lanes = (
         kernels.all_hoisted
         and states <= _MOST_STATES_IN_LANES
@@ -86,13 +92,16 @@ def _context(model: ir.Model, kernels: Kernels, sizes: dict[str, int]) -> dict[s
         "tangents": slopes,
         "data": data,
         "listings": {name: textwrap.fill(", ".join(map(literal, numbers)), 116) for numbers, name in data.items()},
+        "first_hoisted": first_hoisted,
         "constants": constants,
         "scratch": max(body.scratch for body in (*values.values(), *slopes.values())),
         "nested": any(
             node.op == "load" and node.detail[0] in ("mode", "segment") for node in walk(g.value for g in guards)
         ),
         "scheduled": [event.condition is None for event in model.events],
-        "inlined": rhs.length <= _LONGEST_INLINED_RHS and states <= _MOST_UNROLLED_STATES and not rhs.scratch,
+        "unrolled": short and states <= _MOST_UNROLLED_STATES and not rhs.scratch,
+        "peeled": short and not in_lanes and rhs.cost <= _COSTLIEST_PEELED_RHS,
+        "states_read": max((node.detail[1].high + 1 for node in loads if node.detail[0] == "y"), default=0),
         "batches": 0 if not in_lanes else 4 if states <= 5 else 2 if states <= 12 else 1,
         "legend": {"y": _legend(model.compartments), "c": _legend(model.parameters)},
     }

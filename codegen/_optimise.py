@@ -7,9 +7,15 @@ from ._graph import ONE, Level, Node, Store, count_uses, load, make, rewritten, 
 from ._subscripts import extent, in_order
 
 _LARGEST_TABLE = 2_000_000
+ALIGNED_FROM = 16  # entries of a table that is read in vectors
 
 # A value as (what parameters alone decide) times (the rest).
 Factored = tuple[Node, Node]
+
+
+def aligned(place: int) -> int:
+    """The start of the next cache line: a vector that lies across two takes twice as long to load."""
+    return place + -place % 8
 
 
 def gather_constants(stores: list[Store]) -> list[Store]:
@@ -88,6 +94,8 @@ class Hoister:
             return node
         if node not in self._loads:
             counters = tuple(sorted(node.counters))
+            if extent(counters) >= ALIGNED_FROM:
+                self.size = aligned(self.size)
             self.stores.append(Store(in_order(counters, self.size), node, counters))
             self._loads[node] = load("k", self.stores[-1].place)
             self.size += extent(counters)

@@ -31,15 +31,20 @@ def literal(value: float) -> str:
     return "NOT_A_NUMBER" if math.isnan(value) else "UNBOUNDED" if value > 0 else "-UNBOUNDED"
 
 
-def write_body(stores: list[Store], data: dict[tuple[float, ...], str]) -> Body:
-    """`data` collects the constant arrays that the statements name."""
-    return _Writer(tabulate_invariants(stores), data).body()
+def write_body(stores: list[Store], data: dict[tuple[float, ...], str], hot: bool = False) -> Body:
+    """`data` collects the constant arrays that the statements name. A `hot` function is worth a longer compilation."""
+    return _Writer(tabulate_invariants(stores), data, hot).body()
+
+
+def _loop(counter: Counter) -> str:
+    return f"for (long {counter.name} = 0; {counter.name} < {counter.count}; {counter.name}++)"
 
 
 class _Writer:
-    def __init__(self, stores: list[Store], data: dict[tuple[float, ...], str]) -> None:
+    def __init__(self, stores: list[Store], data: dict[tuple[float, ...], str], hot: bool) -> None:
         self._stores = stores
         self._data = data
+        self._hot = hot
         self._uses = count_uses(stores)
         self._in_loops = {a for node in self._uses if node.counters or node.op == "table" for a in node.operands}
         self._in_loops |= {store.value for store in stores if store.counters}
@@ -60,15 +65,15 @@ class _Writer:
             self._nest(counters, assignments)
         return Body(self._lines, self._scratch, self._cost, sum(bool(node.operands) for node in self._uses))
 
-    def _nest(self, counters: Iterable[Counter], assignments: list[tuple[str, Node]]) -> None:
-        loops = [f"for (long {c.name} = 0; {c.name} < {c.count}; {c.name}++)" for c in counters]
+    def _nest(self, counters: Iterable[Counter], assignments: list[tuple[str, Node]], repeats: int = 1) -> None:
+        loops, repeats = [_loop(counter) for counter in counters], repeats * extent(counters)
         indent = "    " if loops else ""
         if loops:
             self._lines.append(" ".join(loops) + " {")
         for node in walk((value for _, value in assignments), lambda node: bool(node.counters)):
-            self._define(node, indent, extent(counters))
+            self._define(node, indent, repeats)
         self._lines += [f"{indent}{target} {self._real(value)};" for target, value in assignments]
-        self._cost += len(assignments) * extent(counters)
+        self._cost += len(assignments) * repeats
         if loops:
             self._lines.append("}")
 
@@ -104,9 +109,18 @@ class _Writer:
         target = f"w[{in_order(counters, first)}]"
         if not summed:
             return self._nest(counters, [(f"{target} =", entry)])
+        if self._hot and len(counters) == 1 and counters[0].count <= 32 and 8 <= summed.count <= 32:
+            return self._short_sums(counters[0], summed, target, entry)
         # The sum's own loop goes outside, so that the inner one is a vector operation that reorders nothing.
         self._lines.append(f"for (long i = {first}; i < {self._scratch}; i++) w[i] = R(0);")
         return self._nest((summed, *counters), [(f"{target} +=", entry)])
+
+    def _short_sums(self, counter: Counter, summed: Counter, target: str, entry: Node) -> None:
+        """So few sums would each wait for their last addition; in four parts each, they do not."""
+        self._lines += [f"ACROSS_SUMS {_loop(counter)} {{", "real part[4] = {R(-0.0), R(-0.0), R(-0.0), R(-0.0)};"]
+        self._lines.append('_Pragma("GCC unroll 32")')
+        self._nest([summed], [(f"part[{summed.name} % 4] +=", entry)], counter.count)
+        self._lines += [f"{target} = (part[0] + part[1]) + (part[2] + part[3]);", "}"]
 
     def _real(self, node: Node) -> str:
         text = self._texts[node][0]

@@ -39,6 +39,16 @@ INLINE real step_factor(const method_facts *method, real error, real *memory)
     return rough_exp2(larger(smaller(exponent, choose(error <= 1, ceiling, R(-0.3))), R(-2.4)));
 }
 
+/* A cap on the steps to come, a little inside the edge of stability. Error control alone keeps crossing that edge, so
+   that steps are rejected and noise of the size of the tolerance never dies out. A mode that has died out cannot be
+   measured, so the cap is remembered, and creeps up. */
+INLINE real stable_step(const method_facts *method, real cap, real h, real strain, real error)
+{
+    const real share = smaller(strain * (1 / (0.82 * method->stability)), R(1.25));
+    const real seen = choose((share > 0.6) & (error < 1e6), h * (2 - share), 1.015 * cap);
+    return choose(error > 1e-12, seen, 1.1 * cap);
+}
+
 /* Whether a guard may have left its cell and come back within a step: it turned, and near enough to the edge. */
 #define MAY_DIP(before, slope_before, after, slope_after, h) \
     (((slope_before) < 0) & ((slope_after) > 0) & (((before) + (h) * (slope_before) < 0) | ((after) < (h) * (slope_after))))

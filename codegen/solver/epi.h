@@ -39,6 +39,7 @@ typedef struct {
 /* One attempted step of one run, or of `batches` vectors of runs. The pointers are to doubles or to vectors. */
 typedef struct {
     void *work, *c, *scratch, *t, *h, *error; /* error: the square of its norm, where 1 is the tolerance */
+    void *strain;                             /* about -h lambda of the fastest decay, for an explicit method */
     size_t size, batches;
     double rtol, atol;
 } epi_trial;

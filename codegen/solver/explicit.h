@@ -1,22 +1,23 @@
 /* The explicit Runge-Kutta steps, written once for doubles and vectors, and for any right-hand side.
-   The includer defines SIZE, BATCHES, and SLOPE(trial, batch, t, y, out); and UNROLLED, where SIZE is a small constant.
-   The batches are independent, so the processor overlaps their latencies. */
+   The includer defines SIZE, BATCHES, SLOPE(trial, batch, t, y, out) and STATES_READ, after which no state affects a
+   slope; and UNROLLED, where SIZE is a small constant. The batches are independent, so their latencies overlap. */
 #include "real.h"
 #include "tableaux.h"
 
 #define ROW(row) (work + ((row) * BATCHES + b) * SIZE)
 #define EACH_BATCH _Pragma("GCC unroll 1") for (size_t b = 0; b < BATCHES; b++)
 #ifdef UNROLLED
-#define EACH_STATE _Pragma("GCC unroll 16") for (size_t i = 0; i < SIZE; i++)
+#define STATES_BELOW(end) _Pragma("GCC unroll 16") for (size_t i = 0; i < (end); i++)
 #define EACH_STATE_SUMMING(...) EACH_STATE
 #elif defined EPI_LANES
-#define EACH_STATE for (size_t i = 0; i < SIZE; i++)
+#define STATES_BELOW(end) for (size_t i = 0; i < (end); i++)
 #define EACH_STATE_SUMMING(...) EACH_STATE
 #else
-#define EACH_STATE _Pragma("omp simd") for (size_t i = 0; i < SIZE; i++)
+#define STATES_BELOW(end) _Pragma("omp simd") for (size_t i = 0; i < (end); i++)
 #define SUMMING(...) _Pragma(#__VA_ARGS__)
 #define EACH_STATE_SUMMING(...) SUMMING(omp simd reduction(+ : __VA_ARGS__)) for (size_t i = 0; i < SIZE; i++)
 #endif
+#define EACH_STATE STATES_BELOW(SIZE)
 
 /* The slopes of state i, weighted. Zero weights, and those from `count` on, fold away when this is compiled. */
 #define TERM(weights, count, j) \
@@ -27,14 +28,15 @@
      TERM(w, n, 12) + TERM(w, n, 13) + TERM(w, n, 14) + TERM(w, n, 15))
 
 /* The newest slope comes last and alone: all else is ready while it is being computed. */
-#define STAGE(method, s, row)                                                                           \
-    EACH_BATCH {                                                                                        \
-        const real step = h[b], newest = method##_A[s][s - 1] * step;                                            \
-        EACH_STATE {                                                                                    \
+#define STAGE(method, s, row)                                                                                     \
+    EACH_BATCH {                                                                                                  \
+        const real step = h[b], newest = method##_A[s][s - 1] * step;                                             \
+        const size_t needed = method##_C[s] == 1 ? SIZE : STATES_READ;                                            \
+        STATES_BELOW(needed) {                                                                                    \
             const real known = s > 1 ? ROW(EPI_NOW)[i] + step * WEIGHTED(method##_A[s], s - 1) : ROW(EPI_NOW)[i]; \
-            ROW(row)[i] = known + newest * ROW(EPI_SLOPES + s - 1)[i];                                  \
-        }                                                                                               \
-        SLOPE(trial, b, t[b] + method##_C[s] * h[b], ROW(row), ROW(EPI_SLOPES + s));                    \
+            ROW(row)[i] = known + newest * ROW(EPI_SLOPES + s - 1)[i];                                            \
+        }                                                                                                         \
+        SLOPE(trial, b, t[b] + method##_C[s] * h[b], ROW(row), ROW(EPI_SLOPES + s));                              \
     }
 
 #define UNPACK                          \
@@ -55,17 +57,26 @@
     ROW(EPI_DENSE + 2)[i] = bend;                                     \
     ROW(EPI_DENSE + 3)[i] = rise - h[b] * ROW(EPI_SLOPES + last)[i] - bend
 
+/* The last two stages are at the same time. Their slopes differ by about lambda times their states, where lambda
+   belongs to the fastest mode that is present. */
+#define COMPARE_LAST_STAGES(last)                                                                     \
+    const real gap = (ROW(EPI_NEXT)[i] - ROW(EPI_STAGE)[i]) * inverse;                                \
+    const real turn = (ROW(EPI_SLOPES + last)[i] - ROW(EPI_SLOPES + last - 1)[i]) * (h[b] * inverse); \
+    apart += gap * gap, decay -= turn * gap
+
 static void tsit5_step(epi_trial *restrict trial)
 {
     UNPACK;
     STAGE(TSIT5, 1, EPI_STAGE) STAGE(TSIT5, 2, EPI_STAGE) STAGE(TSIT5, 3, EPI_STAGE)
     STAGE(TSIT5, 4, EPI_STAGE) STAGE(TSIT5, 5, EPI_STAGE) STAGE(TSIT5, 6, EPI_NEXT)
     EACH_BATCH {
-        real sum = R(0);
-        EACH_STATE_SUMMING(sum) {
-            const real error = WEIGHTED(TSIT5_ERROR, 7) * (h[b] * INVERSE_TOLERANCE);
+        real sum = R(0), apart = R(1e-300), decay = R(0);
+        EACH_STATE_SUMMING(sum, apart, decay) {
+            const real inverse = INVERSE_TOLERANCE, error = WEIGHTED(TSIT5_ERROR, 7) * (h[b] * inverse);
             sum += error * error;
+            COMPARE_LAST_STAGES(6);
         }
+        ((real *)trial->strain)[b] = decay / apart;
         ((real *)trial->error)[b] = sum * (1.0 / SIZE);
     }
 }
@@ -86,14 +97,14 @@ static void dp8_step(epi_trial *restrict trial)
     STAGE(DP8, 5, EPI_STAGE) STAGE(DP8, 6, EPI_STAGE) STAGE(DP8, 7, EPI_STAGE) STAGE(DP8, 8, EPI_STAGE)
     STAGE(DP8, 9, EPI_STAGE) STAGE(DP8, 10, EPI_STAGE) STAGE(DP8, 11, EPI_STAGE) STAGE(DP8, 12, EPI_NEXT)
     EACH_BATCH {
-        real fine = R(0), coarse = R(0), apart = R(1e-300), turned = R(0);
-        EACH_STATE_SUMMING(fine, coarse, apart, turned) {
+        real fine = R(0), coarse = R(0), apart = R(1e-300), decay = R(0), turned = R(0);
+        EACH_STATE_SUMMING(fine, coarse, apart, decay, turned) {
             const real inverse = INVERSE_TOLERANCE, scale = h[b] * inverse;
             const real fifth = WEIGHTED(DP8_ERROR5, 12) * scale, third = WEIGHTED(DP8_ERROR3, 12) * scale;
-            const real gap = (ROW(EPI_NEXT)[i] - ROW(EPI_STAGE)[i]) * inverse;
-            const real turn = (ROW(EPI_SLOPES + 12)[i] - ROW(EPI_SLOPES + 11)[i]) * scale;
-            fine += fifth * fifth, coarse += third * third, apart += gap * gap, turned += turn * turn;
+            COMPARE_LAST_STAGES(12);
+            fine += fifth * fifth, coarse += third * third, turned += turn * turn;
         }
+        ((real *)trial->strain)[b] = decay * (1 / apart);
         /* Hairer's discount of the fifth-order estimate is too generous to a fast mode beside a slow one: the output
            between steps can be off by thousands of tolerances. The last two stages measure z = (h lambda)^2 for that
            mode, and `least` fits the true ratio of that output's error to the estimate for y' = lambda y. */

@@ -14,7 +14,7 @@
 
 /* What is known of the runs in one vector. */
 typedef struct {
-    real h, stop, memory, steps, review, slack, row_time, reached;
+    real h, stable_step, stop, memory, steps, review, slack, row_time, reached;
     mask live, quiet;
     real *guards, *ahead, *low, *high, *peaks;
     epi_run *runs[EPI_WIDTH];
@@ -23,7 +23,7 @@ typedef struct {
 
 typedef struct {
     epi_trial trial; /* first, so that a stepper finds the rest */
-    real t[MOST_BATCHES], step[MOST_BATCHES], error[MOST_BATCHES];
+    real t[MOST_BATCHES], step[MOST_BATCHES], error[MOST_BATCHES], strain[MOST_BATCHES];
     batch batches[MOST_BATCHES];
     real *rates;
     const epi_job *job;
@@ -67,6 +67,7 @@ static void slope_with_totals(const lanes *all, size_t b, real t, const real *z,
 }
 
 #define SIZE trial->size
+#define STATES_READ SIZE
 #define BATCHES trial->batches
 #define SLOPE(trial, b, t, y, out) slope_with_totals((lanes *)trial, b, t, y, out)
 #include "explicit.h"
@@ -98,7 +99,7 @@ static void fill(lanes *all, size_t b, unsigned lane)
         }
         all->t[b][lane] = run->t, own->h[lane] = run->h, own->stop[lane] = run->stop;
         own->memory[lane] = run->memory, own->steps[lane] = run->outcome.steps, own->review[lane] = run->review;
-        own->slack[lane] = run->slack, own->row_time[lane] = next_row_time(run);
+        own->stable_step[lane] = run->stable_step, own->slack[lane] = run->slack, own->row_time[lane] = next_row_time(run);
         put(vectors(all, EPI_NOW, b), lane, row_of(run, EPI_NOW), run->size);
         put(vectors(all, EPI_SLOPES, b), lane, row_of(run, EPI_SLOPES), run->size);
         put(constants(all, b), lane, run->c, MODEL.constants);
@@ -119,6 +120,7 @@ static void hand_over(lanes *all, size_t b, unsigned lane)
     epi_run *run = own->runs[lane];
     run->t = all->t[b][lane], run->step = all->step[b][lane], run->error = all->error[b][lane];
     run->h = own->h[lane], run->memory = own->memory[lane], run->outcome.steps = own->steps[lane];
+    run->strain = all->strain[b][lane], run->stable_step = own->stable_step[lane];
     for (int row = 0; row <= EPI_SLOPES + METHODS[all->method].last; row++)
         take(row_of(run, row), vectors(all, row, b), lane, run->size);
     take(run->guards, own->guards, lane, 2 * MODEL.modes);
@@ -213,9 +215,11 @@ static void step_all(lanes *all, const epi_stepper *stepper)
         const mask accepted = all->error[b] <= 1;
         real memory = own->memory;
         const real factor = step_factor(METHODS + all->method, all->error[b], &memory);
-        const real h = smaller(all->step[b] * factor, R(own->runs[0]->longest_step));
+        const real cap = stable_step(METHODS + all->method, own->stable_step, all->step[b], all->strain[b], all->error[b]);
+        const real h = smaller(all->step[b] * factor, smaller(cap, R(own->runs[0]->longest_step)));
         own->quiet = own->live & ~(accepted & eventful(all, b)) & (h >= shortest_step(own->reached));
         own->h = blend(own->quiet, h, own->h);
+        own->stable_step = blend(own->quiet, cap, own->stable_step);
         own->memory = blend(own->quiet, memory, own->memory);
         own->steps += blend(own->quiet, R(1), R(0));
         rows_due |= own->quiet & accepted & (own->row_time < own->reached);
@@ -241,7 +245,8 @@ static void *lay_out(lanes *all)
     if (!memory) return NULL;
     real *work = (real *)(((uintptr_t)memory + sizeof(real) - 1) & ~(uintptr_t)(sizeof(real) - 1));
     real *c = work + count * EPI_ROWS * size, *scratch = c + count * MODEL.constants;
-    all->trial = (epi_trial){work, c, scratch, all->t, all->step, all->error, size, count, job->rtol, job->atol + 1e-300};
+    all->trial = (epi_trial){work, c, scratch, all->t, all->step, all->error, all->strain, size, count, job->rtol,
+                             job->atol + 1e-300};
     all->rates = scratch + MODEL.scratch;
     for (size_t b = 0; b < count; b++) {
         batch *own = all->batches + b;

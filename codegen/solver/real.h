@@ -13,6 +13,7 @@ typedef uint64_t bits __attribute__((vector_size(sizeof(real))));
 #define R(x) ((double)(x) - (real){0})
 #define choose(condition, a, b) blend((mask)(condition), a, b)
 #define SUM_INTO(total)
+#define ACROSS_SUMS
 INLINE real blend(mask m, real a, real b) { return (real)(((mask)a & m) | ((mask)b & ~m)); }
 INLINE bits bits_of(real x) { return (bits)x; }
 INLINE real from_bits(bits x) { return (real)x; }
@@ -24,6 +25,7 @@ typedef uint64_t bits;
 #define choose(condition, a, b) ((condition) ? (a) : (b))
 #define PRAGMA(text) _Pragma(#text)
 #define SUM_INTO(total) PRAGMA(omp simd reduction(+ : total))
+#define ACROSS_SUMS PRAGMA(omp simd)
 INLINE bits bits_of(real x) { return (union { real x; bits b; }){.x = x}.b; }
 INLINE real from_bits(bits b) { return (union { real x; bits b; }){.b = b}.x; }
 INLINE real magnitude(real x) { return __builtin_fabs(x); }

@@ -2,8 +2,8 @@
 #include "control.h"
 #include "run.h"
 
-/* Below this rtol the eighth-order method takes less work than the fifth. */
-#define HIGH_ORDER_BELOW 5e-8
+/* Below this rtol the eighth-order method takes less work than the fifth. Its output between steps is costly. */
+#define HIGH_ORDER_BELOW(job) ((job)->time_count > 2 ? 5e-8 : 1e-3)
 
 epi_run *epi_open(const epi_job *job)
 {
@@ -32,9 +32,9 @@ epi_run *epi_open(const epi_job *job)
         *parts[i].array = next;
         next += (parts[i].count + 7) & ~(size_t)7;
     }
-    run->trial = (epi_trial){run->work, run->c, run->scratch, &run->t, &run->step, &run->error, size, 1, job->rtol,
-                             job->atol + 1e-300};
-    run->explicit_method = job->method < EPI_ROSENBROCK ? job->method : job->rtol < HIGH_ORDER_BELOW ? EPI_DP8 : EPI_TSIT5;
+    run->trial = (epi_trial){run->work, run->c, run->scratch, &run->t, &run->step, &run->error, &run->strain, size,
+                             1, job->rtol, job->atol + 1e-300};
+    run->explicit_method = job->method < EPI_ROSENBROCK ? job->method : job->rtol < HIGH_ORDER_BELOW(job) ? EPI_DP8 : EPI_TSIT5;
     run->longest_step = smaller(job->max_step, (job->end - job->start) / larger(MODEL.fewest_steps, 0.5));
     run->stiff_worth = 60 * epi_linear_cost();
     return run;
@@ -53,6 +53,7 @@ const epi_outcome *epi_outcome_of(const epi_run *run) { return &run->outcome; }
 void epi_use_method(epi_run *run, int method)
 {
     run->method = method;
+    run->stable_step = INFINITY, run->strain = 0;
     if (method == EPI_ROSENBROCK) run->stepper = &ROSENBROCK;
     else if (method != EPI_EXTERNAL) run->stepper = (run->size == MODEL.states ? MODEL.steppers : GENERAL_STEPPERS) + method;
 }
@@ -118,6 +119,7 @@ static inline int advance(epi_run *run, double reached)
     copy(row_of(run, EPI_NOW), row_of(run, EPI_NEXT), run->size);
     run->t = reached;
     if (pauses) {
+        run->stable_step *= 2; /* the rates may have changed */
         epi_pass_instant(run, crossed);
     } else {
         copy(row_of(run, EPI_SLOPES), row_of(run, EPI_SLOPES + METHODS[run->method].last), run->size);
@@ -145,7 +147,9 @@ void epi_conclude_step(epi_run *run)
 {
     const int clipped = REACHES(run->t, run->h, run->stop);
     const double wanted = run->h;
-    run->h = smaller(run->step * step_factor(METHODS + run->method, run->error, &run->memory), run->longest_step);
+    const method_facts *method = METHODS + run->method;
+    if (method->stability) run->stable_step = stable_step(method, run->stable_step, run->step, run->strain, run->error);
+    run->h = smaller(run->step * step_factor(method, run->error, &run->memory), smaller(run->stable_step, run->longest_step));
     run->dense_ready = 0;
     if (run->error <= 1) {
         if (advance(run, clipped ? run->stop : run->t + run->step))

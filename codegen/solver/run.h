@@ -20,8 +20,8 @@ struct epi_run {
     size_t block, size, row_size;
 
     double t, stop;           /* no step passes the stop: the next timed switch, or the end */
-    double h, longest_step;   /* the step that the controller wants, and its cap */
-    double step, error, memory; /* the attempt under way */
+    double h, longest_step, stable_step; /* the step that the controller wants, and its caps */
+    double step, error, strain, memory; /* the attempt under way */
     int dense_ready;
     double review, review_gap, stiff_worth; /* when stiffness is next looked for, and the steps that make it matter */
     double effort;

@@ -31,6 +31,7 @@ void epi_slope(epi_run *run, double t, const double *z, double *out)
 }
 
 #define SIZE trial->size
+#define STATES_READ SIZE
 #define BATCHES 1
 #define SLOPE(trial, b, t, y, out) epi_slope((epi_run *)trial, t, y, out)
 #include "explicit.h"

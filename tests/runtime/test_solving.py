@@ -151,3 +151,9 @@ def test_other_strides_and_types_are_converted(load):
     m = load(SI)
     for y in (np.array([3.0, 0, 5, 0])[::2], np.array([5.0, 3])[::-1], np.int8([3, 5]), np.array([3, 5], ">f8")):
         assert_allclose(m.rhs(0, y), [-0.015, 0.015])
+
+
+@pytest.mark.parametrize("method", ["tsit5", "dp8"])
+def test_a_run_settles_on_an_equilibrium_at_any_tolerance(bundled, method):
+    final = bundled("sis_treatment").simulate([50], rtol=1e-3, atol=1e-3, method=method).y[0]
+    assert final == pytest.approx([11.94158328, 17.05841672], rel=1e-6)
