@@ -15,6 +15,7 @@ static const method_facts METHODS[] = {
     [EPI_DP8] = {12, 7, 0.0625, 0.005, -0.5, 6.1},
     [EPI_ROSENBROCK] = {12, 4, 0.1, 0, -0.2, 0},
     [EPI_EXTERNAL] = {12, 7, 0, 0, 0, 0},
+    [EPI_COLLOCATION] = {12, 8, 0.056, 0, -0.4, 0},
 };
 
 /* log2 and its inverse, linear between powers of 2. That is exact enough for a step size, and takes three

@@ -16,8 +16,11 @@ INLINE void interpolate_states(epi_run *run, double s, double *restrict z, size_
     const size_t n = run->size;
     const double r = 1 - s, sr = s * r;
 #define CUBIC_AND(high) z[i] = d[i] + s * d[n + i] + sr * (d[2 * n + i] + s * d[3 * n + i] + sr * (high))
+#define SEPTIC_AND(high) CUBIC_AND(d[4 * n + i] + s * d[5 * n + i] + sr * (d[6 * n + i] + s * d[7 * n + i] + (high)))
     if (METHODS[run->method].degree == 4) EACH(i, count, CUBIC_AND(d[4 * n + i]));
-    else EACH(i, count, CUBIC_AND(d[4 * n + i] + s * d[5 * n + i] + sr * (d[6 * n + i] + s * d[7 * n + i])));
+    else if (METHODS[run->method].degree == 7) EACH(i, count, SEPTIC_AND(-0.0));
+    else EACH(i, count, SEPTIC_AND(sr * d[8 * n + i]));
+#undef SEPTIC_AND
 #undef CUBIC_AND
 }
 

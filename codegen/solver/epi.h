@@ -42,10 +42,11 @@ typedef struct {
     void *strain;                             /* about -h lambda of the fastest decay, for an explicit method */
     size_t size, batches;
     double rtol, atol;
+    double last_end, last_step; /* of the last accepted collocation step */
 } epi_trial;
 
 /* The rows of a trial's work. Dense output is D0 + s (D1 + (1 - s)(D2 + s (D3 + ...))) at the fraction s of a step. */
-enum { EPI_NOW, EPI_NEXT, EPI_STAGE, EPI_SLOPES, EPI_DENSE = EPI_SLOPES + 16, EPI_ROWS = EPI_DENSE + 8 };
+enum { EPI_NOW, EPI_NEXT, EPI_STAGE, EPI_SLOPES, EPI_DENSE = EPI_SLOPES + 16, EPI_ROWS = EPI_DENSE + 9 };
 
 typedef struct {
     void (*step)(epi_trial *), (*dense)(epi_trial *);
@@ -73,6 +74,7 @@ typedef struct {
     void (*watch)(epi_vector t, const epi_vector *y, const epi_vector *c, const epi_vector *dy, epi_vector *w,
                   epi_vector *out);
     const epi_stepper *steppers;
+    void (*collocation)(epi_trial *); /* a step of a single run; only a small model has it */
 } epi_vector_model;
 
 extern const epi_model MODEL;
@@ -83,7 +85,7 @@ enum {
     EPI_DONE, EPI_RUNNING, EPI_INTERRUPTED, EPI_NO_MEMORY, EPI_BAD_VALUE, EPI_BAD_RATE, EPI_BLOW_UP, EPI_STALLED,
     EPI_TOO_MANY_STEPS, EPI_CHATTER, EPI_BAD_TRIGGER, EPI_BAD_ASSIGNMENT, EPI_EVENT_LOOP
 };
-enum { EPI_TSIT5, EPI_DP8, EPI_ROSENBROCK, EPI_AUTO, EPI_EXTERNAL };
+enum { EPI_TSIT5, EPI_DP8, EPI_ROSENBROCK, EPI_AUTO, EPI_EXTERNAL, EPI_COLLOCATION /* only by EPI_AUTO */ };
 
 typedef struct {
     int64_t first, count;

@@ -272,6 +272,7 @@ int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep)
             break;
         }
         run->stiff_worth *= EPI_WIDTH; /* an explicit step is that much cheaper here */
+        run->may_collocate = 0;
         all.method = run->explicit_method;
         own->current[lane] = NONE, own->live[lane] = -1;
         all.live++;

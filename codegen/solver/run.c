@@ -36,6 +36,8 @@ epi_run *epi_open(const epi_job *job)
                              1, job->rtol, job->atol + 1e-300};
     run->explicit_method = job->method < EPI_ROSENBROCK ? job->method : job->rtol < HIGH_ORDER_BELOW(job) ? EPI_DP8 : EPI_TSIT5;
     run->longest_step = smaller(job->max_step, (job->end - job->start) / larger(MODEL.fewest_steps, 0.5));
+    run->may_collocate = VECTOR_MODEL.collocation && EPI_WIDTH >= 4 && size == MODEL.states && job->rtol < 1e-5 &&
+                         job->rtol >= 1e-13;
     run->stiff_worth = 60 * epi_linear_cost();
     return run;
 }
@@ -53,8 +55,9 @@ const epi_outcome *epi_outcome_of(const epi_run *run) { return &run->outcome; }
 void epi_use_method(epi_run *run, int method)
 {
     run->method = method;
-    run->stable_step = INFINITY, run->strain = 0;
+    run->stable_step = INFINITY, run->strain = run->trial.last_step = 0;
     if (method == EPI_ROSENBROCK) run->stepper = &ROSENBROCK;
+    else if (method == EPI_COLLOCATION) run->stepper = &COLLOCATION;
     else if (method != EPI_EXTERNAL) run->stepper = (run->size == MODEL.states ? MODEL.steppers : GENERAL_STEPPERS) + method;
 }
 
@@ -154,7 +157,7 @@ void epi_conclude_step(epi_run *run)
     if (run->error <= 1) {
         if (advance(run, clipped ? run->stop : run->t + run->step))
             run->h = clipped ? larger(run->h, wanted) : smaller(run->h, wanted);
-        if (run->outcome.steps >= run->review && running(run)) epi_review_stiffness(run);
+        if (run->outcome.steps >= run->review && running(run)) epi_review_method(run);
     }
     count_step(run);
     if (run->h < shortest_step(run->t) && !REACHES(run->t, run->h, run->stop) && running(run)) epi_blame(run);

@@ -15,7 +15,7 @@ struct epi_run {
     epi_trial trial; /* first, so that a stepper finds its run */
     const epi_job *job;
     epi_outcome outcome;
-    int method, explicit_method;
+    int method, explicit_method, may_collocate;
     const epi_stepper *stepper;
     size_t block, size, row_size;
 
@@ -23,7 +23,7 @@ struct epi_run {
     double h, longest_step, stable_step; /* the step that the controller wants, and its caps */
     double step, error, strain, memory; /* the attempt under way */
     int dense_ready;
-    double review, review_gap, stiff_worth; /* when stiffness is next looked for, and the steps that make it matter */
+    double review, review_gap, stiff_worth; /* when the method is next chosen, and the steps that make stiffness matter */
     double effort;
 
     double *work, *c, *dc, *zeros, *scratch, *buffer, *rates;
@@ -96,9 +96,9 @@ void epi_first_instant(epi_run *run);
 void epi_pass_instant(epi_run *run, size_t crossed);
 void epi_follow_switch(epi_run *run, size_t which, double slope);
 void epi_note_lags(epi_run *run);
-/* stiff.c */
-extern const epi_stepper ROSENBROCK;
-void epi_review_stiffness(epi_run *run);
+/* choice.c */
+extern const epi_stepper ROSENBROCK, COLLOCATION;
+void epi_review_method(epi_run *run);
 /* linear.c */
 double epi_linear_cost(void);
 int epi_factor(epi_run *run, double diagonal, int moved);

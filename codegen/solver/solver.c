@@ -6,5 +6,6 @@
 #include "events.c"
 #include "linear.c"
 #include "stiff.c"
+#include "choice.c"
 #include "run.c"
 #include "sweep.c"
