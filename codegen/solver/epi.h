@@ -127,6 +127,8 @@ void epi_close(epi_run *run);
 /* x is [parameters, initial state], and seeds holds such a vector for each direction. */
 void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows);
 void epi_finish(epi_run *run);
+/* Whether a run that has ended must begin again, with tolerances that this sets. */
+int epi_retry(epi_run *run);
 const epi_outcome *epi_outcome_of(const epi_run *run);
 int epi_run_sweep(const epi_job *job, const epi_sweep *sweep);
 

@@ -62,6 +62,7 @@ cdef extern from "epi.h" nogil:
     void epi_close(epi_run *)
     void epi_begin(epi_run *, const double *, const double *, double *)
     void epi_finish(epi_run *)
+    int epi_retry(epi_run *)
     const epi_outcome *epi_outcome_of(const epi_run *)
     int epi_run_sweep(const epi_job *, const epi_sweep *)
     double epi_position(const epi_run *, const double **, const double **, double *)
@@ -374,8 +375,11 @@ cdef class Job:
             raise MemoryError
         self.cancelled = False
         with nogil:
-            epi_begin(run, values, directions, out)
-            epi_finish(run)
+            while True:
+                epi_begin(run, values, directions, out)
+                epi_finish(run)
+                if not epi_retry(run):
+                    break
         outcome = outcome_of(run)
         epi_close(run)
         self.raise_signal()

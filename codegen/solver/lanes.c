@@ -14,9 +14,9 @@
 
 /* What is known of the runs in one vector. */
 typedef struct {
-    real h, stable_step, stop, memory, steps, review, slack, row_time, reached;
+    real h, stable_step, stop, memory, steps, review, row_time, reached;
     mask live, quiet;
-    real *guards, *ahead, *low, *high, *peaks;
+    real *guards, *ahead, *low, *high, *peaks, *floor, *ceiling;
     epi_run *runs[EPI_WIDTH];
     size_t current[EPI_WIDTH];
 } batch;
@@ -99,10 +99,12 @@ static void fill(lanes *all, size_t b, unsigned lane)
         }
         all->t[b][lane] = run->t, own->h[lane] = run->h, own->stop[lane] = run->stop;
         own->memory[lane] = run->memory, own->steps[lane] = run->outcome.steps, own->review[lane] = run->review;
-        own->stable_step[lane] = run->stable_step, own->slack[lane] = run->slack, own->row_time[lane] = next_row_time(run);
+        own->stable_step[lane] = run->stable_step, own->row_time[lane] = next_row_time(run);
         put(vectors(all, EPI_NOW, b), lane, row_of(run, EPI_NOW), run->size);
         put(vectors(all, EPI_SLOPES, b), lane, row_of(run, EPI_SLOPES), run->size);
         put(constants(all, b), lane, run->c, MODEL.constants);
+        for (size_t i = 0; i < MODEL.states; i++)
+            own->floor[i][lane] = run->floor[i] - run->slack, own->ceiling[i][lane] = run->ceiling[i] + run->slack;
         put(own->guards, lane, run->guards, 2 * MODEL.modes);
         put(own->low, lane, run->low, MODEL.modes);
         put(own->high, lane, run->high, MODEL.modes);
@@ -138,7 +140,7 @@ INLINE mask eventful(lanes *all, size_t b)
     const real h = all->step[b];
     mask found = own->reached >= own->stop;
     found |= (own->steps >= own->review) & (job->end - own->reached > own->runs[0]->stiff_worth * h);
-    for (size_t i = 0; i < MODEL.states; i++) found |= smaller(y[i] - job->low[i], job->high[i] - y[i]) < -own->slack;
+    for (size_t i = 0; i < MODEL.states; i++) found |= (y[i] < own->floor[i]) | (y[i] > own->ceiling[i]);
     if (MODEL.watched) VECTOR_MODEL.watch(own->reached, y, constants(all, b), f, all->trial.scratch, own->ahead);
     for (size_t s = 0, m = MODEL.modes; MODEL.watched && s < m; s++) {
         const real before = own->guards[s], after = own->ahead[s], low = own->low[s], high = own->high[s];
@@ -240,7 +242,8 @@ static void *lay_out(lanes *all)
 {
     const epi_job *job = all->job;
     const size_t count = VECTOR_MODEL.batches, size = MODEL.states + job->total_count, modes = MODEL.modes;
-    const size_t each = EPI_ROWS * size + MODEL.constants + 6 * modes + 2 * job->peak_count;
+    const size_t watched = 6 * modes + 2 * job->peak_count + 2 * MODEL.states;
+    const size_t each = EPI_ROWS * size + MODEL.constants + watched;
     void *memory = calloc(count * each + MODEL.scratch + MODEL.rates + 1, sizeof(real));
     if (!memory) return NULL;
     real *work = (real *)(((uintptr_t)memory + sizeof(real) - 1) & ~(uintptr_t)(sizeof(real) - 1));
@@ -250,9 +253,10 @@ static void *lay_out(lanes *all)
     all->rates = scratch + MODEL.scratch;
     for (size_t b = 0; b < count; b++) {
         batch *own = all->batches + b;
-        own->guards = all->rates + MODEL.rates + b * (6 * modes + 2 * job->peak_count);
+        own->guards = all->rates + MODEL.rates + b * watched;
         own->ahead = own->guards + 2 * modes, own->low = own->ahead + 2 * modes;
         own->high = own->low + modes, own->peaks = own->high + modes;
+        own->floor = own->peaks + 2 * job->peak_count, own->ceiling = own->floor + MODEL.states;
     }
     return memory;
 }

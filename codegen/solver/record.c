@@ -70,18 +70,34 @@ static __attribute__((noinline)) void note_departure(epi_run *run, const double 
     run->slack = INFINITY;
 }
 
+/* Follow the states that sink below atol. Returns whether one has left its range. */
+static __attribute__((noinline)) int note_troughs(epi_run *run, const double *y)
+{
+    const epi_job *job = run->job;
+    int outside = 0;
+    for (size_t i = 0; i < MODEL.states; i++) {
+        const int left = depth_in_range(run, y, i) < -run->slack;
+        if (run->ceiling[i] < job->high[i] && (left || y[i] - run->ceiling[i] > run->slack))
+            run->regrown = 1, run->ceiling[i] = job->high[i];
+        else if (run->floor[i] > job->low[i] && y[i] - run->floor[i] < -run->slack)
+            run->floor[i] = job->low[i], run->ceiling[i] = smaller(10 * run->slack, job->high[i]);
+        outside |= left;
+    }
+    return outside;
+}
+
 /* `fraction` is 0 at an instant, where there is no step to search. */
 INLINE void check_range(epi_run *run, const double *y, double fraction)
 {
-    const double *low = run->job->low, *high = run->job->high, least = -run->slack;
+    const double *low = run->floor, *high = run->ceiling, least = -run->slack;
     int64_t outside = 0;
     size_t i = 0;
     for (const size_t whole = MODEL.states & ~(size_t)7; i < whole; i = whole) {
 #pragma omp simd reduction(| : outside)
         for (size_t j = 0; j < whole; j++) outside |= smaller(y[j] - low[j], high[j] - y[j]) < least;
     }
-    for (; i < MODEL.states; i++) outside |= depth_in_range(run, y, i) < least;
-    if (outside) note_departure(run, y, fraction);
+    for (; i < MODEL.states; i++) outside |= smaller(y[i] - low[i], high[i] - y[i]) < least;
+    if (outside && note_troughs(run, y)) note_departure(run, y, fraction);
 }
 
 /* The step, as far as `fraction`, with the rows before `until`. */

@@ -18,7 +18,7 @@ epi_run *epi_open(const epi_job *job)
         {&run->rates, MODEL.rates}, {&run->peaks, 2 * job->peak_count}, {&run->guards, 2 * modes},
         {&run->ahead, 2 * modes}, {&run->probed, 2 * modes}, {&run->low, modes}, {&run->high, modes},
         {&run->armed, events}, {&run->triggers, events}, {&run->due, events}, {&run->lag, k}, {&run->new_lag, k},
-        {&run->event_lags, events * (k + 1)},
+        {&run->event_lags, events * (k + 1)}, {&run->floor, MODEL.states}, {&run->ceiling, MODEL.states},
     };
     const size_t part_count = sizeof parts / sizeof *parts;
     size_t total = 8;
@@ -38,6 +38,7 @@ epi_run *epi_open(const epi_job *job)
     run->longest_step = smaller(job->max_step, (job->end - job->start) / larger(MODEL.fewest_steps, 0.5));
     run->may_collocate = VECTOR_MODEL.collocation && EPI_WIDTH >= 4 && size == MODEL.states && job->rtol < 1e-5 &&
                          job->rtol >= 1e-13;
+    run->most_steps = job->most_steps;
     run->stiff_worth = 60 * epi_linear_cost();
     return run;
 }
@@ -83,7 +84,7 @@ void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
     run->outcome = (epi_outcome){.status = EPI_RUNNING, .left = -1};
     run->t = run->window_start = job->start;
     run->rows = rows;
-    run->next_row = run->crossings = run->blind = 0;
+    run->next_row = run->crossings = run->blind = run->regrown = 0;
     run->memory = -13;
     run->review = run->review_gap = 16;
     epi_use_method(run, job->method == EPI_AUTO ? run->explicit_method : job->method);
@@ -94,6 +95,10 @@ void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
         run->scale = larger(fabs(x[i]), run->scale);
     }
     run->slack = 100 * job->atol + 1e-12 * run->scale;
+    for (size_t i = 0; i < n; i++) {
+        run->floor[i] = job->low[i] == 0 && x[np + i] > run->slack ? run->slack + job->atol : job->low[i];
+        run->ceiling[i] = job->high[i];
+    }
     for (size_t k = 0; k <= job->directions; k++) {
         const double *from = k ? seeds + (k - 1) * (np + n) : x;
         double *z = row_of(run, EPI_NOW) + k * run->block;
@@ -142,7 +147,7 @@ INLINE void count_step(epi_run *run)
         run->effort = 0;
         if (job->interrupted(job->context)) fail(run, EPI_INTERRUPTED, 0);
     }
-    if (++run->outcome.steps > job->most_steps || (run->outcome.steps > 2e5 && run->outcome.steps * cost > 2e11))
+    if (++run->outcome.steps > run->most_steps || (run->outcome.steps > 2e5 && run->outcome.steps * cost > 2e11))
         fail(run, EPI_TOO_MANY_STEPS, 0);
 }
 
@@ -170,6 +175,19 @@ void epi_finish(epi_run *run)
         run->stepper->step(&run->trial);
         epi_conclude_step(run);
     }
+}
+
+/* A state below atol has no correct digits, so a wave that grows from it would come at the wrong time. Such a run is
+   solved again with relative accuracy alone; where that fails, the first answer has to do. */
+int epi_retry(epi_run *run)
+{
+    const int status = run->outcome.status;
+    if (status == EPI_INTERRUPTED || (!run->attempt && !run->regrown)) return 0;
+    const int tighten = !run->attempt, undo = run->attempt == 1 && status != EPI_DONE;
+    run->trial.atol = tighten ? smaller(run->trial.atol, 1e-280) : run->job->atol + 1e-300;
+    run->most_steps = smaller(run->job->most_steps, tighten ? 1e5 + 100 * run->outcome.steps : INFINITY);
+    run->attempt = tighten ? 1 : undo ? 2 : 0;
+    return tighten || undo;
 }
 
 double epi_position(const epi_run *run, const double **y, const double **c, double *limits)

@@ -31,6 +31,9 @@ struct epi_run {
     size_t next_row;
     double *peaks; /* height and time of each */
     double scale, slack; /* the size of the state, and how far rounding may take it outside its range */
+    double *floor, *ceiling; /* a state that passes these has left its range, sunk below atol, or risen again */
+    int regrown, attempt;
+    double most_steps;
 
     double *guards, *ahead, *probed; /* guards and their slopes: now, at the step's end, and within it */
     double *low, *high;              /* the cell in which each guard keeps its mode */

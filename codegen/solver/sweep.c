@@ -33,6 +33,7 @@ static void begin(epi_run *run, const epi_sweep *sweep, size_t which)
 int epi_next_run(epi_run *run, const epi_sweep *sweep, size_t *current, size_t *next)
 {
     while (*current == NONE || !running(run)) {
+        while (*current != NONE && epi_retry(run)) begin(run, sweep, *current), epi_finish(run);
         if (*current != NONE) store(run, sweep, *current);
         if (*next == sweep->runs || run->outcome.status == EPI_INTERRUPTED) return 0;
         begin(run, sweep, *current = (*next)++);

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import textbook
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
@@ -157,3 +158,27 @@ def test_other_strides_and_types_are_converted(load):
 def test_a_run_settles_on_an_equilibrium_at_any_tolerance(bundled, method):
     final = bundled("sis_treatment").simulate([50], rtol=1e-3, atol=1e-3, method=method).y[0]
     assert final == pytest.approx([11.94158328, 17.05841672], rel=1e-6)
+
+
+def test_a_wave_after_a_trough_far_below_atol(load):
+    m, times = load(textbook.SIR_WITH_BIRTHS), np.linspace(0, 2000, 41)
+
+    def in_logarithms(t, z, beta):
+        S, I = z[0], np.exp(min(z[1], 1))
+        return (1 - S) / 2600 - beta * S * I, beta * S - 0.5 - 1 / 2600
+
+    betas = np.linspace(1.9, 2.1, 3)
+    runs = m.sweep({"beta": betas}, times)
+    for beta, swept in zip(betas, runs["I"], strict=True):
+        exact = solve_ivp(
+            in_logarithms, (0, 2000), [0.9, np.log(0.1)], "DOP853", times, args=(beta,), rtol=1e-12, atol=1e-12
+        )
+        assert exact.y[1].min() < np.log(1e-50)
+        assert_allclose(np.log([swept, m.simulate(times, {"beta": beta})["I"]]), [exact.y[1]] * 2, atol=1e-3)
+
+
+@pytest.mark.parametrize("rtol", [1e-6, 1e-9, 1e-12])
+def test_a_long_oscillation_keeps_its_tolerance_between_steps(load, rtol):
+    m, times = load(textbook.BAUTIN), np.linspace(0, 100, 1001)
+    run = m.simulate(times, {"a": 2, "c": -1}, {"x": 1}, rtol=rtol, atol=rtol)
+    assert_allclose(run.y, np.column_stack([np.cos(2 * times), np.sin(2 * times)]), rtol=0, atol=200 * rtol)
