@@ -12,7 +12,7 @@ typedef struct {
 
 static const method_facts METHODS[] = {
     [EPI_TSIT5] = {6, 4, 0.085, 0.02, -0.25, 3.5},
-    [EPI_DP8] = {12, 7, 0.0625, 0.005, -0.5, 6.1},
+    [EPI_DP8] = {12, 7, 0.042, 0, -0.45, 6.1},
     [EPI_ROSENBROCK] = {12, 4, 0.1, 0, -0.2, 0},
     [EPI_EXTERNAL] = {12, 7, 0, 0, 0, 0},
     [EPI_COLLOCATION] = {12, 8, 0.056, 0, -0.4, 0},
