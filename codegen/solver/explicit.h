@@ -27,16 +27,18 @@
      TERM(w, n, 6) + TERM(w, n, 7) + TERM(w, n, 8) + TERM(w, n, 9) + TERM(w, n, 10) + TERM(w, n, 11) +         \
      TERM(w, n, 12) + TERM(w, n, 13) + TERM(w, n, 14) + TERM(w, n, 15))
 
-/* The newest slope comes last and alone: all else is ready while it is being computed. */
-#define STAGE(method, s, row)                                                                                     \
-    EACH_BATCH {                                                                                                  \
-        const real step = h[b], newest = method##_A[s][s - 1] * step;                                             \
-        const size_t needed = method##_C[s] == 1 ? SIZE : STATES_READ;                                            \
-        STATES_BELOW(needed) {                                                                                    \
-            const real known = s > 1 ? ROW(EPI_NOW)[i] + step * WEIGHTED(method##_A[s], s - 1) : ROW(EPI_NOW)[i]; \
-            ROW(row)[i] = known + newest * ROW(EPI_SLOPES + s - 1)[i];                                            \
-        }                                                                                                         \
-        SLOPE(trial, b, t[b] + method##_C[s] * h[b], ROW(row), ROW(EPI_SLOPES + s));                              \
+#define THROUGH(weights, count) (ROW(EPI_NOW)[i] + step * WEIGHTED(weights, count))
+#ifdef EPI_LANES
+#define STAGE_STATE(a, s) THROUGH(a, s)
+#else /* The newest slope comes last and alone: all else is ready while it is being computed. */
+#define STAGE_STATE(a, s) ((s > 1 ? THROUGH(a, s - 1) : ROW(EPI_NOW)[i]) + (a[s - 1] * step) * ROW(EPI_SLOPES + s - 1)[i])
+#endif
+#define STAGE(method, s, row)                                                        \
+    EACH_BATCH {                                                                     \
+        const real step = h[b];                                                      \
+        const size_t needed = method##_C[s] == 1 ? SIZE : STATES_READ;               \
+        STATES_BELOW(needed) ROW(row)[i] = STAGE_STATE(method##_A[s], s);            \
+        SLOPE(trial, b, t[b] + method##_C[s] * h[b], ROW(row), ROW(EPI_SLOPES + s)); \
     }
 
 #define UNPACK                          \
@@ -100,7 +102,8 @@ static void dp8_step(epi_trial *restrict trial)
         real fine = R(0), coarse = R(0), apart = R(1e-300), decay = R(0), turned = R(0);
         EACH_STATE_SUMMING(fine, coarse, apart, decay, turned) {
             const real inverse = INVERSE_TOLERANCE, scale = h[b] * inverse;
-            const real fifth = WEIGHTED(DP8_ERROR5, 12) * scale, third = WEIGHTED(DP8_ERROR3, 12) * scale;
+            const real fifth = WEIGHTED(DP8_ERROR5, 12) * scale;
+            const real third = (ROW(EPI_NEXT)[i] - ROW(EPI_NOW)[i] - h[b] * WEIGHTED(DP8_THIRD, 12)) * inverse;
             COMPARE_LAST_STAGES(12);
             fine += fifth * fifth, coarse += third * third, turned += turn * turn;
         }
