@@ -167,21 +167,10 @@ class Problem:
     def _predict(self, pairs: _Pairs, job: Any, series: Sequence[Series]) -> list[tuple[Array, Array]]:
         """Each series' values and their derivatives by the coordinates. Raises SolveError."""
         read = self._solve(pairs, job)
-        predictions = []
-        for each, function in zip(series, self._functions, strict=True):
-            levels, slopes = [], []
-            for kind, name in each.quantity.readings:
-                level, slope = read(name, kind == "flow")
-                rows = each.before if kind == "before" else each.now
-                levels.append(level[rows] - level[each.before] if kind == "flow" else level[rows])
-                slopes.append(
-                    slope.take(rows, 0) - slope.take(each.before, 0) if kind == "flow" else slope.take(rows, 0)
-                )
-            predictions.append(function(levels, slopes))
-        return predictions
+        return [function(*read(each)) for each, function in zip(series, self._functions, strict=True)]
 
-    def _solve(self, pairs: _Pairs, job: Any) -> Callable[[str, bool], tuple[Array, Array]]:
-        """One run with every derivative, as a way to read a quantity, or a flow's total since the start."""
+    def _solve(self, pairs: _Pairs, job: Any) -> Callable[[Series], tuple[list[Array], list[Array]]]:
+        """One run with every derivative, as a way to get the readings of a series and their derivatives."""
         model, given, times = self.case.compiled, self.case.given.copy(), job.times
         seeds = np.zeros((len(pairs), len(given)))
         for at, (value, slope) in enumerate(pairs):
@@ -195,13 +184,23 @@ class Problem:
         width = len(self._columns) * (1 + len(seeds))
         solved = rows[:, :width].reshape(len(times), 1 + len(seeds), -1)
 
-        def read(name: str, is_flow: bool) -> tuple[Array, Array]:
-            if (column := self._columns.get((name, is_flow))) is not None:
-                return solved[:, 0, column], solved[:, 1:, column]
+        def derived(name: str) -> Array:
             if name == "t":
-                return times, np.zeros((len(times), len(seeds)))
+                return np.column_stack([times, np.zeros((len(times), len(seeds)))])
             states = solved[:, :, : len(model.states)].reshape(len(times), -1)
             run = Run(model, times, x, seeds, self._settings, (np.hstack([states, rows[:, width:]]), outcome))
-            return run._values(find_quantity(model, name))[:, 0], run.sensitivity(name)
+            return np.hstack([run._values(find_quantity(model, name)), run.sensitivity(name)])
+
+        def read(series: Series) -> tuple[list[Array], list[Array]]:
+            levels, slopes = [], []
+            for kind, name in series.quantity.readings:
+                column = self._columns.get((name, kind == "flow"))
+                table = derived(name) if column is None else solved[:, :, column]  # (time, value and derivatives)
+                part = table.take(series.before if kind == "before" else series.now, 0)
+                if kind == "flow":
+                    part -= table.take(series.before, 0)
+                levels.append(part[:, 0])
+                slopes.append(part[:, 1:])
+            return levels, slopes
 
         return read

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dgesdd
 from scipy.optimize import leastsq
 
 from ..dsl._errors import EpiError
@@ -24,11 +25,11 @@ class Optimum:
     """Whether some direction is so flat that the point may not be the best in it."""
 
 
-class _Exact(Exception):
-    """The data are matched to the solver's accuracy."""
+class _Enough(Exception):
+    """The data are matched to the solver's accuracy, or the steps are used up."""
 
 
-def descend(problem: Problem, start: Trial, held: int | None = None, tolerance: float = 1e-10) -> Trial:
+def descend(problem: Problem, start: Trial, held: int | None = None, tolerance: float = 1e-8) -> Trial:
     """The best point on the way down from `start`, with the unknown `held` kept where it is."""
     count = len(start.u) - (held is not None)
     if not count or start.loss < problem.exact:
@@ -36,19 +37,19 @@ def descend(problem: Problem, start: Trial, held: int | None = None, tolerance: 
     moving = slice(None) if held is None else np.arange(len(start.u)) != held
     padding = np.zeros((max(count - len(start.residuals), 0), count))  # MINPACK wants as many rows as unknowns
     origin = np.zeros(count)
-    key, last, best = origin.tobytes(), start, start
+    key, last, best, steps = origin.tobytes(), start, start, 0
 
     def residuals(step: Array) -> Array:
-        nonlocal key, last, best
+        nonlocal key, last, best, steps
         if step.tobytes() != key:
-            u = start.u.copy()
-            u[moving] += step
-            trial = problem.at(u)
+            if (steps := steps + 1) > 60 + 20 * count:
+                raise _Enough
+            trial = problem.at(start.u + (step if held is None else np.insert(step, held, 0)))
             if trial is None:
                 return np.full(len(start.residuals) + len(padding), 1e100)
             key, last, best = step.tobytes(), trial, trial if trial.loss < best.loss else best
             if trial.loss < problem.exact:
-                raise _Exact
+                raise _Enough
         return np.concatenate([last.residuals, padding[:, 0]]) if len(padding) else last.residuals
 
     def jacobian(step: Array) -> Array:
@@ -56,18 +57,9 @@ def descend(problem: Problem, start: Trial, held: int | None = None, tolerance: 
         return np.concatenate([last.jacobian[:, moving], padding]) if len(padding) else last.jacobian[:, moving]
 
     # The coordinates are mostly logarithms, so the first step may be of length 1, and they need no scaling.
-    with suppress(_Exact), np.errstate(all="ignore"):
-        leastsq(
-            residuals,
-            origin,
-            Dfun=jacobian,
-            full_output=True,
-            ftol=tolerance,
-            xtol=tolerance,
-            maxfev=60 + 20 * count,
-            factor=1,
-            diag=origin + 1,
-        )
+    with suppress(_Enough), np.errstate(all="ignore"):
+        limits = {"ftol": tolerance, "xtol": tolerance, "gtol": 1e-15, "maxfev": 10**6}
+        leastsq(residuals, origin, Dfun=jacobian, factor=1, diag=origin + 1, **limits)
     return best
 
 
@@ -75,7 +67,7 @@ def settle(problem: Problem, trial: Trial) -> Optimum:
     """Descend until no step of length 1 promises a gain that the data could notice."""
     for _ in range(5):
         before, failures, trial = trial, problem.failures, descend(problem, trial)
-        left, singular, _ = np.linalg.svd(trial.jacobian, full_matrices=False)
+        left, singular, _ = dgesdd(trial.jacobian, full_matrices=False)[:3]
         pulls, variance = np.abs(trial.residuals @ left).tolist(), problem.variance(trial)
         gain = sum(
             pull * pull if pull < s else s * (2 * pull - s) for pull, s in zip(pulls, singular.tolist(), strict=True)

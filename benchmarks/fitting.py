@@ -25,6 +25,12 @@ def counts(model: epi.Model) -> tuple[str, np.ndarray]:
 
 
 def rates(y, t, beta, gamma):
+    S, I, _ = y
+    return [-beta * S * I / 763, beta * S * I / 763 - gamma * I, gamma * I]
+
+
+def tuned_rates(y, t, beta, gamma):
+    """Python's floats are quicker than NumPy's scalars."""
     S, I, _ = y.tolist()
     infection = beta * S * I / 763
     return -infection, infection - gamma * I, gamma * I
@@ -34,18 +40,24 @@ def speed(model: epi.Model) -> None:
     (source, ill), times, start = counts(model), [0, *DAYS], model.params()
 
     def with_scipy() -> np.ndarray:
-        return least_squares(lambda p: odeint(rates, [762, 1, 0], times, tuple(p.tolist()))[1:, 1] - ill, start).x
+        return least_squares(lambda p: odeint(rates, [762, 1, 0], times, tuple(p))[1:, 1] - ill, start).x
+
+    def with_tuned_scipy() -> np.ndarray:
+        return least_squares(lambda p: odeint(tuned_rates, [762, 1, 0], times, tuple(p.tolist()))[1:, 1] - ill, start).x
 
     def with_epi(starts: int = 1):
         return model.fit({"day": DAYS, "ill": ill}, list(TRUTH), {"ill": "I"}, starts=starts)
 
     np.testing.assert_allclose(list(with_epi().estimates.values()), with_scipy(), rtol=1e-4)
     ours, theirs = "epi, from the same start", "SciPy's least_squares over odeint"
-    entrants = {ours: with_epi, theirs: with_scipy, "epi, with profile intervals": lambda: with_epi().intervals}
+    tuned = "the same, with a right-hand side tuned by hand"
+    entrants = {ours: with_epi, theirs: with_scipy, tuned: with_tuned_scipy}
+    entrants["epi, with profile intervals"] = lambda: with_epi().intervals
     entrants["epi, from 8 starts (the default), with intervals"] = lambda: with_epi(8).intervals
-    taken = race(entrants)
+    taken = race(entrants, rounds=25)
     table([f"beta and gamma from {source}", "time"], [(name, duration(time)) for name, time in taken.items()])
     target("the fit against SciPy", taken[theirs] / taken[ours], at_least=20)
+    target("the fit against SciPy tuned by hand", taken[tuned] / taken[ours], at_least=20)
 
 
 def coverage(model: epi.Model) -> None:
