@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
+from matplotlib.ticker import AutoLocator
 
 from ..dsl._errors import UsageError
 from ..dsl._files import replacing
@@ -54,9 +55,21 @@ def axes(ax: Axes | None = None, size: tuple[float, float] = SIZE, *, shown: boo
     return tidy(figure(size, shown=shown).add_subplot()) if ax is None else ax
 
 
+class _RoomyTicks(AutoLocator):
+    """Matplotlib allows each label the width of about four digits. Longer ones, such as 9997.5, would touch."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        self.set_params(nbins="auto")
+        ticks = super().tick_values(vmin, vmax)
+        if (digits := max(len(f"{tick:g}") for tick in ticks)) > 4:
+            self.set_params(nbins=max(len(ticks) * 4 // (digits + 1), 3))
+        return super().tick_values(vmin, vmax)
+
+
 def tidy(ax: Axes) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_prop_cycle(color=COLOURS)
+    ax.xaxis.set_major_locator(_RoomyTicks())
     return ax
 
 

@@ -84,7 +84,7 @@ def test_python_started_in_the_source_folder_works_too(sources, programs):
 @pytest.mark.parametrize(
     ("extra", "arguments"),
     [
-        ("sbml", "export sir.epi --to sbml"),
+        ("sbml", "import sir.epi"),
         ("tables", "sweep sir.epi --vary beta=1:2:3 -o runs.parquet"),
         ("dask", "sweep sir.epi --vary beta=1:2:3 --scheduler inproc://none"),
     ],
