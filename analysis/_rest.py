@@ -79,7 +79,7 @@ class Rest:
         """The state after spans that grow tenfold, until the solver fails or has used up its steps."""
         span = 1 / (np.abs(self.jacobian(x).diagonal()).max() or 1.0)
         for number in range(18):
-            end = self._compiled_run(x, span) if number < _COMPILED_SPANS else None
+            end = self._compiled_run(x, span, most_steps) if number < _COMPILED_SPANS else None
             if end is None:
                 end, steps = self._limited_run(x, span, most_steps)
                 if (most_steps := most_steps - steps) <= 0 or not np.isfinite(end).all():
@@ -87,13 +87,14 @@ class Rest:
             x, span = np.clip(end, self.low, self.high), 10 * span
             yield x
 
-    def _compiled_run(self, x: np.ndarray, span: float) -> np.ndarray | None:
-        """Far quicker, but it has no limit on its steps, and can hold neither time nor the infected still."""
+    def _compiled_run(self, x: np.ndarray, span: float, most_steps: int) -> np.ndarray | None:
+        """Far quicker, but it can hold neither time nor the infected still."""
         reduced, case = self.reduced, self.reduced.case
-        if case.model.events or case.reads_time or case.compiled._layout.switches:
+        if case.model.events or case.reads_time:
             return None
         try:
-            y = case.compiled._state_at(self.p, reduced.expand(x, self.y0), 0.0, span, 1e-8, 1e-12 * self.scale)
+            y = reduced.expand(x, self.y0)
+            y = case.compiled._state_at(self.p, y, 0.0, span, 1e-8, 1e-12 * self.scale, most_steps)
         except EpiError:
             return None
         return None if y[reduced.absent].any() else reduced.restrict(y)

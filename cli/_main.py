@@ -1,6 +1,7 @@
 """The `epi` command: finds the subcommand, and turns whatever goes wrong into a message and an exit status."""
 
 import importlib
+import gc
 import io
 import os
 import re
@@ -53,7 +54,9 @@ def main() -> None:
         sys.stdout = io.TextIOWrapper(io.FileIO(os.devnull, "w"))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal without Greek letters still gets its result
+    gc.set_threshold(100_000)  # importing SymPy makes many objects and little garbage
     status = run(sys.argv[1:])
+    gc.freeze()  # nor need they be searched at exit
     try:
         sys.stdout.flush()
     except OSError:  # already reported; keep Python from trying again as it exits

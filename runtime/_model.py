@@ -219,10 +219,11 @@ class CompiledModel(Presented):
         return np.array(seeds).reshape(len(seeds), len(x))
 
     def _state_at(
-        self, p: np.ndarray, y0: np.ndarray, start: float, end: float, rtol: float, atol: float
+        self, p: np.ndarray, y0: np.ndarray, start: float, end: float, rtol: float, atol: float, most_steps: int = 0
     ) -> np.ndarray:
         """Where a run ends, with no check of ranges and no warning."""
         job = self._kernel.job([end], start, rtol, atol, METHODS["auto"], math.inf)
+        job.most_steps = most_steps or job.most_steps
         rows, outcome = job.solve(np.concatenate((p, y0)))
         if outcome[0]:
             raise failure(self._layout, Outcome(*outcome))
