@@ -62,8 +62,8 @@ def main() -> None:
         run(EPI, "bifurcate", SPEC, "--scenario", "figure2", "--vary", f"A={LOW}:{HIGH}")
 
     assert all(abs(found - exact) < 1e-8 for found, exact in zip(diagram(), EXACT, strict=True))
-    ours, theirs = "epi: m.bifurcate", "AUTO-07p: compile and run"
-    entrants = {ours: diagram, "epi: m.bifurcate, cycles=False": lambda: diagram(cycles=False)}
+    ours, plain, theirs = "epi: m.bifurcate", "epi: m.bifurcate, cycles=False", "AUTO-07p: compile and run"
+    entrants = {ours: diagram, plain: lambda: diagram(cycles=False)}
     entrants["epi: the whole command, with Python's start and imports"] = command
     installation = Path(os.environ.get("AUTO_DIR", "/usr/lib/auto-07p"))
     with tempfile.TemporaryDirectory() as name:
@@ -76,10 +76,11 @@ def main() -> None:
             entrants[theirs] = lambda: auto(installation, folder)
         else:
             print("AUTO-07p is skipped: it needs gfortran and Debian's auto-07p, or AUTO_DIR.")
-        times = race(entrants, rounds=5)
+        times = race(entrants, rounds=15)
     table(["Figure 2 of sir_saturated", "time"], [[name, duration(time)] for name, time in times.items()])
     if theirs in times:
-        target("the diagram against AUTO-07p", times[ours] / times[theirs], at_most=1)
+        target("the equilibria, which are all that AUTO-07p follows here", times[plain] / times[theirs], at_most=1)
+        target("the same with epi's search for cycles", times[ours] / times[theirs], at_most=1)
 
 
 if __name__ == "__main__":

@@ -63,10 +63,23 @@ def chain(folder: Path, flows: int) -> Path:
 
 def threads(folder: Path) -> None:
     workload = WORKLOADS["B"]
-    sweep = functools.partial(epi.load(workload.spec).sweep, {workload.swept: workload.values()}, workload.times[-1:])
-    times = race({count: functools.partial(sweep, threads=int(count)) for count in "12"})
-    table(["sweep B, threads", "time"], [(count, duration(seconds)) for count, seconds in times.items()])
-    target("two threads against one", times["1"] / times["2"], at_least=1.7)
+    model, values = epi.load(workload.spec), workload.values()
+
+    def sweep(values, threads: int = 1) -> None:
+        model.sweep({workload.swept: values}, workload.times[-1:], threads=threads)
+
+    def processes() -> None:
+        """They share nothing, so this is what the machine's two cores can give."""
+        if not (child := os.fork()):
+            sweep(values[::2])
+            os._exit(0)
+        sweep(values[1::2])
+        os.waitpid(child, 0)
+
+    entrants = {"one thread": lambda: sweep(values), "two threads": lambda: sweep(values, 2)}
+    times = race(entrants | {"two processes, half each": processes}, rounds=25)
+    table(["sweep B", "time"], [(name, duration(seconds)) for name, seconds in times.items()])
+    target("two threads against one", times["one thread"] / times["two threads"], at_least=1.7)
 
 
 def runs(folder: Path) -> None:
