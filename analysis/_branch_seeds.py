@@ -7,7 +7,7 @@ import numpy as np
 
 from ._branch_curve import Equilibria
 from ._branch_sliding import Sliding
-from ._budget import OutOfTime, started
+from ._budget import OutOfTime, within
 from ._case import Case, NoAnswer
 from ._continuation import Array
 from ._disease_free import DiseaseFree
@@ -20,7 +20,7 @@ from ._tracing import Seed, seed_at
 
 # Not round, so that no value is a special one of a model with round numbers.
 _QUANTILES = (0.0113, 0.2719, 0.5183, 0.7591, 0.9907)
-_SECONDS = 2.0  # of CPU time, for exact work on half a set of samples
+_SECONDS = 2.0  # of CPU time, for exact work on one set of samples
 _STARTS = 32
 _ITERATIONS = 30
 
@@ -57,20 +57,10 @@ class Sampler:
             flat = parameters.case.flat
             flat.rhs, flat.ranges  # noqa: B018 (made before the fork, they are kept for the next one)
             try:
-                return self._solved_side_by_side(list(cases.items()))
+                return within(_SECONDS, lambda: [self._solved(*each) for each in cases.items()])
             except (Unsolved, OutOfTime):
                 self._exact = False
         return [self._searched(*each) for each in cases.items()]
-
-    def _solved_side_by_side(self, cases: list[tuple[float, Case]]) -> list[Sample]:
-        """In two halves on any machine, so that what fits the budget does not depend on its cores."""
-
-        def solved(part: list[tuple[float, Case]]) -> list[Sample]:
-            return [self._solved(*each) for each in part]
-
-        half = (len(cases) + 1) // 2
-        with started(_SECONDS, solved, cases[:half]) as first, started(_SECONDS, solved, cases[half:]) as second:
-            return first() + second()
 
     def _solved(self, value: float, case: Case) -> Sample:
         active = np.union1d(self.reduced.free, self.reduced.eliminated)

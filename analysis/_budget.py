@@ -13,7 +13,7 @@ import signal
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
 from ..dsl._flat_branches import TooManyBranches
@@ -32,20 +32,6 @@ class OutOfTime(Exception):
 
 def within(seconds: float, function: Callable[..., Result], *arguments: Any) -> Result:
     """`function(*arguments)`, whose result or exception must pickle. Whatever else it changes is lost."""
-    with started(seconds, function, *arguments) as result:
-        return result()
-
-
-@contextlib.contextmanager
-def started(seconds: float, function: Callable[..., Result], *arguments: Any) -> Iterator[Callable[[], Result]]:
-    """The same beside other work: it gives a function, to be called once, that waits for the result."""
-
-    def result() -> Result:
-        succeeded, outcome = pickle.loads(_receive(reading, time.monotonic() + 10 + _PATIENCE * seconds))
-        if succeeded:
-            return outcome
-        raise outcome
-
     reading, writing = os.pipe()
     with os.fdopen(reading, "rb", buffering=0) as pipe:
         try:
@@ -58,11 +44,15 @@ def started(seconds: float, function: Callable[..., Result], *arguments: Any) ->
         finally:
             os.close(writing)
         try:
-            yield result
+            message = _receive(reading, time.monotonic() + 10 + _PATIENCE * seconds)
         finally:
             with contextlib.suppress(ProcessLookupError, ChildProcessError):
                 os.kill(child, signal.SIGKILL)
                 os.waitpid(child, 0)
+    succeeded, outcome = pickle.loads(message)
+    if succeeded:
+        return outcome
+    raise outcome
 
 
 def attempt(seconds: float, function: Callable[..., Result], *arguments: Any) -> Result | None:
