@@ -137,7 +137,8 @@ class _OneParameter:
                 }
                 text = f"critical {style.label('R0')} = {diagram.critical.R0:.4g}"
                 ax.annotate(text, (diagram.critical.R0, 1), (3, -3), va="top", fontsize="small", **look)
-        ax.set(xlabel=style.label("R0" if self.against_r0 else self.name), ylabel=self.label)
+        ax.set_xlabel(style.label("R0" if self.against_r0 else self.name))
+        style.set_ylabel(ax, self.label)
         _span_axis(ax, "x", span)
         heights = self._heights_over_most_of_the_axis(ax)
         if len(heights) and ax.get_ylim()[1] > 5 * heights.max() > 0 and heights.min() >= 0:
