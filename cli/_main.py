@@ -1,7 +1,7 @@
 """The `epi` command: finds the subcommand, and turns whatever goes wrong into a message and an exit status."""
 
-import importlib
 import gc
+import importlib
 import io
 import os
 import re
