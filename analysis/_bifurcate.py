@@ -55,10 +55,6 @@ def hopf_points(case: Case, name: str) -> tuple[list[Point], tuple[float, float]
     return sorted(found, key=lambda point: abs(point.parameters[name] - case.values[name])), span
 
 
-def default_span(case: Case, name: str) -> tuple[float, float]:
-    return surveyed_span(case, name)[0]
-
-
 def surveyed_span(case: Case, name: str) -> tuple[tuple[float, float], tuple[Point, ...]]:
     """A range that holds the parameter's value and the special points near it, with room on both sides; and those."""
     (name, (low, high)), *_ = checked_spans(case, {name: _wide_span(case, name, 30)}).items()

@@ -69,11 +69,6 @@ class Case:
         """The parameters and the initial state where these names have these values, and the defaults follow."""
         return self._parts(self.compiled._kernel.defaults(self._with(self.given, names, values)))
 
-    def moved_tangent(self, names: Sequence[str], values: Any, direction: Any) -> tuple[np.ndarray, np.ndarray]:
-        """The derivative of `moved` along a direction of the values."""
-        change = self._with(np.zeros_like(self.given), names, direction)
-        return self._parts(self.compiled._kernel.defaults_tangent(self._with(self.given, names, values), change))
-
     def _with(self, vector: np.ndarray, names: Sequence[str], values: Any) -> np.ndarray:
         vector = vector.copy()
         for name, value in zip(names, values, strict=True):

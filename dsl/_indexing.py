@@ -25,11 +25,6 @@ def index_value(subscript: Expr, values: Mapping[Expr, int]) -> int:
     return bounds[0]
 
 
-def index_condition(condition: Expr, values: Mapping[Expr, int]) -> bool | None:
-    """Its truth, or None if the index variables alone do not decide it."""
-    return _truth(condition, {variable: (value, value) for variable, value in values.items()})
-
-
 def index_bounds(expression: Expr, box: Box) -> Interval | None:
     """Bounds that are exact at a single point; None for anything but whole-number arithmetic on the box's variables."""
     if expression.is_Integer:
