@@ -8,9 +8,9 @@ import numpy as np
 from ._branch_curve import Equilibria
 from ._branch_sliding import Sliding
 from ._budget import OutOfTime, within
-from ._case import Case, NoAnswer
+from ._case import Case
 from ._continuation import Array
-from ._disease_free import DiseaseFree
+from ._disease_free import dfe_if_any
 from ._elimination import Unsolved
 from ._equilibria_exact import solve_exactly
 from ._equilibria_search import search
@@ -63,7 +63,7 @@ class Sampler:
         return [self._searched(*each) for each in cases.items()]
 
     def _solved(self, value: float, case: Case) -> Sample:
-        active = np.union1d(self.reduced.free, self.reduced.eliminated)
+        active = self.reduced.active
 
         def states(solutions: Iterable) -> list[Array]:
             rows = [case.y0.copy() for _ in solutions]
@@ -78,11 +78,7 @@ class Sampler:
 
     def _searched(self, value: float, case: Case) -> Sample:
         reduced = replace(self.reduced, case=case)
-        try:
-            dfe = DiseaseFree(case, reduced=reduced).at()
-        except NoAnswer:
-            dfe = None
-        found = search(reduced, dfe, True)[0]
+        found = search(reduced, dfe_if_any(reduced), True)[0]
         return Sample(value, [y for y, wide in found if not wide], [y for y, wide in found if wide], [], False)
 
 

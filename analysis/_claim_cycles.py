@@ -47,7 +47,7 @@ def scan_sees_all(equilibria: Equilibria) -> bool:
     case = equilibria.reduced.case
     if not equilibria.complete or case.model.events or case.compiled._layout.switches or not _is_planar(equilibria):
         return False
-    active = np.union1d(equilibria.reduced.free, equilibria.reduced.eliminated)
+    active = equilibria.reduced.active
     low, high = (end[active] for end in case.bounds)
     core = _core(equilibria)
     for point in equilibria.points:

@@ -153,7 +153,7 @@ class Facts:
         found: Sequence[Any] = point.eigenvalues
         error, flat, reduced = _FLOAT_EIGENVALUE, self.case.flat, self.equilibria.reduced
         with mpmath.workdps(150):
-            active = np.union1d(reduced.free, reduced.eliminated)
+            active = reduced.active
             if (
                 0 < len(active) <= _MOST_STATES
                 and self.case.small

@@ -232,7 +232,7 @@ def _rates_there(facts: Facts, stated: Mapping[Symbol, Stated]) -> tuple[list[st
     moving = [name for name, rate in rates.items() if sign(rate) != ZERO and (smooth or facts.equilibria.complete)]
     if moving:
         return [f"{moving[-1].name}' = {float(there[moving[-1]]):.3g} there"], False
-    names = [case.flat.states[at] for at in np.union1d(reduced.free, reduced.eliminated)]
+    names = [case.flat.states[at] for at in reduced.active]
     if stated.keys() != set(names):
         return [], False
     y = np.array(

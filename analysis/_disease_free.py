@@ -95,3 +95,10 @@ class DiseaseFree:
         modes = (kernel.modes(t, self.system.expand(x, rest.y0), rest.p) for x in (start, other, 0.01 * start))
         same_branch = not self.case.compiled._layout.switches or len({mode.tobytes() for mode in modes}) == 1
         return same_branch and bool((np.abs(here - there) <= 1e-13 * np.abs(here).max()).all())
+
+
+def dfe_if_any(reduced: Reduced) -> np.ndarray | None:
+    try:
+        return DiseaseFree(reduced.case, reduced=reduced).at()
+    except NoAnswer:
+        return None

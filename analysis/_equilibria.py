@@ -11,8 +11,8 @@ import sympy
 
 from ..dsl._printer import print_expression
 from ._budget import UNDEFINED, OutOfTime, within
-from ._case import Case, NoAnswer
-from ._disease_free import DiseaseFree
+from ._case import Case
+from ._disease_free import dfe_if_any
 from ._elimination import Unsolved
 from ._equilibria_exact import NO_VALUE, Solution, solve_exactly
 from ._equilibria_search import search
@@ -82,10 +82,7 @@ class Equilibria:
 
 def find_equilibria(case: Case, *, fast: bool = False) -> Equilibria:
     reduced = Reduced.of(case)
-    try:
-        dfe = DiseaseFree(case, reduced=reduced).at()
-    except NoAnswer:
-        dfe = None
+    dfe = dfe_if_any(reduced)
     try:
         if not case.small:
             raise Unsolved("the model is too large for exact work")
@@ -98,7 +95,7 @@ def find_equilibria(case: Case, *, fast: bool = False) -> Equilibria:
         method = f"Found by Newton's method from {starts} seeded starts, since {reason}. The list may be incomplete."
         return Equilibria(_ordered(case, points), False, method, reduced)
 
-    names = [case.compiled.states[at] for at in np.union1d(reduced.free, reduced.eliminated)]
+    names = [case.compiled.states[at] for at in reduced.active]
     points = [point for solution in solutions if (point := _from_exact(reduced, names, solution, dfe))]
     rests = tuple(dict(zip(names, map(float, point.values), strict=True)) for point in sliding)
     return Equilibria(_ordered(case, points), True, "Found by exact elimination. There are no others.", reduced, rests)
@@ -113,7 +110,7 @@ def kind_of(case: Case, y: np.ndarray) -> str:
 
 def _from_exact(reduced: Reduced, names: list[str], solution: Solution, dfe: np.ndarray | None) -> Equilibrium | None:
     case = reduced.case
-    active = np.union1d(reduced.free, reduced.eliminated)
+    active = reduced.active
     y = case.y0.copy()
     y[active] = [float(value) for value in solution.values]
     if solution.dimension:
@@ -142,7 +139,7 @@ def _described(
     precise: dict[str, sympy.Float] | None = None,
 ) -> Equilibrium:
     case, kernel = reduced.case, reduced.case.compiled._kernel
-    active = np.union1d(reduced.free, reduced.eliminated)
+    active = reduced.active
     is_dfe = dfe is not None and np.allclose(y[active], dfe[active], rtol=1e-7, atol=1e-12 * np.abs(dfe).max())
     is_dfe = is_dfe and not y[np.intersect1d(active, case.infected)].any()
     y = y.copy()

@@ -55,7 +55,7 @@ class Solution:
 def solve_exactly(reduced: Reduced, dfe: np.ndarray | None) -> tuple[list[Solution], list[Solution]]:
     """The equilibria, and the points at which the model can slide to rest along a jump of its rates."""
     case, flat = reduced.case, reduced.case.flat
-    active = np.union1d(reduced.free, reduced.eliminated)
+    active = reduced.active
     states = [flat.states[at] for at in active]
     rates = [sympy.S(flat.rhs[at].xreplace(case.exact)) for at in active]
     if any(rate.has(sympy.nan, sympy.zoo) for rate in rates):

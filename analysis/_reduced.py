@@ -60,6 +60,11 @@ class Reduced:
         return cls(case, np.setdiff1d(active, eliminated), set_aside, totals, eliminated, whole)
 
     @cached_property
+    def active(self) -> np.ndarray:
+        """The compartments that are free, or follow from a total."""
+        return np.union1d(self.free, self.eliminated)
+
+    @cached_property
     def absent(self) -> np.ndarray:
         """The compartments that are held at 0."""
         return _absent(self.whole)

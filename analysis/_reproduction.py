@@ -115,7 +115,7 @@ class Reproduction:
             yield "F has a negative entry, so R0 need not be a threshold. Check what counts as a new infection."
         if not _has_sign_pattern(result.V):
             yield "V is not an M-matrix: one infected compartment drains another, so R0 need not be a threshold."
-        healthy = np.union1d(system.free, system.eliminated)
+        healthy = system.active
         feeds = np.abs(jacobian[np.ix_(self.infected, healthy)]) > 1e-13 * np.abs(result.V).max(initial=0)
         if feeds.any():
             infected, source = np.argwhere(feeds)[0]
