@@ -16,6 +16,7 @@ from ._describe import describe
 from ._graph import ONE, Store, make, walk
 from ._kernels import Kernels, lower
 from ._optimise import ALIGNED_FROM, aligned
+from ._series import series
 from ._statements import literal, write_body
 from ._subscripts import whole
 from ._tangents import tangents
@@ -24,6 +25,7 @@ from ._tangents import tangents
 _LONGEST_INLINED_RHS = 120
 _MOST_UNROLLED_STATES = 8
 _COSTLIEST_PEELED_RHS = 1000
+_LONGEST_EXPANDED_RHS = 400
 _MOST_STATES_IN_LANES = 32
 _MOST_CONSTANTS_IN_LANES = 400
 _LONGEST_RHS_IN_LANES = 1500
@@ -70,15 +72,20 @@ def _context(model: ir.Model, kernels: Kernels, sizes: dict[str, int]) -> dict[s
     data: dict[tuple[float, ...], str] = {}
     values = {name: write_body(stores, data, name == "rhs") for name, stores in (functions | {"watch": watch}).items()}
     slopes = {name: write_body(stores, data) for name, stores in changes.items()}
-    for series in model.inputs:
-        for numbers in (series.times, series.values):
+    states, rhs = sizes["states"], values["rhs"]
+    short = rhs.length <= _LONGEST_INLINED_RHS
+    unrolled = short and states <= _MOST_UNROLLED_STATES and not rhs.scratch
+    expansion = series(functions["rhs"]) if not unrolled and rhs.length <= _LONGEST_EXPANDED_RHS else None
+    if expansion and expansion.products > rhs.cost / 4 + states:
+        expansion = None  # the sums over earlier orders would cost more than the longer steps save
+    terms = [write_body(stores, data, True) for stores in (expansion.first, expansion.later)] if expansion else []
+    for table in model.inputs:
+        for numbers in (table.times, table.values):
             data.setdefault(numbers, f"DATA{len(data)}")
 
-    states, rhs = sizes["states"], values["rhs"]
     first_hoisted = sizes["parameters"] + 1 + kernels.modes + kernels.segments
     first_hoisted = aligned(first_hoisted) if kernels.hoisted >= ALIGNED_FROM else first_hoisted
     constants = first_hoisted + kernels.hoisted
-    short = rhs.length <= _LONGEST_INLINED_RHS
     loads = [node for node in walk(store.value for store in functions["rhs"]) if node.op == "load"]
     in_lanes = (
         kernels.all_hoisted
@@ -94,12 +101,14 @@ def _context(model: ir.Model, kernels: Kernels, sizes: dict[str, int]) -> dict[s
         "listings": {name: textwrap.fill(", ".join(map(literal, numbers)), 116) for numbers, name in data.items()},
         "first_hoisted": first_hoisted,
         "constants": constants,
-        "scratch": max(body.scratch for body in (*values.values(), *slopes.values())),
+        "scratch": aligned(max(body.scratch for body in (*values.values(), *slopes.values(), *terms))),
+        "terms": terms,
+        "products": expansion.products if expansion else 0,
         "nested": any(
             node.op == "load" and node.detail[0] in ("mode", "segment") for node in walk(g.value for g in guards)
         ),
         "scheduled": [event.condition is None for event in model.events],
-        "unrolled": short and states <= _MOST_UNROLLED_STATES and not rhs.scratch,
+        "unrolled": unrolled,
         "peeled": short and not in_lanes and rhs.cost <= _COSTLIEST_PEELED_RHS,
         "states_read": max((node.detail[1].high + 1 for node in loads if node.detail[0] == "y"), default=0),
         "batches": 0 if not in_lanes else 4 if states <= 5 else 2 if states <= 12 else 1,

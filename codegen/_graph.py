@@ -3,7 +3,7 @@
 | op | detail | operands |
 |---|---|---|
 | `number` | its value | |
-| `name` | `t` or `dt` | |
+| `name` | `t`, or a change of it | |
 | `whole` | a subscript, as a number | |
 | `load` | an array's name, a subscript | |
 | `+ - * /`, `negate` | | two, one |
@@ -72,12 +72,13 @@ class Node:
 
 @dataclass(frozen=True)
 class Store:
-    """For all values of the counters, `out[place] = value`, or `+=`."""
+    """For all values of the counters, `array[place] = value`, or `+=`."""
 
     place: Subscript
     value: Node
     counters: tuple[Counter, ...] = ()
     adds: bool = False
+    array: str = "out"
 
 
 _nodes: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()

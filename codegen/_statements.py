@@ -9,7 +9,7 @@ from ._optimise import tabulate_invariants
 from ._subscripts import Counter, extent, in_order
 
 _ARRAYS = {"p": "c[{}]", "k": "c[HOISTED + {}]", "slack": "c[SLACK]", "mode": "c[MODE + {}]"}
-_ARRAYS |= {"segment": "c[SEGMENT + {}]", "dp": "dc[{}]", "dk": "dc[HOISTED + {}]", "y": "y[{}]", "dy": "dy[{}]"}
+_ARRAYS |= {"segment": "c[SEGMENT + {}]", "dp": "dc[{}]", "dk": "dc[HOISTED + {}]"}
 _BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "negate": 3}
 _ATOM = 4
 _LONGEST_INLINED = 80
@@ -59,7 +59,7 @@ class _Writer:
                 self._define(node, "", 1)
         nests: dict[tuple[bool, tuple[Counter, ...]], list[tuple[str, Node]]] = {}
         for store in sorted(self._stores, key=lambda store: store.adds):
-            target = f"out[{store.place}] {'+=' if store.adds else '='}"
+            target = f"{store.array}[{store.place}] {'+=' if store.adds else '='}"
             nests.setdefault((store.adds, store.counters), []).append((target, store.value))
         for (_, counters), assignments in nests.items():
             self._nest(counters, assignments)
@@ -140,7 +140,8 @@ class _Writer:
             case "whole":
                 return f"(double)({node.detail})", _ATOM
             case "load":
-                return _ARRAYS[node.detail[0]].format(node.detail[1]), _ATOM
+                array, place = node.detail
+                return _ARRAYS.get(array, array + "[{}]").format(place), _ATOM
             case "at":
                 (table,) = node.operands
                 if table.op == "data":

@@ -38,7 +38,7 @@ def tangents(stores: list[Store], dt: Node, arrays: str) -> list[Store]:
         elif node.op == "load" and node.detail[0] in tuple(arrays):
             change[node] = load("d" + node.detail[0], node.detail[1])
         elif any(change[operand] is not ZERO for operand in node.operands):
-            change[node] = _derivative(node, [change[operand] for operand in node.operands])
+            change[node] = derivative(node, [change[operand] for operand in node.operands])
         else:
             change[node] = ZERO
     return [replace(store, value=change[store.value]) for store in stores]
@@ -52,7 +52,7 @@ def _chain(change: Node, slope: Node) -> Node:
     return ZERO if change is ZERO else call("chain", change, slope)
 
 
-def _derivative(node: Node, changes: list[Node]) -> Node:
+def derivative(node: Node, changes: list[Node]) -> Node:
     a, da = node.operands[0], changes[0]
     match node.op, node.detail:
         case "*", _:

@@ -6,7 +6,19 @@ static void already_dense(epi_trial *trial) { (void)trial; }
 
 static void collocation_step(epi_trial *trial) { VECTOR_MODEL.collocation(trial); }
 
-const epi_stepper ROSENBROCK = {rosenbrock_step, already_dense}, COLLOCATION = {collocation_step, already_dense};
+static void taylor_step(epi_trial *trial) { MODEL.taylor(trial); }
+
+const epi_stepper ROSENBROCK = {rosenbrock_step, already_dense}, COLLOCATION = {collocation_step, already_dense},
+                  TAYLOR = {taylor_step, already_dense};
+
+/* The eighth-order pair takes less work than the fifth below some rtol, but its output between steps is costly. */
+int epi_explicit_method(const epi_job *job, int in_lanes)
+{
+    if (job->method < EPI_ROSENBROCK) return job->method;
+    const int states_alone = !job->directions && !job->total_count;
+    if (job->method == EPI_AUTO && MODEL.taylor && states_alone && !in_lanes && job->rtol < 1e-4) return EPI_TAYLOR;
+    return job->rtol < (job->time_count > 2 ? 5e-8 : 1e-3) ? EPI_DP8 : EPI_TSIT5;
+}
 
 /* The size of the Jacobian's largest eigenvalue, by power iteration. */
 static double spectral_radius(epi_run *run)
@@ -37,7 +49,8 @@ static int best_method(const epi_run *run, double strain)
     const int plain = run->explicit_method;
     if (run->method == EPI_ROSENBROCK) return strain < 0.5 ? plain : EPI_ROSENBROCK;
     if (run->method == EPI_COLLOCATION) return strain * METHODS[plain].stability > 4 ? plain : EPI_COLLOCATION;
-    if (strain > 0.4) return run->job->end - run->t > run->stiff_worth * run->h ? EPI_ROSENBROCK : plain;
+    if (strain > (plain == EPI_TAYLOR ? 0.6 : 0.4))
+        return run->job->end - run->t > run->stiff_worth * run->h ? EPI_ROSENBROCK : plain;
     return is_long_and_smooth(run) && strain < 0.2 ? EPI_COLLOCATION : plain;
 }
 
@@ -50,7 +63,8 @@ void epi_review_method(epi_run *run)
         return;
     }
     if (!plain || is_long_and_smooth(run) || run->job->end - run->t > run->stiff_worth * run->h) {
-        const int method = best_method(run, run->h * spectral_radius(run) / METHODS[run->explicit_method].stability);
+        const double h = before == EPI_TAYLOR ? run->step : run->h; /* what it is offered says little */
+        const int method = best_method(run, h * spectral_radius(run) / METHODS[run->explicit_method].stability);
         if (method != before) {
             epi_use_method(run, method);
             run->memory = -13;

@@ -43,10 +43,13 @@ typedef struct {
     size_t size, batches;
     double rtol, atol;
     double last_end, last_step; /* of the last accepted collocation step */
+    double share;               /* of the step that Taylor's method was offered, the part that it took */
 } epi_trial;
 
-/* The rows of a trial's work. Dense output is D0 + s (D1 + (1 - s)(D2 + s (D3 + ...))) at the fraction s of a step. */
-enum { EPI_NOW, EPI_NEXT, EPI_STAGE, EPI_SLOPES, EPI_DENSE = EPI_SLOPES + 16, EPI_ROWS = EPI_DENSE + 9 };
+/* The rows of a trial's work. Dense output is D0 + s (D1 + (1 - s)(D2 + s (D3 + ...))) at the fraction s of a step;
+   in Taylor's method it is D0 + u (D1 + u (D2 + ...)), where u is s times the share. */
+enum { EPI_ORDER = 12 }; /* of Taylor's method */
+enum { EPI_NOW, EPI_NEXT, EPI_STAGE, EPI_SLOPES, EPI_DENSE = EPI_SLOPES + 16, EPI_ROWS = EPI_DENSE + EPI_ORDER + 1 };
 
 typedef struct {
     void (*step)(epi_trial *), (*dense)(epi_trial *);
@@ -64,6 +67,7 @@ typedef struct {
     const epi_event *events;
     const epi_function *scenarios;
     const epi_stepper *steppers;
+    void (*taylor)(epi_trial *); /* a step; only a rational model that is not small has it */
 } epi_model;
 
 /* The same model on vectors of runs. A model too large to gain from that has no batches. */
@@ -85,7 +89,7 @@ enum {
     EPI_DONE, EPI_RUNNING, EPI_INTERRUPTED, EPI_NO_MEMORY, EPI_BAD_VALUE, EPI_BAD_RATE, EPI_BLOW_UP, EPI_STALLED,
     EPI_TOO_MANY_STEPS, EPI_CHATTER, EPI_BAD_TRIGGER, EPI_BAD_ASSIGNMENT, EPI_EVENT_LOOP
 };
-enum { EPI_TSIT5, EPI_DP8, EPI_ROSENBROCK, EPI_AUTO, EPI_EXTERNAL, EPI_COLLOCATION /* only by EPI_AUTO */ };
+enum { EPI_TSIT5, EPI_DP8, EPI_ROSENBROCK, EPI_AUTO, EPI_EXTERNAL, /* only by EPI_AUTO: */ EPI_COLLOCATION, EPI_TAYLOR };
 
 typedef struct {
     int64_t first, count;

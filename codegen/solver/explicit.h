@@ -132,5 +132,3 @@ static void dp8_dense(epi_trial *restrict trial)
 }
 
 static const epi_stepper STEPPERS[] = {[EPI_TSIT5] = {tsit5_step, tsit5_dense}, [EPI_DP8] = {dp8_step, dp8_dense}};
-
-#undef ROW

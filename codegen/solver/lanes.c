@@ -277,7 +277,7 @@ int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep)
         }
         run->stiff_worth *= EPI_WIDTH; /* an explicit step is that much cheaper here */
         run->may_collocate = 0;
-        all.method = run->explicit_method;
+        all.method = run->explicit_method = epi_explicit_method(job, 1);
         own->current[lane] = NONE, own->live[lane] = -1;
         all.live++;
         fill(&all, i / EPI_WIDTH, lane);

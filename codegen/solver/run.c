@@ -2,9 +2,6 @@
 #include "control.h"
 #include "run.h"
 
-/* Below this rtol the eighth-order method takes less work than the fifth. Its output between steps is costly. */
-#define HIGH_ORDER_BELOW(job) ((job)->time_count > 2 ? 5e-8 : 1e-3)
-
 epi_run *epi_open(const epi_job *job)
 {
     epi_run *run = malloc(sizeof *run);
@@ -34,7 +31,7 @@ epi_run *epi_open(const epi_job *job)
     }
     run->trial = (epi_trial){run->work, run->c, run->scratch, &run->t, &run->step, &run->error, &run->strain, size,
                              1, job->rtol, job->atol + 1e-300};
-    run->explicit_method = job->method < EPI_ROSENBROCK ? job->method : job->rtol < HIGH_ORDER_BELOW(job) ? EPI_DP8 : EPI_TSIT5;
+    run->explicit_method = epi_explicit_method(job, 0);
     run->longest_step = smaller(job->max_step, (job->end - job->start) / larger(MODEL.fewest_steps, 0.5));
     run->may_collocate = VECTOR_MODEL.collocation && EPI_WIDTH >= 4 && size == MODEL.states && job->rtol < 1e-5 &&
                          job->rtol >= 1e-13;
@@ -59,6 +56,7 @@ void epi_use_method(epi_run *run, int method)
     run->stable_step = INFINITY, run->strain = run->trial.last_step = 0;
     if (method == EPI_ROSENBROCK) run->stepper = &ROSENBROCK;
     else if (method == EPI_COLLOCATION) run->stepper = &COLLOCATION;
+    else if (method == EPI_TAYLOR) run->stepper = &TAYLOR;
     else if (method != EPI_EXTERNAL) run->stepper = (run->size == MODEL.states ? MODEL.steppers : GENERAL_STEPPERS) + method;
 }
 
@@ -74,7 +72,8 @@ static double first_step(epi_run *run)
     for (size_t i = 0; i < MODEL.states; i++) change[i] -= f[i];
     const double roughness = larger(epi_norm(run, change, MODEL.states) / (h * h), speed) + 1e-300;
     const double guess = rough_exp2((-10 - rough_log2(roughness)) * (run->method == EPI_DP8 ? 1. / 16 : 1. / 10));
-    return smaller(larger(smaller(guess, 100 * h), larger(1e-14 * span, 100 * blur(run->t))), run->longest_step);
+    const double wanted = run->method == EPI_TAYLOR ? 100 * smaller(guess, h) : smaller(guess, 100 * h);
+    return smaller(larger(wanted, larger(1e-14 * span, 100 * blur(run->t))), run->longest_step);
 }
 
 void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
@@ -153,7 +152,7 @@ INLINE void count_step(epi_run *run)
 
 void epi_conclude_step(epi_run *run)
 {
-    const int clipped = REACHES(run->t, run->h, run->stop);
+    const int clipped = run->step >= run->stop - run->t;
     const double wanted = run->h;
     const method_facts *method = METHODS + run->method;
     if (method->stability) run->stable_step = stable_step(method, run->stable_step, run->step, run->strain, run->error);

@@ -100,7 +100,8 @@ void epi_pass_instant(epi_run *run, size_t crossed);
 void epi_follow_switch(epi_run *run, size_t which, double slope);
 void epi_note_lags(epi_run *run);
 /* choice.c */
-extern const epi_stepper ROSENBROCK, COLLOCATION;
+extern const epi_stepper ROSENBROCK, COLLOCATION, TAYLOR;
+int epi_explicit_method(const epi_job *job, int in_lanes);
 void epi_review_method(epi_run *run);
 /* linear.c */
 double epi_linear_cost(void);

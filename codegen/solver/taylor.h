@@ -1,0 +1,68 @@
+/* A step of one run by Taylor's method. It follows explicit.h, whose macros it shares.
+
+   The includer defines PRODUCTS, the functions first_term and later_term (see _series.py), and SERIES_SCRATCH, after
+   which their factors are kept. Term k of the state is its coefficient times h^k, and is row k of the dense output. */
+#include "control.h"
+
+enum { PRODUCT_VECTORS = (PRODUCTS + EPI_WIDTH - 1) / EPI_WIDTH, STRIDE = PRODUCT_VECTORS * EPI_WIDTH };
+enum { LEFT, RIGHT = EPI_ORDER, MIDDLE = 2 * EPI_ORDER, INVERSE, FACTOR_ROWS };
+
+#define FACTORS(row) ((double *)trial->scratch + SERIES_SCRATCH + (row) * STRIDE)
+#define TERMS(k) (work + (EPI_DENSE + (k)) * SIZE)
+#define UNROLL _Pragma("GCC unroll 16")
+
+/* For `count` vectors of products, the sum of left[j] right[k - j] over 0 < j < k. */
+INLINE void convolve(epi_vector *factors, int k, int count)
+{
+    const epi_vector *left = factors + LEFT * PRODUCT_VECTORS, *right = factors + RIGHT * PRODUCT_VECTORS;
+    epi_vector sums[4] = {0};
+    for (int j = 1; j < k; j++)
+        UNROLL for (int v = 0; v < count; v++)
+            sums[v] += left[j * PRODUCT_VECTORS + v] * right[(k - j) * PRODUCT_VECTORS + v];
+    UNROLL for (int v = 0; v < count; v++) factors[MIDDLE * PRODUCT_VECTORS + v] = sums[v];
+}
+
+INLINE void expand(epi_trial *restrict trial, double t, double h)
+{
+    double *restrict work = trial->work;
+    epi_vector *factors = (epi_vector *)FACTORS(0);
+#define WRITING(k) trial->c, trial->scratch, TERMS(k + 1), FACTORS(LEFT + k), FACTORS(RIGHT + k), FACTORS(INVERSE)
+    first_term(t, h, work + EPI_NOW * SIZE, WRITING(0));
+    for (int k = 1; k < EPI_ORDER; k++) {
+        for (int v = 0; v + 4 <= PRODUCT_VECTORS; v += 4) convolve(factors + v, k, 4);
+        if (PRODUCT_VECTORS % 4) convolve(factors + PRODUCT_VECTORS / 4 * 4, k, PRODUCT_VECTORS % 4);
+        later_term(k == 1 ? h : 0, h / (k + 1), TERMS(k), WRITING(k), FACTORS(LEFT), FACTORS(RIGHT), FACTORS(MIDDLE));
+    }
+}
+
+/* Takes the share of h at which the last term is within the tolerance, and writes that step back. */
+static void taylor_step(epi_trial *restrict trial)
+{
+    double *restrict work = trial->work;
+    const double t = *(double *)trial->t, offered = *(double *)trial->h;
+    const size_t b = 0;
+    expand(trial, t, offered);
+    double size = 0, apart = 1e-300, decay = 0, error = 0;
+    EACH_STATE_SUMMING(size, apart, decay) {
+        const double inverse = 1 / (trial->atol + trial->rtol * magnitude(TERMS(0)[i] = ROW(EPI_NOW)[i]));
+        const double last = TERMS(EPI_ORDER)[i] * inverse, before = TERMS(EPI_ORDER - 1)[i] * inverse;
+        size += last * last, apart += before * before, decay -= last * before;
+    }
+    const double exponent = -0.2 - rough_log2(size * (1.0 / SIZE)) * (0.5 / EPI_ORDER);
+    const double s = trial->share = rough_exp2(larger(smaller(exponent, 0), -4)), h = offered * s;
+    EACH_STATE {
+        double value = TERMS(EPI_ORDER)[i], rise = -0.0;
+        UNROLL for (int k = EPI_ORDER - 1; k >= 0; k--) rise = rise * s + value, value = value * s + TERMS(k)[i];
+        ROW(EPI_NEXT)[i] = value, ROW(EPI_STAGE)[i] = rise * s;
+    }
+    /* A series can hide its error, as that of t^20 does at 0. So the step is judged by its defect at the end. */
+    double *end_slope = ROW(EPI_SLOPES + METHODS[EPI_TAYLOR].last);
+    SLOPE(trial, b, t + h, ROW(EPI_NEXT), end_slope);
+    EACH_STATE_SUMMING(error) {
+        const double defect = (h * end_slope[i] - ROW(EPI_STAGE)[i]) * INVERSE_TOLERANCE;
+        error += defect * defect;
+    }
+    *(double *)trial->error = error * (1.0 / SIZE / (EPI_ORDER + 1) / (EPI_ORDER + 1));
+    *(double *)trial->strain = decay / apart * (EPI_ORDER * s);
+    *(double *)trial->h = h;
+}

@@ -1,0 +1,83 @@
+"""Taylor's method, which `auto` takes for rational models of more than eight states."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
+from scipy.stats import poisson
+
+TIGHT = {"rtol": 1e-11, "atol": 1e-13}
+
+
+def copies(slope, start="1", more=""):
+    return f"""
+    index k = 1..10
+    parameters {{ a = 1 }}
+    compartments {{ x[i in k] = {start} }}
+    equations {{ x[i in k]' = {slope} }}
+    {more}
+    """
+
+
+def solved(m, times, **options):
+    """A run that has shown, by its few steps, that it is not a Runge-Kutta pair's."""
+    run = m.simulate(times, **TIGHT, **options)
+    assert run._steps.steps < 0.8 * m.simulate(times, method="dp8", **TIGHT, **options)._steps.steps
+    return run
+
+
+@pytest.mark.parametrize(
+    ("slope", "exact"),
+    [
+        ("x[i]*(i - x[i])", lambda t, i: i / (1 + (i - 1) * np.exp(-i * t))),
+        ("i/x[i]", lambda t, i: np.sqrt(1 + 2 * i * t)),
+        ("-i*x[i]^3", lambda t, i: 1 / np.sqrt(1 + 2 * i * t)),
+        ("-t*t*x[i]/i", lambda t, i: np.exp(-(t**3) / (3 * i))),
+        ("x[i]*i/(1 + t)", lambda t, i: (1 + t) ** i),
+    ],
+)
+def test_closed_forms_between_steps(load, slope, exact):
+    run = solved(load(copies(slope)), np.linspace(0, 4, 301))
+    assert_allclose(run["x"], exact(run.t[:, None], np.arange(1, 11)), rtol=1e-9, atol=1e-11)
+
+
+def test_a_linear_chain_has_no_products(load):
+    run = solved(load(copies("(x[i - 1] if i > 1 else 0) - x[i]", "1 if i == 1 else 0")), np.linspace(0, 20, 41))
+    assert_allclose(run["x"], poisson.pmf(np.arange(10), run.t[:, None]), atol=1e-11)
+
+
+def test_an_error_beyond_the_last_term_is_seen(load):
+    run = load(copies("15*t^7*t^7", "0")).simulate([0, 0.5, 1, 2], **TIGHT)
+    assert_allclose(run["x"][:, 0], run.t**15, rtol=1e-9, atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "slope",
+    [
+        "a - x[i]*sum(x[j]/(1 + abs(i - j)) for j in k)/sum(x[j] for j in k)",
+        "1 - x[i]*(x[i - 1]*x[i] if i > 1 else 1)",
+        "1 - sum(x[i]*x[j]/(j + x[j]) for j in k)",
+        "t - min(x[i]^2, 2 + i/10)",
+    ],
+)
+def test_strata_and_switches_against_scipy(load, slope):
+    m = load(copies(slope, "i/5"))
+    run = m.simulate(np.linspace(0, 5, 51), **TIGHT)
+    exact = solve_ivp(m.rhs, (0, 5), m.initial(), "DOP853", run.t, args=(m.params(),), rtol=1e-13, atol=1e-14)
+    assert_allclose(run.y, exact.y.T, rtol=1e-9, atol=1e-10)
+
+
+def test_a_stiff_run_changes_method(load):
+    run = load(copies("-a*(x[i]*x[i] - (1 + t/i)^2)")).simulate([0, 50], {"a": 1e6})
+    assert_allclose(run["x"][-1], 1 + 50 / np.arange(1, 11), rtol=1e-6)
+    assert 0 < run._steps.stiff_steps < run._steps.steps < 2000
+
+
+def test_a_sweep_agrees_with_single_runs_and_finds_peaks(load):
+    m = load(copies("x[i]*(a - t)").replace("1..10", "1..40"))
+    values = np.array([0.7, 1.9, 3.1])
+    sweep = m.sweep({"a": values}, [0, 1, 5], **TIGHT)
+    assert_allclose(sweep.y[:, :, 0], np.exp(values[:, None] * sweep.t - sweep.t**2 / 2), rtol=1e-9)
+    peaks = m.sweep({"a": values}, [5], summaries=["peak(x)", "peak_time(x)"], **TIGHT)
+    assert_allclose(peaks["peak(x)"], 40 * np.exp(values**2 / 2), rtol=1e-9)
+    assert_allclose(peaks["peak_time(x)"], values, rtol=1e-9)
