@@ -26,8 +26,10 @@ class Ratio:
             bottom = top.context().constant(1)
         elif bottom.is_zero():
             raise ZeroDivisionError
-        common = top.gcd(bottom) * bottom.leading_coefficient()
-        self.top, self.bottom = top / common, bottom / common
+        elif not bottom.is_one():
+            common = top.gcd(bottom) * bottom.leading_coefficient()
+            top, bottom = top / common, bottom / common
+        self.top, self.bottom = top, bottom
 
     def __add__(self, other: Ratio) -> Ratio:
         common = self.bottom.gcd(other.bottom)
@@ -170,10 +172,10 @@ def variables(poly: Poly) -> list[int]:
 def coefficients(poly: Poly, variable: int) -> list[Poly]:
     """Those of the powers 0, 1, ... of one variable."""
     found = []
-    for power in range(1, max(int(poly.degrees()[variable]), 0) + 2):
+    for power in range(1, int(poly.degrees()[variable]) + 1):
         found.append(poly.subs({variable: 0}))
         poly = poly.derivative(variable) / power
-    return found
+    return [*found, poly]
 
 
 def univariate(poly: Poly, variable: int) -> Any:
@@ -211,8 +213,15 @@ def nearly_vanishes(poly: Poly, point: Sequence[float], tolerance: float = 1e-9)
 def linear_consequences(equations: Sequence[Expr], unknowns: Sequence[Expr]) -> list[Expr]:
     """The combinations of the equations in which all nonlinear terms cancel, as incidence does in S' + I'."""
     rows = [sympy.expand_mul(equation, deep=False).as_coefficients_dict() for equation in equations]
-    linear = {term: term.as_independent(*unknowns, as_Add=False)[1].is_Atom for row in rows for term in row}
-    terms = sorted(linear, key=lambda term: (linear[term], sympy.default_sort_key(term)))
+
+    def is_linear(term: Expr) -> bool:
+        moving = [factor for factor in sympy.Mul.make_args(term) if not factor.free_symbols.isdisjoint(unknowns)]
+        return len(moving) < 2 and all(factor.is_Atom for factor in moving)
+
+    linear = {term: is_linear(term) for row in rows for term in row}
+    terms = [term for term in linear if not linear[term]] + sorted(
+        filter(linear.get, linear), key=sympy.default_sort_key
+    )
     entries = [flint.fmpq(str(row.get(term, 0))) for row in rows for term in terms]
     return [
         sympy.Add(*(_rational(entry) * term for entry, term in zip(row, terms, strict=True) if entry))

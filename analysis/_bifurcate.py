@@ -17,6 +17,8 @@ from ._family import Parameters, Spans
 from ._persistence import VariedR0, critical_r0
 from ._reduced import Reduced
 
+_TYPICAL = 0.5183  # a quantile of a range: not round, so that it is no special value
+
 
 @np.errstate(all="ignore")  # trial steps go where the rates have no value
 def bifurcate(case: Case, vary: Spans, cycles: bool = True) -> Diagram:
@@ -27,7 +29,9 @@ def bifurcate(case: Case, vary: Spans, cycles: bool = True) -> Diagram:
     if _is_forced(typical):
         branches, points, notes = _forced(typical, spans, cycles)
     elif len(spans) == 1:
-        branches, points, notes = _in_one(parameters, _reduced(typical, spans), cycles and not case.model.events)
+        # R0's first value costs the most, as it finds the model's structure.
+        sampler = Sampler(_reduced(typical, spans), lambda: r0 and r0(parameters.spread([_TYPICAL])))
+        branches, points, notes = _in_one(parameters, sampler, cycles and not case.model.events)
     else:
         branches, points, notes = _in_two(parameters, _reduced(typical, spans))
     if case.model.events and not _is_forced(typical):
@@ -110,7 +114,7 @@ def checked_spans(case: Case, vary: Spans) -> dict[str, tuple[float, float]]:
 
 def _typical(parameters: Parameters) -> Case:
     """The case inside the ranges, where no varied parameter is 0 and hides a term."""
-    values = [parameters.spread([0.5183], which)[0] for which in range(len(parameters.names))]
+    values = [parameters.spread([_TYPICAL], which)[0] for which in range(len(parameters.names))]
     return parameters.case.with_values(parameters.named(values))
 
 
@@ -137,8 +141,8 @@ def _forced(case: Case, spans: Spans, cycles: bool) -> tuple[list[Branch], list[
     return cycle_branches(case, name, span, [], [])
 
 
-def _in_one(parameters: Parameters, reduced: Reduced, cycles: bool) -> tuple[list[Branch], list[Point], list[str]]:
-    (name,), result = parameters.names, equilibrium_branches(parameters, Sampler(reduced))
+def _in_one(parameters: Parameters, sampler: Sampler, cycles: bool) -> tuple[list[Branch], list[Point], list[str]]:
+    (name,), result = parameters.names, equilibrium_branches(parameters, sampler)
     branches, points = list(result.branches), [found.point for found in result.found]
     values = ", ".join(f"{sample.value:.4g}" for sample in result.samples)
     which = "every equilibrium" if _complete([result]) else "the equilibria that a numerical search found"

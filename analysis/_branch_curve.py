@@ -38,7 +38,7 @@ class Equilibria(Curve):
 
     def evaluate(self, u: Array) -> tuple[Array, Array]:
         rates, matrix = self.family.derivatives(*self.split(u), self.modes)
-        return rates[self.moving], matrix[self._block]
+        return (rates, matrix) if len(self.moving) == len(rates) else (rates[self.moving], matrix[self._block])
 
     def scale(self, u: Array) -> Array:
         states = np.abs(u[: len(self.moving)]) + self._floor

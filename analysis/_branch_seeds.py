@@ -1,18 +1,19 @@
 """Equilibria to start branches from, so that no starting point is asked for and detached branches are found."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ._branch_curve import Equilibria
 from ._branch_sliding import Sliding
-from ._budget import OutOfTime, within
+from ._budget import OutOfTime, beside
 from ._case import Case
 from ._continuation import Array
 from ._disease_free import dfe_if_any
 from ._elimination import Unsolved
-from ._equilibria_exact import solve_exactly
+from ._equilibria_exact import prepare, solve_exactly
 from ._equilibria_search import search
 from ._family import Family, Mask, Parameters
 from ._reduced import Reduced
@@ -39,10 +40,11 @@ class Sample:
 class Sampler:
     """Finds equilibria exactly until that fails once, and by a numerical search from then on."""
 
-    def __init__(self, reduced: Reduced) -> None:
-        self.reduced, self._exact = reduced, reduced.case.small
+    def __init__(self, reduced: Reduced, meanwhile: Callable[[], object] = lambda: None) -> None:
+        """`meanwhile` is work to do while another process does the exact work."""
+        self.reduced, self._exact, self._meanwhile = reduced, reduced.case.small, meanwhile
 
-    def across(self, parameters: Parameters) -> list[Sample]:
+    def across(self, parameters: Parameters) -> AbstractContextManager[list[Sample]]:
         """One value lies beside the spec's own, where its author saw something of interest."""
         values = parameters.spread(_QUANTILES)
         own = (parameters.own + 1.37e-5 * parameters.scale(parameters.own))[0]
@@ -50,17 +52,23 @@ class Sampler:
             values[1 + np.abs(values[1:-1] - own).argmin()] = own
         return self.at(parameters, values)
 
-    def at(self, parameters: Parameters, values: Iterable[float]) -> list[Sample]:
+    @contextmanager
+    def at(self, parameters: Parameters, values: Iterable[float]) -> Iterator[list[Sample]]:
+        """A context, so that the samples can be used while the process that found them is still ending."""
         short = [float(f"{value:.11g}") for value in values]  # exact elimination is quicker with short fractions
         cases = {value: parameters.case.with_values({parameters.names[0]: value}) for value in short}
         if self._exact and cases:
-            flat = parameters.case.flat
-            flat.rhs, flat.ranges  # noqa: B018 (made before the fork, they are kept for the next one)
-            try:
-                return within(_SECONDS, lambda: [self._solved(*each) for each in cases.items()])
-            except (Unsolved, OutOfTime):
-                self._exact = False
-        return [self._searched(*each) for each in cases.items()]
+            prepare(parameters.case.flat)
+            with beside(_SECONDS, lambda: [self._solved(*each) for each in cases.items()]) as result:
+                self._meanwhile()
+                try:
+                    samples = result()
+                except (Unsolved, OutOfTime):
+                    self._exact = False
+                else:
+                    yield samples
+                    return
+        yield [self._searched(*each) for each in cases.items()]
 
     def _solved(self, value: float, case: Case) -> Sample:
         active = self.reduced.active

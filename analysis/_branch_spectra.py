@@ -17,6 +17,7 @@ class _Spectrum(NamedTuple):
     signed: Array
     rounding: float
     exists: bool
+    unstable: int
 
 
 class Spectra:
@@ -43,7 +44,7 @@ class Spectra:
         return self._at(node).exists
 
     def unstable(self, node: Node) -> int:
-        return int(np.count_nonzero(self.signed(node) > 0))
+        return self._at(node).unstable
 
     def crowded(self, first: Node, last: Node) -> bool:
         """Whether more eigenvalues are near the imaginary axis than cross it, as beside a Bogdanov-Takens point."""
@@ -86,7 +87,8 @@ class Spectra:
             eigenvalues = np.sort(np.linalg.eigvals(matrices))[:, ::-1]
             rounding = _NEUTRAL * np.abs(np.hstack([eigenvalues, matrices.diagonal(axis1=1, axis2=2)])).max(axis=1)
             signed = np.where(np.abs(eigenvalues.real) > rounding[:, None], eigenvalues.real, 0.0)
-            self._known.update(zip(some, map(_Spectrum, eigenvalues, signed, rounding, exist), strict=True))
+            unstable = (signed > 0).sum(axis=1).tolist()
+            self._known.update(zip(some, map(_Spectrum, eigenvalues, signed, rounding, exist, unstable), strict=True))
 
 
 def _off_the_face(curve: Equilibria, u: Array) -> tuple[Array | None, list[int]]:

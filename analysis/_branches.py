@@ -34,11 +34,11 @@ class Branches:
 
 
 def equilibrium_branches(parameters: Parameters, sampler: Sampler) -> Branches:
-    samples = sampler.across(parameters)
-    known = [y for sample in samples for y in sample.isolated + sample.in_continuum + sample.sliding]
-    family = Family(parameters, sampler.reduced, known)
-    search = _Search(family)
-    search.start_from(samples)
+    with sampler.across(parameters) as samples:
+        known = [y for sample in samples for y in sample.isolated + sample.in_continuum + sample.sliding]
+        family = Family(parameters, sampler.reduced, known)
+        search = _Search(family)
+        search.start_from(samples)
     for zero in _faces_to_scatter(family, search.paths):
         for x, values in scattered(family, zero):
             curve, u = curve_through(family, x, values)
@@ -49,7 +49,8 @@ def equilibrium_branches(parameters: Parameters, sampler: Sampler) -> Branches:
         stop.u[stop.curve.values] for path in search.paths for stop in path.stops if stop.cause in ("switch", "lost")
     ]
     beside = [(end + shift * parameters.scale(end))[0] for end in ends[:4] for shift in (-1e-3, 1e-3)]
-    search.start_from(sampler.at(parameters, [at for at in beside if parameters.low[0] < at < parameters.high[0]]))
+    with sampler.at(parameters, [at for at in beside if parameters.low[0] < at < parameters.high[0]]) as more:
+        search.start_from(more)
     branches = [_branch(path, surveyed) for path, surveyed in zip(search.paths, search.surveys, strict=True)]
     found = distinct([each for surveyed in search.surveys for each in surveyed.found])
     neutral = [branch for branch, surveyed in zip(branches, search.surveys, strict=True) if surveyed.neutral]

@@ -13,7 +13,7 @@ import signal
 import time
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NoReturn, TypeVar
 
 from ..dsl._flat_branches import TooManyBranches
@@ -32,6 +32,13 @@ class OutOfTime(Exception):
 
 def within(seconds: float, function: Callable[..., Result], *arguments: Any) -> Result:
     """`function(*arguments)`, whose result or exception must pickle. Whatever else it changes is lost."""
+    with beside(seconds, function, *arguments) as result:
+        return result()
+
+
+@contextlib.contextmanager
+def beside(seconds: float, function: Callable[..., Result], *arguments: Any) -> Iterator[Callable[[], Result]]:
+    """The same while the caller goes on. Gives a function that waits for the result, to be called once."""
     reading, writing = os.pipe()
     with os.fdopen(reading, "rb", buffering=0) as pipe:
         try:
@@ -44,15 +51,11 @@ def within(seconds: float, function: Callable[..., Result], *arguments: Any) -> 
         finally:
             os.close(writing)
         try:
-            message = _receive(reading, time.monotonic() + 10 + _PATIENCE * seconds)
+            yield lambda: _opened(_receive(reading, time.monotonic() + 10 + _PATIENCE * seconds))
         finally:
             with contextlib.suppress(ProcessLookupError, ChildProcessError):
                 os.kill(child, signal.SIGKILL)
                 os.waitpid(child, 0)
-    succeeded, outcome = pickle.loads(message)
-    if succeeded:
-        return outcome
-    raise outcome
 
 
 def attempt(seconds: float, function: Callable[..., Result], *arguments: Any) -> Result | None:
@@ -69,6 +72,13 @@ def optional(function: Callable[..., Result], *arguments: Any, seconds: float = 
         return attempt(seconds, function, *arguments)
     except (NoAnswer, TooManyBranches, *UNDEFINED):
         return None
+
+
+def _opened(message: bytes) -> Any:
+    succeeded, outcome = pickle.loads(message)
+    if succeeded:
+        return outcome
+    raise outcome
 
 
 def _receive(pipe: int, deadline: float) -> bytes:

@@ -46,7 +46,9 @@ class Catalogue:
             states = self.space.flow(self.p, y, start, start + times, ROUGH)[0]
         except LostError:
             return None
-        states[:, self.space.positive & (np.abs(states).max(axis=0) < 1e-100)] = 0
+        for column in np.flatnonzero(self.space.positive & (np.abs(states[-1]) < 1e-100)):
+            if np.abs(states[:, column]).max() < 1e-100:
+                states[:, column] = 0
         return states
 
     def try_loop(self, y: Array, period: float, laps: int = 0, turns: int = 1) -> Found | None:

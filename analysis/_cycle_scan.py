@@ -14,7 +14,7 @@ from ._cycle_catalogue import Catalogue
 from ._cycle_space import Chart
 
 _NEAREST, _FARTHEST = 0.01, 30.0  # in the chart's coordinates, where 1 is a factor e or the size of a compartment
-_SAMPLES = 400
+_HORIZONS = [np.linspace(0, laps, rows) for laps, rows in ((2, 400), (8, 800), (40, 2400))]  # in periods of the focus
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,8 @@ class _Ray:
         self, catalogue: Catalogue, chart: Chart, focus: Array, right: Array, left: Array, frequency: float
     ) -> None:
         self.catalogue, self.chart, self.centre = catalogue, chart, chart.coordinates(focus)
-        self.direction, self.left, self.period = right.real, 2 * left, 2 * math.pi / frequency
+        self.direction, self.plane = right.real, 2 * np.column_stack([left.real, left.imag])
+        self.horizons = [2 * math.pi / frequency * laps for laps in _HORIZONS]
         self.escaped = False
 
     def scan(self, starts: int) -> None:
@@ -92,23 +93,28 @@ class _Ray:
         catalogue = self.catalogue
         start = self.chart.states(self.centre + distance * self.direction, catalogue.y0)
         low, high = catalogue.space.case.bounds
-        for horizon in (2, 8, 40) if ((low <= start) & (start <= high)).all() else ():
-            times = np.linspace(0, horizon * self.period, _SAMPLES * (1 + horizon // 8))
+        for times in self.horizons if ((low <= start) & (start <= high)).all() else ():
             states = catalogue.run(start, times)
             if states is None or np.abs(states[-1, catalogue.space.kept]).max() > 1e9 * catalogue.space.sizes.max():
                 self.escaped = True
                 break
             with np.errstate(all="ignore"):
-                place = (self.chart.coordinates(states) - self.centre) @ self.left
-                radius = np.log(np.abs(place) / distance)
-                angle = np.cumsum(np.angle(place / np.concatenate([[1], place[:-1]])))
-            row = int(np.argmax(angle >= 2 * math.pi))
+                place = ((self.chart.coordinates(states) - self.centre) @ self.plane).view(complex)[:, 0]
+                row, share = _full_turn(place)
+                radius = np.log(np.abs(place[[row - 1, row, -1]]) / distance)
             if row:
-                period, gain = (
-                    float(np.interp(2 * math.pi, angle[row - 1 : row + 1], each[row - 1 : row + 1]))
-                    for each in (times, radius)
-                )
-                return _Turn(distance, start, period, gain)
+                period = times[row - 1] + share * (times[row] - times[row - 1])
+                return _Turn(distance, start, float(period), float(radius[0] + share * (radius[1] - radius[0])))
             if not np.isfinite(radius[-1]) or radius[-1] < -10:
                 break
         return _Turn(distance, start)
+
+
+def _full_turn(place: Array) -> tuple[int, float]:
+    """The first row after a path from the positive real axis has gone once round 0, and the share of the step to
+    that row that the turn needs. The row is 0 if there is none."""
+    steps = place.copy()
+    steps[1:] *= place[:-1].conj()
+    angle = np.arctan2(steps.imag, steps.real).cumsum()
+    row = int((angle >= 2 * math.pi).argmax())
+    return row, (2 * math.pi - angle[row - 1]) / (angle[row] - angle[row - 1])

@@ -122,7 +122,7 @@ class Chart:
             totals -= np.outer(totals[:, column], pivot)
             row[:] = pivot
             dependent.append(column)
-        independent = np.setdiff1d(space.kept, dependent)
+        independent = np.array([column for column in space.kept if column not in dependent], int)
         is_absent = space.positive[independent] & (largest[independent] == 0)
         self.active, self.absent = independent[~is_absent], independent[is_absent]
         self.columns = np.concatenate([self.active, self.absent])

@@ -166,8 +166,8 @@ class Elimination:
         return not any(all(sure or not n for sure, n in zip(positive, term, strict=True)) for term in factor.monoms())
 
     def _has_one_sign(self, poly: Poly) -> bool:
-        signed = all(variable in self.not_negative for variable in variables(poly))
-        return signed and all(coefficient > 0 for coefficient in poly.coeffs())
+        positive = all(coefficient > 0 for coefficient in poly.coeffs())
+        return positive and all(variable in self.not_negative for variable in variables(poly))
 
     def _is_linear(self, poly: Poly) -> bool:
         return all(sum(powers[: self.unknowns]) <= 1 for powers in poly.monoms())

@@ -14,7 +14,7 @@ from ._budget import UNDEFINED, OutOfTime, within
 from ._case import Case
 from ._disease_free import dfe_if_any
 from ._elimination import Unsolved
-from ._equilibria_exact import NO_VALUE, Solution, solve_exactly
+from ._equilibria_exact import NO_VALUE, Solution, prepare, solve_exactly
 from ._equilibria_search import search
 from ._reduced import Reduced
 from ._rest import rounding
@@ -86,7 +86,8 @@ def find_equilibria(case: Case, *, fast: bool = False) -> Equilibria:
     try:
         if not case.small:
             raise Unsolved("the model is too large for exact work")
-        case.flat.rhs, case.flat.ranges, case.exact  # noqa: B018 (made here, they are kept for the next call)
+        prepare(case.flat)
+        case.exact  # noqa: B018 (made here, it is kept for the next call)
         solutions, sliding = within(_FAST_SECONDS if fast else _SECONDS, solve_exactly, reduced, dfe)
     except (Unsolved, OutOfTime, *UNDEFINED) as obstacle:
         found, starts = search(reduced, dfe, fast)

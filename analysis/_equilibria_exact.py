@@ -15,7 +15,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
-from ..dsl._flat import within
+from ..dsl._flat import Flat
 from ..dsl._flat_branches import Branch, TooManyBranches, branches
 from ._algebra import (
     Field,
@@ -52,6 +52,12 @@ class Solution:
     chain: tuple[Poly, ...] = field(default=(), repr=False)
 
 
+def prepare(flat: Flat) -> None:
+    """Make before a fork what each child would otherwise make again."""
+    flat.rhs, flat.limits  # noqa: B018
+    flint.fmpz(2**100)  # FLINT sets up its pool of long integers
+
+
 def solve_exactly(reduced: Reduced, dfe: np.ndarray | None) -> tuple[list[Solution], list[Solution]]:
     """The equilibria, and the points at which the model can slide to rest along a jump of its rates."""
     case, flat = reduced.case, reduced.case.flat
@@ -71,7 +77,7 @@ def solve_exactly(reduced: Reduced, dfe: np.ndarray | None) -> tuple[list[Soluti
         raise Unsolved("a total that seems conserved could not be shown to be")
     totals = [sympy.Add(*map(operator.mul, row, states)) for row in weights]
     fixed = [total - total.xreplace(case.exact_initial) for total in totals]
-    ranges = [bound for state in states for bound in sympy.And.make_args(within(state, flat.ranges[state]))]
+    ranges = [bound for state in states for bound in flat.limits[state]]
     infected = [at for at, state in enumerate(states) if state in flat.infected]
 
     found: list[Solution] = []

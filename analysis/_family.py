@@ -97,7 +97,7 @@ class Family:
 
     def derivatives(self, x: Array, values: Array, modes: Array | None = None) -> tuple[Array, Array]:
         """F, and its Jacobian in x and then in the values."""
-        at, free, size = self.point(x, values), self.reduced.free, len(x)
+        at, free, size = self.point(x, values), slice(None) if self._whole else self.reduced.free, len(x)
         matrix = np.empty((size, size + len(values)))
         matrix[:, :size] = self._restricted(self.kernel.jacobian(*at, modes))
         for column, (dy, dp) in enumerate(self.slopes(values), size):

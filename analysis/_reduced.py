@@ -212,16 +212,17 @@ def _samples(case: Case, vary: Sequence[str], absent: np.ndarray, count: int) ->
     top = np.abs(case.y0).max() or 1.0
     slots = [case.compiled._slot(name) for name in vary]
     values = np.concatenate([case.p, case.y0])[slots]
+    values[values == 0] = 0.5
 
     def draw() -> tuple[float, np.ndarray, np.ndarray]:
-        size = top * 10 ** random.uniform(-4, 1) * 10 ** random.uniform(-2, 0, len(low))
-        y = np.where(np.isfinite(low), low + size, size * random.choice([-1, 1], len(low)) if signed else size)
-        if bounded.any():
+        size = top * 10 ** (5 * random.random() - 4) * 10 ** (2 * random.random(len(low)) - 2)
+        y = np.where(np.isfinite(low), low + size, size * random.choice([-1, 1], len(low))) if signed else low + size
+        if len(width):
             y[bounded] = high[bounded] - width * random.uniform(0, 1, len(width))
         y[absent] = 0
         p = case.p
         if slots:
-            p = case.moved(vary, np.where(values == 0, 0.5, values) * random.uniform(0.5, 0.99, len(slots)))[0]
+            p = case.moved(vary, values * (0.5 + 0.49 * random.random(len(slots))))[0]
         return random.uniform(*case.compiled.time) if forced else case.start, y, p
 
     forced, signed, bounded = case.reads_time, not np.isfinite(low).all(), np.isfinite(high)

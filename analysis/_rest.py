@@ -132,7 +132,7 @@ def rounding(case: Case, y: np.ndarray, p: np.ndarray, modes: np.ndarray | None 
 def shifted_solve(jacobian: np.ndarray, rate: np.ndarray) -> np.ndarray:
     """Newton's step, as a very long implicit Euler step: that one exists on a continuum of equilibria too."""
     matrix = -jacobian
-    matrix[np.diag_indices_from(matrix)] += 1e-13 * (np.abs(jacobian.diagonal()).max() or 1.0)
+    matrix.flat[:: len(matrix) + 1] += 1e-13 * (np.abs(jacobian.diagonal()).max() or 1.0)
     try:
         return np.linalg.solve(matrix, rate)
     except np.linalg.LinAlgError:

@@ -131,6 +131,11 @@ class Flat:
             ranges |= dict.fromkeys(self._symbols([item]), item.range or not_negative)
         return ranges
 
+    @cached_property
+    def limits(self) -> dict[Symbol, tuple[Any, ...]]:
+        """The comparisons that keep each state in its range."""
+        return {state: tuple(sympy.And.make_args(within(state, self.ranges[state]))) for state in self.states}
+
     def resolved(self, given: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
         """The exact value of each parameter, and each initial value, where these are given and the rest follow."""
 
