@@ -49,8 +49,7 @@ static int best_method(const epi_run *run, double strain)
     const int plain = run->explicit_method;
     if (run->method == EPI_ROSENBROCK) return strain < 0.5 ? plain : EPI_ROSENBROCK;
     if (run->method == EPI_COLLOCATION) return strain * METHODS[plain].stability > 4 ? plain : EPI_COLLOCATION;
-    if (strain > (plain == EPI_TAYLOR ? 0.6 : 0.4))
-        return run->job->end - run->t > run->stiff_worth * run->h ? EPI_ROSENBROCK : plain;
+    if (strain > 0.4) return run->job->end - run->t > run->stiff_worth * run->h ? EPI_ROSENBROCK : plain;
     return is_long_and_smooth(run) && strain < 0.2 ? EPI_COLLOCATION : plain;
 }
 

@@ -5,7 +5,7 @@
 #include "control.h"
 #include "run.h"
 
-static void change_lag(epi_run *run, const double *lag)
+INLINE void change_lag(epi_run *run, const double *lag)
 {
     double *z = row_of(run, EPI_NOW), *f = row_of(run, EPI_STAGE);
     int have_slope = 0;

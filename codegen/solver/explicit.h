@@ -33,12 +33,17 @@
 #else /* The newest slope comes last and alone: all else is ready while it is being computed. */
 #define STAGE_STATE(a, s) ((s > 1 ? THROUGH(a, s - 1) : ROW(EPI_NOW)[i]) + (a[s - 1] * step) * ROW(EPI_SLOPES + s - 1)[i])
 #endif
-#define STAGE(method, s, row)                                                        \
-    EACH_BATCH {                                                                     \
-        const real step = h[b];                                                      \
-        const size_t needed = method##_C[s] == 1 ? SIZE : STATES_READ;               \
-        STATES_BELOW(needed) ROW(row)[i] = STAGE_STATE(method##_A[s], s);            \
-        SLOPE(trial, b, t[b] + method##_C[s] * h[b], ROW(row), ROW(EPI_SLOPES + s)); \
+#ifdef UNROLLED /* A state that only its slope reads can stay in registers. */
+#define PLACE(row, kept) ((kept) ? ROW(row) : (real[SIZE]){0})
+#else
+#define PLACE(row, kept) ROW(row)
+#endif
+#define STAGE(method, s, row)                                                               \
+    EACH_BATCH {                                                                            \
+        const int at_end = method##_C[s] == 1;                                              \
+        real step = h[b], *state = PLACE(row, at_end);                                      \
+        STATES_BELOW(at_end ? SIZE : STATES_READ) state[i] = STAGE_STATE(method##_A[s], s); \
+        SLOPE(trial, b, t[b] + method##_C[s] * step, state, ROW(EPI_SLOPES + s));           \
     }
 
 #define UNPACK                          \
@@ -47,8 +52,8 @@
     (void)t
 
 /* A state that is not finite makes the tolerance, and so the error, NaN. */
-#define INVERSE_TOLERANCE \
-    (1 / (trial->atol + trial->rtol * larger(magnitude(ROW(EPI_NOW)[i]), magnitude(ROW(EPI_NEXT)[i]))) + 0 * ROW(EPI_NEXT)[i])
+#define STATE_SIZE larger(magnitude(ROW(EPI_NOW)[i]), magnitude(ROW(EPI_NEXT)[i]))
+#define INVERSE_TOLERANCE (rough_inverse(trial->atol + trial->rtol * STATE_SIZE) + 0 * ROW(EPI_NEXT)[i])
 
 /* The first four rows of dense output are the cubic through both ends' states and slopes. */
 #define HERMITE(last)                                                 \

@@ -1,6 +1,6 @@
 /* A sweep with one run in each lane of a few vectors, each at its own time and step size.
 
-   Ordinary steps are taken here. A step in which anything else happens to a run (a switch, a peak, its end, a
+   Ordinary steps are taken here. A step in which anything else happens to a run (a switch, a peak, a
    failure) is handed to that run's own solver, and a lane that falls free takes the next run. No lane reads another,
    so a run's result does not depend on its neighbours. */
 #define EPI_LANES
@@ -15,7 +15,7 @@
 /* What is known of the runs in one vector. */
 typedef struct {
     real h, stable_step, stop, memory, steps, review, row_time, reached;
-    mask live, quiet;
+    mask live;
     real *guards, *ahead, *low, *high, *peaks, *floor, *ceiling;
     epi_run *runs[EPI_WIDTH];
     size_t current[EPI_WIDTH];
@@ -44,7 +44,7 @@ INLINE unsigned lanes_in(mask m)
     return set;
 #endif
 }
-#define EACH_LANE_IN(m) for (unsigned rest = lanes_in(m), lane; rest && (lane = __builtin_ctz(rest), 1); rest &= rest - 1)
+#define EACH_LANE_IN(set) for (unsigned rest = set, lane; rest && (lane = __builtin_ctz(rest), 1); rest &= rest - 1)
 
 INLINE real *vectors(const lanes *all, int row, size_t b)
 {
@@ -131,6 +131,20 @@ static void hand_over(lanes *all, size_t b, unsigned lane)
     fill(all, b, lane);
 }
 
+/* A run whose last step was an ordinary one. */
+static void arrive(lanes *all, size_t b, unsigned lane)
+{
+    batch *own = all->batches + b;
+    epi_run *run = own->runs[lane];
+    run->t = all->t[b][lane], run->outcome.steps = own->steps[lane];
+    take(row_of(run, EPI_NOW), vectors(all, EPI_NOW, b), lane, run->size);
+    take(row_of(run, EPI_SLOPES), vectors(all, EPI_SLOPES, b), lane, run->size);
+    take(run->peaks, own->peaks, lane, 2 * all->job->peak_count);
+    epi_note_hidden_growth(run, EPI_NOW, EPI_SLOPES);
+    epi_pass_instant(run, NONE);
+    fill(all, b, lane);
+}
+
 /* The lanes in which this step, if accepted, holds more than rows of output. */
 INLINE mask eventful(lanes *all, size_t b)
 {
@@ -138,7 +152,7 @@ INLINE mask eventful(lanes *all, size_t b)
     batch *own = all->batches + b;
     const real *y = vectors(all, EPI_NEXT, b), *f = vectors(all, EPI_SLOPES + METHODS[all->method].last, b);
     const real h = all->step[b];
-    mask found = own->reached >= own->stop;
+    mask found = (own->reached >= own->stop) & (own->stop < job->end);
     found |= (own->steps >= own->review) & (job->end - own->reached > own->runs[0]->stiff_worth * h);
     for (size_t i = 0; i < MODEL.states; i++) found |= (y[i] < own->floor[i]) | (y[i] > own->ceiling[i]);
     if (MODEL.watched) VECTOR_MODEL.watch(own->reached, y, constants(all, b), f, all->trial.scratch, own->ahead);
@@ -172,7 +186,7 @@ static void write_rows(lanes *all, size_t b, mask accepted)
                 value = vectors(all, EPI_DENSE + j, b)[i] + (j % 2 ? 1 - s : s) * value;
             z[i] = value;
         }
-        EACH_LANE_IN(due) {
+        EACH_LANE_IN(lanes_in(due)) {
             epi_run *run = own->runs[lane];
             double *row = run->rows + run->next_row++ * run->row_size;
             take(row, z, lane, job->kept);
@@ -201,9 +215,15 @@ static void advance(lanes *all, size_t b, mask accepted)
     keep(all->t + b, &own->reached, 1, accepted);
 }
 
+/* In short loops over the batches, whose latencies then overlap. */
 static void step_all(lanes *all, const epi_stepper *stepper)
 {
     const size_t count = all->trial.batches;
+    const method_facts method = METHODS[all->method];
+    const real longest = R(all->batches->runs[0]->longest_step);
+    real h[MOST_BATCHES], cap[MOST_BATCHES], memory[MOST_BATCHES];
+    mask taken[MOST_BATCHES];
+    unsigned rows_due = 0, leaving = 0, arriving = 0;
     for (size_t b = 0; b < count; b++) {
         batch *own = all->batches + b;
         const mask clipped = REACHES(all->t[b], own->h, own->stop);
@@ -211,30 +231,28 @@ static void step_all(lanes *all, const epi_stepper *stepper)
         own->reached = blend(clipped, own->stop, all->t[b] + own->h);
     }
     stepper->step(&all->trial);
-    mask rows_due = {0};
+    for (size_t b = 0; b < count; b++) {
+        memory[b] = all->batches[b].memory;
+        cap[b] = stable_step(&method, all->batches[b].stable_step, all->step[b], all->strain[b], all->error[b]);
+        h[b] = smaller(all->step[b] * step_factor(&method, all->error[b], memory + b), smaller(cap[b], longest));
+    }
     for (size_t b = 0; b < count; b++) {
         batch *own = all->batches + b;
         const mask accepted = all->error[b] <= 1;
-        real memory = own->memory;
-        const real factor = step_factor(METHODS + all->method, all->error[b], &memory);
-        const real cap = stable_step(METHODS + all->method, own->stable_step, all->step[b], all->strain[b], all->error[b]);
-        const real h = smaller(all->step[b] * factor, smaller(cap, R(own->runs[0]->longest_step)));
-        own->quiet = own->live & ~(accepted & eventful(all, b)) & (h >= shortest_step(own->reached));
-        own->h = blend(own->quiet, h, own->h);
-        own->stable_step = blend(own->quiet, cap, own->stable_step);
-        own->memory = blend(own->quiet, memory, own->memory);
-        own->steps += blend(own->quiet, R(1), R(0));
-        rows_due |= own->quiet & accepted & (own->row_time < own->reached);
+        const mask quiet = own->live & ~(accepted & eventful(all, b)) & (h[b] >= shortest_step(own->reached));
+        own->h = blend(quiet, h[b], own->h);
+        own->stable_step = blend(quiet, cap[b], own->stable_step);
+        own->memory = blend(quiet, memory[b], own->memory);
+        own->steps += (real)(quiet & (mask)R(1));
+        taken[b] = quiet & accepted;
+        rows_due |= lanes_in(taken[b] & (own->row_time < own->reached));
+        leaving |= lanes_in(own->live & ~quiet) << (b * EPI_WIDTH);
+        arriving |= lanes_in(taken[b] & (own->reached >= own->stop)) << (b * EPI_WIDTH);
     }
-    const int dense = lanes_in(rows_due) != 0;
-    if (dense) stepper->dense(&all->trial);
-    for (size_t b = 0; b < count; b++) {
-        batch *own = all->batches + b;
-        const mask accepted = own->quiet & (all->error[b] <= 1);
-        if (dense) write_rows(all, b, accepted);
-        advance(all, b, accepted);
-        EACH_LANE_IN(own->live & ~own->quiet) hand_over(all, b, lane);
-    }
+    if (rows_due) stepper->dense(&all->trial);
+    for (size_t b = 0; rows_due && b < count; b++) write_rows(all, b, taken[b]);
+    for (size_t b = 0; b < count; b++) advance(all, b, taken[b]);
+    EACH_LANE_IN(leaving | arriving) (leaving >> lane & 1 ? hand_over : arrive)(all, lane / EPI_WIDTH, lane % EPI_WIDTH);
 }
 
 /* Returns the memory to free, or NULL if there is too little. */

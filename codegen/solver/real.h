@@ -31,6 +31,14 @@ INLINE real from_bits(bits b) { return (union { real x; bits b; }){.b = b}.x; }
 INLINE real magnitude(real x) { return __builtin_fabs(x); }
 #endif
 
-/* Both give b where either is NaN. */
+/* Both give b where either is NaN. So does one instruction of x86, which GCC does not find for vectors. */
+#if defined EPI_LANES && defined __AVX2__
+INLINE real larger(real a, real b) { __asm__("vmaxpd %2, %1, %0" : "=v"(a) : "v"(a), "vm"(b)); return a; }
+INLINE real smaller(real a, real b) { __asm__("vminpd %2, %1, %0" : "=v"(a) : "v"(a), "vm"(b)); return a; }
+#else
 INLINE real larger(real a, real b) { return choose(a > b, a, b); }
 INLINE real smaller(real a, real b) { return choose(a < b, a, b); }
+#endif
+
+/* 1/x to within 6%, for a positive normal x below 1e307, by negating its exponent. */
+INLINE real rough_inverse(real x) { return from_bits(0x7FDE623822FC16E6u - bits_of(x)); }

@@ -87,9 +87,9 @@ static __attribute__((noinline)) int note_troughs(epi_run *run, const double *y)
 }
 
 /* An implicit step that is long enough damps even what grows, so a sunken state may show its growth in its slope alone. */
-static void note_hidden_growth(epi_run *run)
+void epi_note_hidden_growth(epi_run *run, int state_row, int slope_row)
 {
-    const double *y = row_of(run, EPI_NEXT), *slope = row_of(run, EPI_SLOPES + METHODS[run->method].last);
+    const double *y = row_of(run, state_row), *slope = row_of(run, slope_row);
     for (size_t i = 0; i < MODEL.states; i++)
         run->regrown |= run->ceiling[i] < run->job->high[i] && y[i] != 0 && slope[i] / y[i] > 0;
 }
@@ -123,7 +123,8 @@ INLINE void record_step(epi_run *run, double fraction, double until)
     for (size_t i = 0; fraction < 1 && i < MODEL.states; i++) /* a crossing overshoots its edge by about this */
         run->slack = larger(run->slack, 1e-12 * fabs(row_of(run, EPI_NOW)[i]));
     check_range(run, row_of(run, EPI_NEXT), fraction);
-    if (run->method == EPI_ROSENBROCK || until + 2 * blur(until) >= job->end) note_hidden_growth(run);
+    if (run->method == EPI_ROSENBROCK || until + 2 * blur(until) >= job->end)
+        epi_note_hidden_growth(run, EPI_NEXT, EPI_SLOPES + METHODS[run->method].last);
 }
 
 void epi_record_instant(epi_run *run, int rows_too)

@@ -66,11 +66,11 @@ static double first_step(epi_run *run)
     const double *y = row_of(run, EPI_NOW), *f = row_of(run, EPI_SLOPES), span = run->job->end - run->t;
     double *trial = row_of(run, EPI_STAGE), *change = row_of(run, EPI_NEXT);
     const double size = epi_norm(run, y, MODEL.states), speed = epi_norm(run, f, MODEL.states);
-    const double h = size > 1e-10 && speed > 1e-10 ? smaller(0.01 * sqrt(size / speed), span) : 1e-6 * span;
+    const double h = size > 1e-10 && speed > 1e-10 ? smaller(0.01 * sqrt(size * rough_inverse(speed)), span) : 1e-6 * span;
     for (size_t i = 0; i < MODEL.states; i++) trial[i] = y[i] + h * f[i];
     MODEL.rhs.value(run->t + h, trial, run->c, run->scratch, change);
     for (size_t i = 0; i < MODEL.states; i++) change[i] -= f[i];
-    const double roughness = larger(epi_norm(run, change, MODEL.states) / (h * h), speed) + 1e-300;
+    const double roughness = larger(epi_norm(run, change, MODEL.states) * (1 / (h * h)), speed) + 1e-300;
     const double guess = rough_exp2((-10 - rough_log2(roughness)) * (run->method == EPI_DP8 ? 1. / 16 : 1. / 10));
     const double wanted = run->method == EPI_TAYLOR ? 100 * smaller(guess, h) : smaller(guess, 100 * h);
     return smaller(larger(wanted, larger(1e-14 * span, 100 * blur(run->t))), run->longest_step);

@@ -89,6 +89,7 @@ typedef double epi_curve(epi_run *run, double fraction, const void *about);
 void epi_interpolate(epi_run *run, double fraction, double *z, double *slope);
 double epi_first_negative(epi_run *run, epi_curve *curve, const void *about, double before, double end, double after);
 /* record.c */
+void epi_note_hidden_growth(epi_run *run, int state_row, int slope_row);
 void epi_record_instant(epi_run *run, int rows_too);
 /* switches.c */
 void epi_settle(epi_run *run, int side, size_t on_edge, int starting);

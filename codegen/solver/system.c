@@ -53,10 +53,10 @@ double epi_norm(const epi_run *run, const double *v, size_t count)
     const double *y = row_of(run, EPI_NOW);
     double sum = 0;
     for (size_t i = 0; i < count; i++) {
-        const double scaled = v[i] / (run->trial.atol + run->trial.rtol * fabs(y[i]));
+        const double scaled = v[i] * rough_inverse(run->trial.atol + run->trial.rtol * fabs(y[i]));
         sum += scaled * scaled;
     }
-    return sum / count;
+    return sum * (1.0 / count);
 }
 
 size_t epi_first_not_finite(const double *values, size_t count)

@@ -26,7 +26,9 @@ INLINE void expand(epi_trial *restrict trial, double t, double h)
 {
     double *restrict work = trial->work;
     epi_vector *factors = (epi_vector *)FACTORS(0);
-#define WRITING(k) trial->c, trial->scratch, TERMS(k + 1), FACTORS(LEFT + k), FACTORS(RIGHT + k), FACTORS(INVERSE)
+    _Alignas(epi_vector) double local[512]; /* which the compiler can leave in registers */
+    double *w = SERIES_SCRATCH <= 512 ? local : trial->scratch;
+#define WRITING(k) trial->c, w, TERMS(k + 1), FACTORS(LEFT + k), FACTORS(RIGHT + k), FACTORS(INVERSE)
     first_term(t, h, work + EPI_NOW * SIZE, WRITING(0));
     for (int k = 1; k < EPI_ORDER; k++) {
         for (int v = 0; v + 4 <= PRODUCT_VECTORS; v += 4) convolve(factors + v, k, 4);
@@ -44,14 +46,18 @@ static void taylor_step(epi_trial *restrict trial)
     expand(trial, t, offered);
     double size = 0, apart = 1e-300, decay = 0, error = 0;
     EACH_STATE_SUMMING(size, apart, decay) {
-        const double inverse = 1 / (trial->atol + trial->rtol * magnitude(TERMS(0)[i] = ROW(EPI_NOW)[i]));
+        const double inverse = rough_inverse(trial->atol + trial->rtol * magnitude(TERMS(0)[i] = ROW(EPI_NOW)[i]));
         const double last = TERMS(EPI_ORDER)[i] * inverse, before = TERMS(EPI_ORDER - 1)[i] * inverse;
         size += last * last, apart += before * before, decay -= last * before;
     }
     const double exponent = -0.2 - rough_log2(size * (1.0 / SIZE)) * (0.5 / EPI_ORDER);
     const double s = trial->share = rough_exp2(larger(smaller(exponent, 0), -4)), h = offered * s;
+    /* The last terms show the fastest decay. Its tail is nearly geometric, and is summed into the last term: that
+       lengthens the stable step by a third. */
+    const double strain = *(double *)trial->strain = decay / apart * (EPI_ORDER * s);
+    const double tail = 1 / (1 + larger(strain, 0) * (1.0 / (EPI_ORDER + 1)));
     EACH_STATE {
-        double value = TERMS(EPI_ORDER)[i], rise = -0.0;
+        double value = TERMS(EPI_ORDER)[i] *= tail, rise = -0.0;
         UNROLL for (int k = EPI_ORDER - 1; k >= 0; k--) rise = rise * s + value, value = value * s + TERMS(k)[i];
         ROW(EPI_NEXT)[i] = value, ROW(EPI_STAGE)[i] = rise * s;
     }
@@ -63,6 +69,5 @@ static void taylor_step(epi_trial *restrict trial)
         error += defect * defect;
     }
     *(double *)trial->error = error * (1.0 / SIZE / (EPI_ORDER + 1) / (EPI_ORDER + 1));
-    *(double *)trial->strain = decay / apart * (EPI_ORDER * s);
     *(double *)trial->h = h;
 }
