@@ -3,7 +3,8 @@
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
 _LARGEST_OUTPUT = 2e9
 _LARGEST_CHUNK = 16384
-_CHUNKS_A_THREAD = 4  # evens out unequal runs; each chunk ends with some lanes idle
 
 
 def varied_arrays(layout: Layout, vary: Mapping[str, Any]) -> tuple[dict[str, np.ndarray], dict[str, slice]]:
@@ -108,10 +108,9 @@ def sweep(
         return len(outcomes)
 
     threads = _thread_count(threads)
-    shares = threads * _CHUNKS_A_THREAD if threads > 1 else 1
-    size = math.ceil(count / (max(shares, 20) if progress else shares))
-    size = min(max(size, 4 * (model._kernel.lanes - 1) + 1), _LARGEST_CHUNK)
-    _share(solve, [slice(at, min(at + size, count)) for at in range(0, count, size)], threads, job, progress)
+    least = min(max(4 * (model._kernel.lanes - 1) + 1, count // (32 * threads)), _LARGEST_CHUNK)
+    most = min(math.ceil(count / 20) if progress else count, _LARGEST_CHUNK)
+    _share(solve, list(_chunks(count, threads, least, most)), threads, job, progress)
     failed = np.concatenate([np.empty((0, len(Outcome._fields))), *(failures[at] for at in sorted(failures))])
     return Runs(job.times, ok, arrays, results, model, rows, failed, given, slots, merged(departures))
 
@@ -124,20 +123,43 @@ def _thread_count(threads: int | None) -> int:
     return min(int(threads), 1024)
 
 
+def _chunks(count: int, threads: int, least: int, most: int) -> Iterator[slice]:
+    """Shared chunks shrink, so that the threads end together. Few are small, as each ends with some lanes idle."""
+    at = 0
+    while at < count:
+        size = max(min((count - at) // (2 * threads - 1), most), least)
+        yield slice(at, at := min(at + size, count))
+
+
 def _share(
     solve: Callable[[slice], int], chunks: list[slice], threads: int, job: Any, progress: Callable[[int], object] | None
 ) -> None:
-    advance = progress or (lambda done: None)
-    if threads == 1 or len(chunks) <= 1:
-        for chunk in chunks:
-            advance(solve(chunk))
-        return
+    """The caller's thread is one of the threads, and the only one to report progress."""
+    waiting, finished = deque(chunks), deque[int]()
+
+    def report() -> None:
+        while progress and finished:
+            progress(finished.popleft())
+
+    def work(after: Callable[[], None] = lambda: None) -> None:
+        while not job.cancelled:
+            try:
+                chunk = waiting.popleft()
+            except IndexError:
+                return
+            finished.append(solve(chunk))
+            after()
+
+    if (helpers := min(threads, len(chunks)) - 1) <= 0:
+        return work(report)
     from concurrent.futures import ThreadPoolExecutor
 
-    pool = ThreadPoolExecutor(threads)
-    try:
-        for done in pool.map(solve, chunks):
-            advance(done)
-    finally:
-        job.cancelled = True  # after Ctrl-C, this stops the chunks that are under way
-        pool.shutdown(cancel_futures=True)
+    with ThreadPoolExecutor(helpers) as pool:
+        try:
+            helping = [pool.submit(work) for _ in range(helpers)]
+            work(report)
+            for helper in helping:
+                helper.result()
+            report()
+        finally:
+            job.cancelled = True  # after Ctrl-C, this stops the chunks that are under way
