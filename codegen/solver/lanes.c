@@ -16,7 +16,7 @@
 typedef struct {
     real h, stable_step, stop, memory, steps, review, row_time, reached;
     mask live;
-    real *guards, *ahead, *low, *high, *peaks, *floor, *ceiling;
+    real *work, *c, *guards, *ahead, *low, *high, *peaks, *floor, *ceiling;
     epi_run *runs[EPI_WIDTH];
     size_t current[EPI_WIDTH];
 } batch;
@@ -29,7 +29,7 @@ typedef struct {
     const epi_job *job;
     const epi_sweep *sweep;
     int method, status;
-    size_t next, live;
+    size_t next, live, stride;
 } lanes;
 
 INLINE unsigned lanes_in(mask m)
@@ -46,11 +46,8 @@ INLINE unsigned lanes_in(mask m)
 }
 #define EACH_LANE_IN(set) for (unsigned rest = set, lane; rest && (lane = __builtin_ctz(rest), 1); rest &= rest - 1)
 
-INLINE real *vectors(const lanes *all, int row, size_t b)
-{
-    return (real *)all->trial.work + (row * all->trial.batches + b) * all->trial.size;
-}
-INLINE real *constants(const lanes *all, size_t b) { return (real *)all->trial.c + b * MODEL.constants; }
+INLINE real *vectors(const lanes *all, int row, size_t b) { return all->batches[b].work + row * all->stride; }
+INLINE real *constants(const lanes *all, size_t b) { return all->batches[b].c; }
 
 INLINE real sum_over(const real *z, epi_span span)
 {
@@ -102,7 +99,9 @@ static void fill(lanes *all, size_t b, unsigned lane)
         own->stable_step[lane] = run->stable_step, own->row_time[lane] = next_row_time(run);
         put(vectors(all, EPI_NOW, b), lane, row_of(run, EPI_NOW), run->size);
         put(vectors(all, EPI_SLOPES, b), lane, row_of(run, EPI_SLOPES), run->size);
-        put(constants(all, b), lane, run->c, MODEL.constants);
+        const int modes_only = run->outcome.steps && !MODEL.event_count; /* the lane still holds the other constants */
+        const size_t first = modes_only ? MODEL.parameters : 0, end = modes_only ? MODEL.hoisted : MODEL.constants;
+        put(constants(all, b) + first, lane, run->c + first, end - first);
         for (size_t i = 0; i < MODEL.states; i++)
             own->floor[i][lane] = run->floor[i] - run->slack, own->ceiling[i][lane] = run->ceiling[i] + run->slack;
         put(own->guards, lane, run->guards, 2 * MODEL.modes);
@@ -201,7 +200,7 @@ INLINE void keep(real *to, const real *from, size_t count, mask where)
     for (size_t i = 0; i < count; i++) to[i] = blend(where, from[i], to[i]);
 }
 
-static void advance(lanes *all, size_t b, mask accepted)
+INLINE void advance(lanes *all, size_t b, mask accepted)
 {
     batch *own = all->batches + b;
     const real *y = vectors(all, EPI_NEXT, b);
@@ -215,28 +214,29 @@ static void advance(lanes *all, size_t b, mask accepted)
     keep(all->t + b, &own->reached, 1, accepted);
 }
 
+#define EACH_OF(count) _Pragma("GCC unroll 4") for (size_t b = 0; b < (count); b++)
+
 /* In short loops over the batches, whose latencies then overlap. */
-static void step_all(lanes *all, const epi_stepper *stepper)
+INLINE void step_all(lanes *all, const epi_stepper *stepper, size_t count)
 {
-    const size_t count = all->trial.batches;
     const method_facts method = METHODS[all->method];
     const real longest = R(all->batches->runs[0]->longest_step);
     real h[MOST_BATCHES], cap[MOST_BATCHES], memory[MOST_BATCHES];
     mask taken[MOST_BATCHES];
     unsigned rows_due = 0, leaving = 0, arriving = 0;
-    for (size_t b = 0; b < count; b++) {
+    EACH_OF(count) {
         batch *own = all->batches + b;
         const mask clipped = REACHES(all->t[b], own->h, own->stop);
         all->step[b] = blend(clipped, own->stop - all->t[b], own->h);
         own->reached = blend(clipped, own->stop, all->t[b] + own->h);
     }
     stepper->step(&all->trial);
-    for (size_t b = 0; b < count; b++) {
+    EACH_OF(count) {
         memory[b] = all->batches[b].memory;
         cap[b] = stable_step(&method, all->batches[b].stable_step, all->step[b], all->strain[b], all->error[b]);
         h[b] = smaller(all->step[b] * step_factor(&method, all->error[b], memory + b), smaller(cap[b], longest));
     }
-    for (size_t b = 0; b < count; b++) {
+    EACH_OF(count) {
         batch *own = all->batches + b;
         const mask accepted = all->error[b] <= 1;
         const mask quiet = own->live & ~(accepted & eventful(all, b)) & (h[b] >= shortest_step(own->reached));
@@ -251,7 +251,7 @@ static void step_all(lanes *all, const epi_stepper *stepper)
     }
     if (rows_due) stepper->dense(&all->trial);
     for (size_t b = 0; rows_due && b < count; b++) write_rows(all, b, taken[b]);
-    for (size_t b = 0; b < count; b++) advance(all, b, taken[b]);
+    EACH_OF(count) advance(all, b, taken[b]);
     EACH_LANE_IN(leaving | arriving) (leaving >> lane & 1 ? hand_over : arrive)(all, lane / EPI_WIDTH, lane % EPI_WIDTH);
 }
 
@@ -268,9 +268,10 @@ static void *lay_out(lanes *all)
     real *c = work + count * EPI_ROWS * size, *scratch = c + count * MODEL.constants;
     all->trial = (epi_trial){work, c, scratch, all->t, all->step, all->error, all->strain, size, count, job->rtol,
                              job->atol + 1e-300};
-    all->rates = scratch + MODEL.scratch;
+    all->rates = scratch + MODEL.scratch, all->stride = count * size;
     for (size_t b = 0; b < count; b++) {
         batch *own = all->batches + b;
+        own->work = work + b * size, own->c = c + b * MODEL.constants;
         own->guards = all->rates + MODEL.rates + b * watched;
         own->ahead = own->guards + 2 * modes, own->low = own->ahead + 2 * modes;
         own->high = own->low + modes, own->peaks = own->high + modes;
@@ -302,7 +303,9 @@ int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep)
     }
     const epi_stepper *stepper = (job->total_count ? STEPPERS : VECTOR_MODEL.steppers) + all.method;
     for (double effort = 0; all.live && all.status == EPI_DONE; effort += 40 * (MODEL.cost + 20)) {
-        step_all(&all, stepper);
+        if (all.trial.batches == 1) step_all(&all, stepper, 1); /* constants, so that its loops unroll */
+        else if (EPI_WIDTH == 8 || all.trial.batches == 2) step_all(&all, stepper, 2);
+        else step_all(&all, stepper, MOST_BATCHES);
         if (effort < POLL_EFFORT) continue;
         effort = 0;
         if (job->interrupted(job->context)) all.status = EPI_INTERRUPTED;
