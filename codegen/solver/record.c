@@ -79,7 +79,7 @@ static __attribute__((noinline)) int note_troughs(epi_run *run, const double *y)
         const int left = depth_in_range(run, y, i) < -run->slack;
         if (run->ceiling[i] < job->high[i] && (left || y[i] - run->ceiling[i] > run->slack))
             run->regrown = 1, run->ceiling[i] = job->high[i];
-        else if (run->floor[i] > job->low[i] && y[i] - run->floor[i] < -run->slack)
+        else if (run->floor[i] > job->low[i] && y[i] < job->atol)
             run->floor[i] = job->low[i], run->ceiling[i] = smaller(10 * run->slack, job->high[i]);
         outside |= left;
     }
@@ -92,6 +92,15 @@ void epi_note_hidden_growth(epi_run *run, int state_row, int slope_row)
     const double *y = row_of(run, state_row), *slope = row_of(run, slope_row);
     for (size_t i = 0; i < MODEL.states; i++)
         run->regrown |= run->ceiling[i] < run->job->high[i] && y[i] != 0 && slope[i] / y[i] > 0;
+}
+
+/* A crossing overshoots its edge by up to 1e-12 of the state. A floor that watches for a trough rises with the slack. */
+static inline void allow_for_overshoot(epi_run *run)
+{
+    const double before = run->slack;
+    for (size_t i = 0; i < MODEL.states; i++) run->slack = larger(run->slack, 1e-12 * fabs(row_of(run, EPI_NOW)[i]));
+    for (size_t i = 0; run->slack > before && i < MODEL.states; i++)
+        if (run->floor[i] > run->job->low[i]) run->floor[i] = trough_floor(run);
 }
 
 /* `fraction` is 0 at an instant, where there is no step to search. */
@@ -120,8 +129,7 @@ INLINE void record_step(epi_run *run, double fraction, double until)
         } while (run->next_row < job->time_count && job->times[run->next_row] < until);
     }
     if (job->peak_count) track_peaks(run, fraction);
-    for (size_t i = 0; fraction < 1 && i < MODEL.states; i++) /* a crossing overshoots its edge by about this */
-        run->slack = larger(run->slack, 1e-12 * fabs(row_of(run, EPI_NOW)[i]));
+    if (fraction < 1) allow_for_overshoot(run);
     check_range(run, row_of(run, EPI_NEXT), fraction);
     if (run->method == EPI_ROSENBROCK || until + 2 * blur(until) >= job->end)
         epi_note_hidden_growth(run, EPI_NEXT, EPI_SLOPES + METHODS[run->method].last);

@@ -95,7 +95,7 @@ void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
     }
     run->slack = 100 * job->atol + 1e-12 * run->scale;
     for (size_t i = 0; i < n; i++) {
-        run->floor[i] = job->low[i] == 0 && x[np + i] > run->slack ? run->slack + job->atol : job->low[i];
+        run->floor[i] = job->low[i] == 0 && x[np + i] > run->slack ? trough_floor(run) : job->low[i];
         run->ceiling[i] = job->high[i];
     }
     for (size_t k = 0; k <= job->directions; k++) {

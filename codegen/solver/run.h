@@ -75,6 +75,9 @@ static inline void fail(epi_run *run, int status, size_t culprit)
 
 static inline int running(const epi_run *run) { return run->outcome.status == EPI_RUNNING; }
 
+/* A state passes this floor, by the slack, no later than it sinks below atol, however small that is. */
+static inline double trough_floor(const epi_run *run) { return run->slack + 1e-15 * run->slack + run->job->atol; }
+
 /* run.c */
 void epi_conclude_step(epi_run *run);
 void epi_use_method(epi_run *run, int method);

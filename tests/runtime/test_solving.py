@@ -161,7 +161,8 @@ def test_a_run_settles_on_an_equilibrium_at_any_tolerance(bundled, method):
 
 
 @pytest.mark.parametrize("method", ["auto", *NATIVE])
-def test_a_wave_after_a_trough_far_below_atol(load, method):
+@pytest.mark.parametrize("atol", [1e-10, 1e-30])
+def test_a_wave_after_a_trough_far_below_atol(load, method, atol):
     m, times = load(textbook.SIR_WITH_BIRTHS), np.linspace(0, 2000, 41)
 
     def in_logarithms(t, z, beta):
@@ -169,15 +170,14 @@ def test_a_wave_after_a_trough_far_below_atol(load, method):
         return (1 - S) / 2600 - beta * S * I, beta * S - 0.5 - 1 / 2600
 
     betas = np.linspace(1.9, 2.1, 3)
-    runs = m.sweep({"beta": betas}, times, method=method)
+    runs = m.sweep({"beta": betas}, times, method=method, atol=atol)
     for beta, swept in zip(betas, runs["I"], strict=True):
         exact = solve_ivp(
             in_logarithms, (0, 2000), [0.9, np.log(0.1)], "DOP853", times, args=(beta,), rtol=1e-12, atol=1e-12
         )
         assert exact.y[1].min() < np.log(1e-50)
-        assert_allclose(
-            np.log([swept, m.simulate(times, {"beta": beta}, method=method)["I"]]), [exact.y[1]] * 2, atol=1e-3
-        )
+        alone = m.simulate(times, {"beta": beta}, method=method, atol=atol)["I"]
+        assert_allclose(np.log([swept, alone]), [exact.y[1]] * 2, atol=1e-3)
 
 
 @pytest.mark.parametrize("rtol", [1e-6, 1e-9, 1e-12])
