@@ -16,7 +16,7 @@ static const method_facts METHODS[] = {
     [EPI_ROSENBROCK] = {12, 4, 0.1, 0, -0.2, 0},
     [EPI_EXTERNAL] = {12, 7, 0, 0, 0, 0},
     [EPI_COLLOCATION] = {12, 8, 0.056, 0, -0.4, 0},
-    [EPI_TAYLOR] = {12, EPI_ORDER, 0.02, 0, 1.2, 8.5}, /* it is offered a long step, and takes what it can */
+    [EPI_TAYLOR] = {12, EPI_ORDER, 0.02, 0, 1.2, 7.8}, /* it is offered a long step, and takes what it can */
 };
 
 /* log2 and its inverse, linear between powers of 2. That is exact enough for a step size, and takes three

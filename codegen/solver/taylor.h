@@ -9,6 +9,7 @@ enum { LEFT, RIGHT = EPI_ORDER, MIDDLE = 2 * EPI_ORDER, INVERSE, FACTOR_ROWS };
 
 #define FACTORS(row) ((double *)trial->scratch + SERIES_SCRATCH + (row) * STRIDE)
 #define TERMS(k) (work + (EPI_DENSE + (k)) * SIZE)
+#define DAMPING_STRAIN 7.5
 #define UNROLL _Pragma("GCC unroll 16")
 
 /* For `count` vectors of products, the sum of left[j] right[k - j] over 0 < j < k. */
@@ -50,12 +51,12 @@ static void taylor_step(epi_trial *restrict trial)
         const double last = TERMS(EPI_ORDER)[i] * inverse, before = TERMS(EPI_ORDER - 1)[i] * inverse;
         size += last * last, apart += before * before, decay -= last * before;
     }
-    const double exponent = -0.2 - rough_log2(size * (1.0 / SIZE)) * (0.5 / EPI_ORDER);
-    const double s = trial->share = rough_exp2(larger(smaller(exponent, 0), -4)), h = offered * s;
-    /* The last terms show the fastest decay. Its tail is nearly geometric, and is summed into the last term: that
-       lengthens the stable step by a third. */
-    const double strain = *(double *)trial->strain = decay / apart * (EPI_ORDER * s);
-    const double tail = 1 / (1 + larger(strain, 0) * (1.0 / (EPI_ORDER + 1)));
+    /* The last terms show the fastest decay, -h lambda. The rest of its series is nearly geometric, and is summed into
+       the last term: steps then damp it up to 7.8, where they would only up to 5.8. */
+    const double strain = EPI_ORDER * larger(decay / apart, 0), stable = DAMPING_STRAIN / larger(strain, DAMPING_STRAIN);
+    const double accurate = rough_exp2(larger(smaller(-0.3 - rough_log2(size * (1.0 / SIZE)) * (0.5 / EPI_ORDER), 0), -4));
+    const double s = trial->share = smaller(accurate, larger(stable, 0.25)), h = offered * s;
+    const double tail = 1 / (1 + s * strain * (1.0 / (EPI_ORDER + 1)));
     EACH_STATE {
         double value = TERMS(EPI_ORDER)[i] *= tail, rise = -0.0;
         UNROLL for (int k = EPI_ORDER - 1; k >= 0; k--) rise = rise * s + value, value = value * s + TERMS(k)[i];

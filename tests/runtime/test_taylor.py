@@ -67,6 +67,12 @@ def test_strata_and_switches_against_scipy(load, slope):
     assert_allclose(run.y, exact.y.T, rtol=1e-9, atol=1e-10)
 
 
+def test_a_fast_decay_dies_out_at_the_edge_of_stability(load):
+    run = load(copies("i*(2 - x[i])")).simulate([40], rtol=1e-5, atol=1e-5)
+    assert_allclose(run.y, 2, rtol=1e-10)
+    assert run._steps.steps < 40 * 10 / 5.8
+
+
 def test_a_stiff_run_changes_method(load):
     run = load(copies("-a*(x[i]*x[i] - (1 + t/i)^2)")).simulate([0, 50], {"a": 1e6})
     assert_allclose(run["x"][-1], 1 + 50 / np.arange(1, 11), rtol=1e-6)
