@@ -1,7 +1,7 @@
 """Equilibria to start branches from, so that no starting point is asked for and detached branches are found."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from ._case import Case
 from ._continuation import Array
 from ._disease_free import dfe_if_any
 from ._elimination import Unsolved
+from ._equilibria_easy import is_easy
 from ._equilibria_exact import prepare, solve_exactly
 from ._equilibria_search import search
 from ._family import Family, Mask, Parameters
@@ -43,6 +44,7 @@ class Sampler:
     def __init__(self, reduced: Reduced, meanwhile: Callable[[], object] = lambda: None) -> None:
         """`meanwhile` is work to do while another process does the exact work."""
         self.reduced, self._exact, self._meanwhile = reduced, reduced.case.small, meanwhile
+        self._easy = self._exact and is_easy(reduced)
 
     def across(self, parameters: Parameters) -> AbstractContextManager[list[Sample]]:
         """One value lies beside the spec's own, where its author saw something of interest."""
@@ -57,20 +59,31 @@ class Sampler:
         """A context, so that the samples can be used while the process that found them is still ending."""
         short = [float(f"{value:.11g}") for value in values]  # exact elimination is quicker with short fractions
         cases = {value: parameters.case.with_values({parameters.names[0]: value}) for value in short}
-        if self._exact and cases:
-            prepare(parameters.case.flat)
-            with beside(_SECONDS, lambda: [self._solved(*each) for each in cases.items()]) as result:
-                self._meanwhile()
-                try:
-                    samples = result()
-                except (Unsolved, OutOfTime):
-                    self._exact = False
-                else:
-                    yield samples
-                    return
-        yield [self._searched(*each) for each in cases.items()]
+        with ExitStack() as child:
+            samples = self._here(cases) if self._easy else None
+            if samples is None and self._exact and cases:
+                samples = self._in_a_child(cases, child)
+            yield samples or [self._searched(*each) for each in cases.items()]
 
-    def _solved(self, value: float, case: Case) -> Sample:
+    def _here(self, cases: dict[float, Case]) -> list[Sample] | None:
+        try:
+            return [self._solved(*each, briefly=True) for each in cases.items()]
+        except Unsolved:
+            self._easy = False
+            return None
+
+    def _in_a_child(self, cases: dict[float, Case], child: ExitStack) -> list[Sample] | None:
+        prepare(self.reduced.case.flat)
+        result = child.enter_context(beside(_SECONDS, lambda: [self._solved(*each) for each in cases.items()]))
+        self._meanwhile()
+        try:
+            return result()
+        except (Unsolved, OutOfTime):
+            self._exact = False
+            child.close()
+            return None
+
+    def _solved(self, value: float, case: Case, *, briefly: bool = False) -> Sample:
         active = self.reduced.active
 
         def states(solutions: Iterable) -> list[Array]:
@@ -80,7 +93,7 @@ class Sampler:
             # SymPy cancels a 0/0 that the model does not.
             return [y for y in rows if np.isfinite(case.compiled._kernel.rhs(case.start, y, case.p)[active]).all()]
 
-        found, sliding = solve_exactly(replace(self.reduced, case=case), None)
+        found, sliding = solve_exactly(replace(self.reduced, case=case), None, briefly=briefly)
         isolated, others = ([each for each in found if bool(each.dimension) == wide] for wide in (False, True))
         return Sample(value, states(isolated), states(others), states(sliding), True)
 

@@ -38,6 +38,7 @@ NO_VALUE = "a term has no value at these parameters"
 _DIGITS = 60
 _MEMBERS = 6  # a piece with free variables and this many admitted points is a continuum
 _HIGHEST_ROOT = 200
+_WIDEST_SPREAD = 10**12
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,14 @@ def prepare(flat: Flat) -> None:
     flint.fmpz(2**100)  # FLINT sets up its pool of long integers
 
 
-def solve_exactly(reduced: Reduced, dfe: np.ndarray | None) -> tuple[list[Solution], list[Solution]]:
-    """The equilibria, and the points at which the model can slide to rest along a jump of its rates."""
+def solve_exactly(
+    reduced: Reduced, dfe: np.ndarray | None, *, briefly: bool = False
+) -> tuple[list[Solution], list[Solution]]:
+    """The equilibria, and the points at which the model can slide to rest along a jump of its rates.
+
+    `briefly` gives up on what can take any time even in a small system: a continuum, which goes to z3, and
+    coefficients of very different sizes, whose roots are slow to isolate.
+    """
     case, flat = reduced.case, reduced.case.flat
     active = reduced.active
     states = [flat.states[at] for at in active]
@@ -83,7 +90,7 @@ def solve_exactly(reduced: Reduced, dfe: np.ndarray | None) -> tuple[list[Soluti
     found: list[Solution] = []
     for branch in smooth:
         system = _System(states, [*branch.values, *fixed], [*branch.guards, *ranges])
-        found += system.solutions(infected, None if dfe is None else dfe[active])
+        found += system.solutions(infected, None if dfe is None else dfe[active], briefly)
     sliding = [point for pair in itertools.combinations(smooth, 2) for point in _sliding(pair, states, fixed, ranges)]
     return [replace(solution, chain=()) for solution in _merged(found, infected)], sliding
 
@@ -129,9 +136,14 @@ class _System:
             return expression.func(*map(self._algebraic, expression.args))
         return expression
 
-    def solutions(self, infected: list[int], dfe: np.ndarray | None) -> Iterator[Solution]:
+    def solutions(self, infected: list[int], dfe: np.ndarray | None, briefly: bool = False) -> Iterator[Solution]:
+        sizes = ([abs(number) for number in poly.coeffs()] for poly in self.equations if briefly and len(poly))
+        if any(max(each) > _WIDEST_SPREAD * min(each) for each in sizes):
+            raise Unsolved("its coefficients differ too much in size")
         for piece in self.elimination.pieces(self.equations, self.nonzero):
             if free := piece.free(self.elimination.unknowns):
+                if briefly:
+                    raise Unsolved("its equilibria may form a continuum")
                 members = self._members(piece, infected)
                 if len(members) == _MEMBERS:
                     yield self._continuum(piece, len(free), members, dfe)
@@ -142,7 +154,7 @@ class _System:
 
     def _isolated(self, piece: Piece) -> list[tuple[Fraction, ...]]:
         for bits in (512, 2048, 8192, 32768):
-            flint.ctx.prec = bits
+            before, flint.ctx.prec = flint.ctx.prec, bits
             try:
                 return [
                     tuple(Fraction(x.mid().str(_DIGITS, radius=False)) for x in point)
@@ -151,6 +163,8 @@ class _System:
                 ]
             except Imprecise:
                 continue
+            finally:
+                flint.ctx.prec = before
         raise Unsolved("its roots could not be told apart")
 
     def _members(self, piece: Piece, infected: list[int]) -> list[tuple[Fraction, ...]]:

@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 from _timing import EPI, SPECS, duration, race, run, table, target
+from sympy.core.cache import clear_cache
 
 import epi
 
@@ -55,6 +56,7 @@ def main() -> None:
     model = epi.load(SPEC)
 
     def diagram(cycles: bool = True) -> list[float]:
+        clear_cache()  # or SymPy would remember the last round
         points = model.bifurcate({"A": (LOW, HIGH)}, scenario="figure2", cycles=cycles).points
         return [point.parameters["A"] for point in points]
 
