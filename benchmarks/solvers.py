@@ -115,7 +115,7 @@ def measure(task: str, letter: str, names: list[str]) -> dict[str, float]:
             )
         elif who.methods:
             print(f"{TASKS[task].label}  {letter}  {name:13}  does not reach the error")
-    times = {name: time * scaling[name] for name, time in race(jobs, rounds=5 if sweep else 9).items()}
+    times = {name: time * scaling[name] for name, time in race(jobs, rounds=15).items()}
     for name, time in times.items():
         print(f"{TASKS[task].label}  {letter}  {name:13}  {duration(time):>8}  {notes[name]}", flush=True)
     return times

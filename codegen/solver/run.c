@@ -60,19 +60,15 @@ void epi_use_method(epi_run *run, int method)
     else if (method != EPI_EXTERNAL) run->stepper = (run->size == MODEL.states ? MODEL.steppers : GENERAL_STEPPERS) + method;
 }
 
-/* From the first two derivatives, as in Hairer, Norsett and Wanner, section II.4. */
+/* As in Hairer, Norsett and Wanner, section II.4, but from the slope alone: a rejection costs less than their probe. */
 static double first_step(epi_run *run)
 {
-    const double *y = row_of(run, EPI_NOW), *f = row_of(run, EPI_SLOPES), span = run->job->end - run->t;
-    double *trial = row_of(run, EPI_STAGE), *change = row_of(run, EPI_NEXT);
-    const double size = epi_norm(run, y, MODEL.states), speed = epi_norm(run, f, MODEL.states);
-    const double h = size > 1e-10 && speed > 1e-10 ? smaller(0.01 * sqrt(size * rough_inverse(speed)), span) : 1e-6 * span;
-    for (size_t i = 0; i < MODEL.states; i++) trial[i] = y[i] + h * f[i];
-    MODEL.rhs.value(run->t + h, trial, run->c, run->scratch, change);
-    for (size_t i = 0; i < MODEL.states; i++) change[i] -= f[i];
-    const double roughness = larger(epi_norm(run, change, MODEL.states) * (1 / (h * h)), speed) + 1e-300;
-    const double guess = rough_exp2((-10 - rough_log2(roughness)) * (run->method == EPI_DP8 ? 1. / 16 : 1. / 10));
-    const double wanted = run->method == EPI_TAYLOR ? 100 * smaller(guess, h) : smaller(guess, 100 * h);
+    const double span = run->job->end - run->t;
+    const double size = rough_log2(epi_norm(run, row_of(run, EPI_NOW), MODEL.states));
+    const double speed = rough_log2(epi_norm(run, row_of(run, EPI_SLOPES), MODEL.states));
+    const double doubling = size > -33 && speed > -33 ? rough_exp2(0.5 * (size - speed)) : 1e-4 * span;
+    const double guess = rough_exp2((-10 - speed) * (run->method == EPI_DP8 ? 1. / 16 : 1. / 10));
+    const double wanted = smaller(run->method == EPI_TAYLOR ? 100 * guess : guess, doubling);
     return smaller(larger(wanted, larger(1e-14 * span, 100 * blur(run->t))), run->longest_step);
 }
 
