@@ -19,15 +19,17 @@
 #endif
 #define EACH_STATE STATES_BELOW(SIZE)
 
-/* The slopes of state i, weighted. Zero weights, and those from `count` on, fold away when this is compiled. */
+/* The slopes of state i, weighted. The first weight, which is never 0, goes with the step: that spares each state a
+   product. Zero weights, and those from `count` on, fold away when this is compiled. */
 #define TERM(weights, count, j) \
-    ((j) < (count) && (weights)[j] != 0 ? (weights)[j] * ROW(EPI_SLOPES + (j))[i] : R(-0.0))
-#define WEIGHTED(w, n)                                                                                          \
-    ((w)[0] * ROW(EPI_SLOPES)[i] + TERM(w, n, 1) + TERM(w, n, 2) + TERM(w, n, 3) + TERM(w, n, 4) + TERM(w, n, 5) + \
-     TERM(w, n, 6) + TERM(w, n, 7) + TERM(w, n, 8) + TERM(w, n, 9) + TERM(w, n, 10) + TERM(w, n, 11) +         \
+    ((j) < (count) && (weights)[j] != 0 ? (weights)[j] / (weights)[0] * ROW(EPI_SLOPES + (j))[i] : R(-0.0))
+#define RELATIVE(w, n)                                                                                    \
+    (ROW(EPI_SLOPES)[i] + TERM(w, n, 1) + TERM(w, n, 2) + TERM(w, n, 3) + TERM(w, n, 4) + TERM(w, n, 5) + \
+     TERM(w, n, 6) + TERM(w, n, 7) + TERM(w, n, 8) + TERM(w, n, 9) + TERM(w, n, 10) + TERM(w, n, 11) +    \
      TERM(w, n, 12) + TERM(w, n, 13) + TERM(w, n, 14) + TERM(w, n, 15))
+#define INCREMENT(weights, count) ((weights)[0] * h[b] * RELATIVE(weights, count))
 
-#define THROUGH(weights, count) (ROW(EPI_NOW)[i] + step * WEIGHTED(weights, count))
+#define THROUGH(weights, count) (ROW(EPI_NOW)[i] + (weights)[0] * step * RELATIVE(weights, count))
 #ifdef EPI_LANES
 #define STAGE_STATE(a, s) THROUGH(a, s)
 #else /* The newest slope comes last and alone: all else is ready while it is being computed. */
@@ -79,12 +81,12 @@ static void tsit5_step(epi_trial *restrict trial)
     EACH_BATCH {
         real sum = R(0), apart = R(1e-300), decay = R(0);
         EACH_STATE_SUMMING(sum, apart, decay) {
-            const real inverse = INVERSE_TOLERANCE, error = WEIGHTED(TSIT5_ERROR, 7) * (h[b] * inverse);
+            const real inverse = INVERSE_TOLERANCE, error = RELATIVE(TSIT5_ERROR, 7) * (h[b] * inverse);
             sum += error * error;
             COMPARE_LAST_STAGES(6);
         }
         ((real *)trial->strain)[b] = decay / apart;
-        ((real *)trial->error)[b] = sum * (1.0 / SIZE);
+        ((real *)trial->error)[b] = sum * (TSIT5_ERROR[0] * TSIT5_ERROR[0] / SIZE);
     }
 }
 
@@ -93,7 +95,7 @@ static void tsit5_dense(epi_trial *restrict trial)
     UNPACK;
     EACH_BATCH EACH_STATE {
         HERMITE(6);
-        ROW(EPI_DENSE + 4)[i] = h[b] * WEIGHTED(TSIT5_DENSE[0], 7);
+        ROW(EPI_DENSE + 4)[i] = INCREMENT(TSIT5_DENSE[0], 7);
     }
 }
 
@@ -107,17 +109,19 @@ static void dp8_step(epi_trial *restrict trial)
         real fine = R(0), coarse = R(0), apart = R(1e-300), decay = R(0), turned = R(0);
         EACH_STATE_SUMMING(fine, coarse, apart, decay, turned) {
             const real inverse = INVERSE_TOLERANCE, scale = h[b] * inverse;
-            const real fifth = WEIGHTED(DP8_ERROR5, 12) * scale;
-            const real third = (ROW(EPI_NEXT)[i] - ROW(EPI_NOW)[i] - h[b] * WEIGHTED(DP8_THIRD, 12)) * inverse;
+            const real fifth = RELATIVE(DP8_ERROR5, 12) * scale;
+            const real third = (ROW(EPI_NEXT)[i] - ROW(EPI_NOW)[i] - INCREMENT(DP8_THIRD, 12)) * inverse;
             COMPARE_LAST_STAGES(12);
             fine += fifth * fifth, coarse += third * third, turned += turn * turn;
         }
+        fine *= DP8_ERROR5[0] * DP8_ERROR5[0];
         ((real *)trial->strain)[b] = decay * (1 / apart);
         /* Hairer's discount of the fifth-order estimate is too generous to a fast mode beside a slow one: the output
            between steps can be off by thousands of tolerances. The last two stages measure z = (h lambda)^2 for that
            mode, and `least` fits the true ratio of that output's error to the estimate for y' = lambda y. */
         const real z = smaller(R(40), turned * (1 / apart)), least = z * (0.03 + 1.1e-6 * (z * z) * (z * z));
-        ((real *)trial->error)[b] = fine * (1.0 / SIZE) * larger(fine / (fine + 0.01 * coarse + 1e-300), least * least);
+        const real discount = fine * rough_inverse(smaller(fine + 0.01 * coarse + 1e-300, R(1e300)));
+        ((real *)trial->error)[b] = fine * (1.0 / SIZE) * larger(least * least, discount);
     }
 }
 
@@ -129,10 +133,10 @@ static void dp8_dense(epi_trial *restrict trial)
         HERMITE(12);
         /* These stages have passed no error test. Where one is NaN, the cubic has to do. */
         const real sound = ROW(EPI_SLOPES + 13)[i] + ROW(EPI_SLOPES + 14)[i] + ROW(EPI_SLOPES + 15)[i];
-        ROW(EPI_DENSE + 4)[i] = choose(sound == sound, h[b] * WEIGHTED(DP8_DENSE[0], 16), R(0));
-        ROW(EPI_DENSE + 5)[i] = choose(sound == sound, h[b] * WEIGHTED(DP8_DENSE[1], 16), R(0));
-        ROW(EPI_DENSE + 6)[i] = choose(sound == sound, h[b] * WEIGHTED(DP8_DENSE[2], 16), R(0));
-        ROW(EPI_DENSE + 7)[i] = choose(sound == sound, h[b] * WEIGHTED(DP8_DENSE[3], 16), R(0));
+        ROW(EPI_DENSE + 4)[i] = choose(sound == sound, INCREMENT(DP8_DENSE[0], 16), R(0));
+        ROW(EPI_DENSE + 5)[i] = choose(sound == sound, INCREMENT(DP8_DENSE[1], 16), R(0));
+        ROW(EPI_DENSE + 6)[i] = choose(sound == sound, INCREMENT(DP8_DENSE[2], 16), R(0));
+        ROW(EPI_DENSE + 7)[i] = choose(sound == sound, INCREMENT(DP8_DENSE[3], 16), R(0));
     }
 }
 
