@@ -1,8 +1,8 @@
 /* A sweep with one run in each lane of a few vectors, each at its own time and step size.
 
-   Ordinary steps are taken here. A step in which anything else happens to a run (a switch, a peak, a
-   failure) is handed to that run's own solver, and a lane that falls free takes the next run. No lane reads another,
-   so a run's result does not depend on its neighbours. */
+   Ordinary steps are taken here. A step in which anything else happens to a run (a switch, a peak, a failure) is
+   handed to that run's own solver, and a lane that falls free takes the next run. No lane reads another, so a run's
+   result does not depend on its neighbours. */
 #define EPI_LANES
 #include "control.h"
 #include "run.h"
@@ -252,7 +252,8 @@ INLINE void step_all(lanes *all, const epi_stepper *stepper, size_t count)
     if (rows_due) stepper->dense(&all->trial);
     for (size_t b = 0; rows_due && b < count; b++) write_rows(all, b, taken[b]);
     EACH_OF(count) advance(all, b, taken[b]);
-    EACH_LANE_IN(leaving | arriving) (leaving >> lane & 1 ? hand_over : arrive)(all, lane / EPI_WIDTH, lane % EPI_WIDTH);
+    EACH_LANE_IN(leaving | arriving)
+        (leaving >> lane & 1 ? hand_over : arrive)(all, lane / EPI_WIDTH, lane % EPI_WIDTH);
 }
 
 /* Returns the memory to free, or NULL if there is too little. */

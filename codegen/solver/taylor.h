@@ -38,7 +38,8 @@ INLINE void expand(epi_trial *restrict trial, double t, double h)
     }
 }
 
-/* Takes the share of h at which the last term is within the tolerance, and writes that step back. */
+/* Takes the share of h at which the last term is within the tolerance and the step is stable, and writes that step
+   back. So it needs no cap from earlier steps, and reports no strain. */
 static void taylor_step(epi_trial *restrict trial)
 {
     double *restrict work = trial->work;
@@ -53,9 +54,10 @@ static void taylor_step(epi_trial *restrict trial)
     }
     /* The last terms show the fastest decay, -h lambda. The rest of its series is nearly geometric, and is summed into
        the last term: steps then damp it up to 7.8, where they would only up to 5.8. */
-    const double strain = EPI_ORDER * larger(decay / apart, 0), stable = DAMPING_STRAIN / larger(strain, DAMPING_STRAIN);
-    const double accurate = rough_exp2(larger(smaller(-0.3 - rough_log2(size * (1.0 / SIZE)) * (0.5 / EPI_ORDER), 0), -4));
-    const double s = trial->share = smaller(accurate, larger(stable, 0.25)), h = offered * s;
+    const double strain = EPI_ORDER * larger(decay / apart, 0);
+    const double stable = larger(DAMPING_STRAIN / larger(strain, DAMPING_STRAIN), 0.25);
+    const double accurate = rough_exp2(larger(-0.3 - rough_log2(size * (1.0 / SIZE)) * (0.5 / EPI_ORDER), -4));
+    const double s = trial->share = smaller(accurate, stable), h = offered * s;
     const double tail = 1 / (1 + s * strain * (1.0 / (EPI_ORDER + 1)));
     EACH_STATE {
         double value = TERMS(EPI_ORDER)[i] *= tail, rise = -0.0;
