@@ -88,7 +88,8 @@ def _critical(diagram: Diagram) -> str:
     type = diagram.critical.type
     where = {"end": "end of a branch", "transcritical": "transcritical point", "boundary": "boundary point"}.get(type)
     sentence = f"Critical R0 = {r0}, at the {where or type.replace('-', ' ')} {place}."
-    enough = " Bringing R0 below 1 is not enough." if diagram.critical.R0 < 1 - 1e-9 else ""
+    backward = diagram.critical.R0 < 1 - 1e-9
+    enough = " Where an endemic state below R0 = 1 is stable, bringing R0 below 1 is not enough." if backward else ""
     return f"{sentence} Below it the disease cannot persist on any branch found.{enough}"
 
 
