@@ -219,9 +219,8 @@ def linear_consequences(equations: Sequence[Expr], unknowns: Sequence[Expr]) -> 
         return len(moving) < 2 and all(factor.is_Atom for factor in moving)
 
     linear = {term: is_linear(term) for row in rows for term in row}
-    terms = [term for term in linear if not linear[term]] + sorted(
-        filter(linear.get, linear), key=sympy.default_sort_key
-    )
+    terms = [term for term in linear if not linear[term]]
+    terms += sorted(filter(linear.get, linear), key=sympy.default_sort_key)
     entries = [flint.fmpq(str(row.get(term, 0))) for row in rows for term in terms]
     return [
         sympy.Add(*(_rational(entry) * term for entry, term in zip(row, terms, strict=True) if entry))

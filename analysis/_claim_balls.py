@@ -1,7 +1,7 @@
 """Expressions evaluated with error bounds (Arb's balls), so that equal can be told from close."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from functools import reduce
 from typing import Any
 
@@ -20,13 +20,8 @@ class NoValueError(Exception):
     """A division by zero, or the root or logarithm of a negative number."""
 
 
-@contextmanager
-def precision() -> Iterator[None]:
-    before, flint.ctx.prec = flint.ctx.prec, 320
-    try:
-        yield
-    finally:
-        flint.ctx.prec = before
+def precision() -> AbstractContextManager[None]:
+    return flint.ctx.workprec(320)
 
 
 def ball(value: Any, error: float, scale: float | None = None) -> Ball:

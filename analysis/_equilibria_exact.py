@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import operator
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
@@ -154,17 +155,12 @@ class _System:
 
     def _isolated(self, piece: Piece) -> list[tuple[Fraction, ...]]:
         for bits in (512, 2048, 8192, 32768):
-            before, flint.ctx.prec = flint.ctx.prec, bits
-            try:
+            with flint.ctx.workprec(bits), suppress(Imprecise):
                 return [
                     tuple(Fraction(x.mid().str(_DIGITS, radius=False)) for x in point)
                     for point in real_points(piece, self.elimination.unknowns, self.elimination.not_negative)
                     if all(compare(sign_at(poly, point), 0) for poly, compare in self.guards)
                 ]
-            except Imprecise:
-                continue
-            finally:
-                flint.ctx.prec = before
         raise Unsolved("its roots could not be told apart")
 
     def _members(self, piece: Piece, infected: list[int]) -> list[tuple[Fraction, ...]]:

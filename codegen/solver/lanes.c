@@ -283,7 +283,7 @@ static void *lay_out(lanes *all)
 
 int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep)
 {
-    lanes all = {.job = job, .sweep = sweep, .status = EPI_DONE};
+    lanes all = {.job = job, .sweep = sweep, .method = epi_explicit_method(job, 1), .status = EPI_DONE};
     const size_t width = VECTOR_MODEL.batches * EPI_WIDTH;
     void *memory = lay_out(&all);
     if (!memory) return EPI_NO_MEMORY;
@@ -297,7 +297,7 @@ int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep)
         }
         run->stiff_worth *= EPI_WIDTH; /* an explicit step is that much cheaper here */
         run->may_collocate = 0;
-        all.method = run->explicit_method = epi_explicit_method(job, 1);
+        run->explicit_method = all.method;
         own->current[lane] = NONE, own->live[lane] = -1;
         all.live++;
         fill(&all, i / EPI_WIDTH, lane);
@@ -305,7 +305,7 @@ int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep)
     const epi_stepper *stepper = (job->total_count ? STEPPERS : VECTOR_MODEL.steppers) + all.method;
     for (double effort = 0; all.live && all.status == EPI_DONE; effort += 40 * (MODEL.cost + 20)) {
         if (all.trial.batches == 1) step_all(&all, stepper, 1); /* constants, so that its loops unroll */
-        else if (EPI_WIDTH == 8 || all.trial.batches == 2) step_all(&all, stepper, 2);
+        else if (all.trial.batches == 2) step_all(&all, stepper, 2);
         else step_all(&all, stepper, MOST_BATCHES);
         if (effort < POLL_EFFORT) continue;
         effort = 0;

@@ -9,20 +9,19 @@ from scipy.stats import poisson
 TIGHT = {"rtol": 1e-11, "atol": 1e-13}
 
 
-def copies(slope, start="1", more=""):
+def copies(slope, start="1"):
     return f"""
     index k = 1..10
     parameters {{ a = 1 }}
     compartments {{ x[i in k] = {start} }}
     equations {{ x[i in k]' = {slope} }}
-    {more}
     """
 
 
-def solved(m, times, **options):
+def solved(m, times):
     """A run that has shown, by its few steps, that it is not a Runge-Kutta pair's."""
-    run = m.simulate(times, **TIGHT, **options)
-    assert run._steps.steps < 0.8 * m.simulate(times, method="dp8", **TIGHT, **options)._steps.steps
+    run = m.simulate(times, **TIGHT)
+    assert run._steps.steps < 0.8 * m.simulate(times, method="dp8", **TIGHT)._steps.steps
     return run
 
 
