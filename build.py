@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / "bin" / "python"
 PIP = ("-m", "pip", "install", "--quiet", "--disable-pip-version-check")
-FOLDERS = ("dsl", "runtime", "codegen", "analysis", "exchange", "report", "cli", "specs")
+FOLDERS = ("common", "dsl", "runtime", "codegen", "analysis", "exchange", "report", "cli", "specs")
 
 
 def run(*command: object, cwd: Path = ROOT, check: bool = True) -> int:

@@ -1,4 +1,1 @@
-"""Equilibria, R0, stability, claims, continuation, cycles and fitting. Returns data; prints and draws nothing.
-
-Internal: the public names are those of `epi`.
-"""
+"""The mathematics of a model. It returns data, and neither prints nor draws."""

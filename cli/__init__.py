@@ -1,4 +1,3 @@
-"""Argument parsing for the epi command, and no logic.
+"""Argument parsing for the epi command, a module for each subcommand, and no logic."""
 
-Internal: the public names are those of `epi`.
-"""
+from ._main import main

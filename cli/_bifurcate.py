@@ -28,10 +28,10 @@ def command(
     y_axis: str | None,
 ) -> None:
     """Follow equilibria and cycles as parameters vary."""
-    from ..analysis._bifurcate import bifurcate
+    from ..analysis.bifurcation import bifurcate
 
     if plot:
-        from ..report._style import check_format
+        from ..report.figures import check_format
 
         check_format(plot)
     elif x_axis or y_axis:

@@ -9,7 +9,7 @@ import click
 @click.argument("action", type=click.Choice(["list", "clear"]), default="list")
 def command(action: str) -> None:
     """List the cached builds, or clear them."""
-    from ..codegen import _cache as cache
+    from ..codegen.toolchain import cache
 
     entries = sorted(cache.entries(), key=lambda entry: entry.modified)
     if action == "clear":

@@ -15,7 +15,7 @@ _COLOURS = {"error": "red", "warning": "yellow"}
 @options.json_option
 def command(specs: tuple[Path, ...], scenario: str | None, settings: dict[str, float], as_json: bool) -> None:
     """Report all errors and warnings of specs, without compiling."""
-    from ..dsl._check import check_file, to_dict
+    from ..dsl.check import check_file, to_dict
 
     results = [check_file(spec, scenario, settings) for spec in specs]
     if as_json:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ..dsl._errors import EpiError, UsageError
+from ..common import EpiError, UsageError
 from . import _options as options
 from ._main import say
 
@@ -25,15 +25,14 @@ def command(specs: tuple[Path, ...], output: Path, scenario: str | None, setting
 
     The values of --scenario and --set become the package's defaults.
     """
-    from ..codegen._load import build_file, build_text
-    from ..codegen._package import write_package
+    from ..codegen.toolchain import build_file, build_text, write_package
 
     written: dict[str, Path] = {}
     failed = False
     for spec in specs:
         try:
             if scenario or settings:
-                from ..analysis._preset import preset_text
+                from ..analysis.core import preset_text
 
                 built = build_text(preset_text(options.load_case(spec, scenario, settings)), spec)
             else:

@@ -12,7 +12,7 @@ from . import _options as options
 @options.plot_option
 def command(spec: Path, scenario: str | None, settings: dict[str, float], as_json: bool, plot: Path | None) -> None:
     """Find periodic orbits, stable and unstable."""
-    from ..analysis._cycles import find_cycles
+    from ..analysis.cycles import find_cycles
 
     result = find_cycles(options.load_case(spec, scenario, settings))
     options.show(result, as_json)

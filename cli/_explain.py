@@ -7,6 +7,6 @@ import click
 @click.argument("code", required=False)
 def command(code: str | None) -> None:
     """Explain a diagnostic code such as E201, or list them all."""
-    from ..dsl._explanations import explain
+    from ..dsl.diagnostics import explain
 
     click.echo(explain(code))

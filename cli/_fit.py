@@ -50,7 +50,7 @@ def command(
     **choices: Any,
 ) -> None:
     """Estimate parameters and initial values from data."""
-    from ..analysis._fit import fit
+    from ..analysis.fitting import fit
 
     case = options.load_case(spec, scenario, settings)
     result = fit(case, data, options.split_names(free), _spelling="--{name} {value}", **choices)

@@ -12,6 +12,6 @@ from . import _options as options
 @options.output_option("Write the spec to this file instead of standard output.")
 def command(file: Path, output: Path | None) -> None:
     """Turn an SBML model into a spec."""
-    from ..exchange._sbml_import import import_sbml
+    from ..exchange.sbml import import_sbml
 
     options.write_text(import_sbml(file), output)

@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from ..dsl._errors import EpiError, EpiWarning, UsageError
+from ..common import EpiError, EpiWarning, UsageError
 
 # In the order of use. The command NAME is the object `command` in `_NAME.py`, imported only when it is asked for.
 COMMANDS = (
@@ -33,7 +33,7 @@ class _LazyGroup(click.Group):
             return importlib.import_module(f"._{cmd_name}", __package__).command
         if ctx.resilient_parsing:
             return None
-        from ..dsl._names import closest
+        from ..common import closest
 
         guess = closest(cmd_name, COMMANDS)
         raise click.UsageError(f"No such command {cmd_name!r}." + (f" Did you mean {guess!r}?" if guess else ""), ctx)

@@ -11,7 +11,7 @@ import click
 def command(name: str, example: str | None) -> None:
     """Write NAME.epi, a commented spec to start from."""
     from .. import specs
-    from ..dsl._starter import write_starter
+    from ..dsl import write_starter
 
     for path in write_starter(name, example, Path(specs.__file__).parent):
         click.echo(f"wrote {click.format_filename(path)}")

@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ..dsl._files import replacing
-from ..dsl._names import canonical
+from ..common import canonical, replacing
 from ._paths import File, protect
 
 if TYPE_CHECKING:
-    from ..analysis._case import Case
-    from ..runtime._model import CompiledModel
+    from ..analysis.core import Case
+    from ..runtime import CompiledModel
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Value = TypeVar("_Value")
@@ -81,7 +80,7 @@ class _Number(click.ParamType):
 
 def _figure_path(_ctx: click.Context, _param: click.Parameter, path: Path | None) -> Path | None:
     if path is not None:
-        from ..report._style import check_format
+        from ..report.figures import check_format
 
         check_format(path)
     return path
@@ -138,7 +137,7 @@ def output_option(help: str) -> Callable[[_Function], _Function]:
 
 def load_values(spec: Path, scenario: str | None, settings: dict[str, float]) -> tuple["CompiledModel", dict[str, Any]]:
     """The compiled model, and the keywords `params`, `initial` and `scenario` that its methods take."""
-    from ..codegen._load import load_model
+    from ..codegen.toolchain import load_model
 
     model = load_model(spec)
     for name in model._spec_source.files:  # the spec's data files are inputs too
@@ -149,7 +148,7 @@ def load_values(spec: Path, scenario: str | None, settings: dict[str, float]) ->
 
 def load_case(spec: Path, scenario: str | None, settings: dict[str, float]) -> "Case":
     """The model at the values that the command line asks for."""
-    from ..analysis._case import Case
+    from ..analysis.core import Case
 
     model, values = load_values(spec, scenario, settings)
     return Case.of(model, **values)
@@ -172,7 +171,7 @@ def show(result: Any, as_json: bool) -> None:
 def save_plot(result: Any, path: Path | None, **options: Any) -> None:
     """Draw a result in the file of `--plot`, if one was given."""
     if path is not None:
-        from ..report._style import save
+        from ..report.figures import save
 
         save(result.plot(**options).figure, path)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..dsl._errors import EpiError, UsageError
+from ..common import EpiError, UsageError
 
 
 class File(click.Path):

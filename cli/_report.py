@@ -21,7 +21,7 @@ def command(
     settings: dict[str, float],
 ) -> None:
     """Write the model and its whole analysis as one HTML page."""
-    from ..report._page import write_report
+    from ..report.page import write_report
 
     case = options.load_case(spec, scenario, settings)
     with options.progress_bar("report") as advance:

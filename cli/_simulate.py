@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..dsl._errors import EpiWarning
+from ..common import EpiWarning
 from . import _options as options
 from ._solving import given, solver_options, write_table
 
@@ -45,7 +45,7 @@ def command(
     """Solve a model, and print its course as CSV."""
     import numpy as np
 
-    from ..analysis._designs import Axis
+    from ..analysis.sampling import Axis
 
     model, values = options.load_values(spec, scenario, settings)
     first, last = model.time[0] if start is None else start, model.time[1] if until is None else until

@@ -34,7 +34,7 @@ def given(**values: Any) -> dict[str, Any]:
 
 def write_table(pieces: Iterable[Any], output: Path | None) -> None:
     """Writing may take hours, so `kill` and a lost terminal unwind as Ctrl-C does, and leave no unfinished file."""
-    from ..exchange._columns import write_columns
+    from ..exchange import write_columns
 
     output = None if output == options.STDOUT else output
     stops = [stop for stop in (signal.SIGTERM, signal.SIGHUP) if output and signal.getsignal(stop) is signal.SIG_DFL]

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..dsl._names import canonical
+from ..common import canonical
 from . import _options as options
 from ._solving import given, solver_options, write_table
 
 if TYPE_CHECKING:
-    from ..analysis._designs import Design
+    from ..analysis.sampling import Design
 
 _COUNT = click.IntRange(min=1)
 
@@ -29,7 +29,7 @@ def _parse_axis(text: str) -> tuple[float, float, int | None]:
 
 
 def _design(vary: dict[str, Any], log: Sequence[str], sample: str | None, runs: int | None, seed: int) -> "Design":
-    from ..analysis import _designs as designs
+    from ..analysis.sampling import designs
 
     logarithmic = {canonical(name) for name in log}
     if unknown := logarithmic - set(map(canonical, vary)):
@@ -96,10 +96,9 @@ def command(
     **solver: Any,
 ) -> None:
     """Solve a model at many values, and print a CSV row for each run."""
-    from ..analysis._designs import rows_of
-    from ..analysis._sweep_stream import summarize
-    from ..dsl._table import TableOptions, read_table
-    from ..runtime._cluster import connect
+    from ..analysis.sampling import rows_of, summarize
+    from ..common.tables import TableOptions, read_table
+    from ..runtime import connect
 
     if table and (vary or log or sample or runs):
         raise click.UsageError("--table lists the runs itself; leave out --vary, --log, --sample and --runs")

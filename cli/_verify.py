@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ..dsl._errors import EpiError, UsageError
+from ..common import EpiError, UsageError
 from . import _options as options
 from ._main import say
 
@@ -19,8 +19,8 @@ def command(specs: tuple[Path, ...], scenario: str | None, settings: dict[str, f
     The status is 1 if a verdict is not the expected one. Without `expect`, a claim is expected to be proved, to hold
     or to be supported.
     """
-    from ..analysis._verify import verify
-    from ..report._verdicts_view import summary
+    from ..analysis.claims import verify
+    from ..report.views import summary
 
     results, failures = [], []
     for spec in specs:

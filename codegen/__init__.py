@@ -1,4 +1,1 @@
-"""From the IR to a compiled package: lowering, templates, the solvers' C and the build cache.
-
-Internal: the public names are those of `epi`.
-"""
+"""From the IR to a binary. `solver/` holds the C that is the same for every model."""

@@ -1,4 +1,10 @@
-"""From .epi text to a checked, immutable SymPy IR, and back.
+"""The language: from .epi text to a checked, immutable SymPy IR, and back."""
 
-Internal: the public names are those of `epi`.
-"""
+from typing import TYPE_CHECKING
+
+from ..common import lazy_face
+
+if TYPE_CHECKING:
+    from ._starter import write_starter
+else:
+    __getattr__ = lazy_face(globals())

@@ -5,11 +5,9 @@ import re
 import shlex
 from pathlib import Path
 
-from ._diagnostics import did_you_mean, listing
-from ._errors import EpiError, UsageError
-from ._files import replacing
-from ._names import package_name
-from ._read import read_spec
+from ..common import EpiError, UsageError, package_name, replacing
+from .check import read_spec
+from .diagnostics import did_you_mean, listing
 
 
 def write_starter(name: str, example: str | None, examples: Path) -> list[Path]:

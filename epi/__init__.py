@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 if not os.path.isdir(f"{__path__[0]}/runtime"):  # noqa: PTH112
     __path__.append(__path__[0].rpartition(os.sep)[0])
 
-from .runtime._presented import Presented
+from . import _released
+from .common import lazy_face
+from .runtime import Presented
 
 if TYPE_CHECKING:
     from ._magic import load_ipython_extension
     from ._model import Model, load
-    from .dsl._diagnostics import SpecError
-    from .dsl._errors import EpiError, EpiWarning, UsageError
-    from .runtime._run import Run
-    from .runtime._runs import Runs
-    from .runtime._status import SolveError
+    from .common import EpiError, EpiWarning, UsageError
+    from .dsl.diagnostics import SpecError
+    from .runtime import Run, Runs, SolveError
 
 __all__ = [
     "EpiError",
@@ -32,18 +32,9 @@ __all__ = [
     "load_ipython_extension",
 ]
 
-# Loaded on first use, so that a command imports only what it needs.
-_HOMES = {
-    **dict.fromkeys(("EpiError", "EpiWarning", "UsageError"), ".dsl._errors"),
-    **dict.fromkeys(("Model", "load"), "._model"),
-    "Run": ".runtime._run",
-    "Runs": ".runtime._runs",
-    "SolveError": ".runtime._status",
-    "SpecError": ".dsl._diagnostics",
-    "load_ipython_extension": "._magic",
-}
-
-Presented._find_view = lambda view: importlib.import_module(f".report._{view}_view", __name__)
+_released.install()
+Presented._find_view = lambda view: getattr(importlib.import_module(".report.views", __name__), view)
+_public = lazy_face(globals())
 
 
 def __getattr__(name: str) -> Any:
@@ -53,9 +44,7 @@ def __getattr__(name: str) -> Any:
         from importlib.metadata import version
 
         return version("epi-lang")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'epi' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name], __name__), name)
+    return _public(name)
 
 
 def __dir__() -> list[str]:

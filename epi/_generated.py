@@ -8,10 +8,8 @@ from types import ModuleType
 from typing import Any
 
 from ._model import Model
-from .dsl._errors import EpiError
-from .runtime._extension import Unusable, load_extension
-from .runtime._layout import Layout
-from .runtime._model import Source
+from .common import EpiError
+from .runtime import Layout, Source, Unusable, load_extension
 
 
 class StalePackage(EpiError, ImportError):

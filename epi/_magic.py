@@ -4,7 +4,7 @@ import keyword
 from pathlib import Path
 from typing import Any
 
-from .dsl._errors import EpiError, UsageError
+from .common import EpiError, UsageError
 
 
 class _CellError(EpiError):

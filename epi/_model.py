@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from .runtime._model import CompiledModel
+from .runtime import CompiledModel
 
 if TYPE_CHECKING:
-    from .analysis._case import Case
-    from .runtime._model import Values
+    from .analysis.core import Case
+    from .runtime import Values
 
 
 class Model(CompiledModel):
@@ -16,13 +16,13 @@ class Model(CompiledModel):
 
     def analyze(self, params: "Values" = None, initial: "Values" = None, *, scenario: str | None = None) -> Any:
         """R0, every equilibrium with its stability, and the direction at the threshold."""
-        from .analysis._analysis import analyze
+        from .analysis.steady import analyze
 
         return analyze(self._case(params, initial, scenario))
 
     def verify(self, params: "Values" = None, initial: "Values" = None, *, scenario: str | None = None) -> Any:
         """A verdict on each of the spec's claims."""
-        from .analysis._verify import verify
+        from .analysis.claims import verify
 
         return verify(self._case(params, initial, scenario))
 
@@ -36,13 +36,13 @@ class Model(CompiledModel):
         cycles: bool = True,
     ) -> Any:
         """The branches and special points as one parameter or two run over their ranges: `{"r": (0.05, 2)}`."""
-        from .analysis._bifurcate import bifurcate
+        from .analysis.bifurcation import bifurcate
 
         return bifurcate(self._case(params, initial, scenario), vary, cycles=cycles)
 
     def cycles(self, params: "Values" = None, initial: "Values" = None, *, scenario: str | None = None) -> Any:
         """The periodic orbits at these values."""
-        from .analysis._cycles import find_cycles
+        from .analysis.cycles import find_cycles
 
         return find_cycles(self._case(params, initial, scenario))
 
@@ -58,7 +58,7 @@ class Model(CompiledModel):
         **options: Any,
     ) -> Any:
         """Estimate the `free` values from a CSV file or a DataFrame. `match` maps its columns to quantities."""
-        from .analysis._fit import fit
+        from .analysis.fitting import fit
 
         return fit(self._case(params, initial, scenario), data, free, match, **options)
 
@@ -72,12 +72,12 @@ class Model(CompiledModel):
         scenario: str | None = None,
     ) -> None:
         """Write the model and its analysis as one self-contained HTML page."""
-        from .report._page import write_report
+        from .report.page import write_report
 
         write_report(self._case(params, initial, scenario), path, vary=vary)
 
     def _case(self, params: "Values" = None, initial: "Values" = None, scenario: str | None = None) -> "Case":
-        from .analysis._case import Case
+        from .analysis.core import Case
 
         return Case.of(self, params, initial, scenario)
 
@@ -87,19 +87,19 @@ class Model(CompiledModel):
 
 def load(path: str | os.PathLike[str]) -> Model:
     """The model of a spec, compiled now or taken from the cache."""
-    from .codegen._load import build_file
+    from .codegen.toolchain import build_file
 
     return Model(*build_file(path).warn().parts)
 
 
 def load_text(text: str, path: str | os.PathLike[str]) -> Model:
-    from .codegen._load import build_text
+    from .codegen.toolchain import build_text
 
     return Model(*build_text(text, path).warn().parts)
 
 
 def _restore(*source: Any) -> Model:
     """A pickle holds the spec, so that the model is built for the machine that receives it."""
-    from .codegen._load import build_text
+    from .codegen.toolchain import build_text
 
     return Model(*build_text(*source).parts)

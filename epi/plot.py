@@ -16,17 +16,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from .analysis._case import Case
-    from .runtime._model import CompiledModel
+    from .analysis.core import Case
+    from .runtime import CompiledModel
 
 __all__ = ["elasticities", "flow_diagram", "phase_portrait", "rates", "save", "scenarios"]
 
 
 def flow_diagram(model: CompiledModel, *, ax: Axes | None = None) -> Axes:
     """The compartments as boxes and the flows as arrows. Equations are drawn as the flows that they balance."""
-    from .report._flow_diagram import draw
+    from .report import figures
 
-    return draw(_case(model).model, ax)
+    return figures.flow_diagram.draw(_case(model).model, ax)
 
 
 def phase_portrait(
@@ -47,7 +47,7 @@ def phase_portrait(
     are drawn too. Each of `starts` changes some initial values and gives one trajectory. `limits` has a range for
     each axis. `cycles=False` spares the search for cycles.
     """
-    from .report._phase_portrait import portrait
+    from .report.figures import portrait
 
     return portrait(_case(model, params, initial, scenario), compartments, starts, limits, cycles, ax)
 
@@ -61,11 +61,11 @@ def scenarios(
     ax: Axes | None = None,
 ) -> Axes:
     """A compartment, let or flow against time, at the default values and in each scenario. By default, all infected."""
-    from .report import _charts, _series
+    from .report.figures import charts, series
 
-    cases = _series.each_scenario(_case(model, params, initial))
-    names = [quantity] if quantity else _series.usual_quantities(cases["default"])
-    return _charts.scenarios({title: _series.simulated(case) for title, case in cases.items()}, names, ax)
+    cases = series.each_scenario(_case(model, params, initial))
+    names = [quantity] if quantity else series.usual_quantities(cases["default"])
+    return charts.scenarios({title: series.simulated(case) for title, case in cases.items()}, names, ax)
 
 
 def elasticities(
@@ -77,10 +77,10 @@ def elasticities(
     ax: Axes | None = None,
 ) -> Axes:
     """For each parameter, the percentage by which R0 changes when the parameter grows by 1%."""
-    from .analysis._analysis import analyze
-    from .report import _charts
+    from .analysis.steady import analyze
+    from .report.figures import charts
 
-    return _charts.elasticities(analyze(_case(model, params, initial, scenario)).R0, ax)
+    return charts.elasticities(analyze(_case(model, params, initial, scenario)).R0, ax)
 
 
 def rates(
@@ -97,22 +97,22 @@ def rates(
 
     All else keeps its value at the start.
     """
-    from .report import _charts
+    from .report.figures import charts
 
-    return _charts.rates(_case(model, params, initial, scenario), quantities, vary, ax)
+    return charts.rates(_case(model, params, initial, scenario), quantities, vary, ax)
 
 
 def save(drawing: Axes | Figure, path: str | os.PathLike[str]) -> None:
     """Write a figure as PDF or SVG, or as PNG at 300 dots an inch, by the suffix of `path`."""
-    from .report import _style
+    from .report.figures import style
 
-    _style.save(drawing, path)
+    style.save(drawing, path)
 
 
 def _case(model: CompiledModel, *values: Any) -> Case:
-    from .analysis._case import Case
-    from .dsl._errors import UsageError
-    from .runtime._model import CompiledModel
+    from .analysis.core import Case
+    from .common import UsageError
+    from .runtime import CompiledModel
 
     compiled = getattr(model, "_model", model) if isinstance(model, ModuleType) else model
     if not isinstance(compiled, CompiledModel):

@@ -1,4 +1,12 @@
-"""SBML in and out, LaTeX and Graphviz.
+"""Other programs' formats: columns of numbers, and the flow graph for Graphviz."""
 
-Internal: the public names are those of `epi`.
-"""
+from typing import TYPE_CHECKING
+
+from ..common import lazy_face
+
+if TYPE_CHECKING:
+    from ._columns import write_columns
+    from ._dot import to_dot
+    from ._graph import Arrow, arrows
+else:
+    __getattr__ = lazy_face(globals())

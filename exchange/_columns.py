@@ -10,8 +10,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..dsl._errors import EpiError, UsageError
-from ..dsl._files import replacing
+from ..common import EpiError, UsageError, replacing
 
 Piece = Mapping[str, np.ndarray]
 _OTHER_FORMATS = (

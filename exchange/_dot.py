@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from ..dsl import _ir as ir
-from ..dsl._names import element_name
-from ..dsl._printer import print_expression
+from ..common import element_name
+from ..dsl import ir
+from ..dsl.ir import print_expression
 from ._graph import arrows
 
 if TYPE_CHECKING:
-    from ..analysis._case import Case
+    from ..analysis.core import Case
 
 _LONGEST_LABEL = 80
 

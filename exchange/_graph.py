@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import sympy
 from sympy import Expr
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ._balance import net_changes, scaled
-from ._typeset import split_product
+from ..dsl import ir
+from ..dsl.ir import nodes
+from .typeset import net_changes, scaled, split_product
 
 _MOST_TERMS = 64  # that multiplying out one term of an equation may give
 _MOST_SHARES = 8  # gains among which to look for those that add up to one loss

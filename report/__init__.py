@@ -1,4 +1,1 @@
-"""Terminal text, figures and the HTML page.
-
-Internal: the public names are those of `epi`.
-"""
+"""How results read and look. All wording lives here."""

@@ -1,4 +1,19 @@
-"""What a generated package needs when it runs: parameters, results, statuses. NumPy only.
+"""What a compiled model needs when it runs: values by name, results and statuses. NumPy only."""
 
-Internal: the public names are those of `epi`.
-"""
+from typing import TYPE_CHECKING
+
+from ..common import lazy_face
+
+if TYPE_CHECKING:
+    from ._cluster import connect
+    from ._extension import MODULE, Unusable, load_extension, platform_tag, processor_features
+    from ._layout import Layout
+    from ._methods import METHODS
+    from ._model import CompiledModel, Source, Values
+    from ._presented import Plotted, Presented
+    from ._run import Run, find_quantity
+    from ._runs import Runs
+    from ._status import Outcome, RangeWarning, SolveError, failure, merged
+    from ._sweep import varied_arrays
+else:
+    __getattr__ = lazy_face(globals())

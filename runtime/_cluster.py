@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..dsl._errors import EpiError, EpiWarning, UsageError
+from ..common import EpiError, EpiWarning, UsageError
 from ._status import RangeWarning
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dsl._errors import EpiError
+from ..common import EpiError
 
 MODULE = "_epi_kernel"
 FORMAT = 1  # of the binary's interface and of the layout; raise it with any change to either

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..dsl._errors import UsageError
-from ..dsl._names import canonical, closest, element_name
+from ..common import UsageError, canonical, closest, element_name
 
 
 class Block(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dsl._errors import UsageError
+from ..common import UsageError
 from ._layout import suggestion
 from ._status import SolveError, Status
 

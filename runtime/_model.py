@@ -5,12 +5,11 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..dsl._errors import UsageError
-from ..dsl._names import canonical
+from ..common import UsageError, canonical
 from ._layout import Layout, UnknownName, suggestion
 from ._methods import EXTERNAL, METHODS, native, solve_with_scipy, unknown_method
 from ._presented import Presented
@@ -23,8 +22,7 @@ if TYPE_CHECKING:
 
     from ._runs import Runs
 
-    Values = Mapping[str, ArrayLike] | np.ndarray | None
-
+Values: TypeAlias = "Mapping[str, ArrayLike] | np.ndarray | None"
 _DEFAULT_POINTS = 101
 
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 class Presented:
-    """A result that prints, and shows in Jupyter, through `text` and `html` of the module `report/_<view>_view.py`."""
+    """A result that prints, and shows in Jupyter, through `text` and `html` of the module `report/views/_<view>.py`."""
 
     __slots__ = ()
     _view: ClassVar[str]

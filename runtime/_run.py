@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..dsl._errors import EpiError, EpiWarning, UsageError
+from ..common import EpiError, EpiWarning, UsageError
 from ._layout import Block
 from ._methods import EXTERNAL, METHODS
 from ._presented import Plotted

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..dsl._errors import UsageError
+from ..common import UsageError
 from ._presented import Plotted
 from ._run import data_frame, find_quantity, parameters_by_time
 from ._status import Departures, Outcome, SolveError, failure, merged

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-from ..dsl._errors import EpiError, EpiWarning
+from ..common import EpiError, EpiWarning
 from ._layout import Layout
 
 Status = IntEnum(

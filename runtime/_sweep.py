@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..dsl._errors import UsageError
+from ..common import UsageError
 from ._layout import Layout
 from ._runs import Runs
 from ._status import Departures, Outcome, merged

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dsl._errors import UsageError
+from ..common import UsageError
 from ._layout import Block, Layout, UnknownName
 
 PARAMETERS, STATES = ("parameters",), ("states",)

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 import sympy
 from sympy import Expr
 
-from ..dsl import _ir as ir
-from ..dsl._printer import print_expression
-from ._algebra import Field, Poly, Ratio, coefficients, variables
+from ...dsl import ir
+from ...dsl.ir import print_expression
+from ._rational import Field, Poly, Ratio, coefficients, variables
 
 Signed = tuple[int, list[Poly]]  # a sign, times a product of factors whose sign is open
 

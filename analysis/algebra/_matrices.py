@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from ._algebra import Field, Ratio, coefficients
+from ._rational import Field, Ratio, coefficients
 
 
 def solve(matrix: Sequence[Sequence[Ratio]], columns: Sequence[Sequence[Ratio]]) -> list[list[Ratio]]:

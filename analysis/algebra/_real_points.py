@@ -6,8 +6,8 @@ from typing import Any
 
 import flint
 
-from ._algebra import Poly, coefficients, evaluate, univariate, variables
 from ._elimination import Piece, Unsolved
+from ._rational import Poly, coefficients, evaluate, univariate, variables
 
 Ball = Any  # flint.arb
 

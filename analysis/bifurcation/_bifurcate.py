@@ -6,16 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dsl._errors import EpiError, UsageError
-from ._branch_continuum import continuum_branch
-from ._branch_curve import Equilibria
-from ._branch_seeds import Sampler
+from ...common import EpiError, UsageError
+from ..continuation import Parameters, Spans
+from ..core import Case, Reduced
 from ._branches import Branches, equilibrium_branches
-from ._case import Case
+from ._continuum import continuum_branch
+from ._curve import Equilibria
 from ._diagram import Branch, Critical, Diagram, Point
-from ._family import Parameters, Spans
 from ._persistence import VariedR0, critical_r0
-from ._reduced import Reduced
+from ._seeds import Sampler
 
 _TYPICAL = 0.5183  # a quantile of a range: not round, so that it is no special value
 

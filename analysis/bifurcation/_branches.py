@@ -4,16 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._branch_curve import Equilibria
-from ._branch_found import Found, distinct
-from ._branch_points import Survey, survey
-from ._branch_region import Stop
-from ._branch_seeds import Sample, Sampler, curve_through, on_smallest_face, scattered, seed_from, sliding_seed
-from ._branch_sliding import Sliding
-from ._continuation import Array
+from ..continuation import Array, Family, Mask, Parameters
+from ..steady import kind_of
+from ._curve import Equilibria
 from ._diagram import Branch
-from ._equilibria import kind_of
-from ._family import Family, Mask, Parameters
+from ._found import Found, distinct
+from ._points import Survey, survey
+from ._region import Stop
+from ._seeds import Sample, Sampler, curve_through, on_smallest_face, scattered, seed_from, sliding_seed
+from ._sliding import Sliding
 from ._tracing import Path, Seed, seed_at, trace
 
 _MOST_BRANCHES = 64

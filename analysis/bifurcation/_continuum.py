@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..core import NoAnswer
+from ..steady import DiseaseFree
 from ._branches import Branches
-from ._case import NoAnswer
 from ._diagram import LEAVES_THE_RANGE, Branch, End, Point
-from ._disease_free import DiseaseFree
 from ._persistence import VariedR0
 
 _ROWS = 41

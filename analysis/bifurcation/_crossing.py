@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ._branch_curve import Equilibria
-from ._branch_found import Found, found_at
-from ._branch_spectra import Spectra
-from ._continuation import Array, Node, correct
+from ..continuation import Array, Node, correct
+from ._curve import Equilibria
+from ._found import Found, found_at
+from ._spectra import Spectra
 from ._tracing import Seed, checked_seed
 
 LEVEL = 1e-9  # a tangent with less than this along the parameter does not move it

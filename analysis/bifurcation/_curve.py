@@ -5,8 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ._continuation import Array, Curve
-from ._family import Family, Mask
+from ..continuation import Array, Curve, Family, Mask
 
 
 class Equilibria(Curve):

@@ -5,10 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._continuation import Array, LostError
-from ._cycle_orbit import product
-from ._cycle_shooting import Orbit, Shooting, even_phases, polish, states_at
-from ._cycle_space import Chart, Space
+from ..continuation import Array, LostError
+from ..cycles import Chart, Orbit, Shooting, Space, even_phases, polish, product, states_at
 
 
 def hopf_wave(space: Space, orbit: Orbit) -> Array:

@@ -7,12 +7,20 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ._continuation import Array, LostError, Node, correct, follow, locate
-from ._cycle_orbit import Cycle, Multipliers, describe, find_multipliers
-from ._cycle_shooting import Orbit, Shooting, resampled, states_at
-from ._cycle_space import DEEPEST_TROUGH, Space
+from ..continuation import Array, LostError, Node, Parameters, correct, follow, locate
+from ..cycles import (
+    DEEPEST_TROUGH,
+    Cycle,
+    Multipliers,
+    Orbit,
+    Shooting,
+    Space,
+    describe,
+    find_multipliers,
+    resampled,
+    states_at,
+)
 from ._diagram import LEAVES_THE_RANGE, PointType
-from ._family import Parameters
 
 FIRST_AMPLITUDE = 0.02
 SHRINKS, HALVES = "it shrinks to a Hopf point", "it meets a cycle of half its period, at a period doubling"

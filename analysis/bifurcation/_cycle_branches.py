@@ -9,17 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from ._case import Case
-from ._continuation import Array, LostError
+from ..continuation import Array, LostError, Parameters
+from ..core import Case
+from ..cycles import (
+    Cycle,
+    Fate,
+    Orbit,
+    Shooting,
+    Space,
+    count_turns,
+    describe,
+    even_phases,
+    find_multipliers,
+    same_cycle,
+    search,
+)
 from ._cycle_births import doubled, halved, hopf_wave
 from ._cycle_branch import FIRST_AMPLITUDE, HALVES, SHRINKS, Cut, Ended, Row, Tracer
-from ._cycle_orbit import Cycle, count_turns, describe, find_multipliers, same_cycle
-from ._cycle_runs import Fate
-from ._cycle_search import search
-from ._cycle_shooting import Orbit, Shooting, even_phases
-from ._cycle_space import Space
 from ._diagram import Branch, End, Point
-from ._family import Parameters
 
 _MARKS = (0.2371, 0.4903, 0.7589)  # off the round values, at which a spec may sit on a bifurcation
 _MOST_TURNS = 8

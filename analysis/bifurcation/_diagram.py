@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..runtime._presented import Plotted
+from ...runtime import Plotted
 
 LEAVES_THE_RANGE, CLOSES = "it leaves the range", "it is a closed loop"
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ._branch_curve import Equilibria
-from ._continuation import Array
+from ..continuation import Array
+from ._curve import Equilibria
 from ._diagram import Point, PointType
 from ._tracing import Seed
 

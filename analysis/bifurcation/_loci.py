@@ -12,19 +12,17 @@ from typing import Literal
 
 import numpy as np
 
-from ._branch_curve import Equilibria
-from ._branch_found import Found, distinct, found_at
-from ._branch_region import Stop
-from ._branch_seeds import Sampler
-from ._branch_sliding import OnBoundary, Sliding
+from ..continuation import Array, Family, Node, Parameters, narrow, zero_of
+from ..core import Reduced
 from ._branches import Branches, columns, equilibrium_branches
-from ._continuation import Array, Node
+from ._curve import Equilibria
 from ._diagram import LEAVES_THE_RANGE, Branch, PointType
-from ._family import Family, Parameters
+from ._found import Found, distinct, found_at
 from ._locus_equations import Oscillating, Singular
 from ._lyapunov import Lyapunov, eigenvector, first_lyapunov
-from ._narrowing import narrow, zero_of
-from ._reduced import Reduced
+from ._region import Stop
+from ._seeds import Sampler
+from ._sliding import OnBoundary, Sliding
 from ._tracing import Path, Piece, Seed, is_kink, seed_at, trace
 
 _QUANTILES = (0.0071, 0.2573, 0.5059, 0.7541, 0.9949)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ._branch_curve import Equilibria
-from ._continuation import Array
-from ._family import Family, Mask
+from ..continuation import Array, Family, Mask
+from ._curve import Equilibria
 from ._lyapunov import eigenvector
 
 

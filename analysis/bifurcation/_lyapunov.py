@@ -7,8 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ._continuation import Array
-from ._family import Family, Mask
+from ..continuation import Array, Family, Mask
 
 # Central differences of order six.
 _OFFSETS = (-3, -2, -1, 0, 1, 2, 3)

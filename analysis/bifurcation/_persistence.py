@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ._continuation import Array
+from ..continuation import Array, Parameters
+from ..steady import Reproduction
 from ._diagram import LEAVES_THE_RANGE, Branch, Critical, Point
-from ._family import Parameters
-from ._reproduction import Reproduction
 
 
 class VariedR0:

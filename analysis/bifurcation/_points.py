@@ -9,15 +9,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ._branch_crossing import LEVEL, branch_point, pitchfork
-from ._branch_curve import Equilibria
-from ._branch_found import Found, found_at
-from ._branch_sliding import Sliding
-from ._branch_spectra import Spectra
-from ._continuation import Array, Node
+from ..continuation import Array, Node, halve, last_where, narrow, zero_of
+from ._crossing import LEVEL, branch_point, pitchfork
+from ._curve import Equilibria
 from ._diagram import PointType
+from ._found import Found, found_at
 from ._lyapunov import eigenvector, first_lyapunov
-from ._narrowing import halve, last_where, narrow, zero_of
+from ._sliding import Sliding
+from ._spectra import Spectra
 from ._tracing import Path, Piece, is_kink
 
 

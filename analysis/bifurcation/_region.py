@@ -6,11 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from ._branch_curve import Equilibria
-from ._continuation import Array, Node, correct, interpolate
+from ..continuation import Array, Mask, Node, correct, interpolate, last_where
+from ._curve import Equilibria
 from ._diagram import LEAVES_THE_RANGE, End
-from ._family import Mask
-from ._narrowing import last_where
 
 _MARGIN = 1e-8  # a curve stops this far short of a state's bound, where another may cross it
 _UNBOUNDED = 1e4  # times the largest state of any sample

@@ -6,18 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._branch_curve import Equilibria
-from ._branch_sliding import Sliding
-from ._budget import OutOfTime, beside
-from ._case import Case
-from ._continuation import Array
-from ._disease_free import dfe_if_any
-from ._elimination import Unsolved
-from ._equilibria_easy import is_easy
-from ._equilibria_exact import prepare, solve_exactly
-from ._equilibria_search import search
-from ._family import Family, Mask, Parameters
-from ._reduced import Reduced
+from ..algebra import Unsolved
+from ..continuation import Array, Family, Mask, Parameters
+from ..core import Case, OutOfTime, Reduced, beside
+from ..steady import dfe_if_any, is_easy, prepare, search, solve_exactly
+from ._curve import Equilibria
+from ._sliding import Sliding
 from ._tracing import Seed, seed_at
 
 # Not round, so that no value is a special one of a model with round numbers.

@@ -4,9 +4,8 @@ from typing import Self
 
 import numpy as np
 
-from ._branch_curve import Equilibria
-from ._continuation import Array
-from ._family import Family, Mask
+from ..continuation import Array, Family, Mask
+from ._curve import Equilibria
 
 
 class OnBoundary(Equilibria):

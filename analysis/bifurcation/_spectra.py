@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._branch_curve import Equilibria
-from ._branch_sliding import Sliding
-from ._continuation import Array, Node
+from ..continuation import Array, Node
+from ._curve import Equilibria
+from ._sliding import Sliding
 from ._tracing import Piece
 
 _NEUTRAL = 1e-13  # of the fastest rate: a real part below this is rounding error

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ._branch_curve import Equilibria
-from ._branch_region import Region, Stop
-from ._continuation import Array, LostError, Node, correct, follow, interpolate
+from ..continuation import Array, LostError, Node, correct, follow, interpolate
+from ._curve import Equilibria
 from ._diagram import CLOSES
+from ._region import Region, Stop
 
 _MOST_STEPS = 5000
 _MOST_PIECES = 200

@@ -10,7 +10,7 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from ._prove_logic import NEGATIVE, POSITIVE, SIGNS, ZERO
+from ..prover import NEGATIVE, POSITIVE, SIGNS, ZERO
 
 Ball = Any  # flint.arb, which has no annotations
 _METHODS = {"Abs": "__abs__", "ceiling": "ceil"}

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._case import Case
-from ._equilibria import Equilibria
+from ..core import Case
+from ..steady import Equilibria
 
 _LEAST_DAMPING = 1e-3  # a weaker focus may have a cycle too small for the scan
 
@@ -27,7 +27,7 @@ class Hopf:
 
 
 def orbits(case: Case) -> Orbits:
-    from ._cycles import find_cycles
+    from ..cycles import find_cycles
 
     result = find_cycles(case)
     found = tuple((cycle.period, cycle.stable) for cycle in result.cycles)
@@ -36,7 +36,7 @@ def orbits(case: Case) -> Orbits:
 
 def hopf(case: Case, name: str) -> tuple[list[Hopf], tuple[float, float]]:
     """The Hopf points as one parameter moves, the nearest first, and the span that was searched."""
-    from ._bifurcate import hopf_points
+    from ..bifurcation import hopf_points
 
     points, span = hopf_points(case, name)
     return [Hopf(point.parameters[name], point.direction, point.l1) for point in points], span

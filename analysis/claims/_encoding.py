@@ -11,14 +11,26 @@ from itertools import product
 
 from sympy import Expr, Symbol
 
-from ..dsl._flat_branches import TooManyBranches, branches
-from ..dsl._nodes import symbol
-from ._claim_statement import COUNTS, R0, Condition, Group, Statement, Test, value_at
-from ._prove_algebra import OutOfReachError, Ratio
-from ._prove_count import Tally
-from ._prove_local import Known, Reproduction, has_eigenvalues, reproduction, stability, thresholds
-from ._prove_logic import FALSE, TRUE, Formula, all_of, any_of
-from ._prove_states import Site, States
+from ...dsl.ir import TooManyBranches, branches, symbol
+from ..prover import (
+    FALSE,
+    TRUE,
+    Formula,
+    Known,
+    OutOfReachError,
+    Ratio,
+    Reproduction,
+    Site,
+    States,
+    Tally,
+    all_of,
+    any_of,
+    has_eigenvalues,
+    reproduction,
+    stability,
+    thresholds,
+)
+from ._statement import COUNTS, R0, Condition, Group, Statement, Test, value_at
 
 _MOST_COMBINATIONS = 200
 

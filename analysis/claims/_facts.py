@@ -9,17 +9,21 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from ..dsl._flat_branches import branches
-from ..dsl._nodes import symbol
-from ._budget import OutOfTime, within
-from ._case import Case, NoAnswer, rational
-from ._claim_balls import Ball, NoValueError, ball, evaluate, is_sharp, sign
-from ._claim_cycles import Hopf, Orbits, hopf, orbits
-from ._equilibria import Equilibria, Equilibrium, find_equilibria
-from ._prove_logic import SIGNS, ZERO
-from ._reproduction import Linearised, Reproduction
-from ._symbolic import new_infections
-from ._threshold import Threshold, find_threshold
+from ...dsl.ir import branches, symbol
+from ..core import Case, NoAnswer, OutOfTime, rational, within
+from ..prover import SIGNS, ZERO
+from ..steady import (
+    Equilibria,
+    Equilibrium,
+    Linearised,
+    Reproduction,
+    Threshold,
+    find_equilibria,
+    find_threshold,
+    new_infections,
+)
+from ._balls import Ball, NoValueError, ball, evaluate, is_sharp, sign
+from ._cycles import Hopf, Orbits, hopf, orbits
 
 # Relative errors: of what comes from exact roots, and of what comes from floats.
 _EXACT_STATE, _EXACT_EIGENVALUE = 1e-50, 1e-24
@@ -88,7 +92,8 @@ class Facts:
         return self._limited("Hopf points", hopf, self.case, name)
 
     def _limited(self, sought: str, function: Callable[..., Result], *arguments: Any) -> Result:
-        from . import _bifurcate, _cycles  # noqa: F401 (or each child would import them anew)
+        from ..bifurcation import bifurcate  # noqa: F401 (or each child would import them anew)
+        from ..cycles import find_cycles  # noqa: F401
 
         try:
             return within(_SECONDS if self.careful else _FEW_SECONDS, function, *arguments)

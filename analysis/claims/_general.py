@@ -4,18 +4,16 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from ..dsl._errors import EpiError
-from ..dsl._nodes import symbol
-from ._budget import OutOfTime, within
-from ._case import Case
-from ._claim_point import Cost, cost
-from ._claim_search import Checker, Points, Search
-from ._claim_statement import Statement
-from ._claim_truth import Truth, clause
-from ._claim_values import SEED, Values, flags, own_values, settings
+from ...common import EpiError
+from ...dsl.ir import symbol
+from ..core import Case, OutOfTime, within
+from ..prover import OutOfReachError, Structure, structure_of
+from ._point import Cost, cost
 from ._prove import Proof, prove
-from ._prove_algebra import OutOfReachError
-from ._prove_structure import Structure, structure_of
+from ._search import Checker, Points, Search
+from ._statement import Statement
+from ._truth import Truth, clause
+from ._values import SEED, Values, flags, own_values, settings
 
 # Of CPU time. The prover's own limits count steps and come first; this one only ends what they cannot.
 _SECONDS = 30.0

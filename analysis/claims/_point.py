@@ -8,17 +8,16 @@ from itertools import product
 from flint import arb
 from sympy import Expr, Symbol
 
-from ..dsl import _nodes as nodes
-from ..dsl._errors import EpiError
-from ..dsl._printer import print_expression
-from . import _claim_queries as queries
-from ._case import NoAnswer
-from ._claim_balls import Ball, NoValueError, evaluate, is_sharp, precision, shown, sign
-from ._claim_facts import Facts
-from ._claim_statement import COUNTS, R0, Condition, Group, Statement, Test, tests, value_at
-from ._claim_truth import Finding, Truth, clause, every, some, where
-from ._equilibria import Equilibrium
-from ._prove_logic import SIGNS, ZERO
+from ...common import EpiError
+from ...dsl.ir import nodes, print_expression
+from ..core import NoAnswer
+from ..prover import SIGNS, ZERO
+from ..steady import Equilibrium
+from . import _queries as queries
+from ._balls import Ball, NoValueError, evaluate, is_sharp, precision, shown, sign
+from ._facts import Facts
+from ._statement import COUNTS, R0, Condition, Group, Statement, Test, tests, value_at
+from ._truth import Finding, Truth, clause, every, some, where
 
 _MORE = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 10**6)  # how many a search may have missed
 

@@ -7,15 +7,11 @@ from fractions import Fraction
 from itertools import combinations, islice
 from typing import Literal
 
-from ._claim_search import Checker
-from ._claim_statement import COUNTS, tests
-from ._claim_values import Values, rounder, samples
-from ._prove_algebra import OutOfReachError
-from ._prove_claim import Encoding, Problem
-from ._prove_logic import FALSE, Formula, variables
-from ._prove_solver import IMPOSSIBLE, UNKNOWN, Answer, solve
-from ._prove_states import States
-from ._prove_structure import Structure
+from ..prover import FALSE, IMPOSSIBLE, UNKNOWN, Answer, Formula, OutOfReachError, States, Structure, solve, variables
+from ._encoding import Encoding, Problem
+from ._search import Checker
+from ._statement import COUNTS, tests
+from ._values import Values, rounder, samples
 
 _MOST_SLICES = 40
 _MOST_HINTS = 25

@@ -7,14 +7,14 @@ import numpy as np
 from flint import arb
 from sympy import Symbol
 
-from ..runtime._status import SolveError
-from ._claim_balls import Ball, NoValueError, is_sharp, sign
-from ._claim_cycles import scan_sees_all
-from ._claim_facts import Facts
-from ._claim_truth import Finding, Truth, clause, every, some, spectrum, where
-from ._claim_values import SEED
-from ._equilibria import Equilibrium
-from ._prove_logic import POSITIVE, ZERO
+from ...runtime import SolveError
+from ..prover import POSITIVE, ZERO
+from ..steady import Equilibrium
+from ._balls import Ball, NoValueError, is_sharp, sign
+from ._cycles import scan_sees_all
+from ._facts import Facts
+from ._truth import Finding, Truth, clause, every, some, spectrum, where
+from ._values import SEED
 
 _INFINITELY_MANY = 10**9
 _STARTS, _FEWER_STARTS = 24, 6

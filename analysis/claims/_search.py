@@ -6,15 +6,15 @@ from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import chain, islice
 
-from ..dsl._errors import EpiError
-from ..dsl._nodes import symbol
-from ._case import Case
-from ._claim_facts import Facts
-from ._claim_point import Cost, Outcome, cost, judge, may_apply
-from ._claim_statement import Statement
-from ._claim_truth import Truth
-from ._claim_values import Values, admits, exactly, own_values, rounded, samples
-from ._reproduction import Reproduction
+from ...common import EpiError
+from ...dsl.ir import symbol
+from ..core import Case
+from ..steady import Reproduction
+from ._facts import Facts
+from ._point import Cost, Outcome, cost, judge, may_apply
+from ._statement import Statement
+from ._truth import Truth
+from ._values import Values, admits, exactly, own_values, rounded, samples
 
 # By the cost of one check: how many are made. These are counts and not times, so the verdict is the same everywhere.
 _CHECKS = {Cost.PARAMETERS: 1000, Cost.R0: 300, Cost.EQUILIBRIA: 100, Cost.RUNS: 40, Cost.CYCLES: 12}

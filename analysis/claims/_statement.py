@@ -8,10 +8,9 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ..dsl._flat import Flat
-from ._case import NoAnswer
+from ...dsl import ir
+from ...dsl.ir import Flat, nodes
+from ..core import NoAnswer
 
 # What the analysis computes stands in expressions as symbols that no spec can declare.
 R0 = nodes.symbol("R0()")

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ._equilibria import Equilibrium
+from ..steady import Equilibrium
 
 
 class Truth(IntEnum):

@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..dsl import _ir as ir
-from ..dsl._nodes import symbol
-from ._case import Case, rational
+from ...dsl import ir
+from ...dsl.ir import symbol
+from ..core import Case, rational
 
 Values = dict[str, Fraction]
 SEED = 1

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..dsl import _ir as ir
-from ..dsl._errors import EpiError
-from ..dsl._printer import print_expression
-from ..runtime._presented import Presented
-from ._case import Case
-from ._claim_facts import Facts
-from ._claim_general import General, Ruling
-from ._claim_point import cost, judge
-from ._claim_statement import Statement, statement_of
-from ._claim_truth import Truth, clause
+from ...common import EpiError
+from ...dsl import ir
+from ...dsl.ir import print_expression
+from ...runtime import Presented
+from ..core import Case
+from ._facts import Facts
+from ._general import General, Ruling
+from ._point import cost, judge
+from ._statement import Statement, statement_of
+from ._truth import Truth, clause
 
 _GOOD = ("holds", "proved", "supported")
 _AT_ONE_POINT = {Truth.TRUE: "holds", Truth.LIKELY: "supported", Truth.FALSE: "refuted"}

@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ._case import Case
-from ._continuation import Array
-from ._reduced import Reduced
+from ..core import Case, Reduced
+from ._arclength import Array
 
 Mask = NDArray[np.bool_]
 Spans = Mapping[str, tuple[float, float]]

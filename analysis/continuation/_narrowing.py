@@ -7,7 +7,7 @@ the event is then found on Hermite's cubic through its ends, whose error falls w
 import math
 from collections.abc import Callable
 
-from ._continuation import Array, Curve, Node, correct, interpolate
+from ._arclength import Array, Curve, Node, correct, interpolate
 
 StepTest = Callable[[Node, Node], bool]
 

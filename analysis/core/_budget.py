@@ -16,7 +16,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn, TypeVar
 
-from ..dsl._flat_branches import TooManyBranches
+from ...dsl.ir import TooManyBranches
 from ._case import NoAnswer
 
 Result = TypeVar("Result")

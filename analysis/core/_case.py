@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..dsl._errors import EpiError
+from ...common import EpiError
 
 if TYPE_CHECKING:
     from sympy import Expr, Rational, Symbol
 
-    from ..dsl import _ir as ir
-    from ..dsl._flat import Flat
-    from ..runtime._model import CompiledModel
+    from ...dsl import ir
+    from ...dsl.ir import Flat
+    from ...runtime import CompiledModel
 
 _MOST_SYMBOLIC_STATES = 40
 _MOST_SYMBOLIC_NODES = 6000
@@ -156,7 +156,7 @@ class Case:
     @cached_property
     def exact(self) -> dict[Symbol, Expr]:
         """The parameters as exact numbers, and time and the inputs at the start."""
-        from ..dsl._nodes import TIME, symbol
+        from ...dsl.ir import TIME, symbol
 
         at_start = {TIME: self.model.start} | {symbol(name): rational(value) for name, value in self.inputs.items()}
         return {parameter: self._resolved[parameter] for parameter in self.flat.parameters} | at_start
@@ -168,7 +168,7 @@ class Case:
     @cached_property
     def reads_time(self) -> bool:
         """Whether a rate depends on time or on an input. A term whose coefficient is 0 does not count."""
-        from ..dsl._nodes import TIME
+        from ...dsl.ir import TIME
         from ._dependence import names_read
 
         rates = [flow.rate for flow in self.model.flows] + [equation.value for equation in self.model.equations]
@@ -197,8 +197,8 @@ def _ends(bounds: ir.Range) -> tuple[float, float]:
 
 @lru_cache(maxsize=16)
 def _parse(text: str, path: Path, files: tuple[tuple[str, bytes], ...]) -> tuple[ir.Spec, Flat, int]:
-    from ..dsl._flat import flat_size, flatten
-    from ..dsl._read import parse_spec
+    from ...dsl.check import parse_spec
+    from ...dsl.ir import flat_size, flatten
 
     spec = parse_spec(text, path, dict(files))
     try:

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import sympy
 from sympy import Expr
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
+from ...dsl import ir
+from ...dsl.ir import nodes
 
 
 def names_read(model: ir.Model, expressions: Iterable[Expr]) -> set[str]:

@@ -15,8 +15,8 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
+from ...dsl import ir
+from ...dsl.ir import nodes
 from ._case import Case
 
 STEP = 1e-170

@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 from sympy import Integer
 
-from ..dsl import _ir as ir
-from ..dsl._nodes import substitute
-from ..dsl._printer import print_model
-from ..dsl._written import as_written
+from ...dsl import ir
+from ...dsl.ir import as_written, print_model, substitute
 from ._case import Case, rational
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._continuation import Array, LostError
-from ._cycle_orbit import Cycle, Multipliers, describe, find_multipliers, is_constant, same_cycle
-from ._cycle_shooting import SMALLEST_AMPLITUDE, Orbit, Shooting, even_phases, origin, polish, resampled, states_at
-from ._cycle_space import Space
+from ..continuation import Array, LostError
+from ._orbit import Cycle, Multipliers, describe, find_multipliers, is_constant, same_cycle
+from ._shooting import SMALLEST_AMPLITUDE, Orbit, Shooting, even_phases, origin, polish, resampled, states_at
+from ._space import Space
 
 ROUGH = 1e-7
 """The relative tolerance of runs that only make guesses."""

@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..runtime._presented import Plotted
-from ._case import Case
-from ._cycle_orbit import NEUTRAL, Cycle, count_turns, is_constant
-from ._cycle_runs import MOST_LAPS, Fate
-from ._cycle_search import SUBHARMONICS, Search, search
-from ._cycle_space import Space
-from ._equilibria import find_equilibria
+from ...runtime import Plotted
+from ..core import Case
+from ..steady import find_equilibria
+from ._orbit import NEUTRAL, Cycle, count_turns, is_constant
+from ._runs import MOST_LAPS, Fate
+from ._search import SUBHARMONICS, Search, search
+from ._space import Space
 
 _MOST_TURNS = 4  # chaos holds any number of longer unstable cycles, and which of them are met is chance
 

@@ -7,14 +7,13 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from ..codegen._load import build_text
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ..dsl._errors import EpiError
-from ..dsl._printer import print_model
-from ..runtime._model import CompiledModel
-from ._case import Case
-from ._continuation import Array
+from ...codegen.toolchain import build_text
+from ...common import EpiError
+from ...dsl import ir
+from ...dsl.ir import nodes, print_model
+from ...runtime import CompiledModel
+from ..continuation import Array
+from ..core import Case
 
 
 def with_memory(case: Case) -> Case:

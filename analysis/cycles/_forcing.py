@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from ..dsl._errors import EpiError
-from ._case import Case
-from ._continuation import Array
+from ...common import EpiError
+from ..continuation import Array
+from ..core import Case
 
 if TYPE_CHECKING:
     from sympy import Expr
@@ -72,7 +72,7 @@ def _periods_of(formulas: Any, parameters: set["Expr"]) -> list["Expr"]:
     """Put a stand-in for each periodic function of time, innermost first; no `t` may then be left."""
     import sympy
 
-    from ..dsl._nodes import TIME
+    from ...dsl.ir import TIME
 
     found: dict[Expr, tuple[sympy.Dummy, Expr]] = {}
 

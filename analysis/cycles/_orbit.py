@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._continuation import Array
-from ._cycle_shooting import RTOL, Orbit, Shooting, origin, states_at
-from ._cycle_space import Space
+from ..continuation import Array
+from ._shooting import RTOL, Orbit, Shooting, origin, states_at
+from ._space import Space
 
 Complex = NDArray[np.complex128]
 NEUTRAL = 1e-7

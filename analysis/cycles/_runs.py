@@ -5,10 +5,10 @@ from enum import Enum
 
 import numpy as np
 
-from ._continuation import Array
-from ._cycle_catalogue import Catalogue
-from ._cycle_shooting import SMALLEST_AMPLITUDE, Orbit, even_phases, origin
-from ._cycle_space import Chart
+from ..continuation import Array
+from ._catalogue import Catalogue
+from ._shooting import SMALLEST_AMPLITUDE, Orbit, even_phases, origin
+from ._space import Chart
 
 MOST_LAPS = 16
 _WINDOW = 2048

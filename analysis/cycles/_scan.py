@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._continuation import Array
-from ._cycle_catalogue import Catalogue
-from ._cycle_space import Chart
+from ..continuation import Array
+from ._catalogue import Catalogue
+from ._space import Chart
 
 _NEAREST, _FARTHEST = 0.01, 30.0  # in the chart's coordinates, where 1 is a factor e or the size of a compartment
 _HORIZONS = [np.linspace(0, laps, rows) for laps, rows in ((2, 400), (8, 800), (40, 2400))]  # in periods of the focus

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ._continuation import Array
-from ._cycle_catalogue import Catalogue
-from ._cycle_orbit import count_turns
-from ._cycle_runs import Fate, follow_forced_run, follow_run, starting_states, try_steady
-from ._cycle_scan import scan_around
-from ._cycle_space import Chart, Space
+from ..continuation import Array
+from ._catalogue import Catalogue
+from ._orbit import count_turns
+from ._runs import Fate, follow_forced_run, follow_run, starting_states, try_steady
+from ._scan import scan_around
+from ._space import Chart, Space
 
 SUBHARMONICS = (1, 2, 3, 4)
 

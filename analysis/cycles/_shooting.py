@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._continuation import Array, Curve, LostError
-from ._cycle_space import Chart, Space
-from ._family import Parameters
+from ..continuation import Array, Curve, LostError, Parameters
+from ._space import Chart, Space
 
 SMALLEST_AMPLITUDE = 1e-3
 RTOL = 1e-11

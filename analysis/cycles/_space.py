@@ -5,13 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..dsl._errors import EpiError
-from ..runtime._methods import METHODS
-from ..runtime._status import Outcome
-from ._case import Case
-from ._continuation import Array, LostError
-from ._cycle_forcing import find_forcing
-from ._reduced import Reduced
+from ...common import EpiError
+from ...runtime import METHODS, Outcome
+from ..continuation import Array, LostError
+from ..core import Case, Reduced
+from ._forcing import find_forcing
 
 _MOST_COMPARTMENTS = 200
 _MOST_STEPS = 5e5
@@ -34,7 +32,7 @@ class Space:
         self.has_events = not case.compiled._layout.autonomous and bool(case.model.events)
         self.forcing = find_forcing(case, vary) if vary or self.has_events or case.reads_time else None
         if self.has_events:
-            from ._cycle_events import structure_with_events, with_memory
+            from ._events import structure_with_events, with_memory
 
             case = with_memory(case)
             self.kept, self.totals = structure_with_events(case, vary)

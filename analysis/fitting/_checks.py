@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from ._fit_problem import Problem, Series, Trial
+from ._problem import Problem, Series, Trial
 
 
 def doubts(problem: Problem, trial: Trial) -> Iterator[str]:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..dsl._errors import EpiError, UsageError
-from ..dsl._table import TableOptions, read_table
+from ...common import EpiError, UsageError
+from ...common.tables import TableOptions, read_table
 
 Array = NDArray[np.float64]
 _TIME_NAMES = {"t", "time", "times", "day", "days", "week", "weeks", "month", "year", "date"}

@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ..dsl._errors import UsageError
-from ..dsl._table import TableOptions
-from ..runtime._presented import Plotted
-from ._case import Case
-from ._fit_checks import doubts
-from ._fit_data import Array, read_data
-from ._fit_intervals import Interval, Uncertainty
-from ._fit_losses import LARGEST_SIZE, LOSSES, log_likelihood
-from ._fit_problem import Problem
-from ._fit_search import Optimum, minimise, refine, settle
-from ._fit_unknowns import read_unknowns
+from ...common import UsageError
+from ...common.tables import TableOptions
+from ...runtime import Plotted
+from ..core import Case
+from ._checks import doubts
+from ._data import Array, read_data
+from ._intervals import Interval, Uncertainty
+from ._losses import LARGEST_SIZE, LOSSES, log_likelihood
+from ._problem import Problem
+from ._search import Optimum, minimise, refine, settle
+from ._unknowns import read_unknowns
 
 if TYPE_CHECKING:
-    from ._fit_reproduction import FittedR0
+    from ._reproduction import FittedR0
 
 _MOST_STARTS = 10_000
 
@@ -74,7 +74,7 @@ class Fit(Plotted):
 
     @cached_property
     def R0(self) -> "FittedR0":
-        from ._fit_reproduction import fitted_r0
+        from ._reproduction import fitted_r0
 
         return fitted_r0(self._uncertainty, self.converged)
 

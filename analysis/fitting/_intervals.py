@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ._fit_data import Array
-from ._fit_problem import Problem, Trial
-from ._fit_search import descend
+from ._data import Array
+from ._problem import Problem, Trial
+from ._search import descend
 
 Interval = tuple[float | None, float | None]
 _RANK = 1e-6  # a hundred times the solver's tolerance

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ._fit_data import Array
+from ._data import Array
 
 LOSSES = ("least-squares", "poisson", "negative-binomial")
 LARGEST_SIZE = 1e6

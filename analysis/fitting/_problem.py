@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..dsl._errors import EpiError
-from ..runtime._methods import METHODS
-from ..runtime._run import Run, find_quantity
-from ..runtime._status import Outcome, SolveError, failure
-from ._case import Case
-from ._fit_data import Array, Data
-from ._fit_losses import deviance_residuals
-from ._fit_quantity import Quantity, read_quantity
-from ._fit_unknowns import Unknown
+from ...common import EpiError
+from ...runtime import METHODS, Outcome, Run, SolveError, failure, find_quantity
+from ..core import Case
+from ._data import Array, Data
+from ._losses import deviance_residuals
+from ._quantity import Quantity, read_quantity
+from ._unknowns import Unknown
 
 RTOL = 1e-8
 _Pairs = Sequence[tuple[float, float]]  # each unknown's value, and its derivative by the coordinate

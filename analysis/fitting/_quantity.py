@@ -6,10 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..dsl._errors import EpiError
-from ..dsl._names import canonical
-from ._case import Case
-from ._fit_data import Array
+from ...common import EpiError, canonical
+from ..core import Case
+from ._data import Array
 
 Reading = tuple[Literal["now", "before", "flow"], str]
 """A name's value at a row or at the row before it, or a flow's total between the two."""
@@ -69,10 +68,9 @@ def _read_expression(case: Case, text: str) -> Quantity:
     """The language has no flows in expressions, so they pose as parameters here, beside a function `incidence`."""
     import sympy
 
-    from ..dsl import _ir as ir
-    from ..dsl import _nodes as nodes
-    from ..dsl._flat import flatten
-    from ..dsl._read import parse_expression
+    from ...dsl import ir
+    from ...dsl.check import parse_expression
+    from ...dsl.ir import flatten, nodes
 
     model, argument, marker = case.model, nodes.symbol("x"), sympy.Function("incidence")
     posing = tuple(

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._fit_data import Array
-from ._fit_intervals import Uncertainty
-from ._reproduction import Reproduction
+from ..steady import Reproduction
+from ._data import Array
+from ._intervals import Uncertainty
 
 _STEP = 1e-4
 

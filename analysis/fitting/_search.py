@@ -8,10 +8,10 @@ import numpy as np
 from scipy.linalg.lapack import dgesdd
 from scipy.optimize import leastsq
 
-from ..dsl._errors import EpiError
-from ._fit_data import Array
-from ._fit_losses import likeliest_size
-from ._fit_problem import Problem, Trial
+from ...common import EpiError
+from ._data import Array
+from ._losses import likeliest_size
+from ._problem import Problem, Trial
 
 _CANDIDATES = 8  # tried for each start that is followed
 

@@ -4,9 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ..dsl._errors import UsageError
-from ..dsl._names import canonical
-from ._case import Case
+from ...common import UsageError, canonical
+from ..core import Case
 
 
 @dataclass(frozen=True)

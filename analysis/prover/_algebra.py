@@ -10,7 +10,7 @@ from typing import Any
 
 import flint
 
-from ._prove_logic import (
+from ._logic import (
     ANY,
     FALSE,
     NEGATIVE,

@@ -6,8 +6,8 @@ Epidemic models are linear in most of their names, so this does much of a proof 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ._prove_algebra import OutOfReachError, Ratio, Ring
-from ._prove_logic import (
+from ._algebra import OutOfReachError, Ratio, Ring
+from ._logic import (
     ANY,
     FALSE,
     NEGATIVE,

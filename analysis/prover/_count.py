@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from itertools import product
 
-from ._prove_algebra import Ratio, Ring
-from ._prove_cases import assuming, facts_of
-from ._prove_logic import (
+from ._algebra import Ratio, Ring
+from ._cases import assuming, facts_of
+from ._logic import (
     FALSE,
     NEGATIVE,
     POSITIVE,

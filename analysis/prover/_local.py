@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import sympy
 from sympy import Expr, Symbol
 
-from ..dsl._flat_branches import Branch
-from ._prove_algebra import OutOfReachError, Ratio, cramer, determinant
-from ._prove_logic import FALSE, TRUE, Formula, all_of
-from ._prove_spectrum import Matrix, blocks, is_metzler, is_rightmost_root, leading_minors, part
-from ._prove_states import Site, States
+from ...dsl.ir import Branch
+from ._algebra import OutOfReachError, Ratio, cramer, determinant
+from ._logic import FALSE, TRUE, Formula, all_of
+from ._spectrum import Matrix, blocks, is_metzler, is_rightmost_root, leading_minors, part
+from ._states import Site, States
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from typing import Literal
 
 import z3
 
-from ._prove_algebra import OutOfReachError, Ring
-from ._prove_cases import Solved, eliminate, propagate, slacken
-from ._prove_logic import ANY, FALSE, POSITIVE, SIGNS, ZERO, Formula, Junction, Sign, variables
+from ._algebra import OutOfReachError, Ring
+from ._cases import Solved, eliminate, propagate, slacken
+from ._logic import ANY, FALSE, POSITIVE, SIGNS, ZERO, Formula, Junction, Sign, variables
 
 # z3's own count of its steps, which is the same on a slow machine.
 _QUICK, _THOROUGH = 20_000, 100_000

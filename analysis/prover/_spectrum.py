@@ -5,8 +5,8 @@ from math import comb
 
 from sympy.utilities.iterables import strongly_connected_components
 
-from ._prove_algebra import Ratio, Ring, determinant
-from ._prove_logic import TRUE, Formula, all_of, any_of
+from ._algebra import Ratio, Ring, determinant
+from ._logic import TRUE, Formula, all_of, any_of
 
 Matrix = Sequence[Sequence[Ratio]]
 Monic = list[Ratio]

@@ -8,16 +8,15 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.utilities.iterables import connected_components
 
-from ..dsl._flat import Flat
-from ..dsl._flat_branches import Branch
-from ._prove_algebra import OutOfReachError, Ratio, Ring
-from ._prove_cases import eliminate
-from ._prove_count import Tally, tally
-from ._prove_logic import FALSE, POSITIVE, TRUE, ZERO, Formula, all_of, any_of, conjuncts, variables
-from ._prove_solver import IMPOSSIBLE, solve
-from ._prove_spectrum import Matrix, Spectra
-from ._prove_structure import MOST_PARAMETERS, Structure
-from ._prove_terms import Scope, Terms
+from ...dsl.ir import Branch, Flat
+from ._algebra import OutOfReachError, Ratio, Ring
+from ._cases import eliminate
+from ._count import Tally, tally
+from ._logic import FALSE, POSITIVE, TRUE, ZERO, Formula, all_of, any_of, conjuncts, variables
+from ._solver import IMPOSSIBLE, solve
+from ._spectrum import Matrix, Spectra
+from ._structure import MOST_PARAMETERS, Structure
+from ._terms import Scope, Terms
 
 _SPARE_VARIABLES = 20
 

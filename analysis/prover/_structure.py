@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
-from ..dsl._flat import Flat
-from ..dsl._flat_branches import Branch, TooManyBranches, branches
-from ._case import Case, NoAnswer
-from ._prove_algebra import OutOfReachError
-from ._symbolic import new_infections, start_without_infection, symbolic_system
+from ...dsl.ir import Branch, Flat, TooManyBranches, branches
+from ..core import Case, NoAnswer
+from ..steady import new_infections, start_without_infection, symbolic_system
+from ._algebra import OutOfReachError
 
 MOST_PARAMETERS = 60
 _MOST_STATES = 12

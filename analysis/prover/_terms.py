@@ -6,9 +6,9 @@ from fractions import Fraction
 import sympy
 from sympy import Expr, Symbol
 
-from ..dsl import _ir as ir
-from ._prove_algebra import OutOfReachError, Ratio, Ring
-from ._prove_logic import ANY, FALSE, NEGATIVE, POSITIVE, TRUE, ZERO, Formula, all_of
+from ...dsl import ir
+from ._algebra import OutOfReachError, Ratio, Ring
+from ._logic import ANY, FALSE, NEGATIVE, POSITIVE, TRUE, ZERO, Formula, all_of
 
 Scope = Mapping[Symbol, Ratio]
 _HIGHEST_ROOT = 6

@@ -12,11 +12,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..dsl._errors import EpiError, EpiWarning, UsageError
-from ..dsl._names import canonical, closest
+from ...common import EpiError, EpiWarning, UsageError, canonical, closest
 
 if TYPE_CHECKING:
-    from ..dsl._table import Table
+    from ...common.tables import Table
 
 BLOCK = 2**16
 MAX_RUNS = 10**9

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..dsl._errors import EpiError, EpiWarning
-from ..runtime._status import RangeWarning, merged
-from ..runtime._sweep import varied_arrays
+from ...common import EpiError, EpiWarning
+from ...runtime import RangeWarning, merged, varied_arrays
 from ._designs import Design
 
 if TYPE_CHECKING:
-    from ..runtime._model import CompiledModel
+    from ...runtime import CompiledModel
 
 _CELLS_AT_ONCE = 2**20
 

@@ -8,14 +8,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..dsl import _ir as ir
-from ..runtime._presented import Presented
-from ._budget import optional
-from ._case import Case, NoAnswer
+from ...dsl import ir
+from ...runtime import Presented
+from ..core import MOST_STATES, Case, NoAnswer, Reduced, optional
 from ._equilibria import Equilibria, Equilibrium, find_equilibria
 from ._equilibria_formula import InParameters
 from ._r0 import R0, reproduction_number
-from ._reduced import MOST_STATES, Reduced
 from ._threshold import Threshold, find_threshold
 from ._threshold_formula import direction_condition
 

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ._case import Case, NoAnswer
+from ..core import Case, NoAnswer, Reduced
 from ._infections import Infections
 from ._origins import Homes, among_susceptible, homes
-from ._reduced import Reduced
 from ._rest import Rest, growth_rate, rounding
 
 

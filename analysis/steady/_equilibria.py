@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ..dsl._printer import print_expression
-from ._budget import UNDEFINED, OutOfTime, within
-from ._case import Case
+from ...dsl.ir import print_expression
+from ..algebra import Unsolved
+from ..core import UNDEFINED, Case, OutOfTime, Reduced, within
 from ._disease_free import dfe_if_any
-from ._elimination import Unsolved
 from ._equilibria_exact import NO_VALUE, Solution, prepare, solve_exactly
 from ._equilibria_search import search
-from ._reduced import Reduced
 from ._rest import rounding
 from ._stability import classify
 

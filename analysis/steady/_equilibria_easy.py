@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 from sympy import Expr
 
-from ._reduced import Reduced
+from ..core import Reduced
 
 _MOST_STATES = 3
 _MOST_SOLUTIONS = 18

@@ -16,21 +16,24 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
-from ..dsl._flat import Flat
-from ..dsl._flat_branches import Branch, TooManyBranches, branches
-from ._algebra import (
+from ...dsl.ir import Branch, Flat, TooManyBranches, branches
+from ..algebra import (
+    Elimination,
     Field,
+    Imprecise,
+    Piece,
     Poly,
     Ratio,
+    Unsolved,
     coefficients,
     evaluate,
     linear_consequences,
     nearly_vanishes,
+    real_points,
+    sign_at,
     vanishing_combinations,
 )
-from ._elimination import Elimination, Piece, Unsolved
-from ._real_points import Imprecise, real_points, sign_at
-from ._reduced import Reduced
+from ..core import Reduced
 
 _COMPARE = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,

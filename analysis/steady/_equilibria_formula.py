@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
-from ..dsl._printer import print_expression
-from ._algebra import Field, Ratio, coefficients, tidied
-from ._conditions import Conditions
+from ...dsl.ir import print_expression
+from ..algebra import Conditions, Field, Ratio, coefficients, hurwitz_conditions, tidied
+from ..core import Reduced
 from ._equilibria import Equilibrium
-from ._matrices import hurwitz_conditions
-from ._reduced import Reduced
 from ._symbolic import System, branch_at, chain_through, initial_formulas, system_of, values_at
 
 _LONGEST = 150  # characters of a formula that is still worth showing

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ._reduced import Reduced
+from ..core import Reduced
 from ._rest import Rest, shifted_solve
 
 _MOST_POINTS = 200

@@ -8,11 +8,9 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ._case import Case, NoAnswer
-from ._dependence import names_read
-from ._evaluate import STEP, Evaluator, Layout, factors_of
+from ...dsl import ir
+from ...dsl.ir import nodes
+from ..core import STEP, Case, Evaluator, Layout, NoAnswer, factors_of, names_read
 
 _MOST_SPLITS = 500
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ..dsl import _ir as ir
-from ._dependence import names_read
-from ._evaluate import Layout
+from ...dsl import ir
+from ..core import Layout, names_read
 from ._infections import Infections
 
 Homes = list[tuple[int, list[int]]]

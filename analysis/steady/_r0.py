@@ -10,11 +10,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ..dsl._printer import print_expression
-from ._algebra import Field, real_value
-from ._budget import optional
-from ._case import Case
-from ._conditions import Conditions
+from ...dsl.ir import print_expression
+from ..algebra import Conditions, Field, real_value
+from ..core import Case, optional
 from ._reproduction import Linearised, Reproduction, elasticities
 from ._reproduction_formula import NextGeneration, matrices, with_roots
 

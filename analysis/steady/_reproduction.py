@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._case import Case, NoAnswer
+from ..core import Case, NoAnswer
 from ._disease_free import DiseaseFree
 from ._rest import growth_rate
 

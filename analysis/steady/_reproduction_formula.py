@@ -8,11 +8,9 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from ..dsl._printer import print_expression
-from ._algebra import Field, Ratio
-from ._case import Case, NoAnswer
-from ._matrices import characteristic_factors, determinant, solve
-from ._reduced import Reduced
+from ...dsl.ir import print_expression
+from ..algebra import Field, Ratio, characteristic_factors, determinant, solve
+from ..core import Case, NoAnswer, Reduced
 from ._symbolic import Dfe, at_dfe, disease_free_formula
 
 

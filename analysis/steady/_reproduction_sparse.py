@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import splu
 
-from ._case import Case, NoAnswer
+from ..core import Case, NoAnswer
 from ._infections import Infections
 from ._origins import among_susceptible, homes
 from ._reproduction import NO_MEANING

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..dsl._errors import EpiError
-from ._case import Case
-from ._reduced import Reduced
+from ...common import EpiError
+from ..core import Case, Reduced
 
 _NEGLIGIBLE = 1e-11
 _COMPILED_SPANS = 4

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._reduced import Reduced
+from ..core import Reduced
 from ._rest import rounding
 
 _MOST_STATES_TO_PERTURB = 100

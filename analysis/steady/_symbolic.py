@@ -16,14 +16,11 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
-from ..dsl._flat_branches import Branch, branches
-from ._algebra import Field, coefficients, linear_consequences, nearly_vanishes, real_value
-from ._case import Case, NoAnswer
-from ._conditions import Conditions
+from ...dsl.ir import Branch, branches
+from ..algebra import Conditions, Elimination, Field, coefficients, linear_consequences, nearly_vanishes, real_value
+from ..core import Case, NoAnswer, Reduced
 from ._disease_free import DiseaseFree
-from ._elimination import Elimination
 from ._infections import Infections
-from ._reduced import Reduced
 
 
 @dataclass(frozen=True)

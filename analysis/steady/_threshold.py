@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ._case import Case, NoAnswer
-from ._dependence import names_read
+from ..core import Case, NoAnswer, Reduced, names_read
 from ._infections import Infections
-from ._reduced import Reduced
 from ._reproduction import Linearised, Reproduction
 
 _OCTAVES = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)

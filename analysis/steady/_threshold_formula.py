@@ -9,12 +9,9 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from ..dsl._printer import print_expression
-from ._algebra import Field, Ratio, coefficients, nearly_vanishes, real_value
-from ._case import Case, NoAnswer
-from ._conditions import Conditions
-from ._matrices import determinant, solve
-from ._reduced import Reduced
+from ...dsl.ir import print_expression
+from ..algebra import Conditions, Field, Ratio, coefficients, determinant, nearly_vanishes, real_value, solve
+from ..core import Case, NoAnswer, Reduced
 from ._reproduction import Reproduction
 from ._symbolic import disease_free_formula, exact_totals
 from ._threshold import null_vectors

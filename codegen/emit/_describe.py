@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ..dsl import _ir as ir
-from ..dsl._printer import print_expression
-from ._kernels import Kernels
+from ...dsl import ir
+from ...dsl.ir import print_expression
+from ..lower import Kernels
 
 
 def describe(model: ir.Model, kernels: Kernels) -> dict[str, Any]:

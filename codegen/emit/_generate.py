@@ -10,16 +10,11 @@ from typing import Any
 
 import jinja2
 
-from ..dsl import _ir as ir
-from ..dsl._names import canonical
+from ...common import canonical
+from ...dsl import ir
+from ..lower import ALIGNED_FROM, ONE, Kernels, Store, aligned, lower, make, series, tangents, walk, whole
 from ._describe import describe
-from ._graph import ONE, Store, make, walk
-from ._kernels import Kernels, lower
-from ._optimise import ALIGNED_FROM, aligned
-from ._series import series
 from ._statements import literal, write_body
-from ._subscripts import whole
-from ._tangents import tangents
 
 # Beyond these, a longer listing costs more compile time than it saves, and lanes no longer fit the first cache.
 _LONGEST_INLINED_RHS = 120

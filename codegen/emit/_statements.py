@@ -4,9 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ._graph import Node, Store, as_float, count_uses, walk
-from ._optimise import tabulate_invariants
-from ._subscripts import Counter, extent, in_order
+from ..lower import Counter, Node, Store, as_float, count_uses, extent, in_order, tabulate_invariants, walk
 
 _ARRAYS = {"p": "c[{}]", "k": "c[HOISTED + {}]", "slack": "c[SLACK]", "mode": "c[MODE + {}]"}
 _ARRAYS |= {"segment": "c[SEGMENT + {}]", "dp": "dc[{}]", "dk": "dc[HOISTED + {}]"}

@@ -9,9 +9,8 @@ from functools import reduce
 import sympy
 from sympy import Expr
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ..dsl._printer import print_expression
+from ...dsl import ir
+from ...dsl.ir import nodes, print_expression
 from . import _subscripts as subscripts
 from ._graph import HALF, ONE, TIME, ZERO, Level, Node, as_float, call, load, make, number, pick, tabulated
 from ._subscripts import Counter, Subscript, counted, flattened, whole

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ..dsl import _ir as ir
+from ...dsl import ir
 from ._expressions import Lowering, Scope, first_places, looping
 from ._graph import NAN, ONE, TIME, ZERO, Level, Node, Store, call, number, pick, walk
 from ._optimise import Hoister, gather_constants

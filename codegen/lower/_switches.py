@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from ..dsl import _ir as ir
+from ...dsl import ir
 from ._graph import TIME, ZERO, Level, Node, Store, call, load, make, number
 from ._subscripts import extent, in_order, whole
 

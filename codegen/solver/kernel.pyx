@@ -12,7 +12,7 @@ from libc.string cimport memcmp, memcpy
 
 import numpy as np
 
-from epi.dsl._errors import UsageError
+from epi import UsageError
 
 cnp.import_array()
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..dsl._errors import EpiError
-from ..runtime._extension import MODULE, Unusable, load_extension, platform_tag
+from ...common import EpiError
+from ...runtime import MODULE, Unusable, load_extension, platform_tag
 from . import _cache
-from ._toolchain import LINK_FLAGS, Toolchain, find_toolchain, run_all
+from ._compiler import LINK_FLAGS, Toolchain, find_toolchain, run_all
 
-SOLVER = Path(__file__).with_name("solver")
+SOLVER = Path(__file__).parents[1] / "solver"
 _SHARED = ("solver.o", "lanes.o", "kernel.o")
 
 
@@ -27,7 +27,7 @@ def build(name: str, sources: dict[str, str]) -> tuple[Path, dict[str, Any]]:
         *tools.command,
         *tools.flags,
         str(Path(tools.command[0]).stat().st_mtime),
-        *(file.read_bytes() for file in sorted(SOLVER.glob("*.*"))),
+        *(file.read_bytes() for file in sorted(SOLVER.rglob("*.*"))),
     )
     key = _cache.digest(solver_key, *sources.values())
     entry = _cache.shelf("models") / f"{re.sub(r'[^A-Za-z0-9_]', '_', name)[:60]}-{key}"

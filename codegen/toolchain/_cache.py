@@ -18,7 +18,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from ..dsl._errors import EpiError, EpiWarning
+from ...common import EpiError, EpiWarning
 
 _KINDS = ("models", "solver", "specs")
 _DRAFT = ".draft-"

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..dsl._errors import EpiError
-from ..runtime._extension import processor_features
+from ...common import EpiError
+from ...runtime import processor_features
 
 # Never -ffast-math: NaN must stay NaN. Levels in place of -march=native let a package move between like machines.
 _FLAGS = (

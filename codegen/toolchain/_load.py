@@ -11,13 +11,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from ..dsl._errors import EpiError, EpiWarning
-from ..dsl._files import replacing
-from ..dsl._limits import SPEC_BYTES, TABLE_BYTES
-from ..dsl._text import TextError, decode, read_bytes
-from ..runtime._extension import Unusable, load_extension, platform_tag, processor_features
-from ..runtime._layout import Layout
-from ..runtime._model import CompiledModel, Source
+from ... import codegen, common, dsl
+from ...common import SPEC_BYTES, TABLE_BYTES, EpiError, EpiWarning, TextError, decode, read_bytes, replacing
+from ...runtime import CompiledModel, Layout, Source, Unusable, load_extension, platform_tag, processor_features
 from . import _cache
 
 StrPath = str | os.PathLike[str]
@@ -62,7 +58,7 @@ def build_file(path: StrPath) -> Built:
     try:
         text = decode(read_bytes(Path(path), SPEC_BYTES))
     except TextError:
-        from ..dsl._read import read_text
+        from ...dsl.check import read_text
 
         text = read_text(path)  # raises the diagnostic
     return build_text(text, path)
@@ -76,9 +72,9 @@ def build_text(text: str, path: StrPath, files: dict[str, bytes] | None = None) 
         if built := _recall(record, Path(path), files):
             return built
     with _no_collection():
-        from ..dsl._read import parse_spec
+        from ...dsl.check import parse_spec
+        from ..emit import generate
         from ._build import build
-        from ._generate import generate
 
     spec = parse_spec(text, path, files)
     sources, layout = generate(spec.model)
@@ -123,10 +119,13 @@ def _recall(record: Path, path: Path, files: dict[str, bytes] | None) -> Built |
 @cache
 def _own_digest() -> str:
     """Changes with anything in epi, or about this machine, that could change a build."""
-    from ..dsl import __file__ as language
-
-    here = Path(__file__).parent
-    folders = Path(language).parent, here, here / "templates", here / "solver"
-    files = [entry for folder in folders for entry in sorted(os.scandir(folder), key=lambda entry: entry.name)]
-    contents = (Path(entry).read_bytes() for entry in files if entry.is_file())
+    contents = (file.read_bytes() for package in (common, dsl, codegen) for file in _files(package.__path__[0]))
     return _cache.digest(platform_tag(), *sorted(processor_features()), *contents)
+
+
+def _files(folder: str) -> Iterator[Path]:
+    for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
+        if entry.is_file():
+            yield Path(entry)
+        elif entry.name != "__pycache__":
+            yield from _files(entry.path)

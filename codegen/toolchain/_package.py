@@ -8,10 +8,10 @@ import shutil
 import sys
 from pathlib import Path, PurePosixPath
 
-from ..dsl._errors import EpiError
-from ..runtime._layout import Layout
+from ...common import EpiError
+from ...runtime import Layout
+from ..emit import render
 from ._build import SOLVER
-from ._generate import render
 from ._load import Built, StrPath
 
 MANIFEST = "epi-package.json"
@@ -58,7 +58,7 @@ def _fill(draft: Path, built: Built) -> None:
     contents = {name: render(name, **context).encode() for name in ("__init__.py", "__init__.pyi", "analysis.py")}
     contents |= {spec: built.source.text.encode(), "kernel.pyx": (SOLVER / "kernel.pyx").read_bytes()}
     contents |= {data[name]: content for name, content in built.source.files.items()}
-    contents |= {f"solver/{file.name}": file.read_bytes() for file in SOLVER.glob("*.[ch]")}
+    contents |= {f"solver/{file.relative_to(SOLVER)}": file.read_bytes() for file in SOLVER.rglob("*.[ch]")}
     contents |= {file.name: file.read_bytes() for file in built.folder.iterdir() if file.suffix != ".json"}
     manifest = {"binary": built.binary, "spec": spec, "data": data, "layout": built.layout, "written": list(contents)}
     for name, content in (contents | {MANIFEST: json.dumps(manifest).encode()}).items():

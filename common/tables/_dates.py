@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from ._cell_numbers import Cell, where
+from .. import printable
 from ._grid import Grid
-from ._table_options import TableError
-from ._text import printable
+from ._numbers import Cell, where
+from ._options import TableError
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:n]: m for m, name in enumerate(_MONTHS.split(), 1) for n in range(3, len(name) + 1)}

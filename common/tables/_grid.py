@@ -9,8 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ._table_options import TableError, TableOptions
-from ._text import TextError, decode
+from .. import TextError, decode
+from ._options import TableError, TableOptions
 
 SAMPLE_ROWS = 200  # the layout of a file is judged from its start
 _END = "\uffff"  # put after the text: a quote that was left open swallows it

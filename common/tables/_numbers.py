@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from .. import printable
 from ._grid import SAMPLE_ROWS, Grid, is_missing
-from ._table_options import TableError
-from ._text import printable
+from ._options import TableError
 
 
 class Cell(NamedTuple):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ._errors import EpiError
+from .. import EpiError
 
 
 class TableError(EpiError):

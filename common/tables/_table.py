@@ -7,13 +7,11 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from . import _limits
-from ._cell_dates import looks_like_dates, read_dates
-from ._cell_numbers import Cell, plain_numbers
+from .. import TextError, canonical, closest, limits, printable, read_bytes
+from ._dates import looks_like_dates, read_dates
 from ._grid import SAMPLE_ROWS, Grid, Row, is_missing, is_value, read_grid
-from ._names import canonical, closest
-from ._table_options import TableError, TableOptions
-from ._text import TextError, printable, read_bytes
+from ._numbers import Cell, plain_numbers
+from ._options import TableError, TableOptions
 
 __all__ = ["Table", "TableError", "TableOptions", "loose", "read_table"]
 
@@ -92,7 +90,7 @@ def read_table(
     """`data` stands in for the file's content. `wanted` are names that the header is known to hold."""
     file = printable(str(path), 200)
     try:
-        data = read_bytes(Path(path), _limits.TABLE_BYTES) if data is None else data
+        data = read_bytes(Path(path), limits.TABLE_BYTES) if data is None else data
     except TextError as error:
         raise TableError(f"cannot read {file}: {error}", "name a CSV file") from error
     grid = read_grid(file, data, options or TableOptions())

@@ -7,17 +7,15 @@ from itertools import combinations
 import sympy
 from lark import Token
 
-from . import _ir as ir
-from . import _nodes as nodes
-from ._arithmetic import operands
+from ...common import canonical, element_name
+from .. import ir
+from ..diagnostics import Reporter
+from ..ir import nodes, operands
+from ..syntax import Tree, retyped
 from ._data import DataFiles, listed_values
-from ._diagnostics import Reporter
 from ._expressions import Expressions
 from ._indexing import index_bounds, index_value
-from ._names import canonical, element_name
 from ._namespace import Kind, Namespace, has_names
-from ._tokens import retyped
-from ._tree import Tree
 
 _COMPARED_IN_PAIRS = 100
 

@@ -6,15 +6,14 @@ import sympy
 from lark import Token
 from sympy import Expr
 
-from . import _ir as ir
-from . import _nodes as nodes
-from ._diagnostics import did_you_mean, listing
+from ...common import canonical
+from .. import ir
+from ..diagnostics import did_you_mean, listing
+from ..ir import nodes
+from ..syntax import CLAIM_WORDS, FUNCTIONS, VERDICTS, Tree, bare_name
 from ._expressions import Expressions
 from ._misuse import check_arguments
-from ._names import canonical
 from ._namespace import Kind, Namespace, Reading
-from ._tree import Tree, bare_name
-from ._vocabulary import CLAIM_WORDS, FUNCTIONS, VERDICTS
 
 _STATES = ("dfe", "endemic")
 _SUBJECTS = {

@@ -8,16 +8,14 @@ from pathlib import Path
 from lark import Token
 from sympy import Expr
 
-from . import _ir as ir
-from . import _limits
-from . import _nodes as nodes
-from ._diagnostics import Reporter, counted, did_you_mean, listing
+from ...common import TextError, limits, read_bytes
+from ...common.tables import TableError, TableOptions
+from .. import ir
+from ..diagnostics import Reporter, counted, did_you_mean, listing
+from ..ir import NumberError, exact, nodes
+from ..syntax import Tree, bare_name
 from ._expressions import Expressions
 from ._namespace import Namespace
-from ._numbers import NumberError, exact
-from ._table_options import TableError, TableOptions
-from ._text import TextError, read_bytes
-from ._tree import Tree, bare_name
 
 _FORMAT_OPTIONS = ("decimal", "encoding")
 _SERIES_OPTIONS = ("time", "value", "origin", "dates", *_FORMAT_OPTIONS)
@@ -45,7 +43,7 @@ class DataFiles:
         try:
             if path.exists() and not path.is_file():  # reading a pipe or a terminal might never end
                 raise TextError("it is not a regular file")
-            return read_bytes(path, _limits.TABLE_BYTES)
+            return read_bytes(path, limits.TABLE_BYTES)
         except (TextError, OSError) as error:
             beside = [other.name for other in self._folder.glob("*.[cC][sS][vV]")]
             remedy = did_you_mean(name, beside, "a file's name is relative to the spec")

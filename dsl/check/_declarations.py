@@ -8,13 +8,12 @@ from itertools import pairwise
 
 from lark import Token
 
-from . import _ir as ir
-from . import _limits
+from ...common import canonical, limits
+from .. import ir
+from ..syntax import Tree, bare_name
 from ._expressions import Expressions
-from ._names import canonical
 from ._namespace import Kind, Namespace
 from ._scope import Scope
-from ._tree import Tree, bare_name
 from ._values import constant
 
 Statements = dict[str, list[Tree]]
@@ -113,12 +112,12 @@ def _numbered(name: Token, numbers: range, space: Namespace) -> ir.Index:
 
 
 def _check_length(name: Token, length: int, space: Namespace) -> None:
-    if length > _limits.INDEX_MEMBERS:
+    if length > limits.INDEX_MEMBERS:
         count = f"{length:,}" if length < 10**15 else "far too many"
-        message = f"`{name}` has {count} members, more than the limit of {_limits.INDEX_MEMBERS:,}"
+        message = f"`{name}` has {count} members, more than the limit of {limits.INDEX_MEMBERS:,}"
         space.report.abandon("E901", name, message, "use fewer groups")
-    if length + sum(len(index.labels) for index in space.indices) > _limits.ELEMENTS:
-        message = f"the indices together have more members than the limit of {_limits.ELEMENTS:,}"
+    if length + sum(len(index.labels) for index in space.indices) > limits.ELEMENTS:
+        message = f"the indices together have more members than the limit of {limits.ELEMENTS:,}"
         space.report.stop("E901", name, message, "use fewer groups")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
-from ._diagnostics import listing
+from ..diagnostics import listing
 from ._namespace import Namespace
 
 _REMEDIES = {

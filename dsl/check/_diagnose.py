@@ -6,10 +6,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from . import _ir as ir
-from ._diagnostics import Diagnostic, SpecError, counted, did_you_mean, listing
-from ._errors import UsageError
-from ._names import canonical, element_name
+from ...common import UsageError, canonical, element_name
+from .. import ir
+from ..diagnostics import Diagnostic, SpecError, counted, did_you_mean, listing
 from ._read import check_spec, read_text
 
 

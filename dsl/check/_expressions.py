@@ -8,17 +8,14 @@ import sympy
 from lark import Token
 from sympy import Expr
 
-from . import _ir as ir
-from . import _limits
-from . import _nodes as nodes
-from ._diagnostics import listing
+from ...common import canonical, limits
+from .. import ir
+from ..diagnostics import listing
+from ..ir import NumberError, exact, nodes
+from ..syntax import FUNCTIONS, RECIPROCALS, SYNONYMS, Tree, bare_name
 from ._misuse import check_arguments, refuse_call, refuse_name
-from ._names import canonical
 from ._namespace import Declared, Namespace, Reading
-from ._numbers import NumberError, exact
 from ._scope import Scope
-from ._tree import Tree, bare_name
-from ._vocabulary import FUNCTIONS, RECIPROCALS, SYNONYMS
 
 FAULTY = nodes.symbol("?")  # stands for whatever had an error, so that the rest is still checked
 CONSTANTS = {"pi": sympy.pi, "inf": sympy.oo}
@@ -82,8 +79,8 @@ class Expressions(Scope):
     def _build(self, tree: Tree) -> Expr:
         while tree.data == "group":
             tree = tree.children[0]
-        if self._depth >= _limits.NESTING:
-            message = f"operations are nested deeper than the limit of {_limits.NESTING}"
+        if self._depth >= limits.NESTING:
+            message = f"operations are nested deeper than the limit of {limits.NESTING}"
             self.report.stop("E901", tree, message, "name the inner parts with let")
         value, loops, guards = FAULTY, self.loops, len(self.guards)
         self._depth += 1

@@ -5,12 +5,12 @@ from dataclasses import replace
 import sympy
 from lark import Token
 
-from . import _ir as ir
+from ...common import canonical
+from .. import ir
+from ..syntax import Tree, bare_name
 from ._expressions import Expressions
 from ._indexing import index_bounds
-from ._names import canonical
 from ._namespace import Namespace, last_member
-from ._tree import Tree, bare_name
 
 
 def build_flow(tree: Tree, space: Namespace) -> ir.Flow:

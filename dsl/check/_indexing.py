@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 import sympy
 from sympy import Expr
 
-from . import _limits
-from . import _nodes as nodes
+from ...common import limits
+from ..ir import nodes
 
 _C_INT = 2**31  # generated code may compute subscripts in a C int
 
@@ -88,7 +88,7 @@ class TooIntricate(Exception):
 def find_escape(subscript: Expr, allowed: Interval, box: Box, guards: Sequence[Guard] = ()) -> dict[Expr, int] | None:
     """Members at which the guards let `subscript` be reached and it lies outside `allowed`, if there are any."""
     boxes, relevant = [box], None
-    for _ in range(_limits.SUBSCRIPT_CASES):
+    for _ in range(limits.SUBSCRIPT_CASES):
         if not boxes:
             return None
         box = boxes.pop()

@@ -6,11 +6,10 @@ from fractions import Fraction
 
 from sympy import Expr
 
-from . import _ir as ir
-from . import _nodes as nodes
-from ._arithmetic import Value, evaluate, operands
+from .. import ir
+from ..diagnostics import counted
+from ..ir import Value, evaluate, nodes, operands
 from ._dependencies import Dependencies, reached
-from ._diagnostics import counted
 from ._indexing import index_bounds
 from ._namespace import Namespace
 

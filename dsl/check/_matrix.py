@@ -8,12 +8,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ._cell_numbers import Cell, plain_numbers
-from ._grid import Grid, Row, is_missing, is_value, read_grid
-from ._names import canonical
-from ._table import loose, read_table
-from ._table_options import TableError, TableOptions
-from ._text import printable
+from ...common import canonical, printable
+from ...common.tables import (
+    Cell,
+    Grid,
+    Row,
+    TableError,
+    TableOptions,
+    is_missing,
+    is_value,
+    loose,
+    plain_numbers,
+    read_grid,
+    read_table,
+)
 
 Axis = tuple[str, Sequence[str]]  # an index's name and labels
 _SINGLE: Axis = ("", ("",))

@@ -6,11 +6,10 @@ from typing import Any, NoReturn
 
 from lark import Token
 
-from ._diagnostics import Reporter, counted
-from ._names import canonical
+from ...common import canonical
+from ..diagnostics import Reporter, counted
+from ..syntax import CLAIM_WORDS, FILE_FUNCTIONS, FUNCTIONS, Tree, bare_name
 from ._scope import Scope
-from ._tree import Tree, bare_name
-from ._vocabulary import CLAIM_WORDS, FILE_FUNCTIONS, FUNCTIONS
 
 _DECLARE = "declare it in parameters { ... } or compartments { ... }, or with let"
 _NAMES = {"e": "write exp(x) for e^x", "time": "time is t", "R0": f"outside a claim, {_DECLARE}"}

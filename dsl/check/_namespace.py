@@ -6,9 +6,9 @@ from typing import Any, Literal, NoReturn
 
 from lark import Token
 
-from . import _ir as ir
-from ._diagnostics import Reporter, did_you_mean, listing
-from ._names import canonical
+from ...common import canonical
+from .. import ir
+from ..diagnostics import Reporter, did_you_mean, listing
 
 Kind = Literal["compartment", "parameter", "let", "input", "function", "flow", "index"]
 

@@ -6,19 +6,18 @@ from pathlib import Path
 
 from sympy import Expr
 
-from . import _ir as ir
-from . import _limits
+from ...common import TextError, decode, limits, read_bytes, tidy
+from .. import ir
+from ..diagnostics import Diagnostic, Reporter, did_you_mean
+from ..syntax import parse_formula, parse_statements
 from ._data import DataFiles
 from ._declarations import declare_names
 from ._dependencies import check_dependencies
-from ._diagnostics import Diagnostic, Reporter, did_you_mean
 from ._expressions import Expressions
 from ._lint import lint
 from ._namespace import Namespace
 from ._statements import build_model
 from ._structure import check_structure
-from ._syntax import parse_formula, parse_statements
-from ._text import TextError, decode, read_bytes, tidy
 from ._values import check_expression, check_values
 
 StrPath = str | os.PathLike[str]
@@ -56,7 +55,7 @@ def check_spec(
 def read_text(path: StrPath) -> str:
     file = Path(path)
     try:
-        return decode(read_bytes(file, _limits.SPEC_BYTES))
+        return decode(read_bytes(file, limits.SPEC_BYTES))
     except TextError as error:
         remedy = "a spec is a plain text file; long lists of numbers belong in CSV files"
         if not os.path.isfile(file):  # noqa: PTH113, as Path.is_file raises for a name that is too long
@@ -77,7 +76,7 @@ def parse_expression(text: str, model: ir.Model) -> Expr:
 
 
 def _reporter(text: str, file: str) -> Reporter:
-    if len(text) > _limits.SPEC_BYTES:
-        message = f"the text is larger than the limit of {_limits.SPEC_BYTES // 1_000_000} MB"
+    if len(text) > limits.SPEC_BYTES:
+        message = f"the text is larger than the limit of {limits.SPEC_BYTES // 1_000_000} MB"
         Reporter("", file).stop("E901", None, message, "long lists of numbers belong in CSV files")
     return Reporter(text, file)

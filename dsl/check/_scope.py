@@ -6,14 +6,13 @@ import sympy
 from lark import Token
 from sympy import Expr
 
-from . import _ir as ir
-from . import _limits
-from . import _nodes as nodes
-from ._diagnostics import counted
+from ...common import canonical, limits
+from .. import ir
+from ..diagnostics import counted
+from ..ir import nodes
+from ..syntax import Tree, bare_name
 from ._indexing import Box, Guard, TooIntricate, find_escape, index_bounds, index_value
-from ._names import canonical
 from ._namespace import Declared, Namespace, has_names, last_member
-from ._tree import Tree, bare_name
 
 
 def whole_loop(variable: str, index: ir.Index) -> ir.Loop:
@@ -73,8 +72,8 @@ class Scope:
     def _open(self, key: str, loop: ir.Loop, place: Tree | Token) -> ir.Loop:
         self.loops[key] = loop
         self.space.used_indices.add(loop.index.name)
-        if len(self.loops) > _limits.DIMENSIONS or ir.size(tuple(self.loops.values())) > _limits.LOOP_STEPS:
-            message = f"these loops pass the limit of {_limits.LOOP_STEPS:,} steps or {_limits.DIMENSIONS} variables"
+        if len(self.loops) > limits.DIMENSIONS or ir.size(tuple(self.loops.values())) > limits.LOOP_STEPS:
+            message = f"these loops pass the limit of {limits.LOOP_STEPS:,} steps or {limits.DIMENSIONS} variables"
             self.report.abandon("E901", place, message, "name an inner sum with let, so that it is computed once")
         return loop
 
@@ -140,7 +139,7 @@ class Scope:
         try:
             escape = find_escape(subscript, (index.first, last_member(index)), box, self.guards)
         except TooIntricate:
-            message = f"this subscript could not be checked within the limit of {_limits.SUBSCRIPT_CASES:,} cases"
+            message = f"this subscript could not be checked within the limit of {limits.SUBSCRIPT_CASES:,} cases"
             self.report.stop("E901", tree, message, "keep it within its index with min and max")
         if escape is None:
             return
@@ -157,6 +156,6 @@ class Scope:
         self.report.abandon("E504", tree, message, remedy)
 
     def check_size(self, lengths: list[int], name: Token | Tree) -> None:
-        if (size := math.prod(lengths[: _limits.DIMENSIONS])) > _limits.ELEMENTS:
-            message = f"this has {size:,} elements, more than the limit of {_limits.ELEMENTS:,}"
+        if (size := math.prod(lengths[: limits.DIMENSIONS])) > limits.ELEMENTS:
+            message = f"this has {size:,} elements, more than the limit of {limits.ELEMENTS:,}"
             self.report.abandon("E901", name, message, "use fewer or smaller indices")

@@ -4,8 +4,7 @@ import math
 from datetime import timedelta
 from itertools import pairwise
 
-from ._cell_dates import parse_date
-from ._table import Table, TableError, TableOptions, read_table
+from ...common.tables import Table, TableError, TableOptions, parse_date, read_table
 
 
 def read_series(

@@ -5,17 +5,17 @@ from typing import TypeVar
 
 import sympy
 
-from . import _ir as ir
-from . import _nodes as nodes
+from ...common import canonical, package_name
+from .. import ir
+from ..ir import nodes
+from ..syntax import Tree
 from ._assignments import build_assignments
 from ._claims import build_claim
 from ._data import DataFiles, build_input, listed_values
 from ._declarations import Statements
 from ._expressions import FAULTY, Expressions
 from ._flows import build_flow
-from ._names import canonical, package_name
 from ._namespace import Namespace
-from ._tree import Tree
 from ._values import constant
 
 _Record = TypeVar("_Record")

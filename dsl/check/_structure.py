@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterable
 
-from . import _ir as ir
-from . import _limits
-from ._diagnostics import Reporter
+from ...common import limits
+from .. import ir
+from ..diagnostics import Reporter
 from ._namespace import Namespace
 
 
@@ -25,10 +25,10 @@ def check_structure(model: ir.Model, space: Namespace, statements: Collection[st
         if (name := infection.target.name) not in model.infected and "infected" not in space.doubtful:
             message = f"new infections enter `{name}`, which is not among the infected compartments"
             report("E407", infection.place, message, f"write infected {', '.join((*model.infected, name))}")
-    _check_count(model.compartments, "states", _limits.ELEMENTS, report)
-    _check_count(model.parameters, "parameters", _limits.ELEMENTS, report)
-    _check_count(model.lets, "elements of lets", _limits.COMPUTED_ELEMENTS, report)
-    _check_count(model.flows, "flows", _limits.COMPUTED_ELEMENTS, report)
+    _check_count(model.compartments, "states", limits.ELEMENTS, report)
+    _check_count(model.parameters, "parameters", limits.ELEMENTS, report)
+    _check_count(model.lets, "elements of lets", limits.COMPUTED_ELEMENTS, report)
+    _check_count(model.flows, "flows", limits.COMPUTED_ELEMENTS, report)
 
 
 def _check_count(records: Iterable[ir.Quantity | ir.Let | ir.Flow], what: str, limit: int, report: Reporter) -> None:

@@ -11,12 +11,11 @@ from typing import Any, NamedTuple, NoReturn
 import sympy
 from sympy import Expr
 
-from . import _ir as ir
-from . import _limits
-from . import _nodes as nodes
-from ._arithmetic import TooLong, Value, evaluate, operands
+from ...common import limits
+from .. import ir
+from ..diagnostics import Reporter
+from ..ir import TooLong, Value, evaluate, nodes, operands
 from ._dependencies import Dependencies
-from ._diagnostics import Reporter
 
 _TRIED_MEMBERS = 100
 
@@ -52,27 +51,27 @@ class _Measurer:
         if isinstance(expression, nodes.Element):
             return self.names.get(expression.name, _Measure())
         self._steps += 1
-        if level > _limits.EXPANDED_NESTING or self._steps > _limits.EXPANDED_SIZE:
-            self._too_large(nested=level > _limits.EXPANDED_NESTING)
+        if level > limits.EXPANDED_NESTING or self._steps > limits.EXPANDED_SIZE:
+            self._too_large(nested=level > limits.EXPANDED_NESTING)
         parts = tuple([self._visit(operand, arguments, level + 1) for operand in operands(expression)])
         if isinstance(expression, nodes.Call):
             return self._call(expression.name, parts, level)
         size = 1 + sum(part.size for part in parts)
         depth = 1 + max((part.depth for part in parts), default=0)
-        if size > _limits.EXPANDED_SIZE or depth > _limits.EXPANDED_NESTING:
-            self._too_large(nested=depth > _limits.EXPANDED_NESTING)
+        if size > limits.EXPANDED_SIZE or depth > limits.EXPANDED_NESTING:
+            self._too_large(nested=depth > limits.EXPANDED_NESTING)
         value = self._evaluate(expression, [part.value for part in parts])
         exponent = 1.0 if isinstance(value, Fraction) else max((part.exponent for part in parts), default=1.0)
         if expression.is_Pow and not isinstance(value, Fraction) and isinstance(parts[1].value, Fraction):
             exponent = parts[0].exponent * max(1.0, abs(float(parts[1].value)))
-            if exponent > _limits.EXPONENT:
-                message = f"a constant exponent here is larger than the limit of {_limits.EXPONENT:,}"
+            if exponent > limits.EXPONENT:
+                message = f"a constant exponent here is larger than the limit of {limits.EXPONENT:,}"
                 self._report.abandon("E901", self._place, message, "write exp(n*log(x)) for x^n")
         passes = max((part.passes for part in parts), default=1)
         if isinstance(expression, nodes.Total):
             passes *= int(expression.operands[3]) - int(expression.operands[2]) + 1
-            if passes > _limits.LOOP_STEPS:
-                message = f"with its functions written out, these sums pass the limit of {_limits.LOOP_STEPS:,} steps"
+            if passes > limits.LOOP_STEPS:
+                message = f"with its functions written out, these sums pass the limit of {limits.LOOP_STEPS:,} steps"
                 self._report.stop(
                     "E901", self._place, message, "name an inner sum with let, so that it is computed once"
                 )
@@ -91,7 +90,7 @@ class _Measurer:
         try:
             return evaluate(expression, values)
         except TooLong:
-            message = f"an exact number here would pass the limit of {_limits.EXACT_BITS * 3 // 10:,} digits"
+            message = f"an exact number here would pass the limit of {limits.EXACT_BITS * 3 // 10:,} digits"
         except OverflowError:
             if not self._strict:
                 return math.nan
@@ -101,9 +100,9 @@ class _Measurer:
 
     def _too_large(self, nested: bool) -> NoReturn:
         excess = (
-            f"is nested deeper than the limit of {_limits.EXPANDED_NESTING}"
+            f"is nested deeper than the limit of {limits.EXPANDED_NESTING}"
             if nested
-            else f"has more operations than the limit of {_limits.EXPANDED_SIZE:,}"
+            else f"has more operations than the limit of {limits.EXPANDED_SIZE:,}"
         )
         message = f"with its lets and functions written out, this {excess}"
         self._report.stop("E901", self._place, message, "simplify it, or use an index and sum(...) for repeated terms")

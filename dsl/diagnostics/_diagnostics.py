@@ -7,10 +7,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import Any, NoReturn
 
-from . import _limits
-from ._errors import EpiError
-from ._names import closest
-from ._text import printable
+from ...common import EpiError, closest, limits, printable
 
 _SHOWN_COLUMNS = 100
 _MOST_REPEATS = 3  # of one message on one line
@@ -91,10 +88,10 @@ class Reporter:
         if (line, column, code) in self._found or self._repeats[line, message, remedy] > _MOST_REPEATS:
             return
         self._counts[code[0]] += 1
-        if (excess := self._counts[code[0]] - _limits.REPORTED) > 1:
+        if (excess := self._counts[code[0]] - limits.REPORTED) > 1:
             return
         if excess > 0:
-            message = f"stopped at the limit of {_limits.REPORTED} {'errors' if code[0] == 'E' else 'warnings'}"
+            message = f"stopped at the limit of {limits.REPORTED} {'errors' if code[0] == 'E' else 'warnings'}"
             code, remedy = f"{code[0]}901", "mend those, and check again"
         text = self._lines[line - 1]
         start = 0 if len(text) <= _SHOWN_COLUMNS else max(0, column - _SHOWN_COLUMNS // 2)

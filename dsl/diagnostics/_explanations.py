@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ._errors import UsageError
+from ...common import UsageError
 
 
 def explanations() -> dict[str, str]:

@@ -9,7 +9,7 @@ from fractions import Fraction
 import sympy
 from sympy import Expr
 
-from . import _limits
+from ...common import limits
 from . import _nodes as nodes
 
 Value = Fraction | float | None  # None is unknown, NaN is undefined, and a condition is 1 or 0
@@ -70,7 +70,7 @@ def _apply(expression: Expr, values: list[Fraction | float]) -> Value:
     if expression.is_Pow:
         base, exponent = values
         if isinstance(base, Fraction) and isinstance(exponent, Fraction):
-            if (_bits(base) - 1) * abs(exponent) > _limits.EXACT_BITS:
+            if (_bits(base) - 1) * abs(exponent) > limits.EXACT_BITS:
                 raise TooLong
             if exponent.denominator == 1:
                 return base**exponent
@@ -91,6 +91,6 @@ def _bits(number: Fraction) -> int:
 
 
 def _bounded(number: Fraction | float) -> Fraction | float:
-    if isinstance(number, Fraction) and _bits(number) > _limits.EXACT_BITS:
+    if isinstance(number, Fraction) and _bits(number) > limits.EXACT_BITS:
         raise TooLong
     return number

@@ -8,9 +8,9 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from . import _ir as ir
+from ...common import element_name
 from . import _nodes as nodes
-from ._names import element_name
+from . import _records as ir
 
 Bound = Mapping[Symbol, Any]
 Special = Callable[[Expr, Callable[[Expr], Any]], Any]

@@ -8,9 +8,9 @@ from itertools import pairwise
 import sympy
 from sympy import Expr, S
 
-from . import _ir as ir
+from ...common import RESERVED, canonical
 from . import _nodes as nodes
-from ._names import RESERVED, canonical
+from . import _records as ir
 from ._numbers import decimal_text
 from ._written import as_written
 

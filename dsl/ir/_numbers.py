@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import sympy
 
-from . import _limits
+from ...common import limits
 
 
 class NumberError(ValueError):
@@ -13,8 +13,8 @@ class NumberError(ValueError):
 
 
 def exact(text: str) -> sympy.Rational:
-    if len(text) > _limits.DIGITS:
-        raise NumberError(f"this number is longer than the limit of {_limits.DIGITS} digits")
+    if len(text) > limits.DIGITS:
+        raise NumberError(f"this number is longer than the limit of {limits.DIGITS} digits")
     if not text.lower().partition("e")[0].strip("+-0."):
         return sympy.S.Zero
     if not 0 < abs(float(text)) < math.inf:

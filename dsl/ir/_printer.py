@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from sympy import Basic, Expr
 
-from . import _ir as ir
+from ...common import canonical
 from . import _nodes as nodes
+from . import _records as ir
 from ._formulas import Formulas, Level, quoted
-from ._names import canonical
 from ._written import as_written, is_evaluated
 
 _WIDTH = 100

@@ -5,8 +5,8 @@ from itertools import takewhile
 
 from lark import Token
 
-from ._diagnostics import did_you_mean, listing
-from ._names import RESERVED
+from ...common import RESERVED
+from ..diagnostics import did_you_mean, listing
 from ._tokens import touching
 
 _STATEMENTS = {

@@ -5,7 +5,7 @@ from typing import ClassVar
 from pygments.lexer import RegexLexer, bygroups, words
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text, Whitespace
 
-from ._names import RESERVED
+from ...common import RESERVED
 from ._vocabulary import BLOCKS, CLAIM_WORDS, FILE_FUNCTIONS, FUNCTIONS, STATEMENTS, VERDICTS
 
 

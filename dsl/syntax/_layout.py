@@ -2,8 +2,8 @@
 
 from lark import Token
 
-from . import _limits
-from ._diagnostics import Reporter
+from ...common import limits
+from ..diagnostics import Reporter
 from ._tokens import retyped
 from ._vocabulary import BLOCKS
 
@@ -87,8 +87,8 @@ def _paired(tokens: list[Token], report: Reporter) -> list[Token]:
             give_up(tokens[position - 1], braces_too=True)
         if kind in _CLOSERS:
             opened.append(len(paired))
-            if len(opened) > _limits.NESTING:
-                message = f"brackets are nested deeper than the limit of {_limits.NESTING}"
+            if len(opened) > limits.NESTING:
+                message = f"brackets are nested deeper than the limit of {limits.NESTING}"
                 report.stop("E901", token, message, "close the brackets, or name the inner parts with let")
         elif kind in (")", "]", "}"):
             if not opened or (paired[opened[-1]].type == "{") != (kind == "}"):

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from lark import Lark, Token, UnexpectedToken
 
-from ._diagnostics import Reporter
+from ...common import canonical
+from ..diagnostics import Reporter
 from ._layout import lay_out
-from ._names import canonical
 from ._tokens import retyped, tokenize, touching
 from ._tree import Tree
 
@@ -71,7 +71,7 @@ class _Parser:
     def explain(
         self, error: UnexpectedToken, entry: list[Token], at: int, before: list[Token], block: str | None
     ) -> None:
-        from ._syntax_errors import Fault, explain  # a sound spec need not load it
+        from ._errors import Fault, explain  # a sound spec need not load it
 
         spellings = {name: spelling for spelling, name in self._terminals.items()}
         self._report(*explain(Fault(entry, at, before, block, {spellings.get(name, name) for name in error.expected})))

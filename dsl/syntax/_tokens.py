@@ -9,9 +9,8 @@ from collections.abc import Iterator
 
 from lark import Token
 
-from . import _limits
-from ._diagnostics import Reporter
-from ._names import RESERVED, canonical
+from ...common import RESERVED, canonical, limits
+from ..diagnostics import Reporter
 
 _MINUS = "-−–—‐‑‒﹣－"
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -71,8 +70,8 @@ def tokenize(text: str, report: Reporter) -> list[Token]:
                 start, end = match.start() + 1, match.end() + 1
                 place = Token("BAD", match[0], 0, number, start, number, end, 0)
                 tokens += (retyped(place, *meaning) for meaning in _read(str(match.lastgroup), place, report))
-                if len(tokens) > _limits.TOKENS:
-                    message = f"the spec has more names, numbers and signs than the limit of {_limits.TOKENS:,}"
+                if len(tokens) > limits.TOKENS:
+                    message = f"the spec has more names, numbers and signs than the limit of {limits.TOKENS:,}"
                     report.stop("E901", place, message, "use an index for what repeats, and CSV files for long lists")
         if len(tokens) > before:
             tokens.append(Token("NEWLINE", "", 0, number, end, number, end + 1, 0))

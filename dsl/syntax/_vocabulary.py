@@ -1,6 +1,6 @@
 """The words of the language, for the passes and for syntax highlighting. The reserved ones are in `_names`."""
 
-from ._nodes import BUILTINS
+from ..ir import BUILTINS
 
 BLOCKS = ("compartments", "parameters", "flows", "equations", "infections")
 STATEMENTS = (

@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
-from ..dsl._errors import EpiError
-from ..dsl._text import TextError, decode, read_bytes
-from ._sbml_library import libsbml
+from ...common import EpiError, TextError, decode, read_bytes
+from ._library import libsbml
 
 MOST_BYTES = 100_000_000
 MOST_DEPTH = 1000  # libSBML reads recursively, and crashes where its stack ends

@@ -8,9 +8,9 @@ from fractions import Fraction
 import sympy
 from sympy import Expr, Symbol
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ..dsl._names import RESERVED
+from ...common import RESERVED
+from ...dsl import ir
+from ...dsl.ir import nodes
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 TRUE, FALSE = nodes.Compare(">", ONE, ZERO), nodes.Compare("<", ONE, ZERO)

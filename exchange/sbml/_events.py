@@ -13,12 +13,12 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ._sbml_document import has_math
-from ._sbml_draft import ONE, ZERO, Draft, assignments, literal, product, ratio
-from ._sbml_quantities import Quantity
-from ._sbml_translate import Translation
+from ...dsl import ir
+from ...dsl.ir import nodes
+from ._document import has_math
+from ._draft import ONE, ZERO, Draft, assignments, literal, product, ratio
+from ._quantities import Quantity
+from ._translate import Translation
 
 
 @dataclass(eq=False)

@@ -11,16 +11,14 @@ from xml.etree.ElementTree import Element, SubElement
 import sympy
 from sympy import Expr
 
-from ..analysis._case import Case
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ..dsl._errors import EpiError
-from ..dsl._flat import flat_size
-from ..dsl._names import canonical
-from ._sbml_draft import exact, literal
-from ._sbml_mathml import to_mathml
-from ._sbml_triggers import Triggered, needs_order, triggered_events
-from ._sbml_unroll import unrolled
+from ...analysis.core import Case
+from ...common import EpiError, canonical
+from ...dsl import ir
+from ...dsl.ir import flat_size, nodes
+from ._draft import exact, literal
+from ._mathml import to_mathml
+from ._triggers import Triggered, needs_order, triggered_events
+from ._unroll import unrolled
 
 MOST_TERMS = 5_000_000
 _LISTS = ("Compartments", "Species", "Parameters", "InitialAssignments", "Rules", "Reactions", "Events")

@@ -7,17 +7,15 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ..dsl._diagnostics import SpecError
-from ..dsl._errors import EpiWarning
-from ..dsl._names import package_name
-from ..dsl._printer import print_model
-from ..dsl._read import parse_spec
-from ..dsl._text import printable
-from ._sbml_document import Fault, SbmlError, has_math, read_document
-from ._sbml_events import add_events, read_events
-from ._sbml_library import libsbml
-from ._sbml_quantities import label
-from ._sbml_translate import Translation
+from ...common import EpiWarning, package_name, printable
+from ...dsl.check import parse_spec
+from ...dsl.diagnostics import SpecError
+from ...dsl.ir import print_model
+from ._document import Fault, SbmlError, has_math, read_document
+from ._events import add_events, read_events
+from ._library import libsbml
+from ._quantities import label
+from ._translate import Translation
 
 _ADVICE = (
     "SBML does not say which compartments are infected: add a line such as `infected E, I` to get R0. "

@@ -1,6 +1,6 @@
 """libSBML, which is an extra."""
 
-from ..dsl._errors import EpiError
+from ...common import EpiError
 
 try:
     import libsbml

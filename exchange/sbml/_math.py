@@ -11,12 +11,12 @@ from typing import Any
 
 from sympy import Expr
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ._sbml_document import Fault, has_math
-from ._sbml_draft import SPECIAL, ZERO, Draft, exact, ratio
-from ._sbml_library import libsbml
-from ._sbml_operators import apply, as_condition, as_number
+from ...dsl import ir
+from ...dsl.ir import nodes
+from ._document import Fault, has_math
+from ._draft import SPECIAL, ZERO, Draft, exact, ratio
+from ._library import libsbml
+from ._operators import apply, as_condition, as_number
 
 MOST_TERMS = 100_000
 _OPERATORS = {value: name[4:] for name, value in vars(libsbml).items() if name.startswith("AST_")}

@@ -7,9 +7,9 @@ from xml.etree.ElementTree import Element
 import sympy
 from sympy import Expr, Symbol
 
-from ..dsl import _nodes as nodes
-from ..dsl._errors import EpiError
-from ._sbml_draft import is_negative
+from ...common import EpiError
+from ...dsl.ir import nodes
+from ._draft import is_negative
 
 _LARGEST_INTEGER = 2**31 - 1  # SBML's integers have 32 bits
 _LONG_CHAIN = 20

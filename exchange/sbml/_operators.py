@@ -11,8 +11,8 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from ..dsl import _nodes as nodes
-from ._sbml_draft import FALSE, ONE, TRUE, UNDEFINED, ZERO, exact, product, ratio, total
+from ...dsl.ir import nodes
+from ._draft import FALSE, ONE, TRUE, UNDEFINED, ZERO, exact, product, ratio, total
 
 _AVOGADRO = 6.02214179e23  # fixed by the SBML specification
 _CONDITIONS = (nodes.Compare, nodes.AllOf, nodes.AnyOf, nodes.Negation)

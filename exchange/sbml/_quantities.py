@@ -7,11 +7,11 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
-from ..dsl import _nodes as nodes
-from ..dsl._names import RESERVED
-from ._sbml_document import Fault, has_math
-from ._sbml_draft import ONE, Draft
-from ._sbml_library import libsbml
+from ...common import RESERVED
+from ...dsl.ir import nodes
+from ._document import Fault, has_math
+from ._draft import ONE, Draft
+from ._library import libsbml
 
 
 @dataclass

@@ -8,13 +8,13 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ._sbml_document import Fault, describe, has_math
-from ._sbml_draft import ONE, UNDEFINED, ZERO, Draft, exact, is_negative, literal, product, ratio, total
-from ._sbml_library import libsbml
-from ._sbml_math import Formulas
-from ._sbml_quantities import Quantity, find, label, name_elements, participants, survey
+from ...dsl import ir
+from ...dsl.ir import nodes
+from ._document import Fault, describe, has_math
+from ._draft import ONE, UNDEFINED, ZERO, Draft, exact, is_negative, literal, product, ratio, total
+from ._library import libsbml
+from ._math import Formulas
+from ._quantities import Quantity, find, label, name_elements, participants, survey
 
 _ANY_SIGN = ir.Range(-sympy.oo, sympy.oo, low_open=True, high_open=True)
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
-from ..analysis._case import Case
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ..dsl._errors import EpiError, EpiWarning
-from ._sbml_draft import ONE, reads
+from ...analysis.core import Case
+from ...common import EpiError, EpiWarning
+from ...dsl import ir
+from ...dsl.ir import nodes
+from ._draft import ONE, reads
 
 _JUMPING = ("floor", "ceil", "mod", "sign")
 

@@ -7,10 +7,9 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ..dsl._flat import flatten
-from ..dsl._names import element_name
+from ...common import element_name
+from ...dsl import ir
+from ...dsl.ir import flatten, nodes
 
 _Bound = Mapping[Symbol, Expr]
 

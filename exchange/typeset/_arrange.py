@@ -6,8 +6,8 @@ import sympy
 from sympy import Expr
 from sympy.core.relational import Relational
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
+from ...dsl import ir
+from ...dsl.ir import nodes
 
 _CONNECTIVES = {sympy.And: nodes.AllOf, sympy.Or: nodes.AnyOf, sympy.Not: nodes.Negation}
 _FUNCTION_NAMES = {"Abs": "abs", "Min": "min", "Max": "max", "Mod": "mod", "ceiling": "ceil", "log": "ln"}

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import sympy
 from sympy import Expr
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
+from ...dsl import ir
+from ...dsl.ir import nodes
 
 INDICATOR = "indicator"
 """The name of a `Builtin` that is 1 where its condition holds and 0 elsewhere."""

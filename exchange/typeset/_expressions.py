@@ -7,7 +7,7 @@ from decimal import Decimal
 import sympy
 from sympy import Expr
 
-from ..dsl import _nodes as nodes
+from ...dsl.ir import nodes
 from . import _boxes as boxes
 from ._balance import INDICATOR
 from ._boxes import Box, mark, operator, row

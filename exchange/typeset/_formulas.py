@@ -9,18 +9,18 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from ..analysis._dependence import names_read
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
+from ...analysis.core import names_read
+from ...dsl import ir
+from ...dsl.ir import nodes
 from . import _balance as balance
 from . import _boxes as boxes
 from ._arrange import arranged, author_order
 from ._boxes import Box, mark, operator, row
-from ._typeset import typeset
+from ._expressions import typeset
 
 if TYPE_CHECKING:
-    from ..analysis._case import Case
-    from ..analysis._r0 import R0
+    from ...analysis.core import Case
+    from ...analysis.steady import R0
 
 INDICATOR_NOTE = "A condition in square brackets is 1 where it holds, and 0 elsewhere."
 _MOST_LISTED = 20  # values of one stratified name

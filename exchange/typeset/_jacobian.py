@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING
 import sympy
 from sympy import Expr
 
-from ..analysis._budget import attempt
-from ..dsl import _nodes as nodes
-from ..dsl._flat import Flat
+from ...analysis.core import attempt
+from ...dsl.ir import Flat, nodes
 from ._arrange import arranged, author_order
+from ._expressions import typeset
 from ._formulas import Formula, matrix
-from ._typeset import typeset
 
 if TYPE_CHECKING:
-    from ..analysis._case import Case
+    from ...analysis.core import Case
 
 _SECONDS = 20
 

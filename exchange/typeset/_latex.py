@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from ..dsl import _ir as ir
+from ...dsl import ir
 from . import _boxes as boxes
 from . import _formulas as formulas
 from ._boxes import Box
@@ -12,7 +12,7 @@ from ._jacobian import jacobian_formulas
 from ._tex_text import maths, text
 
 if TYPE_CHECKING:
-    from ..analysis._case import Case
+    from ...analysis.core import Case
 
 _LINE = 30.0  # ems; with an equation's number it fits the standard article's text block
 _ROWS_A_TABLE = 18  # a longer one is cut, so that it can run over pages with no package and no second pass
@@ -96,7 +96,7 @@ def _jacobian(case: "Case") -> Iterator[str]:
 def _reproduction(case: "Case") -> Iterator[str]:
     if not case.model.infected:
         return
-    from ..analysis._analysis import analyze
+    from ...analysis.steady import analyze
 
     analysis = analyze(case)
     R0 = (analysis.frozen or analysis).R0

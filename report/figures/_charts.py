@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis._case import Case
-from ..dsl._errors import EpiError, UsageError
+from ...analysis.core import Case
+from ...common import EpiError, UsageError
 from . import _style as style
 from ._series import ranked_elasticities, simulated, total
 
 if TYPE_CHECKING:
-    from ..dsl import _ir as ir
-    from ..runtime._run import Run
+    from ...dsl import ir
+    from ...runtime import Run
 
 _MOST_BARS = 16
 
@@ -69,8 +69,8 @@ def rates(
     """Flows or expressions as one compartment or parameter moves, and all else keeps its value at the start."""
     import sympy
 
-    from ..dsl._nodes import TIME, symbol
-    from ..dsl._read import parse_expression
+    from ...dsl.check import parse_expression
+    from ...dsl.ir import TIME, symbol
 
     try:
         ((along, (low, high)),) = vary.items()
@@ -112,9 +112,8 @@ def _input_values(series: "ir.Input", times: np.ndarray) -> np.ndarray:
 
 
 def _title(case: Case, text: str) -> str:
-    from ..dsl._read import parse_expression
-    from ..exchange._boxes import row
-    from ..exchange._formulas import written
+    from ...dsl.check import parse_expression
+    from ...exchange.typeset import row, written
 
     if any(text in (flow.name, flow.flow.name) for flow in case.flat.flows):
         return style.label(text)

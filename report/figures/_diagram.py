@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ..analysis._diagram import Branch, Diagram, Point, Series
-from ..dsl._errors import UsageError
-from ..dsl._names import canonical, closest
+from ...analysis.bifurcation import Branch, Diagram, Point, Series
+from ...common import UsageError, canonical, closest
 from . import _style as style
 
 # The usual abbreviation, what it stands for, and a marker.
@@ -44,7 +43,7 @@ _DASHED = (0, (4, 2.5))
 _LABEL_OFFSETS = ((9, 8), (-9, 8), (9, -10), (-9, -10), (0, 13), (17, 0), (-17, 0), (12, 19), (-12, 19))
 
 
-def draw(diagram: Diagram, ax: Axes | None = None, x: str | None = None, y: str | None = None) -> Axes:
+def draw_diagram(diagram: Diagram, ax: Axes | None = None, x: str | None = None, y: str | None = None) -> Axes:
     """`x` is the parameter or "R0". `y` is a compartment, or a stratified name for the sum over its groups."""
     if len(diagram.vary) == 2 and (x or y):
         raise UsageError("the axes of a diagram in two parameters are those parameters, in the order of --vary.")

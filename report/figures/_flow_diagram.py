@@ -9,13 +9,11 @@ from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ..dsl._errors import EpiError
-from ..exchange import _boxes as boxes
-from ..exchange._balance import subject
-from ..exchange._formulas import written
-from ..exchange._graph import Arrow, arrows
+from ...common import EpiError
+from ...dsl import ir
+from ...dsl.ir import nodes
+from ...exchange import Arrow, arrows
+from ...exchange.typeset import boxes, subject, written
 from . import _style as style
 from ._flow_grid import Link
 from ._flow_layout import OUTSIDE, Layout, Rectangle, lay_out

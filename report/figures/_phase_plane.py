@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis._case import Case
-from ..analysis._reduced import Reduced
+from ...analysis.core import Case, Reduced
 
 _MOST_STATES = 60
 

@@ -8,20 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis._case import Case
-from ..analysis._cycles import find_cycles
-from ..analysis._equilibria import find_equilibria
-from ..analysis._reduced import MOST_STATES
-from ..dsl._errors import EpiError, UsageError
-from ..dsl._names import canonical, closest
+from ...analysis.core import MOST_STATES, Case
+from ...analysis.cycles import find_cycles
+from ...analysis.steady import find_equilibria
+from ...common import EpiError, UsageError, canonical, closest
 from . import _style as style
 from ._phase_plane import Plane
 from ._series import simulated, stems
 
 if TYPE_CHECKING:
-    from ..analysis._cycle_orbit import Cycle
-    from ..analysis._equilibria import Equilibrium
-    from ..runtime._run import Run
+    from ...analysis.cycles import Cycle
+    from ...analysis.steady import Equilibrium
+    from ...runtime import Run
 
 _GRID = 181
 _MANY_TURNS = 16  # a trajectory that winds more is drawn faint, or it would hide what it winds around

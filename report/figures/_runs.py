@@ -6,20 +6,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from ..analysis._case import Case
-from ..dsl._errors import EpiError, UsageError
+from ...analysis.core import Case
+from ...common import EpiError, UsageError
 from . import _style as style
 from ._series import usual_quantities
 
 if TYPE_CHECKING:
-    from ..runtime._runs import Runs
+    from ...runtime import Runs
 
 _MOST_CURVES = 200
 _MOST_VECTOR_MARKS = 2000  # more would make a PDF or SVG slow to open
 _COLOURS = "viridis"
 
 
-def draw(runs: "Runs", quantity: str | None, ax: Axes | None) -> Axes:
+def draw_runs(runs: "Runs", quantity: str | None, ax: Axes | None) -> Axes:
     if not runs.ok.any():
         raise EpiError(
             f"no run of this sweep succeeded, so there is nothing to draw. {runs.error(0) if len(runs) else ''}"

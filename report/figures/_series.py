@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from ..analysis._case import Case
-    from ..analysis._r0 import R0
-    from ..runtime._run import Run
+    from ...analysis.core import Case
+    from ...analysis.steady import R0
+    from ...runtime import Run
 
 MOST_LINES = 14
 _MOST_VALUES = 4_000_000

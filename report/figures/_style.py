@@ -17,9 +17,8 @@ from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import AutoLocator
 
-from ..dsl._errors import UsageError
-from ..dsl._files import replacing
-from ..exchange import _boxes as boxes
+from ...common import UsageError, replacing
+from ...exchange.typeset import boxes
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"

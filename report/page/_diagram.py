@@ -5,18 +5,17 @@ from collections.abc import Callable
 import sympy
 from markupsafe import Markup
 
-from ..analysis._bifurcate import bifurcate, surveyed_span
-from ..analysis._budget import OutOfTime, within
-from ..analysis._case import Case, NoAnswer
-from ..analysis._dependence import names_read
-from ..analysis._family import Spans
-from ..analysis._threshold import Threshold
-from ..dsl import _ir as ir
-from ..dsl import _nodes as nodes
-from ..dsl._errors import EpiError
-from . import _charts, _diagram_view
-from . import _html as h
-from ._page_parts import FailedError, figure, guarded, new_axes
+from ...analysis.bifurcation import bifurcate, surveyed_span
+from ...analysis.continuation import Spans
+from ...analysis.core import Case, NoAnswer, OutOfTime, names_read, within
+from ...analysis.steady import Threshold
+from ...common import EpiError
+from ...dsl import ir
+from ...dsl.ir import nodes
+from ..figures import charts
+from ..views import diagram as diagram_view
+from ..views import html as h
+from ._parts import FailedError, figure, guarded, new_axes
 
 _MOST_CANDIDATES = 8
 _MOST_SURVEYED_STATES = 12
@@ -117,7 +116,7 @@ def _survey(case: Case, name: str) -> tuple[Span, int]:
 
 def _drawn(case: Case, vary: Spans) -> Markup:
     diagram = bifurcate(case, vary)
-    names, table = " and ".join(vary), Markup(_diagram_view.html(diagram))
+    names, table = " and ".join(vary), Markup(diagram_view.html(diagram))
     if len(vary) == 1 and len(case.infected) and all(each.kind in _WITHOUT_INFECTION for each in diagram.branches):
         ((name, span),) = vary.items()
         caption = (
@@ -125,12 +124,12 @@ def _drawn(case: Case, vary: Spans) -> Markup:
         )
         return (
             guarded(
-                "The figure", lambda: figure(_charts.peaks(case, name, span, new_axes()), f"Peak by {name}", caption)
+                "The figure", lambda: figure(charts.peaks(case, name, span, new_axes()), f"Peak by {name}", caption)
             )
             + table
         )
     if not diagram.branches:
         return table
-    ax = _diagram_view.plot(diagram, new_axes(3.5))
+    ax = diagram_view.plot(diagram, new_axes(3.5))
     ax.set_title("", loc="left")
     return figure(ax, f"Bifurcation diagram in {names}") + table

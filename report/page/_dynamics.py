@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 
 from markupsafe import Markup
 
-from ..analysis._budget import OutOfTime, within
-from ..analysis._case import Case
-from ..analysis._cycle_orbit import Cycle
-from ..analysis._cycles import find_cycles
-from ..dsl._errors import EpiError
-from ..exchange._formulas import assignments
-from . import _charts, _cycles_view, _phase_portrait, _run_view, _series
-from . import _html as h
-from ._page_parts import FailedError, figure, guarded, new_axes
+from ...analysis.core import Case, OutOfTime, within
+from ...analysis.cycles import Cycle, find_cycles
+from ...common import EpiError
+from ...exchange.typeset import assignments
+from ..figures import charts, phase_portrait, series
+from ..views import cycles as cycles_view
+from ..views import html as h
+from ..views import run as run_view
+from ._parts import FailedError, figure, guarded, new_axes
 
 if TYPE_CHECKING:
-    from ..runtime._run import Run
+    from ...runtime import Run
 
 _MOST_PORTRAITS = 6
 _CYCLE_SECONDS = 20
@@ -34,12 +34,12 @@ class Dynamics:
 
     @cached_property
     def cases(self) -> dict[str, Case]:
-        return _series.each_scenario(self.case)
+        return series.each_scenario(self.case)
 
     def time_series(self) -> Markup:
         panels = [h.tag("div", guarded(f"The run of {title}", self._series, title)) for title in self.cases]
         if self.runs and (len(self.runs) > 1 or self.case.model.infected):
-            ax = _charts.scenarios(self.runs, _series.usual_quantities(self.case), new_axes())
+            ax = charts.scenarios(self.runs, series.usual_quantities(self.case), new_axes())
             caption = "The scenarios compared" if len(self.runs) > 1 else "The infected alone"
             panels.append(figure(ax, caption, caption))
         return h.tag("div", *panels, kind="panels")
@@ -58,14 +58,14 @@ class Dynamics:
         return h.join([*(part for part in parts if part not in folded), h.details(summary, *folded) if folded else ""])
 
     def portraits(self) -> Markup:
-        view, titles = _phase_portrait.View.of(self.case), list(self.cases)[:_MOST_PORTRAITS]
+        view, titles = phase_portrait.View.of(self.case), list(self.cases)[:_MOST_PORTRAITS]
         panels = [
             h.tag("div", guarded(f"The portrait of {title}", self._portrait, title, view.names)) for title in titles
         ]
         axes = h.join(map(h.name, view.names), " and ")
         if view.plane:
             remark = ["The rates of ", axes, " are fixed by these two, so the plane shows their whole dynamics."]
-        elif _phase_portrait.is_steady(self.case):
+        elif phase_portrait.is_steady(self.case):
             remark = [
                 "A projection on ",
                 axes,
@@ -94,13 +94,13 @@ class Dynamics:
 
     def _series(self, title: str) -> Markup:
         self.say(f"time series: {title}")
-        self.runs[title] = _series.simulated(self.cases[title])
-        return figure(_run_view.plot(self.runs[title], new_axes()), f"Time series, {title}", *self._caption(title))
+        self.runs[title] = series.simulated(self.cases[title])
+        return figure(run_view.plot(self.runs[title], new_axes()), f"Time series, {title}", *self._caption(title))
 
     def _cycles(self, title: str) -> Markup:
         def search() -> tuple[Sequence[Cycle], bool, str]:
             result = find_cycles(self.cases[title])
-            return result.cycles, bool(result.cycles or result.families), _cycles_view.html(result)
+            return result.cycles, bool(result.cycles or result.families), cycles_view.html(result)
 
         try:
             self.orbits[title], any_found, text = within(_CYCLE_SECONDS, search)
@@ -112,9 +112,9 @@ class Dynamics:
     def _portrait(self, title: str, names: list[str]) -> Markup:
         self.say(f"phase portrait: {title}")
         case = self.cases[title]
-        view, runs = _phase_portrait.View.of(case, names), [self.runs[title]] if title in self.runs else []
-        equilibria = _phase_portrait.equilibria_of(case)
+        view, runs = phase_portrait.View.of(case, names), [self.runs[title]] if title in self.runs else []
+        equilibria = phase_portrait.equilibria_of(case)
         if not (runs or view.plane):
             raise EpiError(f"The run of {title} failed, so there is no trajectory to draw.")
-        ax = _phase_portrait.draw(case, view, runs, equilibria, self.orbits.get(title, ()), new_axes(3.6))
+        ax = phase_portrait.draw(case, view, runs, equilibria, self.orbits.get(title, ()), new_axes(3.6))
         return figure(ax, f"Phase portrait in {' and '.join(names)}, {title}", *self._caption(title))

@@ -9,22 +9,21 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
-from ..analysis._analysis import Analysis, analyze
-from ..analysis._bifurcate import checked_spans
-from ..analysis._case import Case, NoAnswer
-from ..analysis._family import Spans
-from ..analysis._threshold import Threshold
-from ..analysis._verify import verify
-from ..dsl._errors import EpiWarning, UsageError
-from ..dsl._files import replacing
-from ..exchange._jacobian import jacobian_formulas
-from . import _analysis_html, _charts, _flow_diagram, _model_view, _page_diagram, _verdicts_view
-from . import _html as h
-from . import _terminal as terminal
+from ...analysis.bifurcation import checked_spans
+from ...analysis.claims import verify
+from ...analysis.continuation import Spans
+from ...analysis.core import Case, NoAnswer
+from ...analysis.steady import Analysis, Threshold, analyze
+from ...common import EpiWarning, UsageError, replacing
+from ...exchange.typeset import jacobian_formulas
+from ..figures import charts, flow_diagram, given_values
+from ..views import analysis_html, terminal, verdicts
+from ..views import html as h
+from ..views import model as model_view
+from . import _diagram
+from ._dynamics import Dynamics
 from ._maths_font import font_faces
-from ._page_dynamics import Dynamics
-from ._page_parts import figure, guarded, has_failure
-from ._series import given_values
+from ._parts import figure, guarded, has_failure
 
 _MOST_JACOBIAN_STATES = 12
 _WIDEST_JACOBIAN = 26.0  # ems
@@ -72,10 +71,10 @@ class _Sections:
         dynamics, spec = Dynamics(self.case, self.say), self.case.spec
         makers = {
             "Flow diagram": self._flows,
-            "Equations": lambda: _model_view.equations(self.model) + guarded("The Jacobian", self._jacobian),
-            "Values": lambda: _model_view.values(self.case),
+            "Equations": lambda: model_view.equations(self.model) + guarded("The Jacobian", self._jacobian),
+            "Values": lambda: model_view.values(self.case),
             "Reproduction number": self._reproduction,
-            "Equilibria": lambda: _analysis_html.equilibria(self._analysis),
+            "Equilibria": lambda: analysis_html.equilibria(self._analysis),
             "Time series": dynamics.time_series,
             "Cycles": dynamics.cycles,
             "Phase portrait": dynamics.portraits,
@@ -101,10 +100,10 @@ class _Sections:
                 "A box with an index stands for all its groups.": any(each.loops for each in model.compartments),
             }
             caption = " ".join(remark for remark, applies in remarks.items() if applies)
-            return figure(_flow_diagram.draw(model, shown=False), f"Flow diagram of {model.name}", caption)
+            return figure(flow_diagram.draw(model, shown=False), f"Flow diagram of {model.name}", caption)
 
         model = self.model
-        listed = h.details("The flows, with their names", _model_view.flows(model)) if model.flows else ""
+        listed = h.details("The flows, with their names", model_view.flows(model)) if model.flows else ""
         return guarded("The diagram", diagram) + listed
 
     def _jacobian(self) -> Markup:
@@ -117,20 +116,20 @@ class _Sections:
     def _reproduction(self) -> Markup:
         def chart() -> Markup:
             caption = h.prose("The percentage by which R0 changes when a parameter grows by 1%.")
-            return figure(_charts.elasticities(R0, shown=False), "Elasticities of R0", caption)
+            return figure(charts.elasticities(R0, shown=False), "Elasticities of R0", caption)
 
-        R0, threshold = (self._analysis.frozen or self._analysis).R0, _analysis_html.threshold(self._analysis)
+        R0, threshold = (self._analysis.frozen or self._analysis).R0, analysis_html.threshold(self._analysis)
         parts = [
-            _analysis_html.reproduction(self._analysis, listed=False),
+            analysis_html.reproduction(self._analysis, listed=False),
             guarded("The chart", chart) if R0.value else "",
         ]
         return h.join([*parts, h.tag("h3", "At the threshold") + threshold if threshold else ""])
 
     def _bifurcations(self) -> Markup:
         analysis = vars(self).get("_analysis")  # absent if it failed
-        return _page_diagram.section(self.case, self.vary, analysis.threshold if analysis else Threshold(), self.say)
+        return _diagram.section(self.case, self.vary, analysis.threshold if analysis else Threshold(), self.say)
 
     def _claims(self) -> Markup:
         if not self.model.claims:
             raise NoAnswer("The spec makes no claims.")
-        return Markup(_verdicts_view.html(verify(self.case, lambda label: self.say(f"claims: {label}"))))
+        return Markup(verdicts.html(verify(self.case, lambda label: self.say(f"claims: {label}"))))

@@ -11,10 +11,10 @@ from typing import Any
 from markupsafe import Markup
 from matplotlib.axes import Axes
 
-from ..dsl._errors import EpiError, EpiWarning
-from ..runtime._status import SolveError
-from . import _html as h
-from . import _style as style
+from ...common import EpiError, EpiWarning
+from ...runtime import SolveError
+from ..figures import style
+from ..views import html as h
 
 _PIXELS_A_POINT = 1.55
 _LEAST_PIXELS_A_POINT = 0.7  # below which a figure scrolls sideways instead

@@ -10,10 +10,7 @@ from . import _terminal as terminal
 if TYPE_CHECKING:
     from markupsafe import Markup
 
-    from ..analysis._analysis import Analysis
-    from ..analysis._equilibria import Equilibrium
-    from ..analysis._r0 import R0
-    from ..analysis._threshold import Threshold
+    from ...analysis.steady import R0, Analysis, Equilibrium, Threshold
 
 _LARGEST_MATRIX = 8
 _MOST_STATES = 12

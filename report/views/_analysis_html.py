@@ -6,17 +6,14 @@ from typing import Any
 
 from markupsafe import Markup
 
-from ..analysis._analysis import Analysis
-from ..analysis._equilibria import Equilibrium
-from ..analysis._r0 import R0
-from ..dsl import _ir as ir
-from ..dsl._errors import EpiError
-from ..dsl._read import parse_expression
-from ..exchange import _boxes as boxes
-from ..exchange._formulas import reproduction_formulas, written
-from . import _analysis_view as view
+from ...analysis.steady import R0, Analysis, Equilibrium
+from ...common import EpiError
+from ...dsl import ir
+from ...dsl.check import parse_expression
+from ...exchange.typeset import boxes, reproduction_formulas, written
+from ..figures import ranked_elasticities
+from . import _analysis as view
 from . import _html as h
-from ._series import ranked_elasticities
 
 _MOST_ELASTICITIES = 20
 _WIDEST_MATRIX = 26.0  # ems

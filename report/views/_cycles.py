@@ -2,15 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from ..dsl._errors import UsageError
-from ..dsl._names import canonical
+from ...common import UsageError, canonical
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..analysis._cycle_orbit import Cycle
-    from ..analysis._cycles import Cycles
+    from ...analysis.cycles import Cycle, Cycles
 
 _MOST_ROWS = 12
 _MOST_DRAWN = 7
@@ -79,7 +77,7 @@ def html(result: "Cycles") -> str:
 
 def plot(result: "Cycles", ax: "Axes | None" = None, x: str | None = None, y: str | None = None) -> "Axes":
     """The orbits in the plane of two compartments; `x="t"` draws one period against time."""
-    from . import _style as style
+    from ..figures import style
 
     ax = style.axes(ax)
     cycles = sorted((*result.cycles, *result.families), key=lambda cycle: not cycle.stable)[:_MOST_DRAWN]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis._diagram import CLOSES, LEAVES_THE_RANGE, Branch, Diagram, End, Point
+from ...analysis.bifurcation import CLOSES, LEAVES_THE_RANGE, Branch, Diagram, End, Point
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
@@ -65,9 +65,9 @@ def html(diagram: Diagram) -> str:
 
 
 def plot(diagram: Diagram, ax: "Axes | None" = None, **options: Any) -> "Axes":
-    from ._diagram_figure import draw
+    from ..figures import draw_diagram
 
-    return draw(diagram, ax, **options)
+    return draw_diagram(diagram, ax, **options)
 
 
 def _details(diagram: Diagram, point: Point) -> str:

@@ -7,7 +7,7 @@ from . import _terminal as terminal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..analysis._fit import Fit
+    from ...analysis.fitting import Fit
 
 
 def _headline(result: "Fit") -> str:
@@ -88,7 +88,7 @@ def html(result: "Fit") -> str:
 
 def plot(result: "Fit", ax: "Axes | None" = None, residuals: bool = True, log: bool = False) -> "Axes":
     """Data and fitted curves, with the residuals in a panel below them."""
-    from . import _style as style
+    from ..figures import style
 
     if ax is None and residuals:
         ax, below = map(style.tidy, style.figure((6.4, 4.8)).subplots(2, sharex=True, height_ratios=(3, 1)))

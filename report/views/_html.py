@@ -7,8 +7,7 @@ from typing import Any
 
 from markupsafe import Markup, escape
 
-from ..exchange import _boxes as boxes
-from ..exchange._boxes import Box
+from ...exchange.typeset import Box, boxes
 
 _PIECE = 12.0  # ems. Browsers do not break MathML, so a long formula is set as short pieces that wrap like words.
 
@@ -158,8 +157,7 @@ def _typeset(parts: Sequence[Any], order: Sequence[str], written: bool) -> list[
             cells = [[boxes.row(_typeset([cell], order, written)) for cell in row] for row in part.tolist()]
             result.append(boxes.matrix(cells))
         else:
-            from ..exchange._arrange import arranged
-            from ..exchange._typeset import typeset
+            from ...exchange.typeset import arranged, typeset
 
             result += typeset(part if written else arranged(part, order))
     return result

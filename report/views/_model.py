@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING
 
 from markupsafe import Markup
 
-from ..analysis._case import Case
-from ..dsl import _ir as ir
-from ..exchange import _boxes as boxes
-from ..exchange import _formulas as formulas
+from ...analysis.core import Case
+from ...dsl import ir
+from ...exchange.typeset import boxes, formulas
 from . import _html as h
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
-    from ..runtime._model import CompiledModel
+    from ...runtime import CompiledModel
 
 _MOST_ROWS = 60  # of equations or values, in a notebook
 

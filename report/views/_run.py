@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ..figures import curves
 from . import _terminal as terminal
-from ._series import curves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..runtime._run import Run
+    from ...runtime import Run
 
 _HEADER = ("", "first", "last", "greatest", "at t")
 
@@ -29,7 +29,7 @@ def html(run: "Run") -> str:
 
 def plot(run: "Run", ax: "Axes | None" = None, columns: str | Sequence[str] | None = None, log: bool = False) -> "Axes":
     """`columns` are compartments, lets, parameters or flows; by default all compartments, with many groups added up."""
-    from . import _style as style
+    from ..figures import style
 
     found, remark = curves(run, columns)
     ax = style.axes(ax)

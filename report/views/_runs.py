@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..figures import MOST_LINES, stems
 from . import _terminal as terminal
-from ._series import MOST_LINES, stems
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..runtime._runs import Runs
+    from ...runtime import Runs
 
 _HEADER = ("", "", "least", "median", "greatest")
 
@@ -31,9 +31,9 @@ def html(runs: "Runs") -> str:
 
 def plot(runs: "Runs", ax: "Axes | None" = None, quantity: str | None = None) -> "Axes":
     """A summary or a final value against what was varied, or else a quantity against time in all runs."""
-    from ._runs_figure import draw
+    from ..figures import draw_runs
 
-    return draw(runs, quantity, ax)
+    return draw_runs(runs, quantity, ax)
 
 
 def _summary(runs: "Runs") -> tuple[str, list[tuple[str, str, float, float, float]]]:

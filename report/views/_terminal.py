@@ -47,7 +47,7 @@ def _listed(texts: list[str], left_out: int) -> str:
 
 
 def formula(expression: Any) -> str:
-    from ..dsl._printer import print_expression
+    from ...dsl.ir import print_expression
 
     return print_expression(expression)
 

@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..analysis._claim_general import EVERYWHERE
+from ...analysis.claims import EVERYWHERE
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
-    from ..analysis._verify import Verdict, Verdicts
-    from ..dsl._ir import Claim
+    from ...analysis.claims import Verdict, Verdicts
+    from ...dsl.ir import Claim
 
 _ORDER = ("proved", "holds", "supported", "refuted", "vacuous", "undecided")
 _IS_GOOD = {"proved": True, "holds": True, "refuted": False, "vacuous": False}
@@ -60,7 +60,7 @@ def html(result: "Verdicts") -> str:
 
 
 def _entry(claim: "Verdict", written: "Claim") -> Any:
-    from ..exchange import _boxes as boxes
+    from ...exchange.typeset import boxes
     from . import _html as h
 
     scenario = ["\u2002at ", h.tag("code", claim.scenario)] if claim.scenario else []

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from epi.codegen import _cache
+from epi.codegen.toolchain import _cache
 
 SPECS = Path(__file__).parents[2] / "specs"
 DECAY = "compartments { I = 8 }\nparameters { g = 0.5 }\nflows { I -> @ g*I }\n"

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
-from epi.analysis import _designs, _sweep_stream
+from epi.analysis.sampling import _designs, _stream
 
 SIR = Path(__file__).parents[2] / "specs" / "sir.epi"
 
@@ -42,7 +42,7 @@ def test_a_sample_depends_on_neither_batches_nor_threads(cli, sample, monkeypatc
     table = columns(whole)
     assert list(table) == ["beta", "final(S)", "final(I)", "final(R)", "ok"]
     assert sorted(np.floor(32 * np.log10(table["beta"]))) == list(range(-32, 32))
-    monkeypatch.setattr(_sweep_stream, "_CELLS_AT_ONCE", 100)
+    monkeypatch.setattr(_stream, "_CELLS_AT_ONCE", 100)
     assert cli(*arguments, "--threads", 1).out == whole.out
     assert cli(*arguments, "--seed", 1).out != whole.out
 
@@ -50,7 +50,7 @@ def test_a_sample_depends_on_neither_batches_nor_threads(cli, sample, monkeypatc
 @pytest.mark.parametrize("block", [7, 16, 32, 64, 200])
 def test_every_run_has_its_row_however_blocks_and_batches_meet(cli, block, monkeypatch):
     monkeypatch.setattr(_designs, "BLOCK", block)
-    monkeypatch.setattr(_sweep_stream, "_CELLS_AT_ONCE", 4 * 32)
+    monkeypatch.setattr(_stream, "_CELLS_AT_ONCE", 4 * 32)
     assert columns(cli("sweep", SIR, "--vary", "I=1:128:128"))["I"].tolist() == list(range(1, 129))
 
 
@@ -77,7 +77,7 @@ def test_a_table_with_wrong_names(cli, text, cause, tmp_path):
 
 
 def test_a_value_out_of_range_is_refused_before_the_first_run(cli, monkeypatch):
-    monkeypatch.setattr(_sweep_stream, "_CELLS_AT_ONCE", 100)
+    monkeypatch.setattr(_stream, "_CELLS_AT_ONCE", 100)
     result = cli("sweep", SIR.with_name("sis_treatment.epi"), "--vary", "r=0:21:1000")
     assert (result.status, result.out) == (2, "")
     assert "outside its range [0, 20]" in result.err
@@ -89,7 +89,7 @@ def test_a_bare_name_is_its_final_value(cli, bundled):
 
 
 def test_runs_that_leave_a_range_get_one_warning(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(_sweep_stream, "_CELLS_AT_ONCE", 1)
+    monkeypatch.setattr(_stream, "_CELLS_AT_ONCE", 1)
     (spec := tmp_path / "drain.epi").write_text("compartments { x = 1 }\nequations { x' = -1 }\ntime 0 to 40.5\n")
     result = cli("sweep", spec, "--vary", "x=60:1:60")
     assert result.err.count("leave a range") == 1

@@ -13,7 +13,7 @@ import pytest
 pytestmark = pytest.mark.install
 
 ROOT = Path(__file__).parents[2]
-FOLDERS = ["dsl", "runtime", "codegen", "analysis", "exchange", "report", "cli", "specs"]
+FOLDERS = ["common", "dsl", "runtime", "codegen", "analysis", "exchange", "report", "cli", "specs"]
 
 
 def run(*command, cwd, status=0, **options):

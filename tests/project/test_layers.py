@@ -1,35 +1,57 @@
-"""Each folder imports only from those before it, and what must start fast imports nothing heavy."""
+"""Packages use only the faces of those before them, and what must start fast imports nothing heavy."""
 
 import ast
+import graphlib
+import importlib
 import importlib.util
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
-LAYERS = ["dsl", "runtime", "codegen", "analysis", "exchange", "report", "cli", "epi"]
-LIGHT_DSL = {"_errors", "_names", "_files", "_text", "_table"}
+PACKAGES = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]["packages"]
 HEAVY = {"sympy", "lark", "scipy", "Cython", "jinja2", "matplotlib", "pandas", "pyarrow", "z3", "flint", "rich"}
 
 
-def imports(layer):
-    """(place, the parts of the absolute name) for each import that runs, inside functions too."""
-    for path in sorted((ROOT / layer).glob("*.py")):
-        pending = [ast.parse(path.read_text(encoding="utf-8"))]
-        while pending:
-            node = pending.pop()
-            if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-                continue
-            pending.extend(ast.iter_child_nodes(node))
+class Import(NamedTuple):
+    place: str
+    importer: str
+    module: str
+    name: str
+
+
+def folder(package):
+    return ROOT / package.removeprefix("epi.").replace(".", "/")
+
+
+def trees(package):
+    return {path: ast.parse(path.read_text(encoding="utf-8")) for path in sorted(folder(package).glob("*.py"))}
+
+
+def imports(package):
+    """Every import: those inside functions and those for type checkers too."""
+    for path, tree in trees(package).items():
+        for node in ast.walk(tree):
             if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = ""
-                if isinstance(node, ast.ImportFrom):
-                    package = "epi" if layer == "epi" else f"epi.{layer}"
-                    prefix = importlib.util.resolve_name("." * node.level + (node.module or ""), package) + "."
+                place, importer = f"{path.relative_to(ROOT)}:{node.lineno}", f"{package}.{path.stem}"
                 for alias in node.names:
-                    yield f"{layer}/{path.name}:{node.lineno}", (prefix + alias.name).split(".")
+                    if isinstance(node, ast.Import):
+                        yield Import(place, importer, alias.name, "")
+                        continue
+                    module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                    if f"{module}.{alias.name}" in PACKAGES or (module == package and alias.name.startswith("_")):
+                        yield Import(place, importer, f"{module}.{alias.name}", "")
+                    else:
+                        yield Import(place, importer, module, alias.name)
+
+
+def from_other_packages(package):
+    ours = [found for found in imports(package) if found.module.partition(".")[0] == "epi"]
+    return [found for found in ours if found.module in PACKAGES or found.module.rpartition(".")[0] != package]
 
 
 def loaded_by(code, **options):
@@ -39,24 +61,44 @@ def loaded_by(code, **options):
     return set(done.stderr.split())
 
 
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_a_layer_imports_only_from_those_before_it(layer):
-    allowed = {*LAYERS[: LAYERS.index(layer) + 1], "specs"}
-    found = [(place, name) for place, name in imports(layer) if name[0] == "epi"]
-    assert found
-    assert [place for place, name in found if len(name) == 1 or name[1] not in allowed] == []
+def test_every_package_is_listed_and_states_its_job():
+    tops = {folder(package).relative_to(ROOT).parts[0] for package in PACKAGES}
+    faces = [path for top in tops for path in (ROOT / top).rglob("__init__.py")]
+    assert {path.parent for path in faces} == set(map(folder, PACKAGES))
+    assert [path for path in faces if not ast.get_docstring(ast.parse(path.read_text(encoding="utf-8")))] == []
 
 
-def test_runtime_uses_only_the_light_part_of_dsl():
-    assert [place for place, name in imports("runtime") if name[1:2] == ["dsl"] and name[2] not in LIGHT_DSL] == []
+@pytest.mark.parametrize("package", PACKAGES)
+def test_a_package_imports_only_the_faces_of_those_before_it(package):
+    allowed = PACKAGES[: PACKAGES.index(package)]
+    found = from_other_packages(package)
+    assert [place for place, _, module, name in found if module not in allowed or name.startswith("_")] == []
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_no_files_import_each_other_in_a_circle(package):
+    order = graphlib.TopologicalSorter()
+    for found in imports(package):
+        order.add(found.importer, found.module)
+    order.prepare()  # raises CycleError, with the circle
+
+
+def test_every_name_asked_of_a_face_is_there():
+    asked = {(found.module, found.name) for package in PACKAGES for found in from_other_packages(package)}
+    assert [pair for pair in asked if pair[1] and not hasattr(importlib.import_module(pair[0]), pair[1])] == []
+
+
+def test_runtime_uses_nothing_of_the_language():
+    assert [found.place for found in imports("epi.runtime") if found.module.startswith("epi.dsl")] == []
 
 
 def test_analysis_neither_prints_nor_draws():
-    assert [place for place, name in imports("analysis") if name[0] in ("click", "rich", "matplotlib")] == []
+    found = [found for package in PACKAGES if package.startswith("epi.analysis") for found in imports(package)]
+    assert [place for place, _, module, _ in found if module.split(".")[0] in ("click", "rich", "matplotlib")] == []
 
 
 def test_every_module_is_private():
-    assert [path for layer in LAYERS[:-1] for path in (ROOT / layer).glob("[!_]*.py")] == []
+    assert [path for package in PACKAGES[:-1] for path in folder(package).glob("[!_]*.py")] == []
 
 
 def test_help_imports_nothing_heavy():

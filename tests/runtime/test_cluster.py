@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import epi
-from epi.codegen import _cache
+from epi.codegen.toolchain import _cache
 from epi.runtime import _cluster
 
 SPECS = Path(__file__).parents[2] / "specs"

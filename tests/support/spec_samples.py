@@ -1,7 +1,7 @@
 """Parts of specs, checked within a small sound model."""
 
-from epi.dsl._diagnostics import SpecError
-from epi.dsl._read import check_spec, parse_spec
+from epi.dsl.check._read import check_spec, parse_spec
+from epi.dsl.diagnostics._diagnostics import SpecError
 
 REST = """
 compartments { S = 99, I = 1 }

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import textbook
 
-SPECS = sorted((Path(__file__).parents[2] / "specs").glob("*.epi"))
+SPECS = sorted((Path(__file__).parents[3] / "specs").glob("*.epi"))
 
 SIRS = """
 compartments { S = 0.99, I = 0.01, R = 0 }

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.stats import qmc
 
-from epi.analysis import _designs as designs
-from epi.analysis._designs import Axis
-from epi.dsl._errors import EpiWarning, UsageError
+from epi.analysis.sampling import _designs as designs
+from epi.analysis.sampling._designs import Axis
+from epi.common._errors import EpiWarning, UsageError
 
 UNIT = dict.fromkeys("abc", Axis(0, 1))
 

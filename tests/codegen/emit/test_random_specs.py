@@ -9,10 +9,10 @@ import sympy
 from random_specs import FILES, random_statements
 
 import epi
-from epi.codegen._load import load_text
-from epi.dsl._flat import flatten
-from epi.dsl._nodes import TIME
-from epi.dsl._read import parse_spec
+from epi.codegen.toolchain._load import load_text
+from epi.dsl.check._read import parse_spec
+from epi.dsl.ir._flat import flatten
+from epi.dsl.ir._nodes import TIME
 
 
 @pytest.mark.filterwarnings("ignore::epi.EpiWarning")

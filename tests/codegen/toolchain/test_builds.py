@@ -16,9 +16,9 @@ from pathlib import Path
 import pytest
 
 import epi
-from epi.codegen import _cache
-from epi.codegen._load import build_file
-from epi.codegen._package import MANIFEST, write_package
+from epi.codegen.toolchain import _cache
+from epi.codegen.toolchain._load import build_file
+from epi.codegen.toolchain._package import MANIFEST, write_package
 
 DECAY = "model decay\nparameters { g = 0.1 }\ncompartments { I = 1 }\nflows { I -> @ g*I }\n"
 LOAD = "import epi; print(epi.load('decay.epi').simulate([10]).y[0, 0])"

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from epi.codegen._build import SOLVER
-from epi.codegen._generate import generate
-from epi.codegen._toolchain import find_toolchain
-from epi.dsl._read import parse_spec
+from epi.codegen.emit._generate import generate
+from epi.codegen.toolchain._build import SOLVER
+from epi.codegen.toolchain._compiler import find_toolchain
+from epi.dsl.check._read import parse_spec
 
 SPEC = """
 model hostile "*/ #error \\\\ %s"

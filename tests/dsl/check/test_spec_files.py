@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 from spec_samples import REST
 
-from epi.dsl._diagnostics import SpecError
-from epi.dsl._read import parse_spec, read_spec
+from epi.dsl.check._read import parse_spec, read_spec
+from epi.dsl.diagnostics._diagnostics import SpecError
 
-SPECS = Path(__file__).parents[2] / "specs"
+SPECS = Path(__file__).parents[3] / "specs"
 TEXT = f"model m “Café”\nparameters {{ µ = 1 – 0.5 }}\nlet x = µ\xa0×\tS²{REST}"
 
 
@@ -56,9 +56,11 @@ def test_data_files_lie_beside_the_spec(tmp_path):
 
 
 def test_a_sound_spec_loads_neither_the_table_reader_nor_the_wording_of_syntax_errors():
-    program = f"import sys, epi.dsl._read as r; r.read_spec({str(SPECS / 'sir.epi')!r}); print(*sys.modules)"
+    program = f"import sys, epi.dsl.check._read as r; r.read_spec({str(SPECS / 'sir.epi')!r}); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
-    assert {"epi.dsl._grid", "epi.dsl._syntax_errors", "epi.dsl._printer", "scipy", "difflib"}.isdisjoint(loaded)
+    assert {"epi.common.tables._grid", "epi.dsl.syntax._errors", "epi.dsl.ir._printer", "scipy", "difflib"}.isdisjoint(
+        loaded
+    )
 
 
 @pytest.mark.parametrize("example", [None, *sorted(path.stem for path in SPECS.glob("*.epi"))])

@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 from spec_samples import REST, codes_of, diagnostics_of
 
-from epi.dsl import _explanations
-from epi.dsl._explanations import explanations
+from epi.dsl.diagnostics import _explanations
+from epi.dsl.diagnostics._explanations import explanations
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 EXAMPLES = {
     code: [re.sub(r"(?m)^ +", "", part) for part in found.groups()]
     for code, entry in explanations().items()
@@ -25,7 +25,9 @@ def test_each_explanation_shows_its_fault_and_mends_it(code):
 
 
 def test_every_code_is_explained_and_listed():
-    sources = "".join(path.read_text(encoding="utf-8") for path in Path(_explanations.__file__).parent.glob("*.py"))
+    sources = "".join(
+        path.read_text(encoding="utf-8") for path in Path(_explanations.__file__).parents[1].rglob("*.py")
+    )
     assert {*re.findall(r'"([EW]\d{3})"', sources), "W901"} == set(explanations())
     listed = re.findall(r"(?m)^\| ([EW]\d+) \| (.*) \|$", (ROOT / "docs/diagnostics.md").read_text(encoding="utf-8"))
     assert [f"### {code}: {title}" for code, title in listed] == [x.split("\n")[0] for x in explanations().values()]

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from random_specs import FILES, damaged, random_statements
 from spec_samples import REST, diagnostics_of, model_of
 
-from epi.dsl._diagnostics import SpecError
-from epi.dsl._flat import flatten
-from epi.dsl._printer import print_expression, print_model
-from epi.dsl._read import parse_expression, parse_spec, read_spec
+from epi.dsl.check._read import parse_expression, parse_spec, read_spec
+from epi.dsl.diagnostics._diagnostics import SpecError
+from epi.dsl.ir._flat import flatten
+from epi.dsl.ir._printer import print_expression, print_model
 
-SPECS = sorted((Path(__file__).parents[2] / "specs").glob("*.epi"))
+SPECS = sorted((Path(__file__).parents[3] / "specs").glob("*.epi"))
 
 
 def assert_prints_back(spec):
@@ -41,7 +41,7 @@ def test_a_long_sum_is_printed_on_several_lines():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_spec_that_passes_the_check_compiles(seed):
-    from epi.codegen._load import build_text
+    from epi.codegen.toolchain._load import build_text
 
     assert build_text("\n".join(random_statements(seed)), "m.epi", FILES).layout["sizes"]["states"] >= 3
 

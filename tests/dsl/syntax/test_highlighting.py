@@ -5,10 +5,10 @@ from pathlib import Path
 from pygments.lexers import get_lexer_for_filename
 from pygments.token import Comment, Keyword, Name, Number, String, Text
 
-from epi.dsl._names import RESERVED
-from epi.dsl._vocabulary import BLOCKS, CLAIM_WORDS, FILE_FUNCTIONS, FUNCTIONS, STATEMENTS, VERDICTS
+from epi.common._names import RESERVED
+from epi.dsl.syntax._vocabulary import BLOCKS, CLAIM_WORDS, FILE_FUNCTIONS, FUNCTIONS, STATEMENTS, VERDICTS
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def kinds(text):

@@ -4,8 +4,8 @@ import pytest
 import sympy
 from spec_samples import REST, codes_of, model_of
 
-from epi.dsl._names import RESERVED
-from epi.dsl._vocabulary import BLOCKS, CLAIM_WORDS, FUNCTIONS, STATEMENTS
+from epi.common._names import RESERVED
+from epi.dsl.syntax._vocabulary import BLOCKS, CLAIM_WORDS, FUNCTIONS, STATEMENTS
 
 SAME = [
     ("let x = S +\n I", "let x = S + I"),

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 libsbml = pytest.importorskip("libsbml")
 roadrunner = pytest.importorskip("roadrunner")
 
-SPECS = Path(__file__).parents[2] / "specs"
+SPECS = Path(__file__).parents[3] / "specs"
 TEXT = "<script> & &amp; 100% ü"
 BUSY = f"""
 model busy "{TEXT}"

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from report_specs import HOSTILE, KINKED, TUBERCULOSIS
 
-from epi.exchange import _tex_text
-from epi.exchange._jacobian import jacobian
-from epi.exchange._latex import to_latex
+from epi.exchange.typeset import _tex_text
+from epi.exchange.typeset._jacobian import jacobian
+from epi.exchange.typeset._latex import to_latex
 
-SPECS = Path(__file__).parents[2] / "specs"
+SPECS = Path(__file__).parents[3] / "specs"
 
 
 def test_the_export_has_equations_values_jacobian_and_r0(cli):

@@ -8,10 +8,10 @@ from xml.etree import ElementTree
 import pytest
 
 import epi
-from epi.dsl._read import parse_expression, parse_spec
-from epi.exchange import _boxes as boxes
-from epi.exchange import _formulas as formulas
-from epi.exchange._typeset import typeset
+from epi.dsl.check._read import parse_expression, parse_spec
+from epi.exchange.typeset import _boxes as boxes
+from epi.exchange.typeset import _formulas as formulas
+from epi.exchange.typeset._expressions import typeset
 
 MODEL = parse_spec(
     "compartments { x = 1 }\nparameters { a = 1, b = 1, c = 1, beta = 1, rho1 = 1, contact = 1 }\nequations { x' = x }",

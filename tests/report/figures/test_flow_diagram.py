@@ -7,10 +7,10 @@ import pytest
 from report_specs import HOSTILE, KINKED, TUBERCULOSIS
 
 import epi
-from epi.dsl._read import parse_spec
-from epi.report._flow_diagram import arrange
+from epi.dsl.check._read import parse_spec
+from epi.report.figures._flow_diagram import arrange
 
-TEXTS = {path.stem: (path.read_text(encoding="utf-8"), path) for path in Path(__file__).parents[2].glob("specs/*.epi")}
+TEXTS = {path.stem: (path.read_text(encoding="utf-8"), path) for path in Path(__file__).parents[3].glob("specs/*.epi")}
 TEXTS |= {"hostile": (HOSTILE, "m.epi"), "kinked": (KINKED, "m.epi"), "equations": (TUBERCULOSIS, "m.epi")}
 
 

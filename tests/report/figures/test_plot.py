@@ -11,7 +11,7 @@ from report_specs import BLOW_UP, HOSTILE
 import epi
 from epi import plot
 
-SPECS = Path(__file__).parents[2] / "specs"
+SPECS = Path(__file__).parents[3] / "specs"
 
 
 @pytest.fixture

@@ -1,0 +1,11 @@
+"""A verdict on each claim of a spec, by a proof or by a checked counterexample."""
+
+from typing import TYPE_CHECKING
+
+from ...common import lazy_face
+
+if TYPE_CHECKING:
+    from ._general import EVERYWHERE
+    from ._verify import Verdict, Verdicts, verify
+else:
+    __getattr__ = lazy_face(globals())

@@ -1,0 +1,15 @@
+"""What every analysis starts from: a model at one set of values, its reduced system, and limits on work."""
+
+from typing import TYPE_CHECKING
+
+from ...common import lazy_face
+
+if TYPE_CHECKING:
+    from ._budget import UNDEFINED, OutOfTime, attempt, beside, optional, within
+    from ._case import Case, NoAnswer, rational
+    from ._dependence import names_read
+    from ._evaluate import STEP, Evaluator, Layout, factors_of
+    from ._preset import preset_text
+    from ._reduced import MOST_STATES, Reduced
+else:
+    __getattr__ = lazy_face(globals())

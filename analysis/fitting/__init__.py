@@ -1,0 +1,10 @@
+"""Estimates of parameters from data, with their intervals."""
+
+from typing import TYPE_CHECKING
+
+from ...common import lazy_face
+
+if TYPE_CHECKING:
+    from ._fit import Fit, fit
+else:
+    __getattr__ = lazy_face(globals())

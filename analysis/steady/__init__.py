@@ -1,0 +1,19 @@
+"""Equilibria and their stability, R0, and the direction at R0 = 1."""
+
+from typing import TYPE_CHECKING
+
+from ...common import lazy_face
+
+if TYPE_CHECKING:
+    from ._analysis import Analysis, analyze
+    from ._disease_free import DiseaseFree, dfe_if_any
+    from ._equilibria import Equilibria, Equilibrium, find_equilibria, kind_of
+    from ._equilibria_easy import is_easy
+    from ._equilibria_exact import prepare, solve_exactly
+    from ._equilibria_search import search
+    from ._r0 import R0
+    from ._reproduction import Linearised, Reproduction
+    from ._symbolic import new_infections, start_without_infection, symbolic_system
+    from ._threshold import Threshold, find_threshold
+else:
+    __getattr__ = lazy_face(globals())

@@ -1,0 +1,15 @@
+"""What every stage shares: errors, names, limits, text and files. Standard library only."""
+
+from typing import TYPE_CHECKING
+
+from ._face import lazy_face
+
+if TYPE_CHECKING:
+    from . import _limits as limits
+    from ._errors import EpiError, EpiWarning, UsageError
+    from ._files import replacing
+    from ._limits import SPEC_BYTES, TABLE_BYTES
+    from ._names import GREEK_LETTERS, RESERVED, canonical, closest, element_name, package_name
+    from ._text import TextError, decode, printable, read_bytes, tidy
+else:
+    __getattr__ = lazy_face(globals())

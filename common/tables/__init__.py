@@ -1,0 +1,14 @@
+"""The one reader of data files, as people and spreadsheets save them. It is no part of the language."""
+
+from typing import TYPE_CHECKING
+
+from .. import lazy_face
+
+if TYPE_CHECKING:
+    from ._dates import parse_date
+    from ._grid import Grid, Row, is_missing, is_value, read_grid
+    from ._numbers import Cell, plain_numbers
+    from ._options import TableError, TableOptions
+    from ._table import Table, loose, read_table
+else:
+    __getattr__ = lazy_face(globals())

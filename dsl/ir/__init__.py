@@ -1,0 +1,38 @@
+"""The IR: a model's records, the nodes of its expressions, their flat form, and their text."""
+
+from typing import TYPE_CHECKING
+
+from ...common import lazy_face
+
+if TYPE_CHECKING:
+    from . import _nodes as nodes
+    from ._arithmetic import TooLong, Value, evaluate, operands
+    from ._branches import Branch, TooManyBranches, branches
+    from ._flat import Flat, flat_size, flatten
+    from ._nodes import BUILTINS, TIME, substitute, symbol
+    from ._numbers import NumberError, exact
+    from ._printer import print_expression, print_model
+    from ._records import (
+        Assignment,
+        Claim,
+        Event,
+        Flow,
+        Function,
+        Index,
+        Input,
+        Let,
+        Loop,
+        Loops,
+        Model,
+        Place,
+        Quantity,
+        Range,
+        Scenario,
+        Spec,
+        Term,
+        members,
+        size,
+    )
+    from ._written import as_written
+else:
+    __getattr__ = lazy_face(globals())

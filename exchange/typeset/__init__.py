@@ -1,0 +1,18 @@
+"""A model's formulas as LaTeX and MathML."""
+
+from typing import TYPE_CHECKING
+
+from ...common import lazy_face
+
+if TYPE_CHECKING:
+    from . import _boxes as boxes
+    from . import _formulas as formulas
+    from ._arrange import arranged
+    from ._balance import net_changes, scaled, subject
+    from ._boxes import Box, row
+    from ._expressions import split_product, typeset
+    from ._formulas import assignments, reproduction_formulas, written
+    from ._jacobian import jacobian_formulas
+    from ._latex import to_latex
+else:
+    __getattr__ = lazy_face(globals())
