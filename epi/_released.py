@@ -9,8 +9,32 @@ from typing import Any
 
 # Below `epi.`: a released module, and the modules in which its names are sought.
 _MOVED = {
-    "dsl._errors": ["common._errors"],
+    "analysis._analysis": ["analysis.steady._analysis"],
+    "analysis._case": ["analysis.core._case"],
+    "analysis._cycle_orbit": ["analysis.cycles._orbit"],
+    "analysis._cycles": ["analysis.cycles._cycles"],
+    "analysis._diagram": ["analysis.bifurcation._diagram"],
+    "analysis._equilibria": ["analysis.steady._equilibria"],
+    "analysis._family": ["analysis.continuation._family"],
+    "analysis._fit": ["analysis.fitting._fit"],
+    "analysis._fit_data": ["analysis.fitting._data"],
+    "analysis._fit_intervals": ["analysis.fitting._intervals"],
+    "analysis._fit_problem": ["analysis.fitting._problem"],
+    "analysis._fit_quantity": ["analysis.fitting._quantity"],
+    "analysis._fit_reproduction": ["analysis.fitting._reproduction"],
+    "analysis._fit_unknowns": ["analysis.fitting._unknowns"],
+    "analysis._persistence": ["analysis.bifurcation._persistence"],
+    "analysis._r0": ["analysis.steady._r0"],
+    "analysis._reduced": ["analysis.core._reduced"],
+    "analysis._threshold": ["analysis.steady._threshold"],
+    "analysis._verify": ["analysis.claims._verify"],
     "codegen._load": ["codegen.toolchain._load"],
+    "dsl._diagnostics": ["dsl.diagnostics._diagnostics"],
+    "dsl._errors": ["common._errors"],
+    "dsl._flat": ["dsl.ir._flat"],
+    "dsl._ir": ["dsl.ir._records"],
+    "dsl._nodes": ["dsl.ir._nodes"],
+    "dsl._table_options": ["common.tables._options"],
 }
 
 
