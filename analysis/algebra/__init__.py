@@ -7,19 +7,18 @@ from ...common import lazy_face
 if TYPE_CHECKING:
     from ._conditions import Conditions
     from ._elimination import Elimination, Piece, Unsolved
-    from ._matrices import characteristic_factors, determinant, hurwitz_conditions, solve
-    from ._rational import (
-        Field,
-        Poly,
-        Ratio,
-        coefficients,
-        evaluate,
-        linear_consequences,
-        nearly_vanishes,
-        real_value,
-        tidied,
-        vanishing_combinations,
+    from ._field import Field, linear_consequences, real_value, tidied, vanishing_combinations
+    from ._matrices import (
+        blocks,
+        characteristic_factors,
+        determinant,
+        leading_minors,
+        lienard_chipart,
+        solve,
+        submatrix,
     )
+    from ._polynomials import Poly, coefficients, evaluate, nearly_vanishes
+    from ._rational import Ratio
     from ._real_points import Imprecise, real_points, sign_at
 else:
     __getattr__ = lazy_face(globals())

@@ -7,7 +7,9 @@ from sympy import Expr
 
 from ...dsl import ir
 from ...dsl.ir import print_expression
-from ._rational import Field, Poly, Ratio, coefficients, variables
+from ._field import Field
+from ._polynomials import Poly, coefficients, variables
+from ._rational import Ratio
 
 Signed = tuple[int, list[Poly]]  # a sign, times a product of factors whose sign is open
 
@@ -69,11 +71,11 @@ class Conditions:
                 if not (atom.is_positive or isinstance(atom, sympy.exp) or (atom.is_Pow and atom.exp.is_Rational)):
                     return 0
             elif bounds.low.is_Rational and bounds.high.is_Rational:
-                ratio = ratio.at(variable, (field.ratio(bounds.low) + field.ratio(bounds.high) * x) / (field.one + x))
+                ratio = ratio.at({variable: (field.ratio(bounds.low) + field.ratio(bounds.high) * x) / (x + 1)})
             elif bounds.low.is_Rational:
-                ratio = ratio.at(variable, field.ratio(bounds.low) + x) if bounds.low else ratio
+                ratio = ratio.at({variable: field.ratio(bounds.low) + x}) if bounds.low else ratio
             elif bounds.high.is_Rational:
-                ratio = ratio.at(variable, field.ratio(bounds.high) - x)
+                ratio = ratio.at({variable: field.ratio(bounds.high) - x})
             else:
                 return 0
         signs = {coefficient > 0 for coefficient in ratio.top.coeffs()}
@@ -86,7 +88,7 @@ class Conditions:
             for variable in (x for x in variables(poly) if fact.degrees()[x] == 1):
                 constant, slope = coefficients(fact, variable)
                 if self._sign_by_coefficients(slope):
-                    changed = Ratio(poly).at(variable, Ratio(poly.context().gen(variable) - constant, slope))
+                    changed = Ratio(poly).at({variable: Ratio(poly.context().gen(variable) - constant, slope)})
                     if sign := self._sign_by_coefficients(changed.top, variable):
                         return sign * self._sign_by_coefficients(changed.bottom)
         return 0

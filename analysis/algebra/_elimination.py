@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ._rational import Poly, coefficients, plane_resultant, variables
+from ._polynomials import Poly, coefficients, plane_resultant, variables
 
 Product = list[Poly]  # an equation, as its distinct irreducible factors
 

@@ -1,23 +1,21 @@
-"""Rational functions on FLINT's polynomials, which cancel and factor far faster than SymPy, and the way back."""
+"""Rational functions, over the rationals or the integers."""
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Self
 
 import flint
-import sympy
-from sympy import Expr
 
-Poly = Any  # flint.fmpq_mpoly
-
-_MOST_TERMS_TO_GROUP = 200
+from ._polynomials import Poly, coefficients, variables
 
 
 class Ratio:
-    """A quotient of polynomials in lowest terms."""
+    """A quotient of polynomials in lowest terms.
+
+    A subclass that carries more overrides `like`, and one that limits the work overrides `product`.
+    """
 
     __slots__ = ("bottom", "top")
 
@@ -27,235 +25,92 @@ class Ratio:
         elif bottom.is_zero():
             raise ZeroDivisionError
         elif not bottom.is_one():
-            common = top.gcd(bottom) * bottom.leading_coefficient()
+            leading = bottom.leading_coefficient()
+            unit = leading if isinstance(leading, flint.fmpq) else leading // abs(leading)
+            common = top.gcd(bottom) * unit
             top, bottom = top / common, bottom / common
         self.top, self.bottom = top, bottom
 
-    def __add__(self, other: Ratio) -> Ratio:
+    def like(self, top: Poly, bottom: Poly | None = None) -> Self:
+        """Every result is made here."""
+        return type(self)(top, bottom)
+
+    def product(self, first: Poly, second: Poly) -> Poly:
+        """All polynomials are multiplied here."""
+        return first * second
+
+    def number(self, value: Fraction | int) -> Self:
+        constant = self.top.context().constant
+        return self.like(constant(value.numerator), constant(value.denominator))
+
+    def _lifted(self, other: Self | int) -> Self:
+        return self.number(other) if isinstance(other, int) else other
+
+    def __add__(self, other: Self | int) -> Self:
+        other, times = self._lifted(other), self.product
         common = self.bottom.gcd(other.bottom)
         mine, theirs = self.bottom / common, other.bottom / common
-        return Ratio(self.top * theirs + other.top * mine, mine * other.bottom)
+        return self.like(times(self.top, theirs) + times(other.top, mine), times(self.bottom, theirs))
 
-    def __neg__(self) -> Ratio:
-        return Ratio(-self.top, self.bottom)
+    def __neg__(self) -> Self:
+        negated = self.like(-self.top)
+        negated.bottom = self.bottom  # still in lowest terms
+        return negated
 
-    def __sub__(self, other: Ratio) -> Ratio:
+    def __sub__(self, other: Self | int) -> Self:
         return self + -other
 
-    def __mul__(self, other: Ratio) -> Ratio:
-        return Ratio(self.top * other.top, self.bottom * other.bottom)
+    def __mul__(self, other: Self | int) -> Self:
+        other = self._lifted(other)
+        return self.like(self.product(self.top, other.top), self.product(self.bottom, other.bottom))
 
-    def __truediv__(self, other: Ratio) -> Ratio:
-        return Ratio(self.top * other.bottom, self.bottom * other.top)
+    def __truediv__(self, other: Self | int) -> Self:
+        other = self._lifted(other)
+        return self.like(self.product(self.top, other.bottom), self.product(self.bottom, other.top))
 
-    def __pow__(self, power: int) -> Ratio:
-        top, bottom = (self.top, self.bottom) if power >= 0 else (self.bottom, self.top)
-        return Ratio(top ** abs(power), bottom ** abs(power))
+    def __pow__(self, power: int) -> Self:
+        """By repeated squaring."""
+        if power < 0:
+            return self.like(self.bottom, self.top) ** -power
+        if power < 2:
+            return self if power else self.number(1)
+        root = self ** (power // 2)
+        return root * root * self if power % 2 else root * root
 
     def __bool__(self) -> bool:
         return not self.top.is_zero()
 
-    def at(self, variable: int, value: Ratio) -> Ratio:
-        """With a value in the place of one variable."""
+    def __repr__(self) -> str:
+        return f"({self.top})/({self.bottom})"
 
-        def horner(poly: Poly) -> Ratio:
-            total = Ratio(poly * 0)
-            for coefficient in reversed(coefficients(poly, variable)):
-                total = total * value + Ratio(coefficient)
-            return total
+    @property
+    def variables(self) -> set[int]:
+        return {*variables(self.top), *variables(self.bottom)}
 
-        return horner(self.top) / horner(self.bottom)
+    @property
+    def constant(self) -> Fraction | None:
+        if not (self.top.is_constant() and self.bottom.is_constant()):
+            return None
+        top = self.top.leading_coefficient() if self else 0
+        value = flint.fmpq(top) / self.bottom.leading_coefficient()
+        return Fraction(int(value.p), int(value.q))
 
+    def at(self, values: Mapping[int, Self]) -> Self:
+        """With the variables replaced in turn, so a value may hold its own variable and later ones.
 
-class Field:
-    """Rational functions of `first` and of whatever else the expressions hold; exp(x) counts as one more variable.
+        Raises ZeroDivisionError where the denominator becomes the zero polynomial.
+        """
+        if self.variables.isdisjoint(values):
+            return self
+        return self._horner(self.top, values) / self._horner(self.bottom, values)
 
-    With `values`, factors are written the way round that makes them positive there: 1 - p, not p - 1.
-    """
-
-    def __init__(
-        self, expressions: Iterable[Expr], first: Sequence[Expr] = (), values: Mapping[Expr, Any] | None = None
-    ) -> None:
-        found = {atom for expression in expressions for atom in _atoms(sympy.S(expression))} - set(first)
-        self.atoms = (*first, *sorted(found, key=sympy.default_sort_key))
-        self.context = flint.fmpq_mpoly_ctx.get(("x", max(len(self.atoms), 1)), "lex")
-        self.zero, self.one = Ratio(self.context.constant(0)), Ratio(self.context.constant(1))
-        self._known: dict[Expr, Ratio] = dict(zip(self.atoms, map(Ratio, self.context.gens()), strict=False))
-        self.point = [real_value(atom, values) for atom in self.atoms] if values is not None else None
-
-    def ratio(self, expression: Expr) -> Ratio:
-        if expression not in self._known:
-            if expression.is_Rational:
-                result = Ratio(self.context.constant(flint.fmpq(expression.p, expression.q)))
-            elif expression.is_Pow:
-                result = self.ratio(expression.base) ** int(expression.exp)
-            elif expression.is_Add:
-                result = sum(map(self.ratio, expression.args), self.zero)
-            else:
-                result = self.one
-                for factor in expression.args:
-                    result *= self.ratio(factor)
-            self._known[expression] = result
-        return self._known[expression]
-
-    def matrix(self, matrix: sympy.Matrix) -> list[list[Ratio]]:
-        return [[self.ratio(entry) for entry in row] for row in matrix.tolist()]
-
-    def value(self, ratio: Ratio) -> float:
-        """At the values given."""
-        assert self.point is not None
-        return evaluate(ratio.top, self.point) / (evaluate(ratio.bottom, self.point) or math.nan)
-
-    def expanded(self, poly: Poly) -> Expr:
-        return sympy.Add(
-            *(
-                sympy.Mul(
-                    _rational(coefficient), *(atom ** int(n) for atom, n in zip(self.atoms, powers, strict=False))
-                )
-                for powers, coefficient in poly.terms()
-            )
-        )
-
-    def tidy(self, ratio: Ratio) -> Expr:
-        """Factored, and within each factor grouped, as a person would write it."""
-        above, below = self._factored(ratio.top), self._factored(ratio.bottom)
-        number = above[0] / below[0]
-        for parts in (above, below):  # (b - a)/c, not -(a - b)/c
-            for at, part in enumerate(parts):
-                if number < 0 and part.is_Add and any(term.could_extract_minus_sign() for term in part.args):
-                    number, parts[at] = -number, -part
-        return sympy.Mul(number, *above[1:], *(1 / factor for factor in below[1:]))
-
-    def _factored(self, poly: Poly) -> list[Expr]:
-        constant, factors = poly.factor()
-        parts = [_rational(constant)]
-        for factor, power in factors:
-            if self._is_negative(factor):
-                factor, parts[0] = -factor, parts[0] * (-1) ** int(power)
-            parts.append(self.grouped(factor) ** int(power))
-        return parts
-
-    def _is_negative(self, poly: Poly) -> bool:
-        if len({coefficient > 0 for coefficient in poly.coeffs()}) == 1:
-            return False
-        return self.point is not None and evaluate(poly, self.point) < 0
-
-    def grouped(self, poly: Poly) -> Expr:
-        """The terms with some variable and those without it, each factored, where that is shorter."""
-        best, shortest = None, _letters(poly)
-        for variable in variables(poly) if 2 < len(poly) <= _MOST_TERMS_TO_GROUP else ():
-            without = poly.subs({variable: 0})
-            parts = (poly - without, without)
-            length = sum(_letters(factor) for part in parts for factor, _ in part.factor()[1])
-            if length < shortest:
-                best, shortest = parts, length
-        return sympy.Add(*(sympy.Mul(*self._factored(part)) for part in best)) if best else self.expanded(poly)
-
-
-def tidied(expression: Expr, values: Mapping[Expr, Any] | None = None) -> Expr:
-    field = Field([expression], values=values)
-    return field.tidy(field.ratio(expression))
-
-
-def real_value(expression: Expr, values: Mapping[Expr, Any]) -> float:
-    """NaN where the expression has no real value."""
-    try:
-        return float(sympy.S(expression.xreplace(values)).evalf(20))
-    except TypeError:
-        return math.nan
-
-
-def variables(poly: Poly) -> list[int]:
-    return [at for at, degree in enumerate(poly.degrees()) if degree > 0]
-
-
-def coefficients(poly: Poly, variable: int) -> list[Poly]:
-    """Those of the powers 0, 1, ... of one variable."""
-    found = []
-    for power in range(1, int(poly.degrees()[variable]) + 1):
-        found.append(poly.subs({variable: 0}))
-        poly = poly.derivative(variable) / power
-    return [*found, poly]
-
-
-def univariate(poly: Poly, variable: int) -> Any:
-    """As FLINT's polynomial in one variable. It holds no other."""
-    return flint.fmpq_poly([part.coeffs()[0] if len(part) else 0 for part in coefficients(poly, variable)])
-
-
-def plane_resultant(one: Poly, other: Poly, kept: int, removed: int) -> Poly:
-    """Of two polynomials in two variables, by interpolation: FLINT's own takes a hundred times as long."""
-    first, second = ([univariate(part, kept) for part in coefficients(poly, removed)] for poly in (one, other))
-    degree = (len(first) - 1) * other.degrees()[kept] + (len(second) - 1) * one.degrees()[kept]
-    result, basis = flint.fmpq_poly(), flint.fmpq_poly([1])
-    for x in itertools.islice((x for x in itertools.count() if first[-1](x) and second[-1](x)), int(degree) + 1):
-        left, right = (flint.fmpq_poly([part(x) for part in parts]) for parts in (first, second))
-        result += basis * ((left.resultant(right) - result(x)) / basis(x))
-        basis *= flint.fmpq_poly([-x, 1])
-    generator = one.context().gen(kept)
-    return sum((number * generator**power for power, number in enumerate(result.coeffs())), one * 0)
-
-
-def terms_at(poly: Poly, point: Sequence[Any], number: Any = float) -> Iterator[Any]:
-    for powers, coefficient in poly.terms():
-        yield math.prod((x ** int(n) for x, n in zip(point, powers, strict=False) if n), start=number(coefficient))
-
-
-def evaluate(poly: Poly, point: Sequence[Any], number: Any = float) -> Any:
-    return sum(terms_at(poly, point, number), number(0))
-
-
-def nearly_vanishes(poly: Poly, point: Sequence[float], tolerance: float = 1e-9) -> bool:
-    terms = list(terms_at(poly / max(map(abs, poly.coeffs()), default=1), point))
-    return abs(math.fsum(terms)) <= tolerance * sum(map(abs, terms))
-
-
-def linear_consequences(equations: Sequence[Expr], unknowns: Sequence[Expr]) -> list[Expr]:
-    """The combinations of the equations in which all nonlinear terms cancel, as incidence does in S' + I'."""
-    rows = [sympy.expand_mul(equation, deep=False).as_coefficients_dict() for equation in equations]
-
-    def is_linear(term: Expr) -> bool:
-        moving = [factor for factor in sympy.Mul.make_args(term) if not factor.free_symbols.isdisjoint(unknowns)]
-        return len(moving) < 2 and all(factor.is_Atom for factor in moving)
-
-    linear = {term: is_linear(term) for row in rows for term in row}
-    terms = [term for term in linear if not linear[term]]
-    terms += sorted(filter(linear.get, linear), key=sympy.default_sort_key)
-    entries = [flint.fmpq(str(row.get(term, 0))) for row in rows for term in terms]
-    return [
-        sympy.Add(*(_rational(entry) * term for entry, term in zip(row, terms, strict=True) if entry))
-        for row in flint.fmpq_mat(len(rows), len(terms), entries).rref()[0].tolist()
-        if all(linear[term] for entry, term in zip(row, terms, strict=True) if entry)
-    ]
-
-
-def vanishing_combinations(rows: Sequence[Sequence[Expr]]) -> list[list[sympy.Rational]]:
-    """A basis of the weights with which the expressions of each row add up to 0."""
-    field, count = Field(expression for row in rows for expression in row), len(rows[0])
-    conditions = []
-    for row in rows:
-        ratios, common = list(map(field.ratio, row)), field.one.top
-        for ratio in ratios:
-            common *= ratio.bottom / common.gcd(ratio.bottom)
-        polys = [(ratio.top * (common / ratio.bottom)).to_dict() for ratio in ratios]
-        conditions += [[poly.get(powers, 0) for poly in polys] for powers in set().union(*polys)]
-    basis, nullity = flint.fmpq_mat(conditions or [[0] * count]).numer_denom()[0].nullspace()
-    return [[sympy.Integer(int(basis[at, column])) for at in range(count)] for column in range(nullity)]
-
-
-def _atoms(expression: Expr) -> Iterator[Expr]:
-    if expression.is_Add or expression.is_Mul:
-        for operand in expression.args:
-            yield from _atoms(operand)
-    elif expression.is_Pow and expression.exp.is_Integer:
-        yield from _atoms(expression.base)
-    elif not expression.is_Rational:
-        yield expression
-
-
-def _rational(number: Any) -> sympy.Rational:
-    return sympy.Rational(int(number.p), int(number.q))
-
-
-def _letters(poly: Poly) -> int:
-    return sum(max(sum(power > 0 for power in powers), 1) for powers in poly.monoms())
+    def _horner(self, poly: Poly, values: Mapping[int, Self]) -> Self:
+        times, bottom = self.product, poly.context().constant(1)
+        for variable, value in values.items():
+            *lower, poly = coefficients(poly, variable)
+            power = poly.context().constant(1)
+            for coefficient in reversed(lower):
+                power = times(power, value.bottom)
+                poly = times(poly, value.top) + times(coefficient, power)
+            bottom = times(bottom, power) if lower else bottom
+        return self.like(poly, bottom)

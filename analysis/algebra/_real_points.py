@@ -7,7 +7,7 @@ from typing import Any
 import flint
 
 from ._elimination import Piece, Unsolved
-from ._rational import Poly, coefficients, evaluate, univariate, variables
+from ._polynomials import Poly, coefficients, evaluate, univariate, variables
 
 Ball = Any  # flint.arb
 

@@ -201,8 +201,7 @@ class _System:
         for variable, poly in reversed(piece.chain):
             parts = coefficients(poly, variable)
             ratio = Ratio(-parts[0], parts[1]) if len(parts) == 2 else Ratio(poly)
-            for other, value in solved.items():
-                ratio = ratio.at(other, value)
+            ratio = ratio.at(solved)
             form = self.field.expanded(ratio.top) / self.field.expanded(ratio.bottom)
             if len(parts) == 2:
                 solved[variable] = ratio

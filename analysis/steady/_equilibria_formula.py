@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ...dsl.ir import print_expression
-from ..algebra import Conditions, Field, Ratio, coefficients, hurwitz_conditions, tidied
+from ..algebra import Conditions, Field, Ratio, characteristic_factors, coefficients, lienard_chipart, tidied
 from ..core import Reduced
 from ._equilibria import Equilibrium
 from ._symbolic import System, branch_at, chain_through, initial_formulas, system_of, values_at
@@ -44,9 +44,8 @@ class InParameters:
             if len(parts) > 2:
                 lines.append(_polynomial(state, [field.tidy(Ratio(part)) for part in parts]))
                 continue
-            closed = stepwise = Ratio(-parts[0], parts[1])
-            for other, value in solved.items():
-                closed = closed.at(other, value)
+            stepwise = Ratio(-parts[0], parts[1])
+            closed = stepwise.at(solved)
             solved[variable], known[state] = closed, field.tidy(closed)
             lines += self._line(state, known[state], field.tidy(stepwise))
         for state, formula in system.eliminated.items() if chain else ():
@@ -91,7 +90,8 @@ class InParameters:
         present = [formula.xreplace(known) for state, formula in states.items() if ranges[state].low >= 0]
         field = Field([*jacobian, *present], [sympy.Dummy()], self.values)
         conditions = Conditions(field, ranges, map(field.ratio, present))
-        for condition in hurwitz_conditions(field.matrix(jacobian), field):
+        factors = characteristic_factors(field.matrix(jacobian), field.ratio(field.atoms[0]))
+        for condition in (number for monic, _ in factors for number in lienard_chipart(monic)):
             if (found := conditions.positive(condition)) is not True:
                 yield found or "never"
 

@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ...dsl.ir import print_expression
-from ..algebra import Field, Ratio, characteristic_factors, determinant, solve
+from ..algebra import Field, Ratio, blocks, characteristic_factors, leading_minors, solve, submatrix
 from ..core import Case, NoAnswer, Reduced
 from ._symbolic import Dfe, at_dfe, disease_free_formula
 
@@ -77,7 +77,7 @@ def with_roots(generation: NextGeneration) -> NextGeneration:
     field = Field([*generation.F, *generation.V], [sympy.Dummy()], generation.dfe.values)
     F, V = field.matrix(generation.F), field.matrix(generation.V)
     size = range(len(F))
-    minors = tuple(field.tidy(determinant([row[: k + 1] for row in V[: k + 1]], field.one)) for k in size)
+    minors = tuple(map(field.tidy, leading_minors(V)))
     entered = [i for i in size if any(F[i])]
     try:
         stays = solve(V, [[field.one if i == j else field.zero for j in entered] for i in size])
@@ -86,9 +86,9 @@ def with_roots(generation: NextGeneration) -> NextGeneration:
     routes = [[[F[i][k] * stays[k][j] for k in size] for j in range(len(entered))] for i in entered]
     K = [[sum(parts, field.zero) for parts in row] for row in routes]
     roots = []
-    for block in sympy.Matrix(len(K), len(K), lambda i, j: int(bool(K[i][j]))).strongly_connected_components():
+    for block in blocks(K):
         diagonal = [route for at in block for route in routes[at][at]]
-        if (root := _perron_root([[K[i][j] for j in block] for i in block], diagonal, field)) is None:
+        if (root := _perron_root(submatrix(K, block), diagonal, field)) is None:
             return replace(generation, meaningful=minors)
         roots.append(root)
     distinct = sorted({root for root in roots if root[0]}, key=str)
@@ -102,7 +102,7 @@ def _perron_root(K: list[list[Ratio]], routes: list[Ratio], field: Field) -> tup
         numbers = [field.value(part) for part in reversed(factor)]
         return np.roots(numbers).real.max() if np.isfinite(numbers).all() else 0
 
-    factor = max(characteristic_factors(K, field), key=largest)
+    factor = max((monic for monic, _ in characteristic_factors(K, field.ratio(field.atoms[0]))), key=largest)
     if not any(factor[1:-1]):
         return _shorter(-factor[0], routes, field), len(factor) - 1
     if len(factor) == 3 or (len(factor) == 5 and not factor[1] and not factor[3]):
@@ -126,7 +126,7 @@ def _larger_root(trace: Ratio, product: Ratio, K: list[list[Ratio]], field: Fiel
         for factor, times in mine.factor()[1]:
             if min(factor.coeffs()) > 0 and (theirs % factor ** (2 * times)).is_zero():
                 common *= Ratio(factor) ** (power * int(times))
-    total, discriminant = trace / common, (trace * trace - product * field.ratio(sympy.Integer(4))) / common**2
+    total, discriminant = trace / common, (trace * trace - product * 4) / common**2
     if len(K) == 2:
         (a, b), (c, d) = ([entry / common for entry in row] for row in K)
         radicand = (field.tidy(a) - field.tidy(d)) ** 2 + 4 * field.tidy(b * c)

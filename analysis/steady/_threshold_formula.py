@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ...dsl.ir import print_expression
-from ..algebra import Conditions, Field, Ratio, coefficients, determinant, nearly_vanishes, real_value, solve
+from ..algebra import Conditions, Field, Ratio, coefficients, determinant, nearly_vanishes, real_value, solve, submatrix
 from ..core import Case, NoAnswer, Reduced
 from ._reproduction import Reproduction
 from ._symbolic import disease_free_formula, exact_totals
@@ -54,12 +54,10 @@ def direction_condition(case: Case, parameter: str, value: float) -> str:
     left = _null_vector([list(column) for column in zip(*J, strict=True)], infected, pivot, field)
     a = field.zero
     for at, curvature in zip(infected, second, strict=True):
-        term = field.ratio(curvature)
-        for position, component in right.items():
-            term = term.at(1 + position, component) if term and left[at] else term
-        a += left[at] * term
+        if left[at]:
+            a += left[at] * field.ratio(curvature).at({1 + position: part for position, part in right.items()})
 
-    block = determinant([[J[i][j] for j in infected] for i in infected], field.one)
+    block = determinant(submatrix(J, infected))
     given = [
         field.ratio(formula)
         for x, formula in point.items()
@@ -69,9 +67,9 @@ def direction_condition(case: Case, parameter: str, value: float) -> str:
 
     found: list[str | bool] = []
     for variable, critical in _critical_values(block, field, case):
-        facts = [item.at(variable, critical) for item in given]
+        facts = [item.at({variable: critical}) for item in given]
         facts += [critical] * bool(flat.ranges[field.atoms[variable]].low >= 0)
-        if not (there := a.at(variable, critical)):
+        if not (there := a.at({variable: critical})):
             raise NoAnswer("The coefficient a is 0.")
         found.append(Conditions(field, flat.ranges, facts).positive(there))
         if isinstance(found[-1], bool) or variable == 0 or len(found) == _MOST_PARAMETERS:
@@ -98,7 +96,7 @@ def _following(case: Case, symbol: Symbol) -> dict[Symbol, Expr]:
 
 def _null_vector(matrix: list[list[Ratio]], among: list[int], pivot: int, field: Field) -> dict[int, Ratio]:
     others = [at for at in among if at != pivot]
-    solved = solve([[matrix[i][j] for j in others] for i in others], [[-matrix[i][pivot]] for i in others])
+    solved = solve(submatrix(matrix, others), [[-matrix[i][pivot]] for i in others])
     return {pivot: field.one} | {at: row[0] for at, row in zip(others, solved, strict=True)}
 
 
