@@ -138,11 +138,12 @@ def output_option(help: str) -> Callable[[_Function], _Function]:
 def load_values(spec: Path, scenario: str | None, settings: dict[str, float]) -> tuple["CompiledModel", dict[str, Any]]:
     """The compiled model, and the keywords `params`, `initial` and `scenario` that its methods take."""
     from ..codegen.toolchain import load_model
+    from ..runtime import program_of
 
     model = load_model(spec)
-    for name in model._spec_source.files:  # the spec's data files are inputs too
+    for name in program_of(model).source.files:  # the spec's data files are inputs too
         protect(spec.parent / name)
-    params, initial = model._split(settings)
+    params, initial = program_of(model).split(settings)
     return model, {"params": params, "initial": initial, "scenario": scenario}
 
 

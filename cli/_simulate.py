@@ -46,6 +46,7 @@ def command(
     import numpy as np
 
     from ..analysis.sampling import Axis
+    from ..runtime import columns_of
 
     model, values = options.load_values(spec, scenario, settings)
     first, last = model.time[0] if start is None else start, model.time[1] if until is None else until
@@ -58,7 +59,7 @@ def command(
     times = Axis(first, last, points).grid_values(np.arange(points)) if points > 1 else np.array([last])
     names = [name for name in options.split_names(columns) if name != "t"]
     run = model.simulate(times, **values, **given(**solver))
-    table = {"t": run.t} | run._columns(names or model.states)
+    table = {"t": run.t} | columns_of(run, names or model.states)
     smooth = min(_PLOTTED_POINTS, _PLOTTED_VALUES // len(model.states))
     if plot and points < smooth and first < last:
         with warnings.catch_warnings(action="ignore", category=EpiWarning):  # the first run has given them

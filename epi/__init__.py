@@ -10,7 +10,7 @@ if not os.path.isdir(f"{__path__[0]}/runtime"):  # noqa: PTH112
 
 from . import _released
 from .common import lazy_face
-from .runtime import Presented
+from .runtime import provide_views
 
 if TYPE_CHECKING:
     from ._magic import load_ipython_extension
@@ -33,7 +33,7 @@ __all__ = [
 ]
 
 _released.install()
-Presented._find_view = lambda view: getattr(importlib.import_module(".report.views", __name__), view)
+provide_views(lambda name: getattr(importlib.import_module(".report.views", __name__), name))
 _public = lazy_face(globals())
 
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from .runtime import CompiledModel
+from .runtime import CompiledModel, program_of
 
 if TYPE_CHECKING:
     from .analysis.core import Case
@@ -82,7 +82,7 @@ class Model(CompiledModel):
         return Case.of(self, params, initial, scenario)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, tuple(self._spec_source)
+        return _restore, tuple(program_of(self).source)
 
 
 def load(path: str | os.PathLike[str]) -> Model:

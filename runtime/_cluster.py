@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..common import EpiError, EpiWarning, UsageError
+from ._program import Compiled, program_of
 from ._status import RangeWarning
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from ._model import CompiledModel
     from ._runs import Runs
 
 _TASKS_A_THREAD = 4  # enough to even out unequal workers; each task costs the scheduler about a millisecond
@@ -47,9 +47,9 @@ def connect(address: str) -> "Client":
 
 def sweep_on_cluster(
     client: "Client",
-    model: "CompiledModel",
+    model: Compiled,
     vary: Mapping[str, np.ndarray],
-    times: np.ndarray | None,
+    times: int,
     options: Mapping[str, Any],
     progress: Callable[[int], object] | None,
 ) -> list["Runs"]:
@@ -68,11 +68,10 @@ def sweep_on_cluster(
         if not threads:
             warnings.warn("the cluster has no workers yet; the sweep waits for one", EpiWarning, stacklevel=3)
         count = len(next(iter(vary.values())))
-        rows = len(times) if times is not None else 0 if options["summaries"] else len(model._default_times(0))
-        cells = rows * len(model.states) + len(options["summaries"]) + len(vary)
+        cells = times * len(program_of(model).states) + len(options["summaries"]) + len(vary)
         size = max(min(math.ceil(count / max(_TASKS_A_THREAD * threads, _FEWEST_TASKS)), _CELLS_A_TASK // cells), 1)
         # As bytes, because the scheduler unpickles what it is sent, and would compile the model too.
-        recipe = client.submit(bytes, pickle.dumps((model, times, dict(options))), pure=False)
+        recipe = client.submit(bytes, pickle.dumps((model, dict(options))), pure=False)
         finished = as_completed(loop=client.loop)
         try:
             for first in range(0, max(count, 1), size):
@@ -110,10 +109,10 @@ def _explained() -> Iterator[None]:
 
 def _sweep_chunk(chunk: bytes, recipe: bytes) -> "Runs":
     with _building:
-        model, times, options = _unpickled(recipe)
+        model, options = _unpickled(recipe)
     warnings.filterwarnings("ignore", category=RangeWarning, module=__name__)  # the client warns, of all runs
     # Dask already runs a task on each of a worker's threads.
-    runs = model.sweep(pickle.loads(chunk), times, **options | {"threads": options.get("threads") or 1})
+    runs = model.sweep(pickle.loads(chunk), **options | {"threads": options.get("threads") or 1})
     return dataclasses.replace(runs, _model=None)  # the client has the model
 
 

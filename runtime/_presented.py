@@ -7,22 +7,33 @@ from typing import TYPE_CHECKING, Any, ClassVar
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_finders: list[Callable[[str], ModuleType]] = []
+
+
+def provide_views(find: Callable[[str], ModuleType]) -> None:
+    """Called by `epi`, the one layer that knows both the results and their views."""
+    _finders[:] = [find]
+
+
+def view(name: str) -> ModuleType:
+    """The module that words and draws one kind of result: that name in the face of report/views."""
+    return _finders[0](name)
+
 
 class Presented:
-    """A result that prints, and shows in Jupyter, through `text` and `html` of the module `report/views/_<view>.py`."""
+    """A result that prints, and shows in Jupyter, through `text` and `html` of the view that it names."""
 
     __slots__ = ()
     _view: ClassVar[str]
-    _find_view: ClassVar[Callable[[str], ModuleType]]  # set by `epi`, the one layer that knows both sides
 
     def __str__(self) -> str:
-        return Presented._find_view(self._view).text(self)
+        return view(self._view).text(self)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
 
     def _repr_html_(self) -> str:
-        return Presented._find_view(self._view).html(self)
+        return view(self._view).html(self)
 
 
 class Plotted(Presented):
@@ -32,4 +43,4 @@ class Plotted(Presented):
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw on `ax`, or on new axes, and return them."""
-        return Presented._find_view(self._view).plot(self, ax, **options)
+        return view(self._view).plot(self, ax, **options)

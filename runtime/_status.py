@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from ..common import EpiError, EpiWarning
+from ._kernel import Outcome
 from ._layout import Layout
 
 Status = IntEnum(
@@ -14,16 +15,6 @@ Status = IntEnum(
     "TOO_MANY_STEPS CHATTER BAD_TRIGGER BAD_ASSIGNMENT EVENT_LOOP",
     start=0,
 )
-
-
-class Outcome(NamedTuple):
-    status: float
-    time: float = 0
-    culprit: float = 0
-    left: float = -1
-    left_time: float = 0
-    steps: float = 0
-    stiff_steps: float = 0
 
 
 class Departures(NamedTuple):

@@ -5,18 +5,17 @@ import os
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..common import UsageError
+from ._kernel import Job, Outcome
 from ._layout import Layout
+from ._program import Compiled
 from ._runs import Runs
-from ._status import Departures, Outcome, merged
+from ._status import Departures, merged
 from ._values import STATES, check_range, find_value, first_slot, real_array
-
-if TYPE_CHECKING:
-    from ._model import CompiledModel
 
 _LARGEST_OUTPUT = 2e9
 _LARGEST_CHUNK = 16384
@@ -74,15 +73,15 @@ class Summaries:
 
 
 def sweep(
-    model: "CompiledModel",
-    job: Any,
+    model: Compiled,
+    job: Job,
     given: np.ndarray,
     vary: Mapping[str, Any],
     summaries: Summaries,
     threads: int | None,
     progress: Callable[[int], object] | None,
 ) -> Runs:
-    layout = model._layout
+    layout = model._program.layout
     arrays, slots = varied_arrays(layout, vary)
     count = len(next(iter(arrays.values())))
     shape = count, len(job.times), layout.sizes["states"] + len(layout.held)
@@ -108,7 +107,7 @@ def sweep(
         return len(outcomes)
 
     threads = _thread_count(threads)
-    least = min(max(4 * (model._kernel.lanes - 1) + 1, count // (32 * threads)), _LARGEST_CHUNK)
+    least = min(max(4 * (model._program.kernel.lanes - 1) + 1, count // (32 * threads)), _LARGEST_CHUNK)
     most = min(math.ceil(count / 20) if progress else count, _LARGEST_CHUNK)
     _share(solve, list(_chunks(count, threads, least, most)), threads, job, progress)
     failed = np.concatenate([np.empty((0, len(Outcome._fields))), *(failures[at] for at in sorted(failures))])
@@ -132,7 +131,7 @@ def _chunks(count: int, threads: int, least: int, most: int) -> Iterator[slice]:
 
 
 def _share(
-    solve: Callable[[slice], int], chunks: list[slice], threads: int, job: Any, progress: Callable[[int], object] | None
+    solve: Callable[[slice], int], chunks: list[slice], threads: int, job: Job, progress: Callable[[int], object] | None
 ) -> None:
     """The caller's thread is one of the threads, and the only one to report progress."""
     waiting, finished = deque(chunks), deque[int]()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...common import EpiError, EpiWarning
-from ...runtime import RangeWarning, merged, varied_arrays
+from ...runtime import RangeWarning, departures_of, merged, program_of, varied_arrays
 from ._designs import Design
 
 if TYPE_CHECKING:
@@ -20,7 +20,9 @@ def summarize(
     model: "CompiledModel", design: Design, summaries: Sequence[str], **options: Any
 ) -> Iterator[dict[str, np.ndarray]]:
     """Yield the columns of the varied values, of the summaries, and `ok`, for one batch of runs after another."""
-    varied_arrays(model._layout, dict(zip(design.names, design.ends, strict=True)))  # refuse now, not hours from now
+    varied_arrays(
+        program_of(model).layout, dict(zip(design.names, design.ends, strict=True))
+    )  # refuse now, not hours from now
     batch = max(_CELLS_AT_ONCE // (len(design.names) + len(summaries)), 16)
     flag = "ok()" if "ok" in design.names else "ok"
     done, failed, first_failure = 0, 0, ""
@@ -29,7 +31,7 @@ def summarize(
         vary = dict(zip(design.names, values, strict=True))
         with warnings.catch_warnings(action="ignore", category=RangeWarning):
             runs = model.sweep(vary, summaries=summaries, **options)
-        departures = merged({0: departures, done + 1: runs._departures})
+        departures = merged({0: departures, done + 1: departures_of(runs)})
         failures = np.flatnonzero(~runs.ok)
         if failures.size and not failed:
             at = ", ".join(f"{name} = {column[failures[0]]:.6g}" for name, column in vary.items())
@@ -39,7 +41,7 @@ def summarize(
             raise EpiError(f"every run failed. The first was {first_failure}")
         yield vary | runs.summaries | {flag: runs.ok}
     if departures:
-        departures.warn(model._layout, done)
+        departures.warn(program_of(model).layout, done)
     if failed:
         message = f"{failed:,} of {done:,} runs failed; their rows have {flag} = 0. The first was {first_failure}"
         warnings.warn(message, EpiWarning, stacklevel=2)

@@ -13,7 +13,16 @@ from typing import Any, NamedTuple
 
 from ... import codegen, common, dsl
 from ...common import SPEC_BYTES, TABLE_BYTES, EpiError, EpiWarning, TextError, decode, read_bytes, replacing
-from ...runtime import CompiledModel, Layout, Source, Unusable, load_extension, platform_tag, processor_features
+from ...runtime import (
+    CompiledModel,
+    Layout,
+    Source,
+    Unusable,
+    load_extension,
+    platform_tag,
+    processor_features,
+    program_of,
+)
 from . import _cache
 
 StrPath = str | os.PathLike[str]
@@ -39,7 +48,7 @@ class Built(NamedTuple):
 
 class _Model(CompiledModel):
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self._spec_source,)
+        return _restore, (program_of(self).source,)
 
 
 def _restore(source: Source) -> CompiledModel:
