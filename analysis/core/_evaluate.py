@@ -19,42 +19,49 @@ from ...dsl import ir
 from ...dsl.ir import nodes
 from ._case import Case
 
-STEP = 1e-170
+STEP = 1e-170  # of the complex-step derivative (Squire and Trapp, 1998)
+_LEAST_CONTRACTED = 10_000  # terms of a sum; for fewer, planning the contraction costs more than it saves
 
 Array = Any  # the last axis runs over the states given, the ones before it over the loops, the innermost first
 Scope = dict[sympy.Symbol, Array]
 
 
-def _special(name: str) -> Callable[[Array], Array]:
-    from scipy import special
-
-    return getattr(special, name)
-
-
-def _dual(function: Callable[[Array], Array], slope: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    def apply(x: Array) -> Array:
-        x = np.asarray(x, complex)
-        result = np.array(function(x.real), complex)
-        result.imag = np.where(x.imag == 0, 0, slope(x.real) * x.imag)
-        return result
-
-    return apply
+def _dual(function: Callable[[Array], Array], slope: Callable[[Array, Array], Array], x: Array) -> Array:
+    """`slope` takes the argument and the function's value."""
+    if not np.iscomplexobj(x):
+        return function(x)
+    result = np.array(function(x.real), complex)
+    result.imag = np.where(x.imag == 0, 0, slope(x.real, result.real) * x.imag)
+    return result
 
 
 def _power(base: Array, exponent: Array) -> Array:
     if np.iscomplexobj(exponent) and exponent.imag.any():
         return np.exp(exponent * np.log(base))
-    n = np.real(exponent)
-    if not np.iscomplexobj(base):
-        return np.float_power(base, n)
-    base, n = np.broadcast_arrays(base, n)
-    return _dual(lambda x: x**n, lambda x: np.where(n == 0, 0, n * x ** (n - 1.0)))(base)
+    base, n = np.broadcast_arrays(base, np.real(exponent))
+    return _dual(lambda x: np.float_power(x, n), lambda x, _: np.where(n == 0, 0, n * x ** (n - 1.0)), base)
 
 
-_FUNCTIONS: dict[str, Callable[..., Array]] = {
-    "ln": np.log,
-    "log": lambda x, base=math.e: np.log(x) / np.log(base),
-    "sqrt": lambda x: _power(x, 0.5),
+def _library(c_name: str, x: Array) -> Array:
+    """The function of NumPy or SciPy that has this name in C."""
+    name = next((function.array for function in ir.BUILTINS.values() if function.c == c_name), None) or c_name
+    if hasattr(np, name):
+        return getattr(np, name)(x)
+    from scipy import special
+
+    return getattr(special, name)(x)
+
+
+def _smooth(name: str, x: Array, base: Array = None) -> Array:
+    if base is not None:
+        return _smooth(name, x) / _smooth(name, base)
+    function = ir.BUILTINS[name]
+    assert function.c and function.slope
+    value, slope = functools.partial(_library, function.c), functools.partial(function.slope, _library)
+    return _dual(value, slope, np.asarray(x) + function.shift)
+
+
+_SWITCHES: dict[str, Callable[..., Array]] = {
     "abs": lambda x: np.where(x < 0, -x, x),
     "sign": lambda x: 1.0 * (x > 0) - (x < 0),
     "floor": lambda x: np.floor(np.real(x)),
@@ -62,9 +69,6 @@ _FUNCTIONS: dict[str, Callable[..., Array]] = {
     "mod": lambda x, y: x - y * np.floor(np.real(x) / np.real(y)),
     "min": lambda *xs: functools.reduce(np.minimum, xs),
     "max": lambda *xs: functools.reduce(np.maximum, xs),
-    "erf": _dual(np.vectorize(math.erf), lambda x: 2 * np.exp(-(x**2)) / math.sqrt(math.pi)),
-    "factorial": lambda x: _special("gamma")(x + 1),
-    **{name: getattr(np, "arc" + name[1:]) for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
 }  # fmt: skip
 
@@ -138,7 +142,9 @@ class Evaluator:
                 return functools.reduce(np.logical_or, values)
             case nodes.Negation():
                 return np.logical_not(values[0])
-        return (_FUNCTIONS.get(expression.name) or getattr(np, expression.name))(*values)
+        return (
+            _SWITCHES[expression.name](*values) if expression.name in _SWITCHES else _smooth(expression.name, *values)
+        )
 
     def _table(self, name: str) -> np.ndarray:
         if name not in self._tables:
@@ -164,7 +170,7 @@ class Evaluator:
             side = int(np.iscomplexobj(factor))
             sides[side] = sides[side] * factor
         shape = np.broadcast_shapes(*(side.shape for side in sides))
-        if math.prod(shape) < 10_000 or not np.isfinite(sides[1]).all():
+        if math.prod(shape) < _LEAST_CONTRACTED or not np.isfinite(sides[1]).all():
             return (sides[0] * sides[1]).sum(axis=0)
         left, right, result = (
             "".join(axis for axis, length in zip(string.ascii_letters, lengths, strict=False) if length > 1)

@@ -8,8 +8,9 @@ if TYPE_CHECKING:
     from . import _nodes as nodes
     from ._arithmetic import TooLong, Value, evaluate, operands
     from ._branches import Branch, TooManyBranches, branches
+    from ._builtins import BUILTINS, BuiltinFunction, Shape, builtin_name
     from ._flat import Flat, flat_size, flatten
-    from ._nodes import BUILTINS, TIME, substitute, symbol
+    from ._nodes import TIME, substitute, symbol
     from ._numbers import NumberError, exact
     from ._printer import print_expression, print_model
     from ._records import (

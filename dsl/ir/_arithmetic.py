@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 
 import sympy
@@ -11,19 +11,11 @@ from sympy import Expr
 
 from ...common import limits
 from . import _nodes as nodes
+from ._builtins import BUILTINS
 
 Value = Fraction | float | None  # None is unknown, NaN is undefined, and a condition is 1 or 0
 
 _COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
-_FUNCTIONS: dict[str, Callable[..., Fraction | float]] = {
-    "ln": math.log,
-    "abs": abs,
-    "min": min,
-    "max": max,
-    "mod": operator.mod,
-    "sign": lambda x: (x > 0) - (x < 0),
-    "factorial": lambda x: math.gamma(x + 1),
-}
 
 
 class TooLong(ArithmeticError):
@@ -76,7 +68,7 @@ def _apply(expression: Expr, values: list[Fraction | float]) -> Value:
                 return base**exponent
         return math.pow(base, exponent)
     if isinstance(expression, nodes.Builtin):
-        return (_FUNCTIONS.get(expression.name) or getattr(math, expression.name))(*values)
+        return BUILTINS[expression.name].scalar(*values)
     if isinstance(expression, nodes.Compare):
         return getattr(operator, _COMPARISONS[expression.name])(*values)
     if isinstance(expression, nodes.AllOf | nodes.AnyOf):

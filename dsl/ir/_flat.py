@@ -11,20 +11,10 @@ from sympy import Expr, Symbol
 from ...common import element_name
 from . import _nodes as nodes
 from . import _records as ir
+from ._builtins import BUILTINS
 
 Bound = Mapping[Symbol, Any]
 Special = Callable[[Expr, Callable[[Expr], Any]], Any]
-
-_RENAMED: dict[str, Callable[..., Expr]] = {
-    "ln": sympy.log,
-    "log10": lambda x: sympy.log(x, 10),
-    "log2": lambda x: sympy.log(x, 2),
-    "abs": sympy.Abs,
-    "ceil": sympy.ceiling,
-    "mod": sympy.Mod,
-    "min": sympy.Min,
-    "max": sympy.Max,
-}
 
 
 @dataclass(frozen=True)
@@ -174,8 +164,7 @@ class Flat:
             case nodes.Element():
                 return self._named(expression.name, tuple(int(inner(subscript)) for subscript in expression.operands))
             case nodes.Builtin():
-                function = _RENAMED.get(expression.name) or getattr(sympy, expression.name)
-                return function(*map(inner, expression.operands))
+                return BUILTINS[expression.name].symbolic(*map(inner, expression.operands))
             case nodes.Call():
                 called = self._functions[expression.name]
                 arguments = dict(zip(called.arguments, map(inner, expression.operands), strict=True))

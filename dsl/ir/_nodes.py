@@ -12,17 +12,6 @@ import sympy
 from sympy import Expr
 from sympy.core.symbol import Str
 
-# name: (fewest, most) arguments. `log` is natural; `log(x, b)` has base b; `mod` has the sign of its divisor.
-BUILTINS: dict[str, tuple[int, int | None]] = {
-    **dict.fromkeys(("exp", "ln", "log10", "log2", "sqrt", "abs", "sign", "floor", "ceil", "erf", "factorial"), (1, 1)),
-    **dict.fromkeys(("sin", "cos", "tan", "asin", "acos", "atan"), (1, 1)),
-    **dict.fromkeys(("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"), (1, 1)),
-    "log": (1, 2),
-    "mod": (2, 2),
-    "min": (2, None),
-    "max": (2, None),
-}
-
 
 def symbol(name: str) -> sympy.Symbol:
     """The symbol of a compartment, parameter, let, input, function argument or index variable, named as declared."""
@@ -54,7 +43,7 @@ class Named(Node):
 
 
 class Builtin(Named):
-    """A call of one of `BUILTINS`."""
+    """A call of one of the built-in functions, which _builtins.py defines."""
 
 
 class Call(Named):

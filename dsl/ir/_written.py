@@ -6,9 +6,9 @@ import sympy
 from sympy import Basic, Expr, S
 
 from . import _nodes as nodes
+from ._builtins import builtin_name
 from ._numbers import decimal_text
 
-_RENAMED = {"Abs": "abs", "ceiling": "ceil", "Max": "max", "Min": "min", "Mod": "mod"}
 _CONNECTIVES = {sympy.And: nodes.AllOf, sympy.Or: nodes.AnyOf, sympy.Not: nodes.Negation}
 _UNDEFINED = nodes.add(S.Infinity, nodes.negative(S.Infinity))
 
@@ -63,9 +63,9 @@ def _function(expression: Basic) -> Expr:
         return as_written(expression.rewrite(sympy.Piecewise))
     if name == "gamma":
         return nodes.Builtin("factorial", as_written(expression.args[0] - 1))
-    if _RENAMED.get(name, name) not in nodes.BUILTINS and getattr(expression, "is_number", False):
+    if builtin_name(expression) is None and getattr(expression, "is_number", False):
         return as_written(expression.evalf(15))  # such as a root of a polynomial
-    return nodes.Builtin(_RENAMED.get(name, name), *map(as_written, expression.args))
+    return nodes.Builtin(builtin_name(expression) or name, *map(as_written, expression.args))
 
 
 def _is_negative(term: Expr) -> bool:

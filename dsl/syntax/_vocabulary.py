@@ -21,7 +21,8 @@ FILE_FUNCTIONS = ("csv", "linear", "step")
 CLAIM_WORDS = ("R0", "count", "stable", "globally_stable", "eigenvalues", "equilibrium", "backward", "supercritical")
 VERDICTS = ("holds", "proved", "supported", "refuted", "vacuous", "undecided")
 
-SYNONYMS = {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")} | {"ceiling": "ceil"}
-RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
+SYNONYMS = {function.synonym: name for name, function in BUILTINS.items() if function.synonym}
+RECIPROCALS = {function.reciprocal: name for name, function in BUILTINS.items() if function.reciprocal}
 # name: (fewest, most) arguments. `pi()` is the constant even where the spec has its own `pi`.
-FUNCTIONS = {**BUILTINS, **dict.fromkeys((*SYNONYMS, *RECIPROCALS), (1, 1)), "pow": (2, 2), "pi": (0, 0), "inf": (0, 0)}
+FUNCTIONS = {name: function.arity for name, function in BUILTINS.items()} | {"pow": (2, 2), "pi": (0, 0), "inf": (0, 0)}
+FUNCTIONS |= {other: FUNCTIONS[name] for other, name in (SYNONYMS | RECIPROCALS).items()}

@@ -15,7 +15,7 @@ from ...dsl.ir import nodes
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 TRUE, FALSE = nodes.Compare(">", ONE, ZERO), nodes.Compare("<", ONE, ZERO)
 UNDEFINED = nodes.add(sympy.oo, nodes.negative(sympy.oo))  # epi has no word for NaN
-SPECIAL = {*RESERVED, *nodes.BUILTINS, "sum", "pi", "inf"}
+SPECIAL = {*RESERVED, *ir.BUILTINS, "sum", "pi", "inf"}
 
 
 def exact(value: float | Fraction) -> Expr:

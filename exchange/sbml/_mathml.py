@@ -8,19 +8,13 @@ import sympy
 from sympy import Expr, Symbol
 
 from ...common import EpiError
-from ...dsl.ir import nodes
+from ...dsl.ir import BUILTINS, nodes
 from ._draft import is_negative
 
 _LARGEST_INTEGER = 2**31 - 1  # SBML's integers have 32 bits
 _LONG_CHAIN = 20
 _CONSTANTS = {sympy.pi: "pi", sympy.oo: "infinity", sympy.true: "true", sympy.false: "false"}
-_CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-_OPERATORS = {
-    **{name: name for name in ("exp", "ln", "abs", "floor", "factorial", "min", "max", *_CIRCULAR)},
-    **{f"a{name}": f"arc{name}" for name in _CIRCULAR},
-    **{"ceil": "ceiling", "sqrt": "root", "log10": "log", "log": "ln"},
-    **{"==": "eq", "!=": "neq", "<": "lt", "<=": "leq", ">": "gt", ">=": "geq"},
-}
+_RELATIONS = {"==": "eq", "!=": "neq", "<": "lt", "<=": "leq", ">": "gt", ">=": "geq"}
 _LOGIC = {nodes.AllOf: "and", nodes.AnyOf: "or", nodes.Negation: "not"}
 
 
@@ -52,27 +46,15 @@ def _convert(expression: Expr, ids: Mapping[Symbol, str]) -> Element:
             *parts, last = map(inner, expression.args)
             pieces = [_node("piece", piece) for piece in zip(parts[::2], parts[1::2], strict=True)]
             return _node("piecewise", [*pieces, _node("otherwise", [last])])
-        case nodes.Named():
-            if (restated := _restated(expression.name, *expression.operands)) is not None:
+        case nodes.Compare():
+            return _apply(_RELATIONS[expression.name], *map(inner, expression.operands))
+        case nodes.Builtin(name=name):
+            if (restated := BUILTINS[name].restated(*expression.operands)) is not None:
                 return inner(restated)
-            if (name := expression.name) not in _OPERATORS:
+            if (operator := BUILTINS[name].mathml) is None:
                 raise EpiError(f"SBML has no {name}, so this model cannot be exported. Restate it without {name}.")
-            return _apply(_OPERATORS[name], *map(inner, expression.operands))
+            return _apply(operator, *map(inner, expression.operands))
     return _apply(_LOGIC[type(expression)], *map(inner, expression.args))
-
-
-def _restated(name: str, x: Expr, *more: Expr) -> Expr | None:
-    """The built-in functions that SBML says in other words."""
-    zero, one = sympy.S.Zero, sympy.S.One
-    if name == "log2" or (name == "log" and more):
-        base = more[0] if more else sympy.Integer(2)
-        return nodes.multiply(nodes.Builtin("ln", x), nodes.reciprocal(nodes.Builtin("ln", base)))
-    if name == "mod":  # SBML's rem has the sign of the dividend
-        whole = nodes.Builtin("floor", nodes.multiply(x, nodes.reciprocal(more[0])))
-        return nodes.add(x, nodes.negative(nodes.multiply(more[0], whole)))
-    if name == "sign":
-        return nodes.Cases(one, nodes.Compare(">", x, zero), nodes.negative(one), nodes.Compare("<", x, zero), zero)
-    return None
 
 
 def _chain(expression: Expr, ids: Mapping[Symbol, str]) -> Element:

@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from ...dsl.ir import nodes
+from ...dsl.ir import BUILTINS, nodes
 from ._draft import FALSE, ONE, TRUE, UNDEFINED, ZERO, exact, product, ratio, total
 
 _AVOGADRO = 6.02214179e23  # fixed by the SBML specification
@@ -87,6 +87,7 @@ _OF_CONDITIONS: dict[str, Any] = {
     "IMPLIES": lambda a, b: nodes.AnyOf(nodes.Negation(a), b),
 }
 _OF_NUMBERS: dict[str, Any] = {
+    **{function.mathml.upper(): _call(name) for name, function in BUILTINS.items() if function.mathml},
     "PLUS": total,
     "MINUS": _minus,
     "TIMES": product,
@@ -94,7 +95,6 @@ _OF_NUMBERS: dict[str, Any] = {
     "POWER": lambda a, b: _call("exp")(b) if a == _call("exp")(ONE) else nodes.power(a, b),
     "ROOT": lambda degree, x: _call("sqrt")(x) if degree == 2 else nodes.power(x, ratio(ONE, degree)),
     "LOG": lambda base, x: _call("log10")(x) if base == 10 else _call("log")(x, base),
-    "CEILING": _call("ceil"),
     "QUOTIENT": _quotient,
     "REM": _remainder,
     "MIN": _join(_call("min"), sympy.oo),
@@ -105,13 +105,8 @@ _OF_NUMBERS: dict[str, Any] = {
     "FALSE": lambda: FALSE,
     "TIME": lambda: nodes.TIME,
     "AVOGADRO": lambda: exact(_AVOGADRO),
-    **{name.upper(): _call(name) for name in ("abs", "exp", "ln", "floor", "factorial")},
 }
-_RECIPROCALS = {"SEC": "cos", "CSC": "sin", "COT": "tan", "SECH": "cosh", "CSCH": "sinh", "COTH": "tanh"}
-for _reciprocal, _name in _RECIPROCALS.items():
-    _OF_NUMBERS |= {
-        _name.upper(): _call(_name),
-        f"ARC{_name.upper()}": _call(f"a{_name}"),
-        _reciprocal: lambda x, name=_name: ratio(ONE, _call(name)(x)),
-        f"ARC{_reciprocal}": lambda x, name=_name: _call(f"a{name}")(ratio(ONE, x)),
-    }
+for _name, _function in BUILTINS.items():
+    if _function.reciprocal:
+        _OF_NUMBERS[_function.reciprocal.upper()] = lambda x, name=_name: ratio(ONE, _call(name)(x))
+        _OF_NUMBERS[f"ARC{_function.reciprocal.upper()}"] = lambda x, name=_name: _call(f"a{name}")(ratio(ONE, x))

@@ -14,8 +14,6 @@ from ...dsl import ir
 from ...dsl.ir import nodes
 from ._draft import ONE, reads
 
-_JUMPING = ("floor", "ceil", "mod", "sign")
-
 
 @dataclass(frozen=True)
 class Triggered:
@@ -71,7 +69,7 @@ def _triggers(event: ir.Event, flat: ir.Model, lets: dict[Symbol, ir.Let], writt
     read = reads(lets, condition)
     formulas = [condition, *(lets[symbol].value for symbol in read if symbol in lets)]
     jumps = read & (written | {nodes.symbol(each.name) for each in flat.inputs if each.interpolation == "step"}) or any(
-        isinstance(node, nodes.Cases) or node.name in _JUMPING
+        isinstance(node, nodes.Cases) or ir.BUILTINS[node.name].shape is ir.Shape.JUMP
         for formula in formulas
         for node in formula.atoms(nodes.Cases, nodes.Builtin)
     )

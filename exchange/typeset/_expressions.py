@@ -7,7 +7,7 @@ from decimal import Decimal
 import sympy
 from sympy import Expr
 
-from ...dsl.ir import nodes
+from ...dsl.ir import BUILTINS, nodes
 from . import _boxes as boxes
 from ._balance import INDICATOR
 from ._boxes import Box, mark, operator, row
@@ -15,7 +15,6 @@ from ._boxes import Box, mark, operator, row
 _WIDEST_FRACTION = 27.0  # ems; a wider one is written with a slash, so that it can be broken
 _WIDEST_BRACKET = 14.0
 _SIGNS = {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
-_FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉", INDICATOR: "[]"}
 _CONSTANTS = {sympy.pi: "π", sympy.oo: "∞", sympy.E: "e", sympy.I: "i"}
 _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(7)
 _BINDING = {nodes.AnyOf: _OR, nodes.AllOf: _AND, nodes.Negation: _AND, nodes.Compare: _COMPARISON, nodes.Cases: _SUM}
@@ -75,8 +74,13 @@ def _named(node: nodes.Named) -> list[Box]:
             return _call(boxes.name(name), operands)
         case nodes.Query():
             return _query(name, operands)
-    if name in _FENCES:
-        return _bracketed(typeset(operands[0]), _FENCES[name])
+    return _builtin(name, operands)
+
+
+def _builtin(name: str, operands: Sequence[Expr]) -> list[Box]:
+    notation = "[x]" if name == INDICATOR else (name in BUILTINS and BUILTINS[name].notation) or name
+    if not notation[0].isalpha():
+        return _bracketed(typeset(operands[0]), notation.replace("x", ""))
     if name == "sqrt":
         inside = typeset(operands[0])
         if row(inside).width <= _WIDEST_FRACTION + 1:
@@ -84,8 +88,9 @@ def _named(node: nodes.Named) -> list[Box]:
         return _raised(_bracketed(inside), sympy.S.Half)
     if name == "exp" and not (exponent := row(typeset(operands[0]))).tall and exponent.width < 8:
         return [boxes.raised(boxes.word("e"), exponent)]
-    if name in ("log10", "log2"):
-        return _call(boxes.lowered(boxes.word("log"), [boxes.digits(name[3:])]), operands)
+    if name != notation:
+        head, _, subscript = notation.partition("_")
+        return _call(boxes.lowered(boxes.word(head), [boxes.digits(subscript)] if subscript else []), operands)
     if name == "log" and len(operands) == 2:
         return _call(boxes.lowered(boxes.word("log"), [row(typeset(operands[1]))]), operands[:1])
     return _call(boxes.word(name), operands)
