@@ -2,4 +2,4 @@
 
 from epi._generated import open_package
 
-open_package(__name__, 'epi-package.json')
+open_package(__name__, "epi-package.json")
