@@ -30,11 +30,7 @@ def command(
     """Follow equilibria and cycles as parameters vary."""
     from ..analysis.bifurcation import bifurcate
 
-    if plot:
-        from ..report.figures import check_format
-
-        check_format(plot)
-    elif x_axis or y_axis:
+    if not plot and (x_axis or y_axis):
         raise click.UsageError("--x-axis and --y-axis choose the axes of a figure; add --plot FILE.")
     case = options.load_case(spec, scenario, settings)
     with options.progress_bar("Following branches"):

@@ -9,16 +9,16 @@ import click
 @click.argument("action", type=click.Choice(["list", "clear"]), default="list")
 def command(action: str) -> None:
     """List the cached builds, or clear them."""
-    from ..codegen.toolchain import cache
+    from ..codegen.toolchain import cache_entries, cache_folder, clear_cache
 
-    entries = sorted(cache.entries(), key=lambda entry: entry.modified)
+    entries = sorted(cache_entries(), key=lambda entry: entry.modified)
     if action == "clear":
-        cache.clear()
+        clear_cache()
     else:
         width = max((len(entry.name) for entry in entries), default=0)
         for entry in entries:
             built = time.strftime("%Y-%m-%d %H:%M", time.localtime(entry.modified))
             click.echo(f"{entry.name:{width}}  {entry.size / 1e6:5.1f} MB  {built}")
     total = f"{len(entries)} build{'s' * (len(entries) != 1)}, {sum(entry.size for entry in entries) / 1e6:.1f} MB"
-    folder = click.format_filename(cache.folder())
+    folder = click.format_filename(cache_folder())
     click.echo(f"removed {total}, from {folder}" if action == "clear" else f"{total}, in {folder}")

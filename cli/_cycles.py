@@ -1,3 +1,5 @@
+"""`epi cycles`."""
+
 from pathlib import Path
 
 import click

@@ -1,4 +1,4 @@
-"""epi export."""
+"""`epi export`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""epi import."""
+"""`epi import`."""
 
 from pathlib import Path
 

@@ -22,6 +22,7 @@ COMMANDS = (
 
 # What a shell reports for a program ended by SIGINT and SIGPIPE.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # importing SymPy makes many objects and little garbage
 
 
 class _LazyGroup(click.Group):
@@ -54,9 +55,9 @@ def main() -> None:
         sys.stdout = io.TextIOWrapper(io.FileIO(os.devnull, "w"))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal without Greek letters still gets its result
-    gc.set_threshold(100_000)  # importing SymPy makes many objects and little garbage
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     status = run(sys.argv[1:])
-    gc.freeze()  # nor need they be searched at exit
+    gc.freeze()  # spares the collection at exit
     try:
         sys.stdout.flush()
     except OSError:  # already reported; keep Python from trying again as it exits

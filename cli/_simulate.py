@@ -10,8 +10,9 @@ from ..common import EpiWarning
 from . import _options as options
 from ._solving import given, solver_options, write_table
 
-_MAX_POINTS = 10_000_000
-_PLOTTED_POINTS, _PLOTTED_VALUES = 2001, 4_000_000
+_MOST_POINTS = 10_000_000
+_PLOTTED_POINTS = 2001  # one for each pixel across a figure at 300 dots an inch
+_PLOTTED_VALUES = 4_000_000  # of all states together; more take Matplotlib seconds
 
 
 @click.command("simulate")
@@ -22,7 +23,7 @@ _PLOTTED_POINTS, _PLOTTED_VALUES = 2001, 4_000_000
 )
 @click.option(
     "--points",
-    type=click.IntRange(1, _MAX_POINTS),
+    type=click.IntRange(1, _MOST_POINTS),
     default=101,
     metavar="N",
     help="Rows, with both ends.  [default: 101]",

@@ -29,12 +29,12 @@ def _parse_axis(text: str) -> tuple[float, float, int | None]:
 
 
 def _design(vary: dict[str, Any], log: Sequence[str], sample: str | None, runs: int | None, seed: int) -> "Design":
-    from ..analysis.sampling import designs
+    from ..analysis.sampling import Axis, grid, latin_hypercube, sobol
 
     logarithmic = {canonical(name) for name in log}
     if unknown := logarithmic - set(map(canonical, vary)):
         raise click.UsageError(f"--log names {min(unknown)}, which has no --vary")
-    axes = {name: designs.Axis._make([*axis, canonical(name) in logarithmic]) for name, axis in vary.items()}
+    axes = {name: Axis(low, high, points, canonical(name) in logarithmic) for name, (low, high, points) in vary.items()}
     if (sample is None) != (runs is None):
         raise click.UsageError("--sample and --runs go together, as in --sample sobol --runs 1024")
     for name, axis in axes.items():
@@ -45,8 +45,8 @@ def _design(vary: dict[str, Any], log: Sequence[str], sample: str | None, runs: 
         if not sample and not axis.points:
             raise click.UsageError(f"write --vary {name}=LO:HI:N for a grid of N points, or add --sample and --runs")
     if runs is None:
-        return designs.grid(axes)
-    return (designs.sobol if sample == "sobol" else designs.latin_hypercube)(axes, runs, seed)
+        return grid(axes)
+    return (sobol if sample == "sobol" else latin_hypercube)(axes, runs, seed)
 
 
 @click.command("sweep")

@@ -2,25 +2,34 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from .runtime import CompiledModel, program_of
+from .runtime import CompiledModel, Values, program_of
 
 if TYPE_CHECKING:
+    from datetime import date
+
+    import pandas
+    from numpy.typing import ArrayLike
+
+    from .analysis.bifurcation import Diagram
+    from .analysis.claims import Verdicts
     from .analysis.core import Case
-    from .runtime import Values
+    from .analysis.cycles import Cycles
+    from .analysis.fitting import Fit
+    from .analysis.steady import Analysis
 
 
 class Model(CompiledModel):
     """Made by `epi.load`. Every method takes `params`, `initial` and `scenario` to work at other values."""
 
-    def analyze(self, params: "Values" = None, initial: "Values" = None, *, scenario: str | None = None) -> Any:
+    def analyze(self, params: Values = None, initial: Values = None, *, scenario: str | None = None) -> "Analysis":
         """R0, every equilibrium with its stability, and the direction at the threshold."""
         from .analysis.steady import analyze
 
         return analyze(self._case(params, initial, scenario))
 
-    def verify(self, params: "Values" = None, initial: "Values" = None, *, scenario: str | None = None) -> Any:
+    def verify(self, params: Values = None, initial: Values = None, *, scenario: str | None = None) -> "Verdicts":
         """A verdict on each of the spec's claims."""
         from .analysis.claims import verify
 
@@ -30,17 +39,17 @@ class Model(CompiledModel):
         self,
         vary: Mapping[str, tuple[float, float]],
         *,
-        params: "Values" = None,
-        initial: "Values" = None,
+        params: Values = None,
+        initial: Values = None,
         scenario: str | None = None,
         cycles: bool = True,
-    ) -> Any:
+    ) -> "Diagram":
         """The branches and special points as one parameter or two run over their ranges: `{"r": (0.05, 2)}`."""
         from .analysis.bifurcation import bifurcate
 
         return bifurcate(self._case(params, initial, scenario), vary, cycles=cycles)
 
-    def cycles(self, params: "Values" = None, initial: "Values" = None, *, scenario: str | None = None) -> Any:
+    def cycles(self, params: Values = None, initial: Values = None, *, scenario: str | None = None) -> "Cycles":
         """The periodic orbits at these values."""
         from .analysis.cycles import find_cycles
 
@@ -48,27 +57,42 @@ class Model(CompiledModel):
 
     def fit(
         self,
-        data: Any,
-        free: Sequence[str],
+        data: "str | os.PathLike[str] | pandas.DataFrame | Mapping[str, ArrayLike]",
+        free: str | Sequence[str],
         match: Mapping[str, str],
         *,
-        params: "Values" = None,
-        initial: "Values" = None,
+        params: Values = None,
+        initial: Values = None,
         scenario: str | None = None,
-        **options: Any,
-    ) -> Any:
-        """Estimate the `free` values from a CSV file or a DataFrame. `match` maps its columns to quantities."""
+        time: str | None = None,
+        loss: Literal["least-squares", "poisson", "negative-binomial"] = "least-squares",
+        starts: int = 8,
+        seed: int = 0,
+        level: float = 0.95,
+        origin: "str | date | None" = None,
+        dates: Literal["dmy", "mdy", "ymd"] | None = None,
+        decimal: Literal[".", ","] | None = None,
+        encoding: str | None = None,
+    ) -> "Fit":
+        """Estimate the `free` values from a CSV file or a DataFrame. `match` maps its columns to quantities.
+
+        `time` names the column of times or dates, and `origin` is the date of the model's start. `starts` counts the
+        starting points, which `seed` fixes, and `level` is that of the intervals. `dates`, `decimal` and `encoding`
+        settle what a file leaves open.
+        """
         from .analysis.fitting import fit
 
-        return fit(self._case(params, initial, scenario), data, free, match, **options)
+        search: dict[str, Any] = {"loss": loss, "starts": starts, "seed": seed, "level": level}
+        table: dict[str, Any] = {"time": time, "origin": origin, "dates": dates, "decimal": decimal}
+        return fit(self._case(params, initial, scenario), data, free, match, encoding=encoding, **search, **table)
 
     def report(
         self,
         path: str | os.PathLike[str],
         *,
         vary: Mapping[str, tuple[float, float]] | None = None,
-        params: "Values" = None,
-        initial: "Values" = None,
+        params: Values = None,
+        initial: Values = None,
         scenario: str | None = None,
     ) -> None:
         """Write the model and its analysis as one self-contained HTML page."""
@@ -76,7 +100,7 @@ class Model(CompiledModel):
 
         write_report(self._case(params, initial, scenario), path, vary=vary)
 
-    def _case(self, params: "Values" = None, initial: "Values" = None, scenario: str | None = None) -> "Case":
+    def _case(self, params: Values = None, initial: Values = None, scenario: str | None = None) -> "Case":
         from .analysis.core import Case
 
         return Case.of(self, params, initial, scenario)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _TASKS_A_THREAD = 4  # enough to even out unequal workers; each task costs the scheduler about a millisecond
 _FEWEST_TASKS = 16  # leaves work for workers that join later
-_CELLS_A_TASK = 2**20
+_CELLS_A_TASK = 2**20  # keeps a result, which passes through the network, near 8 MB
 _PATIENCE = 10  # seconds, for a scheduler to answer
 _building = threading.Lock()
 

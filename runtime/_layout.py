@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from ..common import UsageError, canonical, closest, element_name
 
+_MOST_LISTED = 20  # names, in a message
+
 
 class Block(NamedTuple):
     """A name's stretch of the array of its group: `parameters`, `states`, `columns` (lets and rates) or `rates`."""
@@ -104,4 +106,6 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     known = list(known)
     if match := closest(name, known):
         return f"did you mean {match}?"
-    return f"it has {', '.join(known[:20])}{', ...' * (len(known) > 20)}" if known else "it has none"
+    return (
+        f"it has {', '.join(known[:_MOST_LISTED])}{', ...' * (len(known) > _MOST_LISTED)}" if known else "it has none"
+    )

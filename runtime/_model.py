@@ -18,6 +18,7 @@ from ._status import report
 from ._values import PARAMETERS, assign
 
 if TYPE_CHECKING:
+    from distributed import Client
     from numpy.typing import ArrayLike
 
     from ._runs import Runs
@@ -55,7 +56,7 @@ class CompiledModel(Presented):
     def parameters(self) -> tuple[str, ...]:
         return self._program.layout.elements("parameters")
 
-    def params(self, values: "Values" = None, /, **named: Any) -> np.ndarray:
+    def params(self, values: Values = None, /, **named: Any) -> np.ndarray:
         """The parameter vector with these values, and `scenario=` if given. Defaults follow what they read."""
         program = self._program
         scenario = None if program.layout.has("scenario", "parameters") else named.pop("scenario", None)
@@ -63,15 +64,15 @@ class CompiledModel(Presented):
         assign(program.layout, given, named, PARAMETERS)
         return program.kernel.defaults(given)[: program.layout.sizes["parameters"]]
 
-    def initial(self, p: "Values" = None, *, scenario: str | None = None) -> np.ndarray:
+    def initial(self, p: Values = None, *, scenario: str | None = None) -> np.ndarray:
         """The initial state for the parameters p."""
         return self._program.vectors(self._program.given(p, None, scenario))[1]
 
     def simulate(
         self,
         times: "ArrayLike | None" = None,
-        params: "Values" = None,
-        initial: "Values" = None,
+        params: Values = None,
+        initial: Values = None,
         *,
         scenario: str | None = None,
         start: float | None = None,
@@ -111,8 +112,8 @@ class CompiledModel(Presented):
         vary: "Mapping[str, ArrayLike]",
         times: "ArrayLike | None" = None,
         *,
-        params: "Values" = None,
-        initial: "Values" = None,
+        params: Values = None,
+        initial: Values = None,
         scenario: str | None = None,
         start: float | None = None,
         rtol: float = 1e-8,
@@ -121,7 +122,7 @@ class CompiledModel(Presented):
         max_step: float | None = None,
         summaries: Iterable[str] | None = None,
         threads: int | None = None,
-        client: Any = None,
+        client: "Client | None" = None,
         progress: Callable[[int], object] | None = None,
     ) -> "Runs":
         """Solve once for each element of the arrays in `vary`, which may name parameters and compartments.

@@ -19,7 +19,7 @@ from ._values import PARAMETERS, STATES, assign, find_value, first_slot
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-Values: TypeAlias = "Mapping[str, ArrayLike] | np.ndarray | None"
+Values: TypeAlias = Mapping[str, "ArrayLike"] | np.ndarray | None
 _MOST_STATES_SEARCHED = 1000  # for the one whose derivative is not finite, at a call of the kernel each
 
 

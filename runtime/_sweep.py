@@ -17,8 +17,12 @@ from ._runs import Runs
 from ._status import Departures, merged
 from ._values import STATES, check_range, find_value, first_slot, real_array
 
-_LARGEST_OUTPUT = 2e9
-_LARGEST_CHUNK = 16384
+_LARGEST_OUTPUT = 2e9  # numbers, or 16 GB; kernel.pyx has the same limit for one run
+_LARGEST_CHUNK = 16384  # runs; bounds a thread's own arrays
+_FEWEST_RUNS_A_LANE = 4  # in a chunk, since each ends with some lanes idle
+_MOST_CHUNKS_A_THREAD = 32  # more would even out the threads no further, and each costs a call from Python
+_FEWEST_REPORTS = 20  # of progress
+_MOST_THREADS = 1024
 
 
 def varied_arrays(layout: Layout, vary: Mapping[str, Any]) -> tuple[dict[str, np.ndarray], dict[str, slice]]:
@@ -98,17 +102,19 @@ def sweep(
         for name, span in slots.items():
             values[row : (row := row + span.stop - span.start)] = arrays[name][chunk].reshape(values.shape[1], -1).T
         summary, outcomes = job.sweep(given, places, values, summaries.totals, summaries.peaks, rows[chunk])
-        ok[chunk] = outcomes[:, 0] == 0
+        ended = Outcome(*outcomes.T)  # each field has an element for each run
+        ok[chunk] = ended.status == 0
         failures[chunk.start] = outcomes[~ok[chunk]]
         for name, place in summaries.places.items():
             results[name][chunk] = summary[:, place].sum(axis=1)
-        if len(left := np.flatnonzero(ok[chunk] & (outcomes[:, 3] >= 0))):
+        if len(left := np.flatnonzero(ok[chunk] & (ended.left >= 0))):
             departures[chunk.start] = Departures(len(left), int(left[0]), Outcome(*outcomes[left[0]]))
         return len(outcomes)
 
     threads = _thread_count(threads)
-    least = min(max(4 * (model._program.kernel.lanes - 1) + 1, count // (32 * threads)), _LARGEST_CHUNK)
-    most = min(math.ceil(count / 20) if progress else count, _LARGEST_CHUNK)
+    fills_lanes = _FEWEST_RUNS_A_LANE * (model._program.kernel.lanes - 1) + 1
+    least = min(max(fills_lanes, count // (_MOST_CHUNKS_A_THREAD * threads)), _LARGEST_CHUNK)
+    most = min(math.ceil(count / _FEWEST_REPORTS) if progress else count, _LARGEST_CHUNK)
     _share(solve, list(_chunks(count, threads, least, most)), threads, job, progress)
     failed = np.concatenate([np.empty((0, len(Outcome._fields))), *(failures[at] for at in sorted(failures))])
     return Runs(job.times, ok, arrays, results, model, rows, failed, given, slots, merged(departures))
@@ -119,11 +125,11 @@ def _thread_count(threads: int | None) -> int:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if not isinstance(threads, int | np.integer) or threads < 1:
         raise UsageError(f"threads must be a whole number of at least 1, and is {threads!r}")
-    return min(int(threads), 1024)
+    return min(int(threads), _MOST_THREADS)
 
 
 def _chunks(count: int, threads: int, least: int, most: int) -> Iterator[slice]:
-    """Shared chunks shrink, so that the threads end together. Few are small, as each ends with some lanes idle."""
+    """Guided self-scheduling: each chunk is a share of the runs that are left, so that the threads end together."""
     at = 0
     while at < count:
         size = max(min((count - at) // (2 * threads - 1), most), least)

@@ -17,8 +17,10 @@ from ...common import EpiError, EpiWarning, UsageError, canonical, closest
 if TYPE_CHECKING:
     from ...common.tables import Table
 
-BLOCK = 2**16
-MAX_RUNS = 10**9
+_BLOCK = 2**16  # runs; a power of 2, which keeps a Sobol sequence balanced
+_MOST_RUNS = 10**9  # SciPy's Sobol sequence ends at 2^30
+_EXACT_INTEGERS = 2**52  # a double holds them, and the sum of two
+# Columns of a table that are never taken for a misspelt parameter.
 _LABELS = ("id", "no", "nr", "run", "set", "name", "label", "index", "sample", "scenario", "note", "date", "ok")
 
 
@@ -39,9 +41,7 @@ class Axis(NamedTuple):
         last = max((self.points or 1) - 1, 1)
         low, high = (Fraction(repr(float(end))) for end in (self.low, self.high))
         scale = math.lcm(low.denominator, high.denominator)
-        if (
-            not self.log and max(abs(low), abs(high), Fraction(1)) * scale * last < 2**52
-        ):  # exact up to the one division
+        if not self.log and max(abs(low), abs(high), Fraction(1)) * scale * last < _EXACT_INTEGERS:
             return (float(low * scale * last) + float((high - low) * scale) * steps) / float(scale * last)
         return self.at(steps / last)
 
@@ -60,8 +60,8 @@ def grid(axes: Mapping[str, Axis]) -> Design:
     runs = _checked(math.prod(shape))
 
     def blocks() -> Iterator[np.ndarray]:
-        for first in range(0, runs, BLOCK):
-            steps = np.unravel_index(np.arange(first, min(first + BLOCK, runs)), shape)
+        for first in range(0, runs, _BLOCK):
+            steps = np.unravel_index(np.arange(first, min(first + _BLOCK, runs)), shape)
             yield np.array([axis.grid_values(step) for axis, step in zip(axes.values(), steps, strict=True)])
 
     ends = [axis.grid_values(np.array([0, points - 1])) for axis, points in zip(axes.values(), shape, strict=True)]
@@ -71,11 +71,12 @@ def grid(axes: Mapping[str, Axis]) -> Design:
 def latin_hypercube(axes: Mapping[str, Axis], runs: int, seed: int) -> Design:
     """One run in each of `runs` equal slices of every axis.
 
-    Each block is a coarser hypercube of its own, and the blocks take turns at the fine slices within each coarse one.
+    It is built as a sliced Latin hypercube, so that one block at a time is in memory: each block is a hypercube on a
+    coarser grid, and within each coarse slice the blocks take the fine slices in a randomly shifted order.
     """
     from scipy.stats import qmc
 
-    count = math.ceil(_checked(runs) / BLOCK)
+    count = math.ceil(_checked(runs) / _BLOCK)
     random = np.random.default_rng(seed)
     turns = random.integers(count, size=(len(axes), runs // count + 1))
     turns[:, -1] = 0  # the last coarse slice is short, and only the first blocks reach it
@@ -100,7 +101,7 @@ def sobol(axes: Mapping[str, Axis], runs: int, seed: int) -> Design:
         message = f"a Sobol sample is balanced only if its size is a power of 2, such as {balanced // 2} or {balanced}"
         warnings.warn(message, EpiWarning, stacklevel=2)
     engine = qmc.Sobol(len(axes), seed=seed)
-    size = min(BLOCK, 2 ** (runs - 1).bit_length())
+    size = min(_BLOCK, 2 ** (runs - 1).bit_length())
     return _scaled(axes, runs, (engine.random(size)[: runs - first].T for first in range(0, runs, size)))
 
 
@@ -140,6 +141,6 @@ def _scaled(axes: Mapping[str, Axis], runs: int, samples: Iterator[np.ndarray]) 
 
 
 def _checked(runs: int) -> int:
-    if runs > MAX_RUNS:
-        raise UsageError(f"this sweep has more than the limit of {MAX_RUNS:,} runs; use fewer points, or a sample")
+    if runs > _MOST_RUNS:
+        raise UsageError(f"this sweep has more than the limit of {_MOST_RUNS:,} runs; use fewer points, or a sample")
     return runs

@@ -13,7 +13,8 @@ from ._designs import Design
 if TYPE_CHECKING:
     from ...runtime import CompiledModel
 
-_CELLS_AT_ONCE = 2**20
+_CELLS_AT_ONCE = 2**20  # 8 MB a batch
+_FEWEST_RUNS_AT_ONCE = 16  # fills the SIMD lanes, however wide the table is
 
 
 def summarize(
@@ -23,7 +24,7 @@ def summarize(
     varied_arrays(
         program_of(model).layout, dict(zip(design.names, design.ends, strict=True))
     )  # refuse now, not hours from now
-    batch = max(_CELLS_AT_ONCE // (len(design.names) + len(summaries)), 16)
+    batch = max(_CELLS_AT_ONCE // (len(design.names) + len(summaries)), _FEWEST_RUNS_AT_ONCE)
     flag = "ok()" if "ok" in design.names else "ok"
     done, failed, first_failure = 0, 0, ""
     departures = None

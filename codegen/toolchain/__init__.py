@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 from ...common import lazy_face
 
 if TYPE_CHECKING:
-    from . import _cache as cache
+    from ._cache import clear as clear_cache
+    from ._cache import entries as cache_entries
+    from ._cache import folder as cache_folder
     from ._load import build_file, build_text, load_model
     from ._package import write_package
 else:

@@ -17,18 +17,13 @@ from ._compiler import LINK_FLAGS, Toolchain, find_toolchain, run_all
 
 SOLVER = Path(__file__).parents[1] / "solver"
 _SHARED = ("solver.o", "lanes.o", "kernel.o")
+_MOST_OPTIMISED_STATEMENTS = 10_000  # at -O2; a longer listing takes the optimiser minutes
 
 
 def build(name: str, sources: dict[str, str]) -> tuple[Path, dict[str, Any]]:
     """The folder that holds the sources and their binary, and what `load_extension` needs to know of the binary."""
     tools = find_toolchain()
-    solver_key = _cache.digest(
-        platform_tag(),
-        *tools.command,
-        *tools.flags,
-        str(Path(tools.command[0]).stat().st_mtime),
-        *(file.read_bytes() for file in sorted(SOLVER.rglob("*.*"))),
-    )
+    solver_key = _solver_key(tools)
     key = _cache.digest(solver_key, *sources.values())
     entry = _cache.shelf("models") / f"{re.sub(r'[^A-Za-z0-9_]', '_', name)[:60]}-{key}"
     try:
@@ -41,6 +36,11 @@ def build(name: str, sources: dict[str, str]) -> tuple[Path, dict[str, Any]]:
             "Free some disk space, or set EPI_CACHE_DIR to another folder."
         ) from error
     return entry, binary
+
+
+def _solver_key(tools: Toolchain) -> str:
+    compiler = *tools.command, *tools.flags, str(Path(tools.command[0]).stat().st_mtime)
+    return _cache.digest(platform_tag(), *compiler, _cache.tree_digest(SOLVER))
 
 
 def _whole_binary(entry: Path) -> dict[str, Any] | None:
@@ -61,8 +61,7 @@ def _link(entry: Path, sources: dict[str, str], shared: Path, tools: Toolchain, 
         for name, text in sources.items():
             (draft / name).write_text(text, encoding="ascii")
         units = [name for name in sources if name.endswith(".c")]
-        # A very long listing takes the optimiser minutes.
-        effort = ["-O1"] if sum(text.count(";") for text in sources.values()) > 10_000 else []
+        effort = ["-O1"] if sum(text.count(";") for text in sources.values()) > _MOST_OPTIMISED_STATEMENTS else []
         run_all([[*tools.command, *tools.flags, *effort, f"-I{SOLVER}", "-c", unit] for unit in units], draft)
         objects = [unit.removesuffix(".c") + ".o" for unit in units]
         inputs = objects + [str(shared / name) for name in _SHARED]

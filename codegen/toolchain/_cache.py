@@ -22,7 +22,8 @@ from ...common import EpiError, EpiWarning
 
 _KINDS = ("models", "solver", "specs")
 _DRAFT = ".draft-"
-_ABANDONED_AFTER = 24 * 3600
+_ABANDONED_AFTER = 24 * 3600  # seconds; a draft as old as this belongs to a build that was killed
+_DIGEST_LENGTH = 24  # hexadecimal digits
 
 
 class Entry(NamedTuple):
@@ -37,7 +38,15 @@ def digest(*parts: str | bytes) -> str:
     for part in parts:
         data = part.encode(errors="surrogatepass") if isinstance(part, str) else part
         hashed.update(b"%d:%s" % (len(data), data))
-    return hashed.hexdigest()[:24]
+    return hashed.hexdigest()[:_DIGEST_LENGTH]
+
+
+def tree_digest(root: str | Path) -> str:
+    """Of the names and contents of all source files below a folder."""
+    entries = sorted((entry.name, entry) for entry in os.scandir(root) if entry.name != "__pycache__")
+    return digest(
+        *(digest(name, tree_digest(at.path) if at.is_dir() else Path(at).read_bytes()) for name, at in entries)
+    )
 
 
 def folder() -> Path:
@@ -123,7 +132,7 @@ def discard(path: Path) -> None:
 
 def _stored(kind: str) -> list[Path]:
     """Only what epi has named: the cache may have been pointed at a folder that holds other things."""
-    pattern = "*-" + "[0-9a-f]" * 24
+    pattern = "*-" + "[0-9a-f]" * _DIGEST_LENGTH
     return sorted([*(folder() / kind).glob(pattern), *(folder() / kind).glob(f"{_DRAFT}*")])
 
 

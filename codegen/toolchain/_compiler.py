@@ -31,6 +31,7 @@ _LEVELS = (
     (("AVX2", "FMA3"), ("-mavx2", "-mfma")),
     ((), ()),
 )
+_SHOWN_LINES, _SHOWN_WIDTH = 15, 200  # of a compiler's complaint
 LINK_FLAGS = ("-bundle", "-undefined", "dynamic_lookup") if sys.platform == "darwin" else ("-shared",)
 
 
@@ -88,7 +89,7 @@ def _complaint(program: str, status: int, output: str, folder: Path) -> str:
         return f"there is no room left for a build in {folder.parent}. Free some disk space, or set EPI_CACHE_DIR."
     if "Python.h" in output:
         return "Python's C headers are missing. Install them (Debian or Ubuntu: `sudo apt install python3-dev`)."
-    shown = "".join(f"\n  {line[:200]}" for line in output.splitlines()[:15])
+    shown = "".join(f"\n  {line[:_SHOWN_WIDTH]}" for line in output.splitlines()[:_SHOWN_LINES])
     return (
         f"the compiler {program} failed with status {status}. epi needs GCC or Clang: check CC and EPI_CFLAGS. "
         f"If they are right, this is a fault in epi.{shown}"

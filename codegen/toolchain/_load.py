@@ -128,13 +128,5 @@ def _recall(record: Path, path: Path, files: dict[str, bytes] | None) -> Built |
 @cache
 def _own_digest() -> str:
     """Changes with anything in epi, or about this machine, that could change a build."""
-    contents = (file.read_bytes() for package in (common, dsl, codegen) for file in _files(package.__path__[0]))
-    return _cache.digest(platform_tag(), *sorted(processor_features()), *contents)
-
-
-def _files(folder: str) -> Iterator[Path]:
-    for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
-        if entry.is_file():
-            yield Path(entry)
-        elif entry.name != "__pycache__":
-            yield from _files(entry.path)
+    generator = (_cache.tree_digest(package.__path__[0]) for package in (common, dsl, codegen))
+    return _cache.digest(platform_tag(), *sorted(processor_features()), *generator)

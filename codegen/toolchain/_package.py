@@ -99,7 +99,7 @@ def _put_in_place(draft: Path, target: Path) -> None:
 
 def _exchange(a: Path, b: Path) -> bool:
     """Swap two folders atomically, where the system and the file system can."""
-    library, here, swap = ctypes.CDLL(None), -100, 2
+    library, here, swap = ctypes.CDLL(None), -100, 2  # AT_FDCWD; RENAME_EXCHANGE, or on macOS RENAME_SWAP
     if sys.platform == "darwin":
         return library.renamex_np(os.fsencode(a), os.fsencode(b), swap) == 0
     return hasattr(library, "renameat2") and library.renameat2(here, os.fsencode(a), here, os.fsencode(b), swap) == 0

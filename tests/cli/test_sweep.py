@@ -49,7 +49,7 @@ def test_a_sample_depends_on_neither_batches_nor_threads(cli, sample, monkeypatc
 
 @pytest.mark.parametrize("block", [7, 16, 32, 64, 200])
 def test_every_run_has_its_row_however_blocks_and_batches_meet(cli, block, monkeypatch):
-    monkeypatch.setattr(_designs, "BLOCK", block)
+    monkeypatch.setattr(_designs, "_BLOCK", block)
     monkeypatch.setattr(_stream, "_CELLS_AT_ONCE", 4 * 32)
     assert columns(cli("sweep", SIR, "--vary", "I=1:128:128"))["I"].tolist() == list(range(1, 129))
 

@@ -15,7 +15,7 @@ UNIT = dict.fromkeys("abc", Axis(0, 1))
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(designs, "BLOCK", 16)
+    monkeypatch.setattr(designs, "_BLOCK", 16)
 
 
 def runs(design):

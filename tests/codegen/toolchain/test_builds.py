@@ -120,9 +120,7 @@ def test_a_missing_compiler(spec, cache, monkeypatch):
 
 
 def test_six_compiles_at_once(spec, cache, tmp_path):
-    command = (
-        "from epi.codegen import _load, _package; _package.write_package(_load.build_file('decay.epi'), 'generated')"
-    )
+    command = "from epi.codegen import toolchain as t; t.write_package(t.build_file('decay.epi'), 'generated')"
     for process in [start(f"{command}; {LOAD}", tmp_path) for _ in range(6)]:
         assert_decays(process)
     assert_decays(start(IMPORT, tmp_path))
