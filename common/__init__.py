@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ._files import replacing
     from ._limits import SPEC_BYTES, TABLE_BYTES
     from ._names import GREEK_LETTERS, RESERVED, canonical, closest, element_name, package_name
+    from ._progress import doing, printing, working
     from ._text import TextError, decode, printable, read_bytes, tidy
 else:
     __getattr__ = lazy_face(globals())
