@@ -12,13 +12,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...common import EpiError
+from ...runtime import program_of
 
 if TYPE_CHECKING:
     from sympy import Expr, Rational, Symbol
 
     from ...dsl import ir
     from ...dsl.ir import Flat
-    from ...runtime import CompiledModel
+    from ...runtime import CompiledModel, Kernel, Layout, Program
 
 _MOST_SYMBOLIC_STATES = 40
 _MOST_SYMBOLIC_NODES = 6000
@@ -51,14 +52,25 @@ class Case:
         initial: Any = None,
         scenario: str | None = None,
     ) -> Case:
-        compiled._vectors(params, initial, scenario)  # refuses values outside their ranges
-        return cls(compiled, compiled._given(params, initial, scenario), scenario)
+        return cls(compiled, program_of(compiled).given(params, initial, scenario), scenario)
+
+    @cached_property
+    def program(self) -> Program:
+        return program_of(self.compiled)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return self.program.kernel
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.program.layout
 
     def with_values(self, values: Mapping[str, Any]) -> Case:
         """With more parameters or initial values overridden. Exact fractions stay exact; ranges are not checked."""
         given, fractions = self.given.copy(), dict(self._fractions)
         for name, value in values.items():
-            slot = self.compiled._slot(name)
+            slot = self.program.slot(name)
             given[slot] = float(value)
             fractions.pop(slot, None)
             if hasattr(value, "denominator"):
@@ -67,17 +79,10 @@ class Case:
 
     def moved(self, names: Sequence[str], values: Any) -> tuple[np.ndarray, np.ndarray]:
         """The parameters and the initial state where these names have these values, and the defaults follow."""
-        return self._parts(self.compiled._kernel.defaults(self._with(self.given, names, values)))
-
-    def _with(self, vector: np.ndarray, names: Sequence[str], values: Any) -> np.ndarray:
-        vector = vector.copy()
+        given = self.given.copy()
         for name, value in zip(names, values, strict=True):
-            vector[self.compiled._slot(name)] = value
-        return vector
-
-    def _parts(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        count = len(vector) - len(self.compiled.states)
-        return vector[:count], vector[count:]
+            given[self.program.slot(name)] = value
+        return self.program.vectors(given)
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -87,7 +92,7 @@ class Case:
 
     @cached_property
     def _parsed(self) -> tuple[ir.Spec, Flat, int]:
-        source = self.compiled._spec_source
+        source = self.program.source
         return _parse(source.text, Path(source.path), tuple(source.files.items()))
 
     @property
@@ -121,11 +126,11 @@ class Case:
 
     def range_of(self, name: str) -> tuple[float, float]:
         """A parameter's declared range, or else the numbers with the sign of its default."""
-        slot = self.compiled._slot(name)
+        slot = self.program.slot(name)
         stem = self.compiled.parameters[slot].partition("[")[0]
         if declared := next(item.range for item in self.model.parameters if item.name == stem):
             return _ends(declared)
-        default = self.compiled._kernel.defaults(np.full_like(self.given, np.nan))[slot]
+        default = self.program.defaults[slot]
         return (-math.inf, 0.0) if default < 0 else (0.0, math.inf)
 
     @cached_property

@@ -123,10 +123,10 @@ class Reduced:
         return np.clip(values, *(end[self.set_aside] for end in self.case.bounds))
 
     def rhs(self, x: np.ndarray, p: Any = None, y0: Any = None, modes: Any = None, t: Any = None) -> np.ndarray:
-        return self.case.compiled._kernel.rhs(*self._point(x, p, y0, t), modes)[self.free]
+        return self.case.kernel.rhs(*self._point(x, p, y0, t), modes)[self.free]
 
     def jacobian(self, x: np.ndarray, p: Any = None, y0: Any = None, modes: Any = None, t: Any = None) -> np.ndarray:
-        return self.restrict_matrix(self.case.compiled._kernel.jacobian(*self._point(x, p, y0, t), modes))
+        return self.restrict_matrix(self.case.kernel.jacobian(*self._point(x, p, y0, t), modes))
 
     def tangent(
         self, x: np.ndarray, p: Any, y0: Any, dx: Any = None, dp: Any = None, dy0: Any = None, modes: Any = None,
@@ -134,7 +134,7 @@ class Reduced:
     ) -> np.ndarray:  # fmt: skip
         """The derivative of `rhs` along a change of the state, the parameters and the initial values."""
         dy = self.expand(np.zeros(self.size) if dx is None else dx, np.zeros_like(self.case.y0) if dy0 is None else dy0)
-        return self.case.compiled._kernel.tangent(*self._point(x, p, y0, t), dy, dp, modes)[self.free]
+        return self.case.kernel.tangent(*self._point(x, p, y0, t), dy, dp, modes)[self.free]
 
     def _point(self, x: np.ndarray, p: Any, y0: Any, t: Any) -> tuple[float, np.ndarray, np.ndarray]:
         return self.case.start if t is None else t, self.expand(x, y0), self.case.p if p is None else p
@@ -153,7 +153,7 @@ def _conserved_totals(
     """
     absent, count = _absent(whole), len(case.y0)
     none = np.zeros((0, count)), np.empty(0, int)
-    kernel, wanted = case.compiled._kernel, len(among) + _SPARE_SAMPLES
+    kernel, wanted = case.kernel, len(among) + _SPARE_SAMPLES
     rows = []
     for t, (y, p, modes) in _samples(case, vary, absent, 8 * wanted):
         rate = kernel.rhs(t, y, p, modes)
@@ -190,12 +190,12 @@ def _conserved_totals(
 
 def _accumulators(case: Case, vary: Sequence[str]) -> np.ndarray:
     """The compartments that no rate reads, apart from the rates of other such compartments."""
-    kernel, count = case.compiled._kernel, len(case.y0)
+    kernel, count = case.kernel, len(case.y0)
     reads = np.zeros((count, count), bool)
     samples = list(_samples(case, vary, np.empty(0, int), 24 if count < 200 else 4))
     for t, (y, p, modes) in samples:
         reads |= kernel.jacobian(t, y, p, modes) != 0
-    if case.compiled._layout.switches or case.model.events:  # a rate may depend on a state through a guard alone
+    if case.layout.switches or case.model.events:  # a rate may depend on a state through a guard alone
         t, (y, p, modes) = samples[0]
         for state in np.flatnonzero(~reads.diagonal()).tolist():
             reads[state, state] = np.any(kernel.guard_tangent(t, y, p, np.eye(1, count, state)[0], None, modes) != 0)
@@ -207,10 +207,10 @@ def _accumulators(case: Case, vary: Sequence[str]) -> np.ndarray:
 
 def _samples(case: Case, vary: Sequence[str], absent: np.ndarray, count: int) -> Iterator[tuple[float, Sample]]:
     """Random states of all sizes. A switch that can move takes a random side, so that rare branches are seen."""
-    kernel, random = case.compiled._kernel, np.random.default_rng(0)
+    kernel, random = case.kernel, np.random.default_rng(0)
     low, high = case.bounds
     top = np.abs(case.y0).max() or 1.0
-    slots = [case.compiled._slot(name) for name in vary]
+    slots = [case.program.slot(name) for name in vary]
     values = np.concatenate([case.p, case.y0])[slots]
     values[values == 0] = 0.5
 
@@ -228,7 +228,7 @@ def _samples(case: Case, vary: Sequence[str], absent: np.ndarray, count: int) ->
     forced, signed, bounded = case.reads_time, not np.isfinite(low).all(), np.isfinite(high)
     width = np.where(np.isfinite(low), high - low, top)[bounded]
     moving = None
-    if case.compiled._layout.switches:
+    if case.layout.switches:
         guards = np.array([kernel.guards(*draw()) for _ in range(8)])
         moving = (guards != guards[0]).any(axis=0)
     for number in range(count):

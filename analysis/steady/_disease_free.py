@@ -45,7 +45,7 @@ class DiseaseFree:
         y = rest.state(self._last)
         if len(self.system.set_aside) and not np.array_equal(y, rest.y0):
             y[self.system.set_aside] = self.system.accumulated(y, rest.y0)
-        rates = case.compiled._kernel.rhs(case.start, y, rest.p)[case.infected]
+        rates = case.kernel.rhs(case.start, y, rest.p)[case.infected]
         if not np.isfinite(rates).all():
             raise NoAnswer("There is no disease-free equilibrium: without infection a rate has no value.")
         if rates.any() and (gaining := case.infected[np.abs(rates) > rounding(case, y, rest.p)[case.infected]]).size:
@@ -90,9 +90,9 @@ class DiseaseFree:
     def _is_linear(self, rest: Rest, start: np.ndarray) -> bool:
         other = 1.7 * start + rest.scale * np.linspace(0.3, 0.9, len(start))
         here, there = (self.system.jacobian(x, rest.p, rest.y0) for x in (start, other))
-        kernel, t = self.case.compiled._kernel, self.case.start
+        kernel, t = self.case.kernel, self.case.start
         modes = (kernel.modes(t, self.system.expand(x, rest.y0), rest.p) for x in (start, other, 0.01 * start))
-        same_branch = not self.case.compiled._layout.switches or len({mode.tobytes() for mode in modes}) == 1
+        same_branch = not self.case.layout.switches or len({mode.tobytes() for mode in modes}) == 1
         return same_branch and bool((np.abs(here - there) <= 1e-13 * np.abs(here).max()).all())
 
 

@@ -117,7 +117,7 @@ def _from_exact(reduced: Reduced, names: list[str], solution: Solution, dfe: np.
         if dfe is not None and solution.holds_dfe and kind_of(case, y) != "endemic":
             y = dfe
         return _described(reduced, y, dfe, Continuum(solution.dimension, equations))
-    if not np.isfinite(case.compiled._kernel.rhs(case.start, y, case.p)[active]).all():
+    if not np.isfinite(case.kernel.rhs(case.start, y, case.p)[active]).all():
         return None  # a 0/0 as written, which SymPy had cancelled
     precise = {name: sympy.Rational(value).evalf(60) for name, value in zip(names, solution.values, strict=True)}
     return _described(reduced, y, dfe, None, precise)
@@ -137,7 +137,7 @@ def _described(
     continuum: Continuum | None,
     precise: dict[str, sympy.Float] | None = None,
 ) -> Equilibrium:
-    case, kernel = reduced.case, reduced.case.compiled._kernel
+    case, kernel = reduced.case, reduced.case.kernel
     active = reduced.active
     is_dfe = dfe is not None and np.allclose(y[active], dfe[active], rtol=1e-7, atol=1e-12 * np.abs(dfe).max())
     is_dfe = is_dfe and not y[np.intersect1d(active, case.infected)].any()

@@ -70,10 +70,10 @@ class Reproduction:
     def around(self, y: np.ndarray, p: np.ndarray) -> Linearised:
         """The next generation in an uninfected population `y`."""
         case, infected = self.case, self.infected
-        kernel, modes = case.compiled._kernel, None
+        kernel, modes = case.kernel, None
         directions = np.zeros((len(y), len(infected)))
         directions[infected, np.arange(len(infected))] = 1
-        if case.compiled._layout.switches:
+        if case.layout.switches:
             modes = kernel.modes(case.start, y + 1e-100 * directions.sum(axis=1), p)
         F = self.disease_free.infections.slopes(p, y, directions)[infected]
         with np.errstate(invalid="ignore"):
@@ -109,7 +109,7 @@ class Reproduction:
     def _caveats(self, result: Linearised, p: np.ndarray) -> Iterator[str]:
         case, system, names = self.case, self.disease_free.system, self.case.compiled.states
         assert result.F is not None and result.V is not None and result.dfe is not None
-        kernel, point = case.compiled._kernel, (case.start, result.dfe, p, result.modes)
+        kernel, point = case.kernel, (case.start, result.dfe, p, result.modes)
         jacobian = kernel.jacobian(*point)
         if (-1e-14 * np.abs(result.F).max(initial=0) > result.F).any():
             yield "F has a negative entry, so R0 need not be a threshold. Check what counts as a new infection."

@@ -21,7 +21,7 @@ def sparse_reproduction(case: Case) -> tuple[float, np.ndarray]:
     infections, infected = Infections(case), case.infected
     infections.require()
     y = _settled(case, among_susceptible(case.y0, homes(infections), infected))
-    modes = case.compiled._kernel.modes(case.start, y + 1e-100 * np.isin(np.arange(len(y)), infected), case.p)
+    modes = case.kernel.modes(case.start, y + 1e-100 * np.isin(np.arange(len(y)), infected), case.p)
     blocks = []
     for first in range(0, len(infected), _COLUMNS):
         directions = np.arange(len(y))[:, None] == infected[first : first + _COLUMNS]
@@ -36,7 +36,7 @@ def sparse_reproduction(case: Case) -> tuple[float, np.ndarray]:
 
 
 def _settled(case: Case, y: np.ndarray) -> np.ndarray:
-    kernel, healthy = case.compiled._kernel, np.setdiff1d(np.arange(len(y)), case.infected)
+    kernel, healthy = case.kernel, np.setdiff1d(np.arange(len(y)), case.infected)
 
     def state(x: np.ndarray) -> np.ndarray:
         y[healthy] = x
@@ -72,7 +72,7 @@ def _jacobian(case: Case, y: np.ndarray, among: np.ndarray, modes: np.ndarray | 
     def columns() -> Iterable[tuple[np.ndarray, np.ndarray]]:
         for at in among:
             unit = np.eye(1, len(y), at)[0]
-            column = case.compiled._kernel.tangent(case.start, y, case.p, unit, None, modes)[among]
+            column = case.kernel.tangent(case.start, y, case.p, unit, None, modes)[among]
             yield (rows := np.flatnonzero(column)), column[rows]
 
     rows, entries = zip(*columns(), strict=True)

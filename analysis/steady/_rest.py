@@ -93,7 +93,7 @@ class Rest:
             return None
         try:
             y = reduced.expand(x, self.y0)
-            y = case.compiled._state_at(self.p, y, 0.0, span, 1e-8, 1e-12 * self.scale, most_steps)
+            y = case.program.state_at(self.p, y, 0.0, span, 1e-8, 1e-12 * self.scale, most_steps)
         except EpiError:
             return None
         return None if y[reduced.absent].any() else reduced.restrict(y)
@@ -118,7 +118,7 @@ class Rest:
 
 def rounding(case: Case, y: np.ndarray, p: np.ndarray, modes: np.ndarray | None = None) -> np.ndarray:
     """How large each rate can be at a state of rest, from the rounding of that state."""
-    kernel = case.compiled._kernel
+    kernel = case.kernel
     if len(y) > _MOST_STATES_FOR_JACOBIAN:  # the size of |J| |y|, from a few random directions
         directions = np.random.default_rng(0).normal(size=(6, len(y)))
         changes = np.abs([kernel.tangent(case.start, y, p, y * direction, None, modes) for direction in directions])

@@ -22,7 +22,7 @@ class Stability:
 def classify(reduced: Reduced, y: np.ndarray, p: np.ndarray | None = None, accuracy: float = 1e-14) -> Stability:
     """`accuracy` is the relative error of `y`. A real part that such an error could explain counts as 0."""
     point = _Point(reduced, y, reduced.case.p if p is None else p, accuracy)
-    if not reduced.case.compiled._layout.switches:
+    if not reduced.case.layout.switches:
         return point.linearised(None)
     own = point.modes(y)
     sides = point.sides() or [own]
@@ -45,7 +45,7 @@ def _merged(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
 class _Point:
     def __init__(self, reduced: Reduced, y: np.ndarray, p: np.ndarray, accuracy: float) -> None:
         self.reduced, self.y, self.p, self.accuracy = reduced, y, p, accuracy
-        self.kernel, self.t = reduced.case.compiled._kernel, reduced.case.start
+        self.kernel, self.t = reduced.case.kernel, reduced.case.start
         self.random = np.random.default_rng(0)
 
     def modes(self, y: np.ndarray) -> np.ndarray:

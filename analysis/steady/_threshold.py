@@ -131,9 +131,7 @@ def null_vectors(case: Case, linearised: Linearised) -> NullVectors:
     reduced = Reduced.of(case)
     if linearised.caveats:
         raise NoAnswer("The centre manifold theorem does not apply at R0 = 1. " + linearised.caveats[0])
-    jacobian = reduced.restrict_matrix(
-        case.compiled._kernel.jacobian(case.start, linearised.dfe, case.p, linearised.modes)
-    )
+    jacobian = reduced.restrict_matrix(case.kernel.jacobian(case.start, linearised.dfe, case.p, linearised.modes))
     infected = np.isin(reduced.free, case.infected)
     rest = jacobian[np.ix_(~infected, ~infected)]
     if not np.isfinite(jacobian).all() or not infected.any():
@@ -159,7 +157,7 @@ def _with_direction(found: Threshold, case: Case, reproduction: Reproduction, na
     linearised = reproduction.at(case.p, case.y0)
     vectors = null_vectors(case, linearised)
     assert found.value is not None and linearised.dfe is not None and linearised.V is not None
-    reduced, y, kernel = vectors.reduced, linearised.dfe, case.compiled._kernel
+    reduced, y, kernel = vectors.reduced, linearised.dfe, case.kernel
     w = reduced.expand(vectors.right, np.zeros_like(y))
 
     def growth(y: np.ndarray, p: np.ndarray) -> float:

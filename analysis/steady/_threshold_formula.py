@@ -22,7 +22,7 @@ _MOST_PARAMETERS = 3  # for which R0 = 1 is solved in turn, where the threshold'
 def direction_condition(case: Case, parameter: str, value: float) -> str:
     """Where the centre manifold's coefficient a is positive. `value` is the parameter's at R0 = 1."""
     case = case.with_values({parameter: value})
-    flat, symbol = case.flat, case.flat.parameters[case.compiled._slot(parameter)]
+    flat, symbol = case.flat, case.flat.parameters[case.program.slot(parameter)]
     vectors = null_vectors(case, Reproduction(case).at())
     reduced, dfe = vectors.reduced, disease_free_formula(case)
     general = dfe.general and np.array_equal(reduced.free, Reduced.of(case, case.compiled.parameters).free)
