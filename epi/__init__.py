@@ -33,7 +33,7 @@ __all__ = [
 ]
 
 _released.install()
-provide_views(lambda name: getattr(importlib.import_module(".report.views", __name__), name))
+provide_views(lambda name: importlib.import_module(".report.views", __name__).find_view(name))
 _public = lazy_face(globals())
 
 

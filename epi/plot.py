@@ -24,9 +24,9 @@ __all__ = ["elasticities", "flow_diagram", "phase_portrait", "rates", "save", "s
 
 def flow_diagram(model: CompiledModel, *, ax: Axes | None = None) -> Axes:
     """The compartments as boxes and the flows as arrows. Equations are drawn as the flows that they balance."""
-    from .report import figures
+    from .report.figures import draw_flows
 
-    return figures.flow_diagram.draw(_case(model).model, ax)
+    return draw_flows(_case(model).model, ax)
 
 
 def phase_portrait(
@@ -47,9 +47,9 @@ def phase_portrait(
     are drawn too. Each of `starts` changes some initial values and gives one trajectory. `limits` has a range for
     each axis. `cycles=False` spares the search for cycles.
     """
-    from .report.figures import portrait
+    from .report.figures import draw_portrait
 
-    return portrait(_case(model, params, initial, scenario), compartments, starts, limits, cycles, ax)
+    return draw_portrait(_case(model, params, initial, scenario), compartments, starts, limits, cycles, ax)
 
 
 def scenarios(
@@ -61,11 +61,10 @@ def scenarios(
     ax: Axes | None = None,
 ) -> Axes:
     """A compartment, let or flow against time, at the default values and in each scenario. By default, all infected."""
-    from .report.figures import charts, series
+    from .report.figures import draw_scenarios, each_scenario, simulated
 
-    cases = series.each_scenario(_case(model, params, initial))
-    names = [quantity] if quantity else series.usual_quantities(cases["default"])
-    return charts.scenarios({title: series.simulated(case) for title, case in cases.items()}, names, ax)
+    case = _case(model, params, initial)
+    return draw_scenarios(case, {title: simulated(each) for title, each in each_scenario(case).items()}, quantity, ax)
 
 
 def elasticities(
@@ -78,9 +77,9 @@ def elasticities(
 ) -> Axes:
     """For each parameter, the percentage by which R0 changes when the parameter grows by 1%."""
     from .analysis.steady import analyze
-    from .report.figures import charts
+    from .report.figures import draw_elasticities
 
-    return charts.elasticities(analyze(_case(model, params, initial, scenario)).R0, ax)
+    return draw_elasticities(analyze(_case(model, params, initial, scenario)).R0, ax)
 
 
 def rates(
@@ -97,9 +96,9 @@ def rates(
 
     All else keeps its value at the start.
     """
-    from .report.figures import charts
+    from .report.figures import draw_rates
 
-    return charts.rates(_case(model, params, initial, scenario), quantities, vary, ax)
+    return draw_rates(_case(model, params, initial, scenario), quantities, vary, ax)
 
 
 def save(drawing: Axes | Figure, path: str | os.PathLike[str]) -> None:

@@ -1,19 +1,17 @@
-"""Figures, drawn by Matplotlib."""
+"""Figures, drawn by Matplotlib, and the curves that they show."""
 
 from typing import TYPE_CHECKING
 
 from ...common import lazy_face
 
 if TYPE_CHECKING:
-    from . import _charts as charts
-    from . import _flow_diagram as flow_diagram
-    from . import _phase_portrait as phase_portrait
-    from . import _series as series
     from . import _style as style
+    from ._charts import draw_elasticities, draw_peaks, draw_rates, draw_scenarios
     from ._diagram import draw_diagram
-    from ._phase_portrait import portrait
+    from ._flow_diagram import draw_flows
+    from ._phase_portrait import Portrait, draw_portrait
     from ._runs import draw_runs
-    from ._series import MOST_LINES, curves, given_values, ranked_elasticities, stems
+    from ._series import MOST_LINES, curves, each_scenario, overrides, ranked_elasticities, simulated, stems
     from ._style import check_format, save
 else:
     __getattr__ = lazy_face(globals())

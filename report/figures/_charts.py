@@ -1,24 +1,26 @@
 """The smaller figures: elasticities of R0, scenarios compared, an outbreak's peak, and rates against one quantity."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ...analysis.core import Case
 from ...common import EpiError, UsageError
+from ...runtime import program_of
 from . import _style as style
-from ._series import ranked_elasticities, simulated, total
+from ._series import ranked_elasticities, simulated, total, usual_quantities
 
 if TYPE_CHECKING:
+    from ...analysis.steady import R0
     from ...dsl import ir
     from ...runtime import Run
 
 _MOST_BARS = 16
 
 
-def elasticities(R0: Any, ax: Axes | None = None, *, shown: bool = True) -> Axes:
+def draw_elasticities(R0: "R0", ax: Axes | None = None, *, shown: bool = True) -> Axes:
     """Bars, the longest on top."""
     if R0.value is None:
         raise EpiError(f"R0 has no elasticities, because it has no value. {R0.reason}")
@@ -39,8 +41,9 @@ def elasticities(R0: Any, ax: Axes | None = None, *, shown: bool = True) -> Axes
     return ax
 
 
-def scenarios(runs: Mapping[str, "Run"], names: Sequence[str], ax: Axes | None = None) -> Axes:
-    """The sum of the named quantities in each run."""
+def draw_scenarios(case: Case, runs: Mapping[str, "Run"], quantity: str | None, ax: Axes | None) -> Axes:
+    """The quantity in each run, or else the sum of the infected."""
+    names = [quantity] if quantity else usual_quantities(case)
     totals = {title: total(run, names) for title, run in runs.items()}
     ax = style.axes(ax)
     lines = [ax.plot(runs[title].t, totals[title], **style.line_style(at))[0] for at, title in enumerate(runs)]
@@ -52,7 +55,7 @@ def scenarios(runs: Mapping[str, "Run"], names: Sequence[str], ax: Axes | None =
     return ax
 
 
-def peaks(case: Case, name: str, span: tuple[float, float], ax: Axes) -> Axes:
+def draw_peaks(case: Case, name: str, span: tuple[float, float], ax: Axes) -> Axes:
     """The greatest number of infected within the spec's time, as one value moves."""
     values = np.linspace(*span, 62)[1:-1]  # a range may be open at its ends
     heights = [total(simulated(case.with_values({name: value})), case.model.infected).max() for value in values]
@@ -63,7 +66,7 @@ def peaks(case: Case, name: str, span: tuple[float, float], ax: Axes) -> Axes:
     return ax
 
 
-def rates(
+def draw_rates(
     case: Case, quantities: str | Sequence[str], vary: Mapping[str, tuple[float, float]], ax: Axes | None = None
 ) -> Axes:
     """Flows or expressions as one compartment or parameter moves, and all else keeps its value at the start."""
@@ -84,7 +87,7 @@ def rates(
         arguments = [*case.p, *case.y0, *inputs, steps]
     else:
         moved = np.array([np.concatenate(case.moved([along], [step])) for step in steps])
-        if case.compiled._slot(along) < len(case.p):
+        if program_of(case.compiled).slot(along) < len(case.p):
             moved[:, len(case.p) :] = case.y0
         arguments = [*moved.T, *case.inputs.values(), case.start]
     found = {}

@@ -25,7 +25,7 @@ _MOST_LINES = 3
 _JUNCTION = 5 + 5j
 
 
-def draw(model: ir.Model, ax: Axes | None = None, *, shown: bool = True) -> Axes:
+def draw_flows(model: ir.Model, ax: Axes | None = None, *, shown: bool = True) -> Axes:
     layout, names, labels = arrange(model)
     corners = [
         r.centre + sign * r.size / 2 for r in (*layout.boxes.values(), *layout.labels.values()) for sign in (-1, 1)

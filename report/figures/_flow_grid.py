@@ -14,6 +14,7 @@ _Point = tuple[float, float]
 
 _LAST_COLUMN = 10
 _EFFORT = 60_000  # moves times links
+_TIE = 1e-9  # costs that differ only by rounding
 
 
 def place(names: Sequence[str], links: Sequence[Link]) -> dict[str, Cell]:
@@ -65,7 +66,7 @@ def _anneal(names: list[str], links: list[Link]) -> dict[str, Cell]:
             trial_cost = _cost(trial, weights)
             if trial_cost < cost - 1.5 * (1 - move / moves) ** 2 * math.log(1 - generator.random()):
                 cells, cost = trial, trial_cost
-                if cost < least - 1e-9:
+                if cost < least - _TIE:
                     best, least = cells, cost
     return best
 
@@ -83,7 +84,10 @@ def _moved(cells: dict[str, Cell], link: Link, generator: random.Random) -> dict
 
 
 def _cost(cells: dict[str, Cell], weights: dict[Link, tuple[float, bool]]) -> float:
-    """1 for a link to the next box on the right; more for long, slanted, backward and crossing ones."""
+    """1 for a link to the next box on the right; more for long, slanted, backward and crossing ones.
+
+    The weights only rank drawings by taste.
+    """
     ordered = sorted((y, x) for x, y in cells.values())
     if any(a[0] == b[0] and b[1] - a[1] < 2 for a, b in itertools.pairwise(ordered)):
         return math.inf

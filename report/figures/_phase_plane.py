@@ -6,8 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...analysis.core import Case, Reduced
+from ...runtime import Kernel, program_of
 
 _MOST_STATES = 60
+_ROUNDING, _SAME_RATE = 1e-12, 1e-9  # relative errors of a state, and of a rate computed from it
+_SAMPLES = 60  # random states at which the two rates must not depend on the other compartments
+# A separatrix, in widths of the window: how far from the saddle it starts, and the step of the Runge-Kutta method.
+_OFFSET, _STEP = 1e-4, 0.002
+_FEWEST_STEPS, _MOST_STEPS = 10, 2500
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,22 +38,26 @@ class Plane:
             basis = embedding @ np.linalg.pinv(embedding[axes])
             basis[axes] = np.eye(2)  # exactly, so that a point on an axis has a compartment of 0
             hidden = embedding - basis @ embedding[axes]
-            hidden[np.abs(hidden) < 1e-12] = 0
+            hidden[np.abs(hidden) < _ROUNDING] = 0
             plane = cls(case, axes, case.y0 - basis @ case.y0[axes], basis, np.count_nonzero(hidden, axis=1) == 0)
-            if plane._ignores(hidden):
+            if plane._is_independent_of(hidden):
                 return plane
         return None
 
-    def _ignores(self, hidden: np.ndarray) -> bool:
-        kernel, case, random = self.case.compiled._kernel, self.case, np.random.default_rng(0)
+    @property
+    def kernel(self) -> Kernel:
+        return program_of(self.case.compiled).kernel
+
+    def _is_independent_of(self, hidden: np.ndarray) -> bool:
+        kernel, case, random = self.kernel, self.case, np.random.default_rng(0)
         size, checked = np.abs(case.y0).max() or 1.0, 0
-        for _ in range(60):
+        for _ in range(_SAMPLES):
             y = size * 10 ** random.uniform(-3, 1) * random.uniform(0.05, 1, len(case.y0))
             other = y + hidden @ random.uniform(-1, 1, hidden.shape[1]) * y.min()
             first, second = (kernel.rhs(case.start, each, case.p)[self.axes] for each in (y, other))
             if np.isfinite([first, second]).all():
                 checked += 1
-                if not np.allclose(first, second, rtol=1e-9, atol=1e-12 * np.abs(first).max()):
+                if not np.allclose(first, second, rtol=_SAME_RATE, atol=_ROUNDING * np.abs(first).max()):
                     return False
         return checked > 0
 
@@ -57,12 +67,12 @@ class Plane:
     def admits(self, points: Any) -> np.ndarray:
         states = self.states(points)[..., self.settled]
         low, high = (end[self.settled] for end in self.case.bounds)
-        slack = 1e-12 * np.abs(self.case.y0).max()
+        slack = _ROUNDING * np.abs(self.case.y0).max()
         return ((states >= low - slack) & (states <= high + slack)).all(axis=-1)
 
     def evaluate(self, function: str, points: Any) -> np.ndarray:
         """The kernel's `rhs`, `guards` or `modes` at an array of points."""
-        call, states = getattr(self.case.compiled._kernel, function), self.states(points)
+        call, states = getattr(self.kernel, function), self.states(points)
         values = [call(self.case.start, state, self.case.p) for state in states.reshape(-1, states.shape[-1])]
         return np.reshape(values, (*states.shape[:-1], -1)).astype(float)
 
@@ -72,15 +82,14 @@ class Plane:
         return np.where(self.admits(points)[..., None] & np.isfinite(rates), rates, np.nan)
 
     def jacobian(self, point: np.ndarray) -> np.ndarray:
-        case = self.case
-        return case.compiled._kernel.jacobian(case.start, self.states(point), case.p)[self.axes] @ self.basis
+        return self.kernel.jacobian(self.case.start, self.states(point), self.case.p)[self.axes] @ self.basis
 
     def is_saddle(self, point: np.ndarray) -> bool:
         """Within the plane: a focus that repels is a saddle of the whole model if a third compartment decays."""
         return bool(np.isfinite(jacobian := self.jacobian(point)).all() and np.linalg.det(jacobian) < 0)
 
     def separatrices(self, saddle: np.ndarray, window: np.ndarray) -> list[np.ndarray]:
-        """The two curves that run into a saddle, followed backwards by arc length. `window` is (axis, two ends)."""
+        """A saddle's stable manifold, followed backwards by arc length. `window` is (axis, two ends)."""
         if not self.is_saddle(saddle):
             return []
         size = np.ptp(window, axis=1)
@@ -92,16 +101,16 @@ class Plane:
             rate = self.field(point) / size
             return -size * rate / (np.linalg.norm(rate) or np.nan)
 
-        curves, step = [], 0.002
+        curves = []
         for sign in (-1, 1):
-            points = [saddle, saddle + sign * 1e-4 * inward * size]
-            while len(points) < 2500 and ((points[-1] >= window[:, 0]) & (points[-1] <= window[:, 1])).all():
+            points = [saddle, saddle + sign * _OFFSET * inward * size]
+            while len(points) < _MOST_STEPS and ((points[-1] >= window[:, 0]) & (points[-1] <= window[:, 1])).all():
                 first = backwards(points[-1])
-                second = backwards(points[-1] + step / 2 * first)
-                third = backwards(points[-1] + step / 2 * second)
-                fourth = backwards(points[-1] + step * third)
+                second = backwards(points[-1] + _STEP / 2 * first)
+                third = backwards(points[-1] + _STEP / 2 * second)
+                fourth = backwards(points[-1] + _STEP * third)
                 if not (first / size) @ (fourth / size) > 0.5:  # at a source, a sharp corner, or the edge
                     break
-                points.append(points[-1] + step / 6 * (first + 2 * second + 2 * third + fourth))
+                points.append(points[-1] + _STEP / 6 * (first + 2 * second + 2 * third + fourth))
             curves.append(np.array(points))
-        return [curve for curve in curves if len(curve) > 10]
+        return [curve for curve in curves if len(curve) > _FEWEST_STEPS]

@@ -12,7 +12,9 @@ from ...analysis.core import MOST_STATES, Case
 from ...analysis.cycles import find_cycles
 from ...analysis.steady import find_equilibria
 from ...common import EpiError, UsageError, canonical, closest
+from ...runtime import program_of
 from . import _style as style
+from ._phase_field import draw_field
 from ._phase_plane import Plane
 from ._series import simulated, stems
 
@@ -21,9 +23,12 @@ if TYPE_CHECKING:
     from ...analysis.steady import Equilibrium
     from ...runtime import Run
 
-_GRID = 181
 _MANY_TURNS = 16  # a trajectory that winds more is drawn faint, or it would hide what it winds around
-_DASHED = (0, (4, 2))
+_JITTER = 1e-5  # the share of a trajectory's width that may be the solver's error
+_POINT = 1e-6  # a relative width below which all that is drawn is one point
+_MARGIN = 0.025  # of the window
+_FEW_INFECTED = 1e-3  # of the population
+_HEAD = {"arrowstyle": "-|>", "color": style.INK, "shrinkA": 0, "shrinkB": 0, "linewidth": 0, "mutation_scale": 12}
 _MARKERS = {  # shape and filling
     "stable": ("o", style.INK),
     "unstable": ("o", "white"),
@@ -33,15 +38,16 @@ _MARKERS = {  # shape and filling
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class Portrait:
     """The axes of a portrait. Row i of `weights` picks the compartment, or adds up the groups, of `names[i]`."""
 
+    case: Case
     names: list[str]
     weights: np.ndarray
     plane: Plane | None
 
     @classmethod
-    def of(cls, case: Case, names: Sequence[str] | None = None) -> "View":
+    def of(cls, case: Case, names: Sequence[str] | None = None) -> "Portrait":
         states = case.compiled.states
         if len(states) < 2:
             raise EpiError(f"{case.compiled.name} has one compartment, and a phase portrait needs two.")
@@ -54,24 +60,67 @@ class View:
             if not row.any():
                 guess = closest(name, [*stems(states), *states]) or states[0]
                 raise UsageError(f"{name} is no compartment of {case.compiled.name}. Did you mean {guess}?")
-        is_flat = weights.sum() == 2 and is_steady(case)
-        return cls(names, weights, Plane.of(case, list(weights.argmax(axis=1))) if is_flat else None)
+        is_flat = weights.sum() == 2 and _is_autonomous(case)
+        return cls(case, names, weights, Plane.of(case, list(weights.argmax(axis=1))) if is_flat else None)
 
-    def of_cycle(self, case: Case, cycle: "Cycle") -> np.ndarray | None:
-        columns = [case.compiled.states.index(name) for name in cycle.states]
-        return cycle.y @ self.weights[:, columns].T if self.weights[:, columns].sum() == self.weights.sum() else None
+    @property
+    def is_autonomous(self) -> bool:
+        return _is_autonomous(self.case)
+
+    def draw(self, runs: Sequence["Run"], cycles: Sequence["Cycle"], ax: Axes | None, limits: Any = None) -> Axes:
+        case, weights = self.case, self.weights
+        equilibria = find_equilibria(case).points if self.is_autonomous and len(case.y0) <= MOST_STATES else ()
+        shown = [name for name, weight in zip(case.compiled.states, weights.sum(axis=0), strict=True) if weight]
+        points = [(point, weights @ point.y) for point in equilibria if all(name in point.state for name in shown)]
+        paths = [run.y @ weights.T for run in runs]
+        orbits = [(cycle.stable, orbit) for cycle in cycles if (orbit := self._projected(cycle)) is not None]
+        everything = np.vstack([*paths, *(each for _, each in (*orbits, *points)), weights @ case.y0])
+        window = _window(self, everything) if limits is None else _checked(limits, len(self.names))
+        ax = _axes(ax, len(self.names))
+        for axis, name, (low, high) in zip("xyz", self.names, window, strict=False):
+            room = _MARGIN * (high - low) * (limits is None)
+            ax.set(**{f"{axis}label": style.label(name), f"{axis}lim": (low - room, high + room)})
+        if len(window) == 2:
+            style.set_ylabel(ax, style.label(self.names[1]))
+        entries: dict[str, Any] = {}
+        if self.plane:
+            entries |= draw_field(ax, self.plane, self.names, window, any(point.continuum for point in equilibria))
+            for curve in (c for _, place in points for c in self.plane.separatrices(place, window)):
+                if np.ptp(curve, axis=0).all():  # one along an axis is drawn already, as a nullcline
+                    entries["separatrix"] = ax.plot(*curve.T, color=style.GREY, linewidth=1.1, linestyle="-.")[0]
+        for path in paths:
+            entries |= _draw_trajectory(ax, path, window)
+        for stable, orbit in orbits:
+            line = ax.plot(
+                *orbit.T, color=style.GREEN, linewidth=2, linestyle="-" if stable else style.DASHED, zorder=4
+            )
+            entries["stable cycle" if stable else "unstable cycle"] = line[0]
+        for point, place in points:
+            if not (point.continuum and self.plane):
+                entries |= self._draw_equilibrium(ax, point, place)
+        beside = {"bbox_to_anchor": (1.15, 1)} if len(window) == 3 else {}
+        style.legend(ax, handles=list(entries.values()), labels=list(entries), **beside)
+        return ax
+
+    def _projected(self, cycle: "Cycle") -> np.ndarray | None:
+        """None where the cycle leaves out a compartment of the axes."""
+        weights = self.weights[:, [self.case.compiled.states.index(name) for name in cycle.states]]
+        return cycle.y @ weights.T if weights.sum() == self.weights.sum() else None
+
+    def _draw_equilibrium(self, ax: Axes, point: "Equilibrium", place: np.ndarray) -> dict[str, Any]:
+        is_saddle = self.plane.is_saddle(place) if self.plane else point.type in ("saddle", "saddle-focus")
+        kind = "saddle" if is_saddle and point.stability == "unstable" else point.stability
+        shape, filling = _MARKERS[kind]
+        marker = ax.plot(*place[:, None], shape, color=style.INK, markerfacecolor=filling, markersize=7.5, zorder=6)
+        return {"one of a continuum" if point.continuum else kind: marker[0]}
 
 
-def is_steady(case: Case) -> bool:
+def _is_autonomous(case: Case) -> bool:
     """Whether the same equations hold at all times, so that equilibria belong beside the trajectories."""
     return not case.reads_time and not case.model.events
 
 
-def equilibria_of(case: Case) -> Sequence["Equilibrium"]:
-    return find_equilibria(case).points if is_steady(case) and len(case.y0) <= MOST_STATES else ()
-
-
-def portrait(
+def draw_portrait(
     case: Case,
     names: Sequence[str] | None,
     starts: Iterable[Mapping[str, float]],
@@ -80,74 +129,17 @@ def portrait(
     ax: Axes | None,
 ) -> Axes:
     """Compute what a portrait shows, and draw it."""
-    view, starts = View.of(case, names), list(starts)
+    view, starts = Portrait.of(case, names), list(starts)
     if not all(isinstance(start, Mapping) for start in starts):
         raise UsageError('starts is a list of initial values by name, such as [{"S": 1, "I": 0.5}, {"I": 2}].')
     for start in starts:
-        case.compiled._vectors(None, start, None)  # refuses what is no compartment, or lies outside its range
+        Case.of(case.compiled, initial=start)  # refuses what is no compartment, or lies outside its range
     runs = [simulated(case.with_values(start)) for start in starts]
     orbits: Sequence[Cycle] = ()
     if cycles:
         with contextlib.suppress(EpiError):  # a model that depends on time, but not periodically, has none
             orbits = find_cycles(case).cycles
-    return draw(case, view, runs, equilibria_of(case), orbits, ax, limits)
-
-
-def draw(
-    case: Case,
-    view: View,
-    runs: Sequence["Run"],
-    equilibria: Sequence["Equilibrium"],
-    cycles: Sequence["Cycle"],
-    ax: Axes | None = None,
-    limits: Any = None,
-) -> Axes:
-    ax = _axes(ax, len(view.names))
-    paths = [run.y @ view.weights.T for run in runs]
-    loops = [(cycle.stable, loop) for cycle in cycles if (loop := view.of_cycle(case, cycle)) is not None]
-    shown = [name for name, weight in zip(case.compiled.states, view.weights.sum(axis=0), strict=True) if weight]
-    rests = [(point, view.weights @ point.y) for point in equilibria if all(name in point.state for name in shown)]
-    everything = np.vstack(
-        [*paths, *(loop for _, loop in loops), *(place for _, place in rests), view.weights @ case.y0]
-    )
-    window = _window(case, view, everything) if limits is None else _checked(limits, len(view.names))
-    for axis, name, (low, high) in zip("xyz", view.names, window, strict=False):
-        room = 0.025 * (high - low) * (limits is None)
-        ax.set(**{f"{axis}label": style.label(name), f"{axis}lim": (low - room, high + room)})
-    if len(window) == 2:
-        style.set_ylabel(ax, style.label(view.names[1]))
-    entries: dict[str, Any] = {}
-    if view.plane:
-        entries |= _draw_field(ax, view.plane, view.names, window, any(point.continuum for point in equilibria))
-        for curve in (c for _, place in rests for c in view.plane.separatrices(place, window)):
-            if np.ptp(curve, axis=0).all():  # one along an axis is drawn already, as a nullcline
-                entries["separatrix"] = ax.plot(*curve.T, color=style.GREY, linewidth=1.1, linestyle="-.")[0]
-    for path in paths:
-        line: dict[str, Any] = (
-            {"color": style.GREY, "linewidth": 0.5}
-            if _turns(path) > _MANY_TURNS
-            else {"color": style.INK, "linewidth": 0.9}
-        )
-        entries["trajectory"] = ax.plot(*path.T, **line, zorder=3)[0]
-        entries["start"] = ax.plot(*path[:1].T, "D", color=style.ORANGE, markersize=4.5, zorder=5)[0]
-        _draw_direction(ax, path, window)
-    for stable, loop in loops:
-        line = {"color": style.GREEN, "linewidth": 2, "linestyle": "-" if stable else _DASHED, "zorder": 4}
-        entries["stable cycle" if stable else "unstable cycle"] = ax.plot(*loop.T, **line)[0]
-    for point, place in rests:
-        is_saddle = view.plane.is_saddle(place) if view.plane else point.type.startswith("saddle")
-        kind = "saddle" if is_saddle and point.stability == "unstable" else point.stability
-        shape, filling = _MARKERS[kind]
-        if not (point.continuum and view.plane):
-            marker = ax.plot(*place[:, None], shape, color=style.INK, markerfacecolor=filling, markersize=7.5, zorder=6)
-            entries["one of a continuum" if point.continuum else kind] = marker[0]
-    style.legend(
-        ax,
-        handles=list(entries.values()),
-        labels=list(entries),
-        **({"bbox_to_anchor": (1.15, 1)} if len(window) == 3 else {}),
-    )
-    return ax
+    return view.draw(runs, orbits, ax, limits)
 
 
 def _axes(ax: Axes | None, dimensions: int) -> Axes:
@@ -169,23 +161,23 @@ def _usual_axes(case: Case) -> list[str]:
     if not infected or not healthy:
         return names[:2]
     state = np.full(len(states), np.abs(case.y0).max() or 1.0)
-    state[case.infected] *= 1e-3
+    state[case.infected] *= _FEW_INFECTED
     for name in infected:
         direction = np.array([each.partition("[")[0] == name for each in states], float)
-        change = case.compiled._kernel.tangent(case.start, state, case.p, direction, None)
+        change = program_of(case.compiled).kernel.tangent(case.start, state, case.p, direction, None)
         if (np.delete(change, case.infected) < 0).any():
             return [healthy[0], name]
     return [healthy[0], infected[0]]
 
 
-def _window(case: Case, view: View, points: np.ndarray) -> np.ndarray:
+def _window(view: Portrait, points: np.ndarray) -> np.ndarray:
     """Everything with some room, within the compartments' ranges, and down to their lower ends where these are near."""
     low, high = points.min(axis=0), points.max(axis=0)
-    size = np.where(high - low > 1e-6 * np.abs(high), high - low, np.abs(high))
+    size = np.where(high - low > _POINT * np.abs(high), high - low, np.abs(high))
     size = np.where(size > 0, size, size.max() or 1.0)
-    floor, ceiling = (np.array([end[row > 0].sum() for row in view.weights]) for end in case.bounds)
+    floor, ceiling = (np.array([end[row > 0].sum() for row in view.weights]) for end in view.case.bounds)
     start = np.where(low - floor < (2 if view.plane else 0.5) * size, floor, low - 0.1 * size)
-    start = np.where(low < floor - 1e-6 * size, low, start)  # a run may leave its range
+    start = np.where(low < floor - _POINT * size, low, start)  # a run may leave its range
     return np.column_stack([start, np.maximum(np.minimum(high + 0.12 * size, ceiling), high)])
 
 
@@ -199,60 +191,19 @@ def _checked(limits: Any, dimensions: int) -> np.ndarray:
     return window
 
 
-def _draw_field(ax: Axes, plane: Plane, names: list[str], window: np.ndarray, continuum: bool) -> dict[str, Any]:
-    from contourpy import contour_generator
-
-    def zeros(values: np.ndarray) -> list[np.ndarray]:
-        return list(contour_generator(across, up, np.ma.masked_invalid(values), line_type="Separate").lines(0))  # type: ignore[arg-type]
-
-    across, up = (np.linspace(low, high, _GRID) for low, high in window)
-    grid = np.stack(np.meshgrid(across, up), axis=-1)
-    field, entries = plane.field(grid), {}
-    streams: dict[str, Any] = {"color": "#C8C8C8", "linewidth": 0.6, "arrowsize": 0.8, "density": 0.75, "zorder": 1}
-    ax.streamplot(across, up, *np.ma.masked_invalid(field).transpose(2, 0, 1), **streams)
-
-    # An edge on which a rate is 0 is a nullcline that no change of sign shows, and it would hide those that meet it.
-    inner = grid + 1e-9 * (window.mean(axis=1) - grid)
-    rates = plane.field(inner)
-    if plane.case.compiled._layout.switches:
-        modes = np.nan_to_num(plane.evaluate("modes", inner))
-        rates[1:][(modes[1:] != modes[:-1]).any(axis=-1)] = np.nan  # a jump across 0 is no zero
-        rates[:, 1:][(modes[:, 1:] != modes[:, :-1]).any(axis=-1)] = np.nan
-        guards = np.where(plane.admits(inner)[..., None], plane.evaluate("guards", inner), np.nan)
-        for curve in (curve for guard in np.moveaxis(guards, -1, 0) for curve in zeros(guard)):
-            entries["switching boundary"] = ax.plot(*curve.T, ":", color=style.PURPLE, linewidth=1.8)[0]
-    for axis, colour in enumerate((style.BLUE, style.VERMILION)):
-        curves, sizes = zeros(rates[..., axis]), np.nanmax(np.abs(field), axis=(0, 1), initial=0)
-        for edge in (np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]):
-            inside = np.isfinite(field[edge][:, axis])
-            if inside.sum() > 2 and not field[edge][inside, axis].any():
-                curves.append(grid[edge][inside])
-        for curve in curves:
-            if continuum and np.nanmax(np.abs(plane.field(curve)[:, 1 - axis]), initial=0) <= 1e-4 * sizes[1 - axis]:
-                entries["equilibria"] = ax.plot(*curve.T, color=style.GREY, linewidth=3.5, zorder=2.5)[0]
-            else:
-                title = f"{style.label(names[axis])} nullcline"
-                entries[title] = ax.plot(*curve.T, color=colour, linewidth=1.5, linestyle=("-", _DASHED)[axis])[0]
-    return entries
-
-
 def _turns(path: np.ndarray) -> int:
     """How often the first compartment turns back, not counting the solver's jitter."""
     steps = np.diff(path[:, 0])
-    return int(np.count_nonzero(np.diff(np.sign(steps[np.abs(steps) > 1e-5 * np.ptp(path[:, 0])]))))
+    return int(np.count_nonzero(np.diff(np.sign(steps[np.abs(steps) > _JITTER * np.ptp(path[:, 0])]))))
 
 
-def _draw_direction(ax: Axes, path: np.ndarray, window: np.ndarray) -> None:
-    """One arrowhead, early on the trajectory."""
+def _draw_trajectory(ax: Axes, path: np.ndarray, window: np.ndarray) -> dict[str, Any]:
+    """With its start, and one arrowhead early on."""
+    colour, width = (style.GREY, 0.5) if _turns(path) > _MANY_TURNS else (style.INK, 0.9)
+    (line,) = ax.plot(*path.T, color=colour, linewidth=width, zorder=3)
+    (start,) = ax.plot(*path[:1].T, "D", color=style.ORANGE, markersize=4.5, zorder=5)
     length = np.cumsum(np.linalg.norm(np.diff(path, axis=0) / np.ptp(window, axis=1), axis=1))
-    if len(window) == 2 and length[-1] > 0.05:
+    if len(window) == 2 and length[-1] > 2 * _MARGIN:
         at = int(np.searchsorted(length, min(length[-1] / 2, 0.25)))
-        head = {
-            "arrowstyle": "-|>",
-            "color": style.INK,
-            "shrinkA": 0,
-            "shrinkB": 0,
-            "linewidth": 0,
-            "mutation_scale": 12,
-        }
-        ax.annotate("", tuple(path[at + 1]), tuple(path[at]), arrowprops=head, zorder=3)
+        ax.annotate("", tuple(path[at + 1]), tuple(path[at]), arrowprops=_HEAD, zorder=3)
+    return {"trajectory": line, "start": start}

@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection
 
 from ...analysis.core import Case
 from ...common import EpiError, UsageError
+from ...runtime import model_of
 from . import _style as style
 from ._series import usual_quantities
 
@@ -24,7 +25,7 @@ def draw_runs(runs: "Runs", quantity: str | None, ax: Axes | None) -> Axes:
         raise EpiError(
             f"no run of this sweep succeeded, so there is nothing to draw. {runs.error(0) if len(runs) else ''}"
         )
-    names = [quantity] if quantity else list(runs.summaries)[:1] or usual_quantities(Case.of(runs._model))
+    names = [quantity] if quantity else list(runs.summaries)[:1] or usual_quantities(Case.of(model_of(runs)))
     varied = {name: values[runs.ok] for name, values in runs.vary.items() if values.ndim == 1}
     if names[0] in runs.summaries:
         ax = _against_varied(varied, runs.summaries[names[0]][runs.ok], style.literal(names[0]), ax)

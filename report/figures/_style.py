@@ -24,6 +24,7 @@ from ...exchange.typeset import boxes
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 INK, GREY, FAINT = "#222222", "#777777", "#DDDDDD"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
+DASHED = (0, (4, 2))
 SIZE = (6.0, 3.8)
 _FORMATS = ("pdf", "svg", "png")
 _MATHS = MathTextParser("path")

@@ -12,9 +12,9 @@ from ...analysis.steady import Threshold
 from ...common import EpiError
 from ...dsl import ir
 from ...dsl.ir import nodes
-from ..figures import charts
-from ..views import diagram as diagram_view
-from ..views import html as h
+from ..figures import draw_peaks
+from ..views import diagram_html
+from ..views import markup as h
 from ._parts import FailedError, figure, guarded, new_axes
 
 _MOST_CANDIDATES = 8
@@ -116,20 +116,18 @@ def _survey(case: Case, name: str) -> tuple[Span, int]:
 
 def _drawn(case: Case, vary: Spans) -> Markup:
     diagram = bifurcate(case, vary)
-    names, table = " and ".join(vary), Markup(diagram_view.html(diagram))
+    names, table = " and ".join(vary), Markup(diagram_html(diagram))
     if len(vary) == 1 and len(case.infected) and all(each.kind in _WITHOUT_INFECTION for each in diagram.branches):
         ((name, span),) = vary.items()
         caption = (
             "No branch with infection was found in this range. The figure shows instead how high an outbreak peaks."
         )
         return (
-            guarded(
-                "The figure", lambda: figure(charts.peaks(case, name, span, new_axes()), f"Peak by {name}", caption)
-            )
+            guarded("The figure", lambda: figure(draw_peaks(case, name, span, new_axes()), f"Peak by {name}", caption))
             + table
         )
     if not diagram.branches:
         return table
-    ax = diagram_view.plot(diagram, new_axes(3.5))
+    ax = diagram.plot(new_axes(3.5))
     ax.set_title("", loc="left")
     return figure(ax, f"Bifurcation diagram in {names}") + table

@@ -10,10 +10,9 @@ from ...analysis.core import Case, OutOfTime, within
 from ...analysis.cycles import Cycle, find_cycles
 from ...common import EpiError
 from ...exchange.typeset import assignments
-from ..figures import charts, phase_portrait, series
-from ..views import cycles as cycles_view
-from ..views import html as h
-from ..views import run as run_view
+from ..figures import Portrait, draw_scenarios, each_scenario, simulated
+from ..views import cycles_html
+from ..views import markup as h
 from ._parts import FailedError, figure, guarded, new_axes
 
 if TYPE_CHECKING:
@@ -30,16 +29,16 @@ class Dynamics:
         self.case, self.say = case, say
         self.runs: dict[str, Run] = {}
         self.orbits: dict[str, Sequence[Cycle]] = {}
-        self.barren: list[str] = []  # the scenarios in which the search found nothing
+        self.without_cycles: list[str] = []  # scenarios
 
     @cached_property
     def cases(self) -> dict[str, Case]:
-        return series.each_scenario(self.case)
+        return each_scenario(self.case)
 
     def time_series(self) -> Markup:
         panels = [h.tag("div", guarded(f"The run of {title}", self._series, title)) for title in self.cases]
         if self.runs and (len(self.runs) > 1 or self.case.model.infected):
-            ax = charts.scenarios(self.runs, series.usual_quantities(self.case), new_axes())
+            ax = draw_scenarios(self.case, self.runs, None, new_axes())
             caption = "The scenarios compared" if len(self.runs) > 1 else "The infected alone"
             panels.append(figure(ax, caption, caption))
         return h.tag("div", *panels, kind="panels")
@@ -52,31 +51,30 @@ class Dynamics:
             found.setdefault(guarded("The search for cycles", self._cycles, title), []).append(title)
         if len(self.cases) == 1 or (len(found) == 1 and not self.orbits):
             return h.join(found)
-        parts = {h.tag("h3", ", ".join(titles)) + part: titles[0] in self.barren for part, titles in found.items()}
-        folded = [part for part, barren in parts.items() if barren]
-        summary = f"None was found at: {', '.join(self.barren)}"
+        parts = {
+            h.tag("h3", ", ".join(titles)) + part: titles[0] in self.without_cycles for part, titles in found.items()
+        }
+        folded = [part for part, without_cycles in parts.items() if without_cycles]
+        summary = f"None was found at: {', '.join(self.without_cycles)}"
         return h.join([*(part for part in parts if part not in folded), h.details(summary, *folded) if folded else ""])
 
     def portraits(self) -> Markup:
-        view, titles = phase_portrait.View.of(self.case), list(self.cases)[:_MOST_PORTRAITS]
+        view, titles = Portrait.of(self.case), list(self.cases)[:_MOST_PORTRAITS]
         panels = [
             h.tag("div", guarded(f"The portrait of {title}", self._portrait, title, view.names)) for title in titles
         ]
         axes = h.join(map(h.name, view.names), " and ")
         if view.plane:
-            remark = ["The rates of ", axes, " are fixed by these two, so the plane shows their whole dynamics."]
-        elif phase_portrait.is_steady(self.case):
-            remark = [
-                "A projection on ",
-                axes,
-                ". Their rates read other compartments too, so there are no nullclines, and curves may cross.",
-            ]
+            before, after = "The rates of ", " are fixed by these two, so the plane shows their whole dynamics."
+        elif view.is_autonomous:
+            before = "A projection on "
+            after = ". Their rates read other compartments too, so there are no nullclines, and curves may cross."
         else:
-            remark = [
+            before, after = (
                 "The equations change over time, so the plane of ",
-                axes,
                 " has no fixed nullclines or equilibria.",
-            ]
+            )
+        remark = [before, axes, after]
         if view.weights.sum() > 2:
             remark.append(" Groups are added up.")
         if len(self.cases) > len(titles):
@@ -94,27 +92,25 @@ class Dynamics:
 
     def _series(self, title: str) -> Markup:
         self.say(f"time series: {title}")
-        self.runs[title] = series.simulated(self.cases[title])
-        return figure(run_view.plot(self.runs[title], new_axes()), f"Time series, {title}", *self._caption(title))
+        self.runs[title] = simulated(self.cases[title])
+        return figure(self.runs[title].plot(new_axes()), f"Time series, {title}", *self._caption(title))
 
     def _cycles(self, title: str) -> Markup:
         def search() -> tuple[Sequence[Cycle], bool, str]:
             result = find_cycles(self.cases[title])
-            return result.cycles, bool(result.cycles or result.families), cycles_view.html(result)
+            return result.cycles, bool(result.cycles or result.families), cycles_html(result)
 
         try:
             self.orbits[title], any_found, text = within(_CYCLE_SECONDS, search)
         except OutOfTime:
             raise FailedError(f"It passed its limit of {_CYCLE_SECONDS} s. `epi cycles` has no limit.") from None
-        self.barren += [] if any_found else [title]
+        self.without_cycles += [] if any_found else [title]
         return Markup(text)
 
     def _portrait(self, title: str, names: list[str]) -> Markup:
         self.say(f"phase portrait: {title}")
-        case = self.cases[title]
-        view, runs = phase_portrait.View.of(case, names), [self.runs[title]] if title in self.runs else []
-        equilibria = phase_portrait.equilibria_of(case)
+        view, runs = Portrait.of(self.cases[title], names), [self.runs[title]] if title in self.runs else []
         if not (runs or view.plane):
             raise EpiError(f"The run of {title} failed, so there is no trajectory to draw.")
-        ax = phase_portrait.draw(case, view, runs, equilibria, self.orbits.get(title, ()), new_axes(3.6))
+        ax = view.draw(runs, self.orbits.get(title, ()), new_axes(3.6))
         return figure(ax, f"Phase portrait in {' and '.join(names)}, {title}", *self._caption(title))

@@ -16,10 +16,9 @@ from ...analysis.core import Case, NoAnswer
 from ...analysis.steady import Analysis, Threshold, analyze
 from ...common import EpiWarning, UsageError, replacing
 from ...exchange.typeset import jacobian_formulas
-from ..figures import charts, flow_diagram, given_values
-from ..views import analysis_html, terminal, verdicts
-from ..views import html as h
-from ..views import model as model_view
+from .. import views
+from ..figures import draw_elasticities, draw_flows, overrides
+from ..views import markup as h
 from . import _diagram
 from ._dynamics import Dynamics
 from ._maths_font import font_faces
@@ -52,12 +51,11 @@ def write_report(
 def _page(case: Case, sections: dict[str, Markup]) -> str:
     loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    changed = given_values(case, beyond=case.compiled._given(None, None, case.scenario))
     return environment.get_template("page.html").render(
         model=case.model,
         file=case.spec.path.name,
         scenario=case.scenario,
-        changes=terminal.assignments(changed, 10, most=100),
+        changes=views.assignments(overrides(case), 10, most=100),
         sections={title: Markup(str(body).replace(h.STYLE_ELEMENT, "")) for title, body in sections.items()},
         style=Markup(h.STYLE) + font_faces("".join(sections.values())),
     )
@@ -71,10 +69,10 @@ class _Sections:
         dynamics, spec = Dynamics(self.case, self.say), self.case.spec
         makers = {
             "Flow diagram": self._flows,
-            "Equations": lambda: model_view.equations(self.model) + guarded("The Jacobian", self._jacobian),
-            "Values": lambda: model_view.values(self.case),
+            "Equations": lambda: views.equations_html(self.model) + guarded("The Jacobian", self._jacobian),
+            "Values": lambda: views.values_html(self.case),
             "Reproduction number": self._reproduction,
-            "Equilibria": lambda: analysis_html.equilibria(self._analysis),
+            "Equilibria": lambda: views.equilibria_html(self._analysis),
             "Time series": dynamics.time_series,
             "Cycles": dynamics.cycles,
             "Phase portrait": dynamics.portraits,
@@ -100,10 +98,10 @@ class _Sections:
                 "A box with an index stands for all its groups.": any(each.loops for each in model.compartments),
             }
             caption = " ".join(remark for remark, applies in remarks.items() if applies)
-            return figure(flow_diagram.draw(model, shown=False), f"Flow diagram of {model.name}", caption)
+            return figure(draw_flows(model, shown=False), f"Flow diagram of {model.name}", caption)
 
         model = self.model
-        listed = h.details("The flows, with their names", model_view.flows(model)) if model.flows else ""
+        listed = h.details("The flows, with their names", views.flows_html(model)) if model.flows else ""
         return guarded("The diagram", diagram) + listed
 
     def _jacobian(self) -> Markup:
@@ -116,11 +114,11 @@ class _Sections:
     def _reproduction(self) -> Markup:
         def chart() -> Markup:
             caption = h.prose("The percentage by which R0 changes when a parameter grows by 1%.")
-            return figure(charts.elasticities(R0, shown=False), "Elasticities of R0", caption)
+            return figure(draw_elasticities(R0, shown=False), "Elasticities of R0", caption)
 
-        R0, threshold = (self._analysis.frozen or self._analysis).R0, analysis_html.threshold(self._analysis)
+        R0, threshold = (self._analysis.frozen or self._analysis).R0, views.threshold_html(self._analysis)
         parts = [
-            analysis_html.reproduction(self._analysis, listed=False),
+            views.reproduction_html(self._analysis, listed=False),
             guarded("The chart", chart) if R0.value else "",
         ]
         return h.join([*parts, h.tag("h3", "At the threshold") + threshold if threshold else ""])
@@ -132,4 +130,4 @@ class _Sections:
     def _claims(self) -> Markup:
         if not self.model.claims:
             raise NoAnswer("The spec makes no claims.")
-        return Markup(verdicts.html(verify(self.case, lambda label: self.say(f"claims: {label}"))))
+        return Markup(views.verdicts_html(verify(self.case, lambda label: self.say(f"claims: {label}"))))

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from ...common import EpiError, EpiWarning
 from ...runtime import SolveError
 from ..figures import style
-from ..views import html as h
+from ..views import markup as h
 
 _PIXELS_A_POINT = 1.55
 _LEAST_PIXELS_A_POINT = 0.7  # below which a figure scrolls sideways instead

@@ -1,21 +1,20 @@
-"""Each result as terminal text and as HTML."""
+"""Each result as terminal text and as HTML. A result names its view, a module with `text`, `html` and maybe `plot`."""
 
 from typing import TYPE_CHECKING
 
 from ...common import lazy_face
 
 if TYPE_CHECKING:
-    from . import _analysis as analysis
-    from . import _analysis_html as analysis_html
-    from . import _cycles as cycles
-    from . import _diagram as diagram
-    from . import _fit as fit
-    from . import _html as html
-    from . import _model as model
-    from . import _run as run
-    from . import _runs as runs
-    from . import _terminal as terminal
-    from . import _verdicts as verdicts
+    from . import _html as markup
+    from ._analysis_html import equilibria as equilibria_html
+    from ._analysis_html import reproduction as reproduction_html
+    from ._analysis_html import threshold as threshold_html
+    from ._cycles import html as cycles_html
+    from ._diagram import html as diagram_html
+    from ._find import find_view
+    from ._model import equations_html, flows_html, values_html
+    from ._terminal import assignments
+    from ._verdicts import html as verdicts_html
     from ._verdicts import summary
 else:
     __getattr__ = lazy_face(globals())

@@ -34,10 +34,10 @@ def html(model: "CompiledModel") -> str:
     title = h.tag("p", h.tag("strong", spec.name), f": {spec.description}" if spec.description else "")
     if max(len(spec.compartments), len(spec.parameters), len(spec.lets)) > _MOST_ROWS:
         return h.fragment(title, h.tag("pre", text(model)))
-    return h.fragment(title, equations(spec), values(case))
+    return h.fragment(title, equations_html(spec), values_html(case))
 
 
-def equations(model: ir.Model) -> Markup:
+def equations_html(model: ir.Model) -> Markup:
     parts = [h.equation(formula.whole) for formula in formulas.equations(model)]
     needed, others = formulas.definitions(model)
     parts += _defined("where", needed)
@@ -57,7 +57,7 @@ def _defined(lead: str, definitions: Sequence[formulas.Formula]) -> list[Markup]
     return [h.tag("p", lead), *parts] if parts else []
 
 
-def flows(model: ir.Model) -> Markup:
+def flows_html(model: ir.Model) -> Markup:
     def described(flow: ir.Flow) -> Markup:
         rate = [boxes.space(0.5, breaks=1), boxes.keyword("at the rate"), boxes.space(0.2, breaks=1)]
         whole = h.equation(formulas.flow_ends(flow), rate, formulas.written(model, flow.rate))
@@ -72,7 +72,7 @@ def _described(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> Marku
     return h.table(header, (row[: len(header)] for row in rows), len(header) > len(titles)) if rows else Markup()
 
 
-def values(case: Case) -> Markup:
+def values_html(case: Case) -> Markup:
     def table(titles: tuple[str, str], quantities: tuple[ir.Quantity, ...]) -> Markup:
         entries = formulas.entries(case, quantities)
         rows = [

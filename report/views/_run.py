@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ...runtime import model_of
 from ..figures import curves
 from . import _terminal as terminal
 
@@ -54,5 +55,5 @@ def _summary(run: "Run") -> tuple[str, list[tuple[str, float, float, float, floa
     found, remark = curves(run, None)
     start, end = map(terminal.number, (run.t[0], run.t[-1]))
     times = f"t = {start}" if len(run.t) == 1 else f"{len(run.t)} times from {start} to {end}"
-    title = f"Run of {run._model.name} at {times}" + (f" ({' '.join(remark.split())})" if remark else "")
+    title = f"Run of {model_of(run).name} at {times}" + (f" ({' '.join(remark.split())})" if remark else "")
     return title, [(name, y[0], y[-1], y.max(), run.t[y.argmax()]) for name, y in found.items()]

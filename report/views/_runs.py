@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...runtime import model_of
 from ..figures import MOST_LINES, stems
 from . import _terminal as terminal
 
@@ -37,12 +38,12 @@ def plot(runs: "Runs", ax: "Axes | None" = None, quantity: str | None = None) ->
 
 
 def _summary(runs: "Runs") -> tuple[str, list[tuple[str, str, float, float, float]]]:
-    title = f"Sweep of {runs._model.name}: {len(runs):,} run{'s' * (len(runs) != 1)}."
+    title = f"Sweep of {model_of(runs).name}: {len(runs):,} run{'s' * (len(runs) != 1)}."
     if len(failed := np.flatnonzero(~runs.ok)):
         title += f" {len(failed):,} failed, and the results leave them out. Run {failed[0]}: {runs.error(failed[0])}"
     groups = {"varied": runs.vary, "summary": {name: values[runs.ok] for name, values in runs.summaries.items()}}
     if len(runs.t) and runs.ok.any():
-        finals = {name: runs[name][:, -1][runs.ok] for name in stems(runs._model.states)[:MOST_LINES]}
+        finals = {name: runs[name][:, -1][runs.ok] for name in stems(model_of(runs).states)[:MOST_LINES]}
         groups[f"at t = {terminal.number(runs.t[-1])}"] = {
             f"sum({name})" if values.ndim > 1 else name: values.reshape(len(values), -1).sum(axis=1)
             for name, values in finals.items()

@@ -9,6 +9,7 @@ import pytest
 from report_specs import BLOW_UP, DESCRIPTION, HOSTILE
 
 import epi
+from epi.analysis.core import Case
 from epi.analysis.steady._threshold import Threshold
 from epi.report.page import _diagram, _page
 
@@ -93,9 +94,9 @@ def test_a_fault_in_one_part_leaves_the_rest(load, tmp_path, monkeypatch):
 def test_the_chosen_range_holds_the_value_and_the_threshold(bundled):
     model = bundled("seir")
     threshold = model.analyze().threshold
-    name, (low, high), _ = _diagram.choose(model._case(), threshold, print)
+    name, (low, high), _ = _diagram.choose(Case.of(model), threshold, print)
     assert name == "beta"
-    assert low < threshold.value < model._case().values["beta"] < high
+    assert low < threshold.value < Case.of(model).values["beta"] < high
 
 
 def test_a_forced_model_is_varied_in_its_forcing(load):
@@ -103,7 +104,7 @@ def test_a_forced_model_is_varied_in_its_forcing(load):
         "compartments { I = 0.1 }\nparameters { b = 2, c = 0.2 }\n"
         "equations { I' = b*(1 + c*cos(2*pi*t))*I*(1 - I) - I }"
     )
-    assert _diagram.choose(model._case(), Threshold(), print)[:2] == ("c", (0, 0.3))
+    assert _diagram.choose(Case.of(model), Threshold(), print)[:2] == ("c", (0, 0.3))
 
 
 @pytest.mark.parametrize("arguments", [("--vary", "bta=0:1"), ("-o", "sir.epi"), ("-o", "missing/page.html")])
