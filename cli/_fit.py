@@ -53,7 +53,7 @@ def command(
     from ..analysis.fitting import fit
 
     case = options.load_case(spec, scenario, settings)
-    result = fit(case, data, options.split_names(free), _spelling="--{name} {value}", **choices)
+    result = fit(case, data, options.split_names(free), spelling="--{name} {value}", **choices)
     options.show(result, as_json)
     options.save_plot(result, plot)
     if not result.converged:

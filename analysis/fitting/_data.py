@@ -5,7 +5,7 @@ import io
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -122,7 +122,7 @@ def _from_table(
             chosen = datetime.fromisoformat(str(origin)).replace(tzinfo=first.tzinfo)
         except ValueError:
             raise UsageError(f"the origin {str(origin)!r} is no date; write it like 2020-03-01") from None
-        shift, first = (first - chosen).total_seconds() / 86400, chosen
+        shift, first = (first - chosen) / timedelta(days=1), chosen
     days = np.array(times, float) + (0.0 if first is None else start + shift)
     return Data(
         str(path), table.names[table.find(time)], days, columns, table.lines if content is None else None, first

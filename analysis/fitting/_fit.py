@@ -1,30 +1,33 @@
 """`fit`: estimates of parameters and initial values from data."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
 from ...common import UsageError
 from ...common.tables import TableOptions
-from ...runtime import Plotted
+from ...runtime import Plotted, view
 from ..core import Case
 from ._checks import doubts
 from ._data import Array, read_data
+from ._findings import Finding, Kind
 from ._intervals import Interval, Uncertainty
 from ._losses import LARGEST_SIZE, LOSSES, log_likelihood
 from ._problem import Problem
 from ._search import Optimum, minimise, refine, settle
+from ._stored import migrated
 from ._unknowns import read_unknowns
 
 if TYPE_CHECKING:
     from ._reproduction import FittedR0
 
 _MOST_STARTS = 10_000
+_MOST_RESTARTS = 4  # from better points that the profiles meet
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +44,17 @@ class Fit(Plotted):
     """The sum of squares, or the deviance."""
     level: float
     _uncertainty: Uncertainty = field(repr=False)
-    _trouble: str | None = field(repr=False)
+    _trouble: Finding | None = field(repr=False)
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model}: {', '.join(f'{name}={value:.6g}' for name, value in self.estimates.items())}>"
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if isinstance(state["_uncertainty"], Uncertainty) else migrated(state))
+
     @cached_property
     def converged(self) -> bool:
-        return self._trouble is None and not self._uncertainty.is_beaten
+        return self._trouble is None and self._uncertainty.better is None
 
     @cached_property
     def intervals(self) -> dict[str, Interval | None]:
@@ -61,16 +67,11 @@ class Fit(Plotted):
     def unidentified(self) -> dict[str, str]:
         """The values that the data do not determine, each with the reason."""
         verdicts = zip(self.estimates, self._uncertainty.verdicts, strict=True) if self.converged else ()
-        return {name: reason for name, (_, reason) in verdicts if reason}
+        return {name: view("fit_notes").worded(reason) for name, (_, reason) in verdicts if reason}
 
     @property
     def method(self) -> str:
-        errors = {
-            "least-squares": "an F test, for independent normal errors of one size",
-            "poisson": "a likelihood-ratio test, for independent Poisson counts",
-            "negative-binomial": "a likelihood-ratio test with Student's correction, for independent counts",
-        }
-        return f"profile likelihood with {errors[self.loss]}; for R0, the delta method on its logarithm"
+        return view("fit_notes").method(self.loss)
 
     @cached_property
     def R0(self) -> "FittedR0":
@@ -110,48 +111,33 @@ class Fit(Plotted):
     @property
     def scenario(self) -> str:
         """A block for the spec, with the estimates and the values that were set for the fit."""
-        case = self._uncertainty.problem.case
-        given = {name: x for name, x in zip(case.values, case.given.tolist(), strict=True) if not math.isnan(x)}
-        lines, title = [], "fitted"
-        while title in case.compiled.scenarios:
-            title = "re" + title
-        others = {name: value for name, value in given.items() if name not in self.estimates}
-        for name, value in (self.estimates | others).items():
-            # All digits at the end of a range, which may be open.
-            digits = 17 if name in self._uncertainty.at_ends else 8 if name in self.estimates else 15
-            lines.append(f"  {name} = {value:.{digits}g}" + "  # not identified" * (name in self.unidentified))
-        return "\n".join([f"scenario {title} {{" + "  # the fit did not converge" * (not self.converged), *lines, "}"])
+        return view("fit").scenario(self)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
+        words = view("fit_notes")
+        first = [] if self.converged else [words.not_converged(self._trouble or Finding(Kind.BEATEN))]
+        return (*first, *map(words.worded, self._findings()))
+
+    def _findings(self) -> Iterator[Finding]:
         uncertainty = self._uncertainty
-        problem, best, notes = uncertainty.problem, uncertainty.best, []
-        if not self.converged:
-            cause = self._trouble or "a better fit lies further off"
-            notes.append(
-                f"The fit did not converge: {cause.rstrip('.')}. "
-                "Try more starts, other starting values or fewer free ones."
-            )
+        problem, best = uncertainty.problem, uncertainty.best
         for unknown in problem.unknowns:
             name, ends = unknown.name, self.intervals[unknown.name] or ()
             if name in self.unidentified:
-                notes.append(f"{name} is not identifiable: {self.unidentified[name]}.")
+                yield Finding(Kind.UNIDENTIFIED, name=name, reason=self.unidentified[name])
             elif name in uncertainty.at_ends:
-                notes.append(f"{name} lies at the end of its range, {uncertainty.at_ends[name]:g}.")
+                yield Finding(Kind.AT_END, name=name, end=uncertainty.at_ends[name])
             elif reached := {unknown.low, unknown.high} & set(ends):
-                notes.append(f"The interval of {name} reaches the end of its range, {reached.pop():g}.")
-        reach = np.sqrt(np.diag(uncertainty.covariance))
-        if self.converged and not self.unidentified:
-            for other in uncertainty.rivals:
-                if (np.abs(other.u - best.u) > 2 * reach).any() and not uncertainty.at_ends:
-                    values = zip(self.estimates, problem.values(other.u), strict=True)
-                    listed = ", ".join(f"{name} = {value:.4g}" for name, value in values)
-                    notes.append(f"Another optimum fits about as well: {listed}. The intervals span both.")
-                    break
+                yield Finding(Kind.REACHES_END, name=name, end=reached.pop())
+        if self.converged and not self.unidentified and not uncertainty.at_ends:
+            reach = np.sqrt(np.diag(uncertainty.covariance))
+            if apart := [other.u for other in uncertainty.rivals if (np.abs(other.u - best.u) > 2 * reach).any()]:
+                yield Finding(Kind.RIVAL, values=problem.named(apart[0]))
         if problem.data.origin is not None:
-            day = problem.data.origin.isoformat(" ").removesuffix(" 00:00:00")
-            notes.append(f"Times are days, and {day} is the model's start. --origin (origin= in Python) moves it.")
-        return (*notes, *problem.notes, *doubts(problem, best))
+            yield Finding(Kind.DATES, origin=problem.data.origin)
+        yield from problem.findings
+        yield from doubts(problem, best)
 
     def to_dict(self) -> dict[str, Any]:
         """What `epi fit --json` prints."""
@@ -175,6 +161,11 @@ class Fit(Plotted):
         }
 
 
+def uncertainty_of(result: Fit) -> Uncertainty:
+    """What lies behind a fit, for its view. It is no attribute, since users may not rely on it."""
+    return result._uncertainty
+
+
 def fit(
     case: Case,
     data: Any,
@@ -187,12 +178,15 @@ def fit(
     seed: int = 0,
     level: float = 0.95,
     origin: str | date | None = None,
-    dates: Any = None,
-    decimal: Any = None,
+    dates: Literal["dmy", "mdy", "ymd"] | None = None,
+    decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
-    _spelling: str = '{name}="{value}"',
+    spelling: str = '{name}="{value}"',
 ) -> Fit:
-    """`match` takes each column of `data` to a compartment, a flow or an expression."""
+    """`match` takes each column of `data` to a compartment, a flow or an expression.
+
+    `spelling` is how messages write an option.
+    """
     if loss not in LOSSES:
         raise UsageError(f"there is no loss {loss!r}; choose among {', '.join(LOSSES)}")
     if not (isinstance(starts, int) and 1 <= starts <= _MOST_STARTS and isinstance(seed, int) and seed >= 0):
@@ -202,16 +196,16 @@ def fit(
     if not (isinstance(match, Mapping) and match and all(isinstance(x, str) for pair in match.items() for x in pair)):
         raise UsageError('match must take columns to quantities, such as {"cases": "infection"}')
     unknowns = read_unknowns(case, free)
-    options = TableOptions(dates=dates, decimal=decimal, encoding=encoding, spelling=_spelling)
+    options = TableOptions(dates=dates, decimal=decimal, encoding=encoding, spelling=spelling)
     problem = Problem(case, read_data(data, time, list(match), case.start, origin, options), match, unknowns, loss)
     optimum, others = minimise(problem, starts, seed)
     uncertainty = Uncertainty(problem, optimum.trial, others, level)
-    for _ in range(4):
+    for _ in range(_MOST_RESTARTS):
         better = _improved(uncertainty) if optimum.loose and optimum.trouble is None else None
         if better is None:
             break
         optimum, uncertainty = better, Uncertainty(problem, better.trial, [better.trial], level)
-    estimates = dict(zip((unknown.name for unknown in unknowns), problem.values(optimum.trial.u), strict=True))
+    estimates = problem.named(optimum.trial.u)
     return Fit(case.compiled.name, estimates, loss, optimum.trial.loss, level, uncertainty, optimum.trouble)
 
 
@@ -224,10 +218,7 @@ def _improved(uncertainty: Uncertainty) -> Optimum | None:
         problem.unknowns = [each.unrestricted() if each.name in pressed else each for each in unknowns]
         start = problem.at(problem.coordinates(values))
         if start and settle(problem, start).trial.loss < best.loss - uncertainty.threshold:
-            problem.notes.append(
-                f"The data ask for the other sign of {', '.join(pressed)}, and no range forbids it. If that makes no "
-                "sense, declare one, as in `in [0, inf)`."
-            )
+            problem.findings.append(Finding(Kind.OTHER_SIGN, names=pressed))
             return refine(problem, start)
         problem.unknowns = unknowns
-    return refine(problem, uncertainty.lowest) if uncertainty.is_beaten else None
+    return refine(problem, uncertainty.better) if uncertainty.better else None

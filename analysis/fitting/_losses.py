@@ -12,19 +12,22 @@ from ._data import Array
 LOSSES = ("least-squares", "poisson", "negative-binomial")
 LARGEST_SIZE = 1e6
 """A negative binomial of this size is as good as Poisson."""
-_SMALL_MEAN = 1e-9
+_SMALLEST_SIZE = 1e-3  # far below that of any reported counts
+_SIZE_TOLERANCE = 1e-7  # in its logarithm
+_SMALL_MEAN = 1e-9  # added to each mean, so that a count where the model has none costs a finite loss
+_CANCELS = 1e-5  # the relative gap below which the deviance loses its digits, and equals Pearson's statistic
 
 
 def deviance_residuals(observed: Array, mean: Array, size: Array | None) -> tuple[Array, Array]:
     """The residuals and their derivatives by the mean. The variance is mean + mean^2/size; no size means Poisson."""
     mean = np.maximum(mean, 0) + _SMALL_MEAN
-    gap, counted = mean - observed, np.maximum(observed, 1e-200)
+    gap, counted = mean - observed, np.where(observed > 0, observed, 1)
     if size is None:
         half, variance = gap + observed * np.log(counted / mean), mean
     else:
         half = observed * np.log(counted / mean) + (observed + size) * np.log1p(gap / (observed + size))
         variance = mean + mean * mean / size
-    close = np.abs(gap) < 1e-5 * mean  # where the formula cancels, it is Pearson's residual
+    close = np.abs(gap) < _CANCELS * mean
     residuals = np.where(close, gap / np.sqrt(variance), np.copysign(np.sqrt(2 * np.abs(half)), gap))
     return residuals, np.where(close, 1 / np.sqrt(variance), gap / variance / np.where(residuals == 0, 1, residuals))
 
@@ -44,8 +47,8 @@ def likeliest_size(observed: Array, mean: Array) -> float:
 
     best = minimize_scalar(
         lambda x: -log_likelihood(observed, mean, math.exp(x)),
-        bounds=(math.log(1e-3), math.log(LARGEST_SIZE)),
+        bounds=(math.log(_SMALLEST_SIZE), math.log(LARGEST_SIZE)),
         method="bounded",
-        options={"xatol": 1e-7},
+        options={"xatol": _SIZE_TOLERANCE},
     )
     return LARGEST_SIZE if best.x > math.log(LARGEST_SIZE / 10) else math.exp(best.x)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -10,6 +10,13 @@ from ...common import EpiError, canonical
 from ..core import Case
 from ._data import Array
 
+if TYPE_CHECKING:
+    from sympy import Expr, Symbol
+
+    from ...dsl.ir import Loop
+
+Chain = Callable[[Sequence[Array], Sequence[Array]], tuple[Array, Array]]
+"""The chain rule: from the readings (row) and their derivatives (row, unknown) to the same for the quantity."""
 Reading = tuple[Literal["now", "before", "flow"], str]
 """A name's value at a row or at the row before it, or a flow's total between the two."""
 
@@ -17,16 +24,15 @@ Reading = tuple[Literal["now", "before", "flow"], str]
 @dataclass(frozen=True, eq=False)
 class Quantity:
     readings: tuple[Reading, ...]
-    formula: Any = None
-    """SymPy, in `symbols`, one for each reading. None stands for the sum of the readings."""
-    symbols: tuple[Any, ...] = ()
+    formula: "Expr | None" = None
+    """In `symbols`, one for each reading. None stands for the sum of the readings."""
+    symbols: tuple["Symbol", ...] = ()
 
     @property
     def between_rows(self) -> bool:
         return any(kind != "now" for kind, _ in self.readings)
 
-    def function(self) -> Callable[[Sequence[Array], Sequence[Array]], tuple[Array, Array]]:
-        """From the readings (row) and their derivatives (row, unknown) to the same for the quantity."""
+    def function(self) -> Chain:
         if self.formula is None and len(self.readings) == 1:
             return lambda values, slopes: (values[0], slopes[0])
         if self.formula is None:
@@ -46,7 +52,7 @@ class Quantity:
         return chain
 
 
-def _between_jumps(derivative: Any) -> Any:
+def _between_jumps(derivative: "Expr") -> "Expr":
     import sympy
 
     return derivative.replace(
@@ -107,5 +113,5 @@ def _read_expression(case: Case, text: str) -> Quantity:
     return Quantity(tuple(readings), None if formula == sympy.Add(*symbols) else formula, tuple(symbols))
 
 
-def _whole(loop: Any) -> Any:
+def _whole(loop: "Loop") -> "Loop":
     return replace(loop, first=loop.index.first, last=loop.index.first + len(loop.index.labels) - 1)

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...runtime import program_of, view
 from ..steady import Reproduction
 from ._data import Array
+from ._findings import Finding, Kind
 from ._intervals import Uncertainty
 
-_STEP = 1e-4
+_STEP = 1e-4  # of central differences in the coordinates
+_FLAT = 1e-7  # a slope of log R0 that is only their rounding error
+_WIDEST = 100  # ratio of an interval's ends, beyond which it says nothing
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ def fitted_r0(uncertainty: Uncertainty, converged: bool) -> FittedR0:
     reproduction = Reproduction(fitted, [name for name in names if name in case.compiled.parameters])
     here = reproduction.at()
     if here.value is None or not converged:
-        return FittedR0(here.value, None, here.reason or "the fit did not converge")
+        return FittedR0(here.value, None, here.reason or _worded(Kind.R0_UNCONVERGED))
 
     def logarithm(u: Array) -> float:
         value = reproduction(*case.moved(names, problem.values(u)))
@@ -39,12 +43,15 @@ def fitted_r0(uncertainty: Uncertainty, converged: bool) -> FittedR0:
         return FittedR0(0.0, (0.0, 0.0))
     steps = _STEP * np.eye(len(names))
     gradient = np.array([logarithm(best.u + step) - logarithm(best.u - step) for step in steps]) / (2 * _STEP)
-    gradient[np.abs(gradient) < 1e-7] = 0
+    gradient[np.abs(gradient) < _FLAT] = 0
     reach, centre = math.sqrt(abs(gradient @ uncertainty.covariance @ gradient)), math.log(here.value)
     ends = [centre - reach, centre + reach]
     ends += [logarithm(edge.trial.u) for edges in uncertainty.edges.values() for edge in edges]
-    too_few = uncertainty.freedom < 1 and problem.loss != "poisson"
-    if too_few or uncertainty.hides(gradient) or not np.ptp(ends) < math.log(100):
-        return FittedR0(None, None, "the data do not identify it")
-    note = None if case.compiled._layout.autonomous else "at the start, before any event or change in time"
+    if uncertainty.has_too_few or uncertainty.hides(gradient) or not np.ptp(ends) < math.log(_WIDEST):
+        return FittedR0(None, None, _worded(Kind.R0_UNIDENTIFIED))
+    note = None if program_of(case.compiled).layout.autonomous else _worded(Kind.R0_CHANGES)
     return FittedR0(here.value, (math.exp(min(ends)), math.exp(max(ends))), note)
+
+
+def _worded(kind: Kind) -> str:
+    return view("fit_notes").worded(Finding(kind))

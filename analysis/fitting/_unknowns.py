@@ -5,7 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ...common import UsageError, canonical
+from ...runtime import program_of
 from ..core import Case
+
+_LARGEST_COORDINATE = 200  # the square of its exponential is still finite
+_NEAREST = 1e-80  # to an end of a range, within that limit
+_INWARD = 0.01  # the share of its range by which a start is moved off an end
 
 
 @dataclass(frozen=True)
@@ -21,11 +26,15 @@ class Unknown:
     declared: bool = True
     """False where the range is only the sign of the start, which the data may overrule."""
 
+    @property
+    def is_linear(self) -> bool:
+        return self.low == -math.inf and self.high == math.inf
+
     def value(self, u: float) -> tuple[float, float]:
         """The value at a coordinate, and its derivative."""
-        if self.low == -math.inf and self.high == math.inf:
+        if self.is_linear:
             return u * self.unit, self.unit
-        growth = math.exp(min(max(u, -200), 200))
+        growth = math.exp(min(max(u, -_LARGEST_COORDINATE), _LARGEST_COORDINATE))
         if self.high == math.inf:
             return self.low + growth, growth
         if self.low == -math.inf:
@@ -34,10 +43,10 @@ class Unknown:
         return min(self.low + part, self.high), part / (1 + growth)
 
     def coordinate(self, value: float) -> float:
-        if self.low == -math.inf and self.high == math.inf:
+        if self.is_linear:
             return value / self.unit
-        above = 0.0 if self.low == -math.inf else math.log(max(value - self.low, 1e-80))
-        return above - (0.0 if self.high == math.inf else math.log(max(self.high - value, 1e-80)))
+        above = 0.0 if self.low == -math.inf else math.log(max(value - self.low, _NEAREST))
+        return above - (0.0 if self.high == math.inf else math.log(max(self.high - value, _NEAREST)))
 
     def unrestricted(self) -> "Unknown":
         return replace(self, low=-math.inf, high=math.inf, declared=True)
@@ -52,7 +61,7 @@ def read_unknowns(case: Case, free: str | Sequence[str]) -> list[Unknown]:
             slots = [names.index(given)]
         else:
             slots = [slot for slot, name in enumerate(names) if canonical(name).partition("[")[0] == canonical(given)]
-        for slot in slots or [model._slot(given)]:
+        for slot in slots or [program_of(model).slot(given)]:
             if slot in unknowns:
                 raise UsageError(f"{names[slot]} is named twice among the free values; keep one")
             unknowns[slot] = _unknown(case, names[slot], slot, values[slot])
@@ -63,7 +72,7 @@ def read_unknowns(case: Case, free: str | Sequence[str]) -> list[Unknown]:
 
 def _unknown(case: Case, name: str, slot: int, start: float) -> Unknown:
     is_state = slot >= len(case.p)
-    low, high = case.compiled._range(name)
+    low, high = program_of(case.compiled).range(name)
     declared = is_state or (low, high) != (-math.inf, math.inf)
     if not declared and start:
         low, high = (0.0, high) if start > 0 else (low, 0.0)
@@ -71,6 +80,6 @@ def _unknown(case: Case, name: str, slot: int, start: float) -> Unknown:
         raise UsageError(f"{name} cannot be fitted: its range holds only {low:g}")
     if start in (low, high):  # no coordinate reaches an end
         seeds = [value for value in case.y0.tolist() if value > 0] if is_state else []
-        inward = min(0.01 * (high - low), *(seeds or [0.01 * max(abs(start), 1)]))
+        inward = min(_INWARD * (high - low), *(seeds or [_INWARD * max(abs(start), 1)]))
         start += inward if start == low else -inward
     return Unknown(name, slot, start, low, high, abs(start) or 1.0, declared)

@@ -1,17 +1,17 @@
 """A fit as text, as HTML and as a figure."""
 
+import math
 from typing import TYPE_CHECKING
 
+from ...analysis.fitting import Fit, uncertainty_of
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ...analysis.fitting import Fit
 
-
-def _headline(result: "Fit") -> str:
-    problem = result._uncertainty.problem
+def _headline(result: Fit) -> str:
+    problem = uncertainty_of(result).problem
     matches = ", ".join(
         f"{each.text}{' between rows' * each.quantity.between_rows} to {each.column}" for each in problem.series
     )
@@ -19,11 +19,11 @@ def _headline(result: "Fit") -> str:
     return f"{result.model}: fit of {matches}, over {problem.data.time_name} ({count} value{'s' * (count > 1)})"
 
 
-def _header(result: "Fit") -> tuple[str, str, str]:
+def _header(result: Fit) -> tuple[str, str, str]:
     return "", "estimate" if result.converged else "last value", f"{100 * result.level:g}% interval"
 
 
-def _rows(result: "Fit") -> list[tuple[str, str, str]]:
+def _rows(result: Fit) -> list[tuple[str, str, str]]:
     def between(ends: tuple[float | None, float | None] | None) -> str:
         if ends is None or ends == (None, None):
             return "none"
@@ -35,17 +35,17 @@ def _rows(result: "Fit") -> list[tuple[str, str, str]]:
 
     rows, r0 = [], result.R0
     for name, value in result.estimates.items():
-        shown = terminal.number(result._uncertainty.at_ends.get(name, value), 7)
+        shown = terminal.number(uncertainty_of(result).at_ends.get(name, value), 7)
         rows.append((name, "not identified" if name in result.unidentified else shown, between(result.intervals[name])))
-    if result.converged and len(result._uncertainty.problem.case.infected):
+    if result.converged and len(uncertainty_of(result).problem.case.infected):
         note = f" ({r0.note.rstrip('.')})" if r0.note else ""
         label = "R0()" if "R0" in result.estimates else "R0"
         rows.append((label, terminal.number(r0.value, 5), between(r0.interval) + note))
     return rows
 
 
-def _summary(result: "Fit") -> list[str]:
-    uncertainty = result._uncertainty
+def _summary(result: Fit) -> list[str]:
+    uncertainty = uncertainty_of(result)
     measure = "Sum of squares" if result.loss == "least-squares" else f"{result.loss.capitalize()} deviance"
     sentences = [
         f"{measure} {terminal.number(result.objective)}, log-likelihood {terminal.number(result.log_likelihood)}."
@@ -56,12 +56,25 @@ def _summary(result: "Fit") -> list[str]:
         )
         sentences.append(f"Dispersion of {column}: {spread}.")
     if len(uncertainty.others) > 1:
-        agreeing = sum(other.loss < result.objective + 0.01 * uncertainty.threshold for other in uncertainty.others)
-        sentences.append(f"{max(agreeing, 1)} of {len(uncertainty.others)} starts led to a fit this good.")
+        sentences.append(f"{uncertainty.agreeing} of {len(uncertainty.others)} starts led to a fit this good.")
     return [" ".join(sentences), *([f"Intervals: {result.method}."] if result.converged else [])]
 
 
-def text(result: "Fit") -> str:
+def scenario(result: Fit) -> str:
+    uncertainty = uncertainty_of(result)
+    case, lines, title = uncertainty.problem.case, [], "fitted"
+    while title in case.compiled.scenarios:
+        title = "re" + title
+    given = zip(case.values, case.given.tolist(), strict=True)
+    others = {name: value for name, value in given if not math.isnan(value) and name not in result.estimates}
+    for name, value in (result.estimates | others).items():
+        # All digits at the end of a range, which may be open.
+        digits = 17 if name in uncertainty.at_ends else 8 if name in result.estimates else 15
+        lines.append(f"  {name} = {value:.{digits}g}" + "  # not identified" * (name in result.unidentified))
+    return "\n".join([f"scenario {title} {{" + "  # the fit did not converge" * (not result.converged), *lines, "}"])
+
+
+def text(result: Fit) -> str:
     parts = [
         terminal.paragraph(_headline(result) + "; IT DID NOT CONVERGE" * (not result.converged)),
         terminal.table(_rows(result), _header(result), "lrl"),
@@ -72,7 +85,7 @@ def text(result: "Fit") -> str:
     return "\n\n".join([*parts, result.scenario])
 
 
-def html(result: "Fit") -> str:
+def html(result: Fit) -> str:
     from . import _html as h
 
     return h.fragment(
@@ -86,7 +99,7 @@ def html(result: "Fit") -> str:
     )
 
 
-def plot(result: "Fit", ax: "Axes | None" = None, residuals: bool = True, log: bool = False) -> "Axes":
+def plot(result: Fit, ax: "Axes | None" = None, residuals: bool = True, log: bool = False) -> "Axes":
     """Data and fitted curves, with the residuals in a panel below them."""
     from ..figures import style
 
@@ -96,7 +109,7 @@ def plot(result: "Fit", ax: "Axes | None" = None, residuals: bool = True, log: b
         ax = style.axes(ax)
         below = style.tidy(ax.inset_axes((0, -0.42, 1, 0.32), sharex=ax)) if residuals else ax
         ax.tick_params(labelbottom=not residuals)
-    problem = result._uncertainty.problem
+    problem = uncertainty_of(result).problem
     curves = problem.curves(list(result.estimates.values()))
     for position, (each, rows, curve) in enumerate(zip(problem.series, result.series.values(), curves, strict=True)):
         line = style.line_style(position)
