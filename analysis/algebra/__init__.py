@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ...common import lazy_face
 
 if TYPE_CHECKING:
-    from ._conditions import Conditions
+    from ._conditions import Conditions, Inequality
     from ._elimination import Elimination, Piece, Unsolved
     from ._field import Field, linear_consequences, real_value, tidied, vanishing_combinations
     from ._matrices import (

@@ -1,6 +1,7 @@
 """An inequality in the parameters, written for a person: what always has one sign is left out."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import sympy
 from sympy import Expr
@@ -16,6 +17,19 @@ Signed = tuple[int, list[Poly]]  # a sign, times a product of factors whose sign
 _MOST_TERMS_TO_SUBSTITUTE = 300
 
 
+@dataclass(frozen=True)
+class Inequality:
+    left: Expr
+    relation: str
+    right: Expr
+
+    def __str__(self) -> str:
+        return f"{print_expression(self.left)} {self.relation} {print_expression(self.right)}"
+
+    def has(self, symbol: Expr) -> bool:
+        return bool(self.left.has(symbol) or self.right.has(symbol))
+
+
 class Conditions:
     """Over the ranges, apart from their ends, and where all of `given` are positive."""
 
@@ -26,7 +40,7 @@ class Conditions:
             if (fact := self._cancelled(fact))[1]:
                 self._given.append(fact)
 
-    def positive(self, ratio: Ratio) -> str | bool:
+    def positive(self, ratio: Ratio) -> Inequality | bool:
         """The condition for `ratio` > 0, or True or False if that is decided."""
         if not ratio:
             return False
@@ -38,7 +52,7 @@ class Conditions:
             return sign > 0
         if len(factors) == 1:
             return self._balanced(sign * factors[0])
-        return f"{print_expression(sympy.Mul(*map(self.field.grouped, factors)))} {'>' if sign > 0 else '<'} 0"
+        return Inequality(sympy.Mul(*map(self.field.grouped, factors)), ">" if sign > 0 else "<", sympy.S.Zero)
 
     def _signed(self, ratio: Ratio) -> Signed:
         sign, unknown = 1, []
@@ -93,7 +107,7 @@ class Conditions:
                         return sign * self._sign_by_coefficients(changed.bottom)
         return 0
 
-    def _balanced(self, poly: Poly) -> str:
+    def _balanced(self, poly: Poly) -> Inequality:
         """poly > 0, with each term on the side where it is positive."""
         field = self.field
         grouped = sympy.Add.make_args(field.grouped(poly))
@@ -103,10 +117,9 @@ class Conditions:
         forms = [(field.tidy(Ratio(positive)), field.tidy(Ratio(positive - poly)))]
         if gains and losses:
             forms.append((sympy.Add(*gains), sympy.Add(*losses)))
-        return min((_greater(left, right) for left, right in forms), key=len)
+        return min((_greater(left, right) for left, right in forms), key=lambda form: len(str(form)))
 
 
-def _greater(left: Expr, right: Expr) -> str:
+def _greater(left: Expr, right: Expr) -> Inequality:
     """A bare number stands on the right."""
-    sides = print_expression(left), print_expression(right)
-    return " < ".join(sides[::-1]) if left.is_number else " > ".join(sides)
+    return Inequality(right, "<", left) if left.is_number else Inequality(left, ">", right)

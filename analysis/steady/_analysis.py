@@ -15,7 +15,7 @@ from ._equilibria import Equilibria, Equilibrium, find_equilibria
 from ._equilibria_formula import InParameters
 from ._r0 import R0, reproduction_number
 from ._threshold import Threshold, find_threshold
-from ._threshold_formula import direction_condition
+from ._threshold_formula import Backward, direction_condition
 
 _EVENTS = "Events are left out: this is the model as it stands before any of them."
 _LONGEST_CONDITION = 600  # characters
@@ -107,8 +107,18 @@ def _threshold(case: Case) -> Threshold:
     threshold = find_threshold(case)
     if not case.small or threshold.direction is None:
         return threshold
-    condition = optional(direction_condition, case, threshold.parameter, threshold.value)
+    backward = optional(direction_condition, case, threshold.parameter, threshold.value)
+    condition = backward and _worded(backward)
     return replace(threshold, condition=condition) if condition and len(condition) <= _LONGEST_CONDITION else threshold
+
+
+def _worded(backward: Backward) -> str:
+    if isinstance(backward.when, bool):
+        scope = "for all parameter values" if backward.general else "for all values near these"
+        return f"{'backward' if backward.when else 'forward'} {scope}"
+    critical = f", with {backward.parameter} at R0 = 1" * backward.when.has(backward.parameter)
+    held = f", for {' and '.join(map(ir.print_expression, backward.held))}" * bool(backward.held)
+    return f"backward when {backward.when}{critical}{held}"
 
 
 def _with_formulas(equilibria: Equilibria, number: R0) -> tuple[Equilibrium, ...]:

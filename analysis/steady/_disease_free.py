@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core import Case, NoAnswer, Reduced
 from ._infections import Infections
-from ._origins import Homes, among_susceptible, homes
-from ._rest import Rest, growth_rate, rounding
+from ._newton import EquilibriumSolver, growth_rate, rate_error
+from ._origins import Origins, among_susceptible, origins
 
 
 class DiseaseFree:
@@ -25,12 +25,12 @@ class DiseaseFree:
         return self.reduced.without_infection(self._vary)
 
     @cached_property
-    def _homes(self) -> Homes:
-        return homes(self.infections)
+    def _origins(self) -> Origins:
+        return origins(self.infections)
 
     def put_back(self, y0: Any, totals: Any = None) -> Any:
         """The initial state with the infected among the susceptible. It may be an array of SymPy expressions."""
-        y = among_susceptible(y0, self._homes, self.case.infected)
+        y = among_susceptible(y0, self._origins, self.case.infected)
         # A total may weigh its members, or hold one whose origin the model does not show.
         y[self.reduced.eliminated] += (self.reduced.totals if totals is None else totals) @ (y0 - y)
         y[self.case.infected] *= 0
@@ -40,58 +40,63 @@ class DiseaseFree:
         case = self.case
         if not len(case.infected):
             self.infections.require()
-        rest = Rest(self.system, case.p if p is None else p, self.put_back(case.y0 if y0 is None else y0))
-        self._last = self._settled(rest, self.system.restrict(rest.y0))
-        y = rest.state(self._last)
-        if len(self.system.set_aside) and not np.array_equal(y, rest.y0):
-            y[self.system.set_aside] = self.system.accumulated(y, rest.y0)
-        rates = case.kernel.rhs(case.start, y, rest.p)[case.infected]
+        solver = EquilibriumSolver(
+            self.system, case.p if p is None else p, self.put_back(case.y0 if y0 is None else y0)
+        )
+        self._last = self._settled(solver, self.system.restrict(solver.y0))
+        y = solver.state(self._last)
+        if len(self.system.set_aside) and not np.array_equal(y, solver.y0):
+            y[self.system.set_aside] = self.system.accumulated(y, solver.y0)
+        rates = case.kernel.rhs(case.start, y, solver.p)[case.infected]
         if not np.isfinite(rates).all():
             raise NoAnswer("There is no disease-free equilibrium: without infection a rate has no value.")
-        if rates.any() and (gaining := case.infected[np.abs(rates) > rounding(case, y, rest.p)[case.infected]]).size:
+        if (
+            rates.any()
+            and (gaining := case.infected[np.abs(rates) > rate_error(case, y, solver.p)[case.infected]]).size
+        ):
             raise NoAnswer(
                 f"There is no disease-free equilibrium: {case.compiled.states[gaining[0]]} changes even where no one "
                 "is infected, as with imported cases."
             )
         return y
 
-    def _settled(self, rest: Rest, start: np.ndarray) -> np.ndarray:
-        if rest.is_at_rest(start):
+    def _settled(self, solver: EquilibriumSolver, start: np.ndarray) -> np.ndarray:
+        if solver.is_equilibrium(start):
             return start
-        if not np.isfinite(rest.rhs(start)).all():
+        if not np.isfinite(solver.rhs(start)).all():
             raise NoAnswer("There is no disease-free equilibrium: without infection a rate has no value.")
-        if (near := self._shortcut(rest, start)) is not None:
+        if (near := self._shortcut(solver, start)) is not None:
             return near
         x = start
-        for x in rest.run(start, 20_000):
+        for x in solver.run(start, 20_000):
             size = max(np.abs(x).max(), np.abs(start).max())
-            if size > 1e30 * rest.scale:
+            if size > 1e30 * solver.scale:
                 break
-            if (near := rest.newton(x, 12)) is not None:
+            if (near := solver.newton(x, 12)) is not None:
                 distance = np.abs(near - x).max() / size
-                if distance < 1e-9 or (distance < 1e-4 and growth_rate(rest.jacobian(near)) < 0):
+                if distance < 1e-9 or (distance < 1e-4 and growth_rate(solver.jacobian(near)) < 0):
                     return near
-        if np.abs(x).max() < 1e-9 * rest.scale:
+        if np.abs(x).max() < 1e-9 * solver.scale:
             fate = "dies out, and its rates have no value at 0"
         else:
-            fate = "grows without bound" if np.abs(x).max() > 1e6 * rest.scale else "does not come to rest"
+            fate = "grows without bound" if np.abs(x).max() > 1e6 * solver.scale else "does not come to rest"
         raise NoAnswer(f"There is no disease-free equilibrium: without infection the population {fate}.")
 
-    def _shortcut(self, rest: Rest, start: np.ndarray) -> np.ndarray | None:
+    def _shortcut(self, solver: EquilibriumSolver, start: np.ndarray) -> np.ndarray | None:
         """No run is needed for a stable linear system, or for a stable state close to the one found last."""
-        linear = self._is_linear(rest, start)
+        linear = self._is_linear(solver, start)
         guess = start if linear else self._last
-        if guess is None or (near := rest.newton(guess, 8)) is None:
+        if guess is None or (near := solver.newton(guess, 8)) is None:
             return None
         if not linear and np.abs(near - guess).max() > 0.1 * np.abs(guess).max():
             return None
-        return near if growth_rate(rest.jacobian(near)) < 0 else None
+        return near if growth_rate(solver.jacobian(near)) < 0 else None
 
-    def _is_linear(self, rest: Rest, start: np.ndarray) -> bool:
-        other = 1.7 * start + rest.scale * np.linspace(0.3, 0.9, len(start))
-        here, there = (self.system.jacobian(x, rest.p, rest.y0) for x in (start, other))
+    def _is_linear(self, solver: EquilibriumSolver, start: np.ndarray) -> bool:
+        other = 1.7 * start + solver.scale * np.linspace(0.3, 0.9, len(start))
+        here, there = (self.system.jacobian(x, solver.p, solver.y0) for x in (start, other))
         kernel, t = self.case.kernel, self.case.start
-        modes = (kernel.modes(t, self.system.expand(x, rest.y0), rest.p) for x in (start, other, 0.01 * start))
+        modes = (kernel.modes(t, self.system.expand(x, solver.y0), solver.p) for x in (start, other, 0.01 * start))
         same_branch = not self.case.layout.switches or len({mode.tobytes() for mode in modes}) == 1
         return same_branch and bool((np.abs(here - there) <= 1e-13 * np.abs(here).max()).all())
 

@@ -15,8 +15,8 @@ from ..core import UNDEFINED, Case, OutOfTime, Reduced, within
 from ._disease_free import dfe_if_any
 from ._equilibria_exact import NO_VALUE, Solution, prepare, solve_exactly
 from ._equilibria_search import search
-from ._rest import rounding
-from ._stability import classify
+from ._newton import rate_error
+from ._stability import LocalType, classify
 
 _SECONDS, _FAST_SECONDS = 5.0, 0.4
 _KINDS = ("extinct", "disease-free", "endemic")
@@ -38,7 +38,7 @@ class Equilibrium:
     kind: str
     stability: str
     eigenvalues: tuple[complex, ...]
-    type: str
+    type: LocalType
     on_boundary: bool
     continuum: Continuum | None
     is_dfe: bool
@@ -57,7 +57,7 @@ class Equilibrium:
             "kind": self.kind,
             "stability": self.stability,
             "eigenvalues": [[value.real, value.imag] for value in self.eigenvalues],
-            "type": self.type,
+            "type": str(self.type),
             "dfe": self.is_dfe,
             "on_boundary": self.on_boundary,
             "continuum": continuum and {"dimension": continuum.dimension, "equations": list(continuum.equations)},
@@ -96,8 +96,10 @@ def find_equilibria(case: Case, *, fast: bool = False) -> Equilibria:
 
     names = [case.compiled.states[at] for at in reduced.active]
     points = [point for solution in solutions if (point := _from_exact(reduced, names, solution, dfe))]
-    rests = tuple(dict(zip(names, map(float, point.values), strict=True)) for point in sliding)
-    return Equilibria(_ordered(case, points), True, "Found by exact elimination. There are no others.", reduced, rests)
+    balanced = tuple(dict(zip(names, map(float, point.values), strict=True)) for point in sliding)
+    return Equilibria(
+        _ordered(case, points), True, "Found by exact elimination. There are no others.", reduced, balanced
+    )
 
 
 def kind_of(case: Case, y: np.ndarray) -> str:
@@ -144,7 +146,7 @@ def _described(
     y = y.copy()
     y[reduced.set_aside] = dfe[reduced.set_aside] if is_dfe and dfe is not None else reduced.accumulated(y)
     jacobian = kernel.jacobian(case.start, y, case.p)
-    growing = np.abs(kernel.rhs(case.start, y, case.p)) > 10 * rounding(case, y, case.p)
+    growing = np.abs(kernel.rhs(case.start, y, case.p)) > 10 * rate_error(case, y, case.p)
     shown = y.copy()
     shown[reduced.set_aside[growing[reduced.set_aside]]] = np.nan
     local = classify(reduced, y, accuracy=1e-14 if precise or continuum or is_dfe else 1e-12)

@@ -93,7 +93,7 @@ class InParameters:
         factors = characteristic_factors(field.matrix(jacobian), field.ratio(field.atoms[0]))
         for condition in (number for monic, _ in factors for number in lienard_chipart(monic)):
             if (found := conditions.positive(condition)) is not True:
-                yield found or "never"
+                yield str(found) if found else "never"
 
 
 def _polynomial(state: Symbol, parts: list[Expr]) -> str:

@@ -1,4 +1,4 @@
-"""Finding a state of rest numerically: by Newton's method, and by following the model until it settles."""
+"""Finding an equilibrium numerically: by Newton's method, and by following the model until it settles."""
 
 import warnings
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ _COMPILED_SPANS = 4
 _MOST_STATES_FOR_JACOBIAN = 100
 
 
-class Rest:
+class EquilibriumSolver:
     """One reduced system at one set of values."""
 
     def __init__(self, reduced: Reduced, p: np.ndarray, y0: np.ndarray) -> None:
@@ -42,25 +42,25 @@ class Rest:
         y = self.state(x)
         return bool(((low <= y) & (y <= high)).all())
 
-    def is_at_rest(self, x: np.ndarray, jacobian: np.ndarray | None = None) -> bool:
+    def is_equilibrium(self, x: np.ndarray, jacobian: np.ndarray | None = None) -> bool:
         """Each rate is no more than what rounding the state would leave of it."""
         rate = np.abs(self.rhs(x))
         if not rate.any():
             return True
         allowed = 1e-13 * np.abs(self.jacobian(x) if jacobian is None else jacobian) @ np.abs(x)
         if len(self.reduced.eliminated):
-            allowed += rounding(self.reduced.case, self.reduced.expand(x, self.y0), self.p)[self.reduced.free]
+            allowed += rate_error(self.reduced.case, self.reduced.expand(x, self.y0), self.p)[self.reduced.free]
         return bool((rate <= allowed).all())
 
     def newton(self, x: np.ndarray, steps: int = 60) -> np.ndarray | None:
-        """A state of rest within the ranges, or None."""
+        """An equilibrium within the ranges, or None."""
         with np.errstate(all="ignore"):
             for _ in range(steps):
                 jacobian = self.jacobian(x)
                 faint = (np.abs(x) < _NEGLIGIBLE * max(self.scale, np.abs(x).max(initial=0))) & (x != 0)
-                if faint.any() and self.is_at_rest(cleaned := np.where(faint, 0.0, x)):
+                if faint.any() and self.is_equilibrium(cleaned := np.where(faint, 0.0, x)):
                     return cleaned if self.is_admitted(cleaned) else None
-                if self.is_at_rest(x, jacobian):
+                if self.is_equilibrium(x, jacobian):
                     return x if self.is_admitted(x) else None
                 step = shifted_solve(jacobian, self.rhs(x))
                 if not np.abs(step).max() < 1e100:
@@ -116,8 +116,8 @@ class Rest:
         return path[-1], int(report["nst"][-1]) if report["message"] == "Integration successful." else most_steps
 
 
-def rounding(case: Case, y: np.ndarray, p: np.ndarray, modes: np.ndarray | None = None) -> np.ndarray:
-    """How large each rate can be at a state of rest, from the rounding of that state."""
+def rate_error(case: Case, y: np.ndarray, p: np.ndarray, modes: np.ndarray | None = None) -> np.ndarray:
+    """How large each rate can be at an equilibrium, from the rounding of that state."""
     kernel = case.kernel
     if len(y) > _MOST_STATES_FOR_JACOBIAN:  # the size of |J| |y|, from a few random directions
         directions = np.random.default_rng(0).normal(size=(6, len(y)))

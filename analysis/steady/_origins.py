@@ -11,10 +11,10 @@ from ...dsl import ir
 from ..core import Layout, names_read
 from ._infections import Infections
 
-Homes = list[tuple[int, list[int]]]
+Origins = list[tuple[int, list[int]]]
 
 
-def homes(infections: Infections) -> Homes:
+def origins(infections: Infections) -> Origins:
     """For infected states, the susceptible ones of the same groups. Pathogen in a reservoir has none."""
     home = _entrances(infections)
     moves = sorted(_moves(infections.model))
@@ -23,10 +23,10 @@ def homes(infections: Infections) -> Homes:
     return [pair for name, origin in home.items() for pair in _same_groups(infections.layout, name, origin)]
 
 
-def among_susceptible(y0: np.ndarray, homes: Homes, infected: np.ndarray) -> Any:
-    """The state with the infected moved to their homes. It may be an array of SymPy expressions."""
+def among_susceptible(y0: np.ndarray, origins: Origins, infected: np.ndarray) -> Any:
+    """The state with the infected moved to their origins. It may be an array of SymPy expressions."""
     y = y0.copy()
-    for state, home in homes:
+    for state, home in origins:
         whole = y0[home].sum() if len(home) > 1 else 0
         y[home] += y0[state] * y0[home] / whole if whole else y0[state] / len(home)
     y[infected] *= 0

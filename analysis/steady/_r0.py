@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 from ...dsl.ir import print_expression
-from ..algebra import Conditions, Field, real_value
+from ..algebra import Conditions, Field, Inequality, real_value
 from ..core import Case, optional
 from ._reproduction import Linearised, Reproduction, elasticities
 from ._reproduction_formula import NextGeneration, matrices, with_roots
@@ -122,5 +122,5 @@ def _limits(case: Case, generation: NextGeneration) -> Iterator[str]:
         yield "The formula rests on a balance of these values, such as births = deaths or a rate of 0."
     algebra = Field(generation.meaningful, values=dfe.values)
     found = (Conditions(algebra, case.flat.ranges).positive(algebra.ratio(minor)) for minor in generation.meaningful)
-    if 0 < len(text := " and ".join(dict.fromkeys(item for item in found if isinstance(item, str)))) < 200:
+    if 0 < len(text := " and ".join(dict.fromkeys(str(item) for item in found if isinstance(item, Inequality)))) < 200:
         yield f"R0 has a meaning only where {text}; elsewhere V is no M-matrix."

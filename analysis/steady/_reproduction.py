@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core import Case, NoAnswer
 from ._disease_free import DiseaseFree
-from ._rest import growth_rate
+from ._newton import growth_rate
 
 _MOST_ELEMENTS = 12  # of a stratified parameter, to give each its own elasticity
 NO_MEANING = (

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from ..core import Case, NoAnswer
 from ._infections import Infections
-from ._origins import among_susceptible, homes
+from ._origins import among_susceptible, origins
 from ._reproduction import NO_MEANING
 
 _COLUMNS = 64  # of F at a time
@@ -20,7 +20,7 @@ def sparse_reproduction(case: Case) -> tuple[float, np.ndarray]:
     """R0, and the disease-free state at which it is taken."""
     infections, infected = Infections(case), case.infected
     infections.require()
-    y = _settled(case, among_susceptible(case.y0, homes(infections), infected))
+    y = _settled(case, among_susceptible(case.y0, origins(infections), infected))
     modes = case.kernel.modes(case.start, y + 1e-100 * np.isin(np.arange(len(y)), infected), case.p)
     blocks = []
     for first in range(0, len(infected), _COLUMNS):

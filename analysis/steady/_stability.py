@@ -1,20 +1,36 @@
 """Local stability of an equilibrium, from the eigenvalues of the reduced system."""
 
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
 from ..core import Reduced
-from ._rest import rounding
+from ._newton import rate_error
 
 _MOST_STATES_TO_PERTURB = 100
+
+
+class LocalType(StrEnum):
+    """The phase portrait near an equilibrium."""
+
+    NODE = "node"
+    FOCUS = "focus"
+    SADDLE = "saddle"
+    SADDLE_FOCUS = "saddle-focus"
+    NON_HYPERBOLIC = "non-hyperbolic"
+    NOT_DIFFERENTIABLE = "not differentiable"
+    ON_SWITCH = "on a switching boundary"
+    ON_JUMP = "on a jump of the rates"
+
+    __repr__ = str.__repr__
 
 
 @dataclass(frozen=True)
 class Stability:
     stability: str
-    type: str
+    type: LocalType
     eigenvalues: tuple[complex, ...]
     on_boundary: bool = False
 
@@ -27,13 +43,13 @@ def classify(reduced: Reduced, y: np.ndarray, p: np.ndarray | None = None, accur
     own = point.modes(y)
     sides = point.sides() or [own]
     on_boundary = len(sides) > 1 or not np.array_equal(sides[0], own)
-    if on_boundary and not all(map(point.rests, sides)):
-        return Stability("non-hyperbolic", "on a jump of the rates", point.linearised(own).eigenvalues, True)
+    if on_boundary and not all(map(point.is_equilibrium, sides)):
+        return Stability("non-hyperbolic", LocalType.ON_JUMP, point.linearised(own).eigenvalues, True)
     matrices = [point.jacobian(side) for side in sides]
     if all(np.allclose(matrix, matrices[0], rtol=1e-9, atol=0, equal_nan=True) for matrix in matrices):
         return replace(point.linearised(sides[0]), on_boundary=on_boundary)
     verdict = point.across(sides, matrices) if np.isfinite(matrices).all() else "non-hyperbolic"
-    return Stability(verdict, "on a switching boundary", point.linearised(own).eigenvalues, True)
+    return Stability(verdict, LocalType.ON_SWITCH, point.linearised(own).eigenvalues, True)
 
 
 def _merged(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -57,7 +73,7 @@ class _Point:
     def linearised(self, modes: Any) -> Stability:
         matrix = self.jacobian(modes)
         if not np.isfinite(matrix).all():
-            return Stability("non-hyperbolic", "not differentiable", ())
+            return Stability("non-hyperbolic", LocalType.NOT_DIFFERENTIABLE, ())
         values = np.linalg.eigvals(matrix).astype(complex)
         noise = self._noise(values, modes)
         values = _merged(values, noise)
@@ -65,10 +81,10 @@ class _Point:
         ordered = tuple(sorted(map(complex, real, imaginary), key=lambda value: (-value.real, -value.imag)))
         stability = "unstable" if (real > 0).any() else "non-hyperbolic" if (real == 0).any() else "stable"
         if (real == 0).any():
-            return Stability(stability, "non-hyperbolic", ordered)
+            return Stability(stability, LocalType.NON_HYPERBOLIC, ordered)
         if (real > 0).any() and (real < 0).any():
-            return Stability(stability, "saddle-focus" if imaginary.any() else "saddle", ordered)
-        return Stability(stability, "focus" if imaginary.any() else "node", ordered)
+            return Stability(stability, LocalType.SADDLE_FOCUS if imaginary.any() else LocalType.SADDLE, ordered)
+        return Stability(stability, LocalType.FOCUS if imaginary.any() else LocalType.NODE, ordered)
 
     def _noise(self, values: np.ndarray, modes: Any) -> np.ndarray:
         """How far each eigenvalue moves when the state and the parameters are disturbed by their own error."""
@@ -102,9 +118,11 @@ class _Point:
         y = self.y + self.reduced.expand(step, np.zeros_like(self.y))
         return self.modes(y) if ((low <= y) & (y <= high)).all() else None
 
-    def rests(self, modes: np.ndarray) -> bool:
+    def is_equilibrium(self, modes: np.ndarray) -> bool:
         rate = self.kernel.rhs(self.t, self.y, self.p, modes)
-        return bool((np.abs(rate) <= 1e4 * rounding(self.reduced.case, self.y, self.p, modes))[self.reduced.free].all())
+        return bool(
+            (np.abs(rate) <= 1e4 * rate_error(self.reduced.case, self.y, self.p, modes))[self.reduced.free].all()
+        )
 
     def across(self, sides: list[np.ndarray], matrices: list[np.ndarray]) -> str:
         """Stability at a kink. Stable branches alone do not make it stable, so some cases stay undecided."""

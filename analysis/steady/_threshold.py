@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..continuation import Probe, find_root
 from ..core import Case, NoAnswer, Reduced, names_read
 from ._infections import Infections
 from ._reproduction import Linearised, Reproduction
@@ -16,6 +17,8 @@ from ._reproduction import Linearised, Reproduction
 _OCTAVES = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
 _FEW_OCTAVES = (1, 4, 16, 40)  # where each R0 takes long
 _MOST_ELEMENTS = 16  # of one stratified parameter that are tried
+_ROUNDING = 4e-16  # of R0 near 1
+_R0_ERROR = 1e-9  # R0 is no more accurate than the dfe
 
 
 @dataclass(frozen=True)
@@ -94,14 +97,11 @@ def _critical_value(case: Case, name: str, reproduction: Reproduction) -> float 
         last[value > here] = now
         if math.isnan(now[1]) != math.isnan(before[1]):
             before, now = _towards_edge(excess, *((before, now) if math.isnan(now[1]) else (now, before)))
-        if before[1] * now[1] <= 0 and abs(before[1] - now[1]) > 1e-9:
-            root = _root(excess, before, now)
-            if abs(excess(root)) < 1e-9:  # neither a pole nor a jump
-                return root
+        if before[1] * now[1] <= 0 and abs(before[1] - now[1]) > _R0_ERROR:
+            root = find_root(excess, before, now, ftol=_ROUNDING)
+            if abs(root.value) < _R0_ERROR:  # neither a pole nor a jump
+                return root.x
     return None
-
-
-Probe = tuple[float, float]
 
 
 def _towards_edge(excess: Callable[[float], float], good: Probe, bad: Probe) -> tuple[Probe, Probe]:
@@ -112,18 +112,6 @@ def _towards_edge(excess: Callable[[float], float], good: Probe, bad: Probe) -> 
             return good, middle
         good, bad = (good, middle) if math.isnan(middle[1]) else (middle, bad)
     return good, bad
-
-
-def _root(excess: Callable[[float], float], one: Probe, other: Probe) -> float:
-    """The Illinois method. R0 is most often linear in the parameter, and then its first step is the answer."""
-    (a, fa), (b, fb) = one, other
-    for _ in range(200):
-        x = (a * fb - b * fa) / (fb - fa)
-        if not abs(fx := excess(x)) > 4e-16 or abs(x - b) <= 4e-16 * abs(x):
-            break
-        a, fa = (b, fb) if fx * fb < 0 else (a, fa / 2)
-        b, fb = x, fx
-    return x
 
 
 def null_vectors(case: Case, linearised: Linearised) -> NullVectors:

@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from ...dsl.ir import print_expression
-from ..algebra import Conditions, Field, Ratio, coefficients, determinant, nearly_vanishes, real_value, solve, submatrix
+from ..algebra import (
+    Conditions,
+    Field,
+    Inequality,
+    Ratio,
+    coefficients,
+    determinant,
+    nearly_vanishes,
+    real_value,
+    solve,
+    submatrix,
+)
 from ..core import Case, NoAnswer, Reduced
 from ._reproduction import Reproduction
 from ._symbolic import disease_free_formula, exact_totals
@@ -19,7 +29,18 @@ from ._threshold import null_vectors
 _MOST_PARAMETERS = 3  # for which R0 = 1 is solved in turn, where the threshold's own is not linear in it
 
 
-def direction_condition(case: Case, parameter: str, value: float) -> str:
+@dataclass(frozen=True)
+class Backward:
+    """When the bifurcation is backward, with `parameter` at its value at R0 = 1 and the equations `held`."""
+
+    when: Inequality | bool
+    parameter: Symbol
+    general: bool
+    """False where the formulas hold only near the case's values."""
+    held: tuple[sympy.Eq, ...]
+
+
+def direction_condition(case: Case, parameter: str, value: float) -> Backward:
     """Where the centre manifold's coefficient a is positive. `value` is the parameter's at R0 = 1."""
     case = case.with_values({parameter: value})
     flat, symbol = case.flat, case.flat.parameters[case.program.slot(parameter)]
@@ -65,7 +86,7 @@ def direction_condition(case: Case, parameter: str, value: float) -> str:
     ]
     given += [*(left[at] for at in infected), *(right[at] for at in infected)]
 
-    found: list[str | bool] = []
+    found: list[Inequality | bool] = []
     for variable, critical in _critical_values(block, field, case):
         facts = [item.at({variable: critical}) for item in given]
         facts += [critical] * bool(flat.ranges[field.atoms[variable]].low >= 0)
@@ -75,15 +96,8 @@ def direction_condition(case: Case, parameter: str, value: float) -> str:
         if isinstance(found[-1], bool) or variable == 0 or len(found) == _MOST_PARAMETERS:
             break
     best = min(found or [Conditions(field, flat.ranges, given).positive(a)], key=lambda item: len(str(item)))
-    if isinstance(best, bool):
-        scope = "for all parameter values" if general and not dfe.guards else "for all values near these"
-        return f"{'backward' if best else 'forward'} {scope}"
-    condition = f"backward when {best}"
-    if re.search(rf"(?<![\w.]){re.escape(parameter)}(?!\w)", best):
-        condition += f", with {parameter} at R0 = 1"
-    if held := [guard for guard in dfe.guards if isinstance(guard, sympy.Eq)]:
-        condition += ", for " + " and ".join(map(print_expression, held))
-    return condition
+    held = tuple(guard for guard in dfe.guards if isinstance(guard, sympy.Eq))
+    return Backward(best, symbol, general and not dfe.guards, held)
 
 
 def _following(case: Case, symbol: Symbol) -> dict[Symbol, Expr]:

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from ..figures import ranked_elasticities
 from . import _terminal as terminal
+from ._analysis_words import closing, state_text, title, verdict
 
 if TYPE_CHECKING:
     from markupsafe import Markup
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
     from ...analysis.steady import R0, Analysis, Equilibrium, Threshold
 
 _LARGEST_MATRIX = 8
-_MOST_STATES = 12
+_MOST_ELASTICITIES = 20
 _DFE = "where the initial state goes without infection"
 
 
@@ -39,14 +41,14 @@ def _r0_lines(number: R0) -> Iterator[str]:
     for sentence in filter(None, [number.reason, *(f"Caution: {caveat}" for caveat in number.caveats)]):
         yield terminal.paragraph(sentence, 2)
     if number.dfe and (number.F is not None or number.value is not None):
-        yield terminal.paragraph(f"at the dfe {_state(number.dfe)} ({_DFE})", 2, 2)
+        yield terminal.paragraph(f"at the dfe {state_text(number.dfe)} ({_DFE})", 2, 2)
         size = len(number.infected)
         if size <= _LARGEST_MATRIX and number.F is not None:
             yield terminal.paragraph(f"the spectral radius of F V^-1, over {', '.join(number.infected)}", 2, 2)
             yield from (_matrix(name, matrix, number.infected) for name, matrix in (("F", number.F), ("V", number.V)))
         else:
             yield f"  the spectral radius of F V^-1, over {size} infected states"
-    if moving := _elasticities(number):
+    if moving := ranked_elasticities(number)[:_MOST_ELASTICITIES]:
         listed = ", ".join(f"{name} = {value:+.4g}" for name, value in moving)
         yield terminal.paragraph(f"elasticities: {listed}", 2, 2)
     yield from (terminal.paragraph(note, 2) for note in number.notes)
@@ -69,11 +71,6 @@ def _matrix(name: str, matrix: Any, infected: tuple[str, ...]) -> str:
     )
 
 
-def _elasticities(number: R0) -> list[tuple[str, float]]:
-    moving = [(name, value) for name, value in number.elasticities.items() if abs(value) > 1e-7]
-    return sorted(moving, key=lambda item: -round(abs(item[1]), 6))[:20]
-
-
 def _threshold_lines(threshold: Threshold) -> Iterator[str]:
     if threshold.value is not None:
         place = f"R0 = 1 at {threshold.parameter} = {terminal.number(threshold.value, 8)}"
@@ -91,38 +88,11 @@ def _equilibria_lines(result: Analysis) -> Iterator[str]:
     yield from (terminal.paragraph(sentence, 2) for sentence in closing(result))
 
 
-def closing(result: Analysis) -> Iterator[str]:
-    yield result.method
-    for state in result.sliding:
-        yield f"The rates on the two sides of a jump balance at {_state(state)}: runs may slide to rest there."
-    if sum(point.stability == "stable" for point in result.equilibria) > 1:
-        yield "More than one equilibrium is stable, so the outcome depends on the initial state."
-    yield from result.notes
-
-
-def title(point: Equilibrium, result: Analysis) -> str:
-    kind = f"{point.kind} " if result.R0.infected else ""
-    if point.continuum:
-        dimension = point.continuum.dimension
-        return f"a continuum of {kind}equilibria, of dimension {dimension}"
-    return (kind.strip() or "equilibrium") + (" (dfe)" if point.is_dfe else "")
-
-
-def verdict(point: Equilibrium) -> str:
-    if point.type in ("node", "focus"):
-        words = f"{point.stability} {point.type}"
-    else:
-        words = ", ".join(dict.fromkeys([point.stability, point.type]))
-    if point.on_boundary and not point.type.startswith("on a"):
-        words += ", on a switching boundary"
-    return words + (f" at {'the dfe' if point.is_dfe else 'this member'}" if point.continuum else "")
-
-
 def _described(result: Analysis, digits: int) -> Iterator[tuple[Equilibrium, list[tuple[str, str]]]]:
     """Each equilibrium with its labelled lines. Roots of one polynomial share their formulas."""
     before: tuple[str, ...] = ()
     for point in result.equilibria:
-        rows = [("one member" if point.continuum else "state", _state(point.state, digits))]
+        rows = [("one member" if point.continuum else "state", state_text(point.state, digits))]
         if point.continuum and point.continuum.equations:
             rows.append(("all with", ", ".join(point.continuum.equations)))
         if point.eigenvalues:
@@ -140,21 +110,6 @@ def _formulas(point: Equilibrium) -> Iterator[tuple[str, str]]:
         yield from (("and" if at else "stable when", condition) for at, condition in enumerate(point.stable_when))
     elif point.stable_when is not None:
         yield "stable", "wherever it exists"
-
-
-def _state(state: dict[str, float], digits: int = 6) -> str:
-    return terminal.assignments(shown_state(state), digits, most=40)
-
-
-def shown_state(state: dict[str, float]) -> dict[str, float]:
-    """A long state is shown by the sums over its groups."""
-    if len(state) <= _MOST_STATES:
-        return state
-    sums: dict[str, float] = {}
-    for name, value in state.items():
-        label = f"sum({name.partition('[')[0]})" if "[" in name else name
-        sums[label] = sums.get(label, 0) + value
-    return sums
 
 
 def html(result: Analysis) -> Markup:

@@ -12,7 +12,7 @@ from ...dsl import ir
 from ...dsl.check import parse_expression
 from ...exchange.typeset import boxes, reproduction_formulas, written
 from ..figures import ranked_elasticities
-from . import _analysis as view
+from . import _analysis_words as words
 from . import _html as h
 
 _MOST_ELASTICITIES = 20
@@ -74,11 +74,11 @@ def equilibria(result: Analysis) -> Markup:
         parts.append(h.tag("p", "There are none." if shown.complete else "None were found."))
     before: tuple[str, ...] = ()
     for point in shown.equilibria:
-        badge = h.badge(view.verdict(point), {"stable": True, "unstable": False}.get(point.stability))
-        heading = h.tag("p", h.tag("strong", view.title(point, shown).capitalize()), " ", badge)
+        badge = h.badge(words.verdict(point), {"stable": True, "unstable": False}.get(point.stability))
+        heading = h.tag("p", h.tag("strong", words.title(point, shown).capitalize()), " ", badge)
         parts.append(h.tag("div", heading, h.facts(_facts(point, before, result._model)), kind="entry"))
         before = point.formulas
-    return h.join([*parts, h.note(h.prose(" ".join(view.closing(shown))))])
+    return h.join([*parts, h.note(h.prose(" ".join(words.closing(shown))))])
 
 
 def _facts(point: Equilibrium, before: tuple[str, ...], model: ir.Model) -> Iterator[tuple[str, Any]]:
@@ -111,7 +111,7 @@ def _state(state: Mapping[str, float]) -> Markup:
         total = re.fullmatch(r"sum\((.*)\)", label)
         return boxes.row([boxes.word("Σ"), boxes.name(total[1])]) if total else boxes.name(label)
 
-    pairs = view.shown_state(dict(state)).items()
+    pairs = words.shown_state(dict(state)).items()
     return h.formula(
         boxes.listed([boxes.row([name(label), boxes.operator("="), *boxes.number(x)])] for label, x in pairs)
     )
