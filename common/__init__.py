@@ -9,7 +9,17 @@ if TYPE_CHECKING:
     from ._errors import EpiError, EpiWarning, UsageError
     from ._files import replacing
     from ._limits import SPEC_BYTES, TABLE_BYTES
-    from ._names import GREEK_LETTERS, RESERVED, canonical, closest, element_name, package_name
+    from ._names import (
+        GREEK_LETTERS,
+        RESERVED,
+        VARIANT_LETTERS,
+        canonical,
+        closest,
+        element_name,
+        name_key,
+        package_name,
+        spelled,
+    )
     from ._progress import doing, printing, working
     from ._text import TextError, decode, printable, read_bytes, tidy
 else:
