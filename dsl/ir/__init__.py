@@ -6,11 +6,11 @@ from ...common import lazy_face
 
 if TYPE_CHECKING:
     from . import _nodes as nodes
-    from ._arithmetic import TooLong, Value, evaluate, operands
+    from ._arithmetic import TooLong, Value, evaluate
     from ._branches import Branch, TooManyBranches, branches
     from ._builtins import BUILTINS, BuiltinFunction, Shape, builtin_name
     from ._flat import Flat, flat_size, flatten
-    from ._nodes import TIME, substitute, symbol
+    from ._nodes import TIME, operands, substitute, symbol
     from ._numbers import NumberError, exact
     from ._printer import print_expression, print_model
     from ._records import (
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         members,
         size,
     )
-    from ._written import as_written
+    from ._unroll import unrolled
+    from ._written import arranged, as_written, author_order
 else:
     __getattr__ = lazy_face(globals())

@@ -22,10 +22,6 @@ class TooLong(ArithmeticError):
     """An exact number would pass the limit on its size."""
 
 
-def operands(expression: Expr) -> Sequence[Expr]:
-    return expression.operands if isinstance(expression, nodes.Named) else expression.args
-
-
 def evaluate(expression: Expr, values: Sequence[Value]) -> Value:
     """The value of a node, given those of its operands. Raises OverflowError beyond double precision, or TooLong."""
     if expression.is_Rational:

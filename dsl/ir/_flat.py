@@ -1,6 +1,6 @@
 """The model as ordinary SymPy: strata unrolled, lets and functions inlined. Each part is made when asked for."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -8,13 +8,13 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from ...common import element_name
 from . import _nodes as nodes
 from . import _records as ir
 from ._builtins import BUILTINS
+from ._domain import Domains
+from ._unroll import Bound, Special, Unroller, bindings, element
 
-Bound = Mapping[Symbol, Any]
-Special = Callable[[Expr, Callable[[Expr], Any]], Any]
+_CONNECTIVES = {nodes.AllOf: sympy.And, nodes.AnyOf: sympy.Or, nodes.Negation: sympy.Not}
 
 
 @dataclass(frozen=True)
@@ -26,16 +26,15 @@ class FlatFlow:
     flow: ir.Flow
 
 
-class Flat:
-    """Elements are symbols named like `S[child]`. No symbol carries a sign; `ranges` has them."""
+class Flat(Unroller):
+    """Elements are symbols named like `S[child]`. No symbol carries a sign; `ranges` has them.
+
+    SymPy evaluates what `convert` builds, so `z/z` is 1: `domain` tells where that is the value as written.
+    """
 
     def __init__(self, model: ir.Model) -> None:
-        self.model = model
-        self._declared: dict[str, ir.Quantity | ir.Let] = {
-            item.name: item for item in (*model.compartments, *model.parameters)
-        }
-        self._declared |= {let.name: let for let in model.lets}
-        self._functions = {function.name: function for function in model.functions}
+        super().__init__(model)
+        self._domains = Domains(model, self.convert)
         self._inlined: dict[tuple[str, tuple[int, ...]], Expr] = {}
 
     @cached_property
@@ -65,14 +64,14 @@ class Flat:
 
         return tuple(
             FlatFlow(
-                flow.name and _element(flow.name, flow.loops, bound.values()).name,
+                flow.name and element(flow.name, flow.loops, bound.values()).name,
                 side(flow.sources, bound),
                 side(flow.targets, bound),
                 self.convert(flow.rate, bound),
                 flow,
             )
             for flow in self.model.flows
-            for bound in _bindings(flow.loops)
+            for bound in bindings(flow.loops)
         )
 
     @cached_property
@@ -88,7 +87,7 @@ class Flat:
     @cached_property
     def lets(self) -> dict[Symbol, Expr]:
         return {
-            _element(let.name, let.loops, numbers): self._named(let.name, numbers)
+            element(let.name, let.loops, numbers): self._named(let.name, numbers)
             for let in self.model.lets
             for numbers in ir.members(let.loops)
         }
@@ -96,13 +95,7 @@ class Flat:
     @cached_property
     def defaults(self) -> dict[Symbol, Expr]:
         """The parameters' defaults and the initial values, which may read parameters."""
-        return {
-            _element(item.name, item.loops, bound.values()): self.convert(
-                item.value[at] if isinstance(item.value, tuple) else item.value, bound
-            )
-            for item in (*self.model.parameters, *self.model.compartments)
-            for at, bound in enumerate(_bindings(item.loops))
-        }
+        return dict(pair for item in (*self.model.parameters, *self.model.compartments) for pair in self.values(item))
 
     @cached_property
     def ranges(self) -> dict[Symbol, ir.Range]:
@@ -138,52 +131,40 @@ class Flat:
 
         return {symbol: value(symbol) for symbol in self.defaults}
 
-    def assigned(self, assignments: Iterable[ir.Assignment]) -> list[tuple[Symbol, Expr]]:
-        return [
-            (self.convert(assignment.target, bound), self.convert(assignment.value, bound))
-            for assignment in assignments
-            for bound in _bindings(assignment.loops)
-        ]
+    def domain(self, expression: Expr, bound: Bound | None = None, special: Special | None = None) -> Any:
+        """The condition under which an expression or condition of the IR, as written, has a real value.
 
-    def convert(self, expression: Expr, bound: Bound | None = None, special: Special | None = None) -> Any:
-        """An expression or condition of the IR, evaluated. `special(node, convert)` stands in for a claim's nodes."""
-        bound = bound or {}
+        `special` is as in `convert`. For a `ValueAt` it is also given this function, and returns a condition.
+        """
+        return self._domains.of(expression, bound or {}, special)
 
-        def inner(operand: Expr) -> Any:
-            return self.convert(operand, bound, special)
+    @cached_property
+    def rhs_domains(self) -> tuple[Any, ...]:
+        """The `domain` of each state's rate of change."""
+        needs: dict[Symbol, list[Any]] = {state: [] for state in self.states}
+        for flow in self.model.flows:
+            for bound in bindings(flow.loops):
+                for term in flow.sources + flow.targets:
+                    needs[self.convert(term.compartment, bound)].append(self.domain(flow.rate, bound))
+        for equation in self.model.equations:
+            for bound in bindings(equation.loops):
+                needs[self.convert(equation.target, bound)].append(self.domain(equation.value, bound))
+        return tuple(sympy.And(*needs[state]) for state in self.states)
 
-        match expression:
-            case Symbol() if expression in bound:
-                return sympy.S(bound[expression])
-            case Symbol():
-                return self._named(expression.name, ()) if expression.name in self._declared else expression
-            case nodes.Query() | nodes.ValueAt() | nodes.Written() if special:
-                return special(expression, inner)
-            case nodes.Label() | nodes.Written():
-                return inner(expression.operands[0])
-            case nodes.Element():
-                return self._named(expression.name, tuple(int(inner(subscript)) for subscript in expression.operands))
+    def _node(self, node: Expr, parts: list[Any]) -> Any:
+        match node:
             case nodes.Builtin():
-                return BUILTINS[expression.name].symbolic(*map(inner, expression.operands))
-            case nodes.Call():
-                called = self._functions[expression.name]
-                arguments = dict(zip(called.arguments, map(inner, expression.operands), strict=True))
-                return self.convert(called.body, arguments, special)
-            case nodes.Total():
-                body, variable, first, last = expression.operands
-                numbers = range(int(inner(first)), int(inner(last)) + 1)
-                return sympy.Add(*(self.convert(body, {**bound, variable: number}, special) for number in numbers))
+                return BUILTINS[node.name].symbolic(*parts)
             case nodes.Cases():
-                return _cases(expression.args, inner)
+                return sympy.Piecewise(*zip(parts[::2], [*parts[1::2], True], strict=True))
             case nodes.Compare():
-                return sympy.Rel(*map(inner, expression.operands), expression.name)
-            case nodes.AllOf():
-                return sympy.And(*_until(sympy.false, map(inner, expression.args)))
-            case nodes.AnyOf():
-                return sympy.Or(*_until(sympy.true, map(inner, expression.args)))
-            case nodes.Negation():
-                return sympy.Not(inner(expression.args[0]))
-        return expression.func(*map(inner, expression.args)) if expression.args else expression
+                return sympy.Rel(*parts, node.name)
+            case nodes.Named():
+                return nodes.with_operands(node, parts)
+        return _CONNECTIVES.get(type(node), node.func)(*parts)
+
+    def _sum(self, terms: list[Expr]) -> Expr:
+        return sympy.Add(*terms)
 
     def _named(self, name: str, numbers: tuple[int, ...]) -> Expr:
         if (name, numbers) not in self._inlined:
@@ -191,12 +172,12 @@ class Flat:
             self._inlined[name, numbers] = (
                 self.convert(item.value, {loop.variable: at for loop, at in zip(item.loops, numbers, strict=True)})
                 if isinstance(item, ir.Let)
-                else _element(name, item.loops, numbers)
+                else element(name, item.loops, numbers)
             )
         return self._inlined[name, numbers]
 
     def _symbols(self, items: Iterable[ir.Quantity]) -> tuple[Symbol, ...]:
-        return tuple(_element(item.name, item.loops, numbers) for item in items for numbers in ir.members(item.loops))
+        return tuple(element(item.name, item.loops, numbers) for item in items for numbers in ir.members(item.loops))
 
 
 def flatten(model: ir.Model) -> Flat:
@@ -235,32 +216,3 @@ def within(expression: Expr, bounds: ir.Range) -> Any:
     if bounds.high.is_finite:
         conditions.append(expression < bounds.high if bounds.high_open else expression <= bounds.high)
     return sympy.And(*conditions)
-
-
-def _bindings(loops: ir.Loops) -> Iterator[dict[Symbol, int]]:
-    variables = [loop.variable for loop in loops]
-    return (dict(zip(variables, numbers, strict=True)) for numbers in ir.members(loops))
-
-
-def _element(name: str, loops: ir.Loops, numbers: Iterable[int]) -> Symbol:
-    labels = (loop.index.labels[number - loop.index.first] for loop, number in zip(loops, numbers, strict=True))
-    return nodes.symbol(element_name(name, labels))
-
-
-def _until(decisive: Any, conditions: Iterable[Any]) -> Iterator[Any]:
-    """What follows a decided condition may hold a subscript outside its index, so it is not converted."""
-    for condition in conditions:
-        yield condition
-        if condition is decisive:
-            return
-
-
-def _cases(arguments: tuple[Expr, ...], convert: Callable[[Expr], Any]) -> Expr:
-    pieces = []
-    for value, written in zip(arguments[::2], (*arguments[1::2], None), strict=True):
-        condition = sympy.true if written is None else convert(written)
-        if condition is not sympy.false:
-            pieces.append((convert(value), condition))
-        if condition is sympy.true:
-            break
-    return sympy.Piecewise(*pieces)

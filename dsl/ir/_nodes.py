@@ -6,7 +6,7 @@ classes here it holds only `Symbol` (from `symbol`), non-negative `Rational`, `p
 SymPy's `subs`, `xreplace` and operators would evaluate such a tree, so build and change it with the functions here.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import sympy
 from sympy import Expr
@@ -128,13 +128,21 @@ def reciprocal(factor: Expr) -> Expr:
     return power(factor, sympy.S.NegativeOne)
 
 
-def map_operands(expression: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    """The same node over changed operands, still unevaluated."""
+def operands(expression: Expr) -> Sequence[Expr]:
+    return expression.operands if isinstance(expression, Named) else expression.args
+
+
+def with_operands(expression: Expr, parts: Iterable[Expr]) -> Expr:
+    """The same node over other operands, still unevaluated."""
     if isinstance(expression, Named):
-        return type(expression)(expression.name, *map(change, expression.operands))
+        return type(expression)(expression.name, *parts)
     if isinstance(expression, Node):
-        return type(expression)(*map(change, expression.args))
-    return expression.func(*map(change, expression.args), evaluate=False) if expression.args else expression
+        return type(expression)(*parts)
+    return expression.func(*parts, evaluate=False) if expression.args else expression
+
+
+def map_operands(expression: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    return with_operands(expression, map(change, operands(expression)))
 
 
 def substitute(expression: Expr, values: Mapping[Expr, Expr]) -> Expr:

@@ -14,11 +14,10 @@ from sympy import Expr
 from ...analysis.core import Case
 from ...common import EpiError, canonical
 from ...dsl import ir
-from ...dsl.ir import flat_size, nodes
+from ...dsl.ir import flat_size, nodes, unrolled
 from ._draft import exact, literal
 from ._mathml import to_mathml
 from ._triggers import Triggered, needs_order, triggered_events
-from ._unroll import unrolled
 
 MOST_TERMS = 5_000_000
 _LISTS = ("Compartments", "Species", "Parameters", "InitialAssignments", "Rules", "Reactions", "Events")

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from ...common import lazy_face
 
 if TYPE_CHECKING:
+    from ...dsl.ir import arranged
     from . import _boxes as boxes
     from . import _formulas as formulas
-    from ._arrange import arranged
     from ._balance import net_changes, scaled, subject
     from ._boxes import Box, row
     from ._expressions import split_product, typeset

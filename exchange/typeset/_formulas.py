@@ -11,10 +11,9 @@ from sympy import Expr
 
 from ...analysis.core import names_read
 from ...dsl import ir
-from ...dsl.ir import nodes
+from ...dsl.ir import arranged, author_order, nodes
 from . import _balance as balance
 from . import _boxes as boxes
-from ._arrange import arranged, author_order
 from ._boxes import Box, mark, operator, row
 from ._expressions import typeset
 

@@ -6,8 +6,7 @@ import sympy
 from sympy import Expr
 
 from ...analysis.core import attempt
-from ...dsl.ir import Flat, nodes
-from ._arrange import arranged, author_order
+from ...dsl.ir import Flat, arranged, author_order, nodes
 from ._expressions import typeset
 from ._formulas import Formula, matrix
 
