@@ -106,8 +106,9 @@ def _numbered(name: Token, numbers: range, space: Namespace) -> ir.Index:
     if not numbers:
         space.report.abandon("E501", name, f"`{name}` has no members", "give the smaller number first")
     _check_length(name, numbers.stop - numbers.start, space)
-    if numbers[-1] >= 10**9:
-        space.report.abandon("E901", name, "the numbers of an index have a limit of 9 digits", "count from 1")
+    if numbers[-1] >= 10**limits.INDEX_DIGITS:
+        message = f"the numbers of an index have a limit of {limits.INDEX_DIGITS} digits"
+        space.report.abandon("E901", name, message, "count from 1")
     return ir.Index(name.value, tuple(map(str, numbers)), numbers[0], place=space.place(name))
 
 

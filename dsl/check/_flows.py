@@ -5,7 +5,7 @@ from dataclasses import replace
 import sympy
 from lark import Token
 
-from ...common import canonical
+from ...common import canonical, limits
 from .. import ir
 from ..syntax import Tree, bare_name
 from ._expressions import Expressions
@@ -98,6 +98,7 @@ def _term(end: Tree, scope: Expressions) -> ir.Term:
     if not all(part.is_Rational and part.p for part in (numerator, *denominator)):
         scope.report.abandon("E406", count, "a count must be a positive number", "leave this end out of the flow")
     value = numerator / denominator[0] if denominator else numerator
-    if not 1e-300 < value < 1e300:
-        scope.report.abandon("E901", count, "a count is limited to 1e-300 to 1e300", "rescale the model's units")
+    if not 1 / limits.COUNT < value < limits.COUNT:
+        message = f"a count is limited to {1 / limits.COUNT:g} to {limits.COUNT:g}".replace("+", "")
+        scope.report.abandon("E901", count, message, "rescale the model's units")
     return ir.Term(compartment, value)

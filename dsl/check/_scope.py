@@ -93,7 +93,7 @@ class Scope:
 
     def _member_number(self, token: Token, index: ir.Index) -> int | None:
         if token.type == "NUMBER":
-            return int(token) if token.isdigit() and len(token) < 10 else None
+            return int(token) if token.isdigit() and len(token) <= limits.INDEX_DIGITS else None
         return self.space.members.get(canonical(token), {}).get(index.name)
 
     def label(self, name: Token, index: ir.Index | None) -> Expr | None:

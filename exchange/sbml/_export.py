@@ -50,7 +50,7 @@ class _Writer:
         case, flat = self._case, self._model
         events = triggered_events(case, flat)
         changed = {target.name for event in events for target in event.assignments}
-        if flat.start != 0 and not case.compiled._layout.autonomous:
+        if flat.start != 0 and not case.layout.autonomous:
             self._add_clock()
         home = self._new_id("population")
         SubElement(
