@@ -13,8 +13,8 @@ import json, resource, sys
 resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
 if sys.platform == "linux":
     resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
-from epi.dsl._diagnostics import SpecError
-from epi.dsl._read import parse_spec
+from epi.dsl.diagnostics import SpecError
+from epi.dsl.check import parse_spec
 def refusal(text):
     try:
         parse_spec(text, "m.epi")
