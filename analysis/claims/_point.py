@@ -16,7 +16,7 @@ from ..steady import Equilibrium
 from . import _queries as queries
 from ._balls import Ball, NoValueError, evaluate, is_sharp, precision, shown, sign
 from ._facts import Facts
-from ._statement import COUNTS, R0, Condition, Group, Statement, Test, tests, value_at
+from ..prover._statement import COUNTS, R0, Condition, Group, Statement, Test, tests, value_at
 from ._truth import Finding, Truth, clause, every, some, where
 
 _MORE = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 10**6)  # how many a search may have missed

@@ -12,7 +12,7 @@ from ..core import Case
 from ..steady import Reproduction
 from ._facts import Facts
 from ._point import Cost, Outcome, cost, judge, may_apply
-from ._statement import Statement
+from ..prover._statement import Statement
 from ._truth import Truth
 from ._values import Values, admits, exactly, own_values, rounded, samples
 

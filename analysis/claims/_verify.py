@@ -13,9 +13,9 @@ from ...dsl.ir import print_expression
 from ...runtime import Presented
 from ..core import Case
 from ._facts import Facts
-from ._general import General, Ruling
+from ._universal import General, Ruling
 from ._point import cost, judge
-from ._statement import Statement, statement_of
+from ..prover._statement import Statement, statement_of
 from ._truth import Truth, clause
 
 _GOOD = ("holds", "proved", "supported")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ...common import lazy_face
 
 if TYPE_CHECKING:
-    from ._algebra import OutOfReachError, Ratio
+    from ._ring import OutOfReachError, Ratio
     from ._count import Tally
     from ._local import Known, Reproduction, has_eigenvalues, reproduction, stability, thresholds
     from ._logic import FALSE, NEGATIVE, POSITIVE, SIGNS, TRUE, ZERO, Formula, all_of, any_of, variables

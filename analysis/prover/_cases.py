@@ -6,7 +6,7 @@ Epidemic models are linear in most of their names, so this does much of a proof 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ._algebra import OutOfReachError, Ratio, Ring
+from ._ring import OutOfReachError, Ratio, Ring
 from ._logic import (
     ANY,
     FALSE,

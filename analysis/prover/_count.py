@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import product
 
-from ._algebra import Ratio, Ring
+from ._ring import Ratio, Ring
 from ._cases import assuming, facts_of
 from ._logic import (
     FALSE,

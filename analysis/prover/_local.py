@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ...dsl.ir import Branch
-from ._algebra import OutOfReachError, Ratio, cramer, determinant
+from ._ring import OutOfReachError, Ratio, cramer, determinant
 from ._logic import FALSE, TRUE, Formula, all_of
 from ._spectrum import Matrix, blocks, is_metzler, is_rightmost_root, leading_minors, part
 from ._states import Site, States

@@ -9,7 +9,7 @@ from typing import Literal
 
 import z3
 
-from ._algebra import OutOfReachError, Ring
+from ._ring import OutOfReachError, Ring
 from ._cases import Solved, eliminate, propagate, slacken
 from ._logic import ANY, FALSE, POSITIVE, SIGNS, ZERO, Formula, Junction, Sign, variables
 

@@ -5,7 +5,7 @@ from math import comb
 
 from sympy.utilities.iterables import strongly_connected_components
 
-from ._algebra import Ratio, Ring, determinant
+from ._ring import Ratio, Ring, determinant
 from ._logic import TRUE, Formula, all_of, any_of
 
 Matrix = Sequence[Sequence[Ratio]]

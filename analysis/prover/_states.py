@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 from sympy.utilities.iterables import connected_components
 
 from ...dsl.ir import Branch, Flat
-from ._algebra import OutOfReachError, Ratio, Ring
+from ._ring import OutOfReachError, Ratio, Ring
 from ._cases import eliminate
 from ._count import Tally, tally
 from ._logic import FALSE, POSITIVE, TRUE, ZERO, Formula, all_of, any_of, conjuncts, variables

@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 from ...dsl.ir import Branch, Flat, TooManyBranches, branches
 from ..core import Case, NoAnswer
 from ..steady import new_infections, start_without_infection, symbolic_system
-from ._algebra import OutOfReachError
+from ._ring import OutOfReachError
 
 MOST_PARAMETERS = 60
 _MOST_STATES = 12

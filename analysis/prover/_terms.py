@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ...dsl import ir
-from ._algebra import OutOfReachError, Ratio, Ring
+from ._ring import OutOfReachError, Ratio, Ring
 from ._logic import ANY, FALSE, NEGATIVE, POSITIVE, TRUE, ZERO, Formula, all_of
 
 Scope = Mapping[Symbol, Ratio]

@@ -9,9 +9,9 @@ from ...dsl.ir import symbol
 from ..core import Case, OutOfTime, within
 from ..prover import OutOfReachError, Structure, structure_of
 from ._point import Cost, cost
-from ._prove import Proof, prove
+from ..prover._attempt import Proof, prove
 from ._search import Checker, Points, Search
-from ._statement import Statement
+from ..prover._statement import Statement
 from ._truth import Truth, clause
 from ._values import SEED, Values, flags, own_values, settings
 
