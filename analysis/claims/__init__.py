@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 from ...common import lazy_face
 
 if TYPE_CHECKING:
-    from ._universal import EVERYWHERE
     from ._verify import Verdict, Verdicts, verify
 else:
     __getattr__ = lazy_face(globals())

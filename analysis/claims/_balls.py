@@ -1,5 +1,6 @@
 """Expressions evaluated with error bounds (Arb's balls), so that equal can be told from close."""
 
+import operator
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from functools import reduce
@@ -10,9 +11,10 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from ..prover import NEGATIVE, POSITIVE, SIGNS, ZERO
-
 Ball = Any  # flint.arb, which has no annotations
+COMPARE = {
+    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
+}  # fmt: skip
 _METHODS = {"Abs": "__abs__", "ceiling": "ceil"}
 
 
@@ -32,11 +34,11 @@ def ball(value: Any, error: float, scale: float | None = None) -> Ball:
 
 def sign(value: Ball) -> int:
     """A ball around 0 counts as 0."""
-    return POSITIVE if value > 0 else NEGATIVE if value < 0 else ZERO
+    return 1 if value > 0 else -1 if value < 0 else 0
 
 
 def shown(value: Ball) -> float:
-    return 0.0 if sign(value) == ZERO else float(value)
+    return 0.0 if sign(value) == 0 else float(value)
 
 
 def is_sharp(difference: Ball, size: float) -> bool:
@@ -68,7 +70,7 @@ def evaluate(expression: Expr, values: Mapping[Symbol, Ball]) -> Ball:
 
     def is_true(condition: Any) -> bool:
         if condition.is_Relational:
-            return bool(sign(visit(condition.lhs) - visit(condition.rhs)) & SIGNS[condition.rel_op])
+            return COMPARE[condition.rel_op](sign(visit(condition.lhs) - visit(condition.rhs)), 0)
         return bool(condition.func(*map(is_true, condition.args))) if condition.args else bool(condition)
 
     return visit(expression)
@@ -81,7 +83,7 @@ def _apply(node: Expr, arguments: list[Ball]) -> Ball:
             return reduce(getattr(arb, {"Add": "__add__", "Mul": "__mul__"}.get(name, name.lower())), arguments)
         case "Pow" if node.exp.is_Integer:
             return first ** int(node.exp)
-        case "Pow" if sign(first) == ZERO and arguments[1] > 0:
+        case "Pow" if sign(first) == 0 and arguments[1] > 0:
             return first if first.is_zero() else arb(0, first.abs_upper() ** arguments[1])
         case "Pow":
             return first ** arguments[1]
@@ -90,7 +92,7 @@ def _apply(node: Expr, arguments: list[Ball]) -> Ball:
         case "Mod":
             return first - arguments[1] * _apply(sympy.floor(node, evaluate=False), [first / arguments[1]])
         case "sign":
-            return arb({NEGATIVE: -1, ZERO: 0, POSITIVE: 1}[sign(first)])
+            return arb(sign(first))
         case "factorial":
             return (first + 1).gamma()
     method = getattr(first, _METHODS.get(name, name), None)

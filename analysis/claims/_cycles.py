@@ -45,7 +45,7 @@ def hopf(case: Case, name: str) -> tuple[list[Hopf], tuple[float, float]]:
 def scan_sees_all(equilibria: Equilibria) -> bool:
     """In the plane every cycle surrounds an equilibrium that is no saddle, and so crosses each ray from it."""
     case = equilibria.reduced.case
-    if not equilibria.complete or case.model.events or case.compiled._layout.switches or not _is_planar(equilibria):
+    if not equilibria.complete or case.model.events or case.layout.switches or not _is_planar(equilibria):
         return False
     active = equilibria.reduced.active
     low, high = (end[active] for end in case.bounds)

@@ -11,7 +11,6 @@ from sympy import Expr, Symbol
 
 from ...dsl.ir import branches, symbol
 from ..core import Case, NoAnswer, OutOfTime, rational, within
-from ..prover import SIGNS, ZERO
 from ..steady import (
     Equilibria,
     Equilibrium,
@@ -22,8 +21,9 @@ from ..steady import (
     find_threshold,
     new_infections,
 )
-from ._balls import Ball, NoValueError, ball, evaluate, is_sharp, sign
+from ._balls import COMPARE, Ball, NoValueError, ball, evaluate, is_sharp, sign
 from ._cycles import Hopf, Orbits, hopf, orbits
+from ._truth import UnansweredError
 
 # Relative errors: of what comes from exact roots, and of what comes from floats.
 _EXACT_STATE, _EXACT_EIGENVALUE = 1e-50, 1e-24
@@ -52,11 +52,11 @@ class Facts:
 
     def _require_rest(self) -> None:
         if self.case.reads_time:
-            raise NoAnswer("The model depends on time, so it has no equilibria and no R0.")
+            raise UnansweredError("depends_on_time")
 
     def _require_infected(self) -> None:
         if not self.case.model.infected:
-            raise NoAnswer("The spec names no infected compartments; add a line such as `infected I`.")
+            raise UnansweredError("no_infected")
 
     @cached_property
     def equilibria(self) -> Equilibria:
@@ -73,7 +73,7 @@ class Facts:
         for point in self.equilibria.points:
             if point.is_dfe:
                 return point
-        raise NoAnswer(self.linearised.reason or "The disease-free state is no equilibrium.")
+        raise NoAnswer(self.linearised.reason) if self.linearised.reason else UnansweredError("restless_dfe")
 
     @cached_property
     def linearised(self) -> Linearised:
@@ -98,7 +98,7 @@ class Facts:
         try:
             return within(_SECONDS if self.careful else _FEW_SECONDS, function, *arguments)
         except OutOfTime:
-            raise NoAnswer(f"The search for {sought} passed its time limit.") from None
+            raise UnansweredError("search_out_of_time", sought=sought) from None
 
     def _threshold(self, name: str) -> Threshold:
         self._require_rest()
@@ -132,7 +132,7 @@ class Facts:
 
     def rests(self, state: Mapping[Symbol, Ball]) -> bool:
         try:
-            return all(sign(rate) == ZERO and is_sharp(rate, 1e-20) for rate in self.rates(state).values())
+            return all(sign(rate) == 0 and is_sharp(rate, 1e-20) for rate in self.rates(state).values())
         except NoValueError:
             return False
 
@@ -145,7 +145,7 @@ class Facts:
         values = self.parameters(set(self.case.exact)) | state
         try:
             (branch,) = branches(
-                rows, decide=lambda guard: bool(sign(evaluate(guard.lhs - guard.rhs, values)) & SIGNS[guard.rel_op])
+                rows, decide=lambda guard: COMPARE[guard.rel_op](sign(evaluate(guard.lhs - guard.rhs, values)), 0)
             )
             entries = [[evaluate(row.diff(column), values) for column in columns] for row in branch.values]
         except NoValueError:
@@ -191,7 +191,7 @@ class Facts:
                 if new is not None and net is not None and mpmath.det(new - net):
                     again = max(map(abs, _spectrum(new * (new - net) ** -1)))
                     if abs(again - value) > 1e-6 * value + 1e-12:
-                        raise NoAnswer(f"Two ways to compute R0 disagree: {value:.8g} and {float(again):.8g}.")
+                        raise UnansweredError("two_R0", one=value, other=float(again))
                     return ball(again, _EXACT_EIGENVALUE)
         return ball(float(value), _FLOAT_R0)
 

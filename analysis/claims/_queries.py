@@ -8,12 +8,12 @@ from flint import arb
 from sympy import Symbol
 
 from ...runtime import SolveError
-from ..prover import POSITIVE, ZERO
+from ..prover import Reason
 from ..steady import Equilibrium
 from ._balls import Ball, NoValueError, is_sharp, sign
 from ._cycles import scan_sees_all
 from ._facts import Facts
-from ._truth import Finding, Truth, clause, every, some, spectrum, where
+from ._truth import Finding, Truth, every, reason_of, some
 from ._values import SEED
 
 _INFINITELY_MANY = 10**9
@@ -24,7 +24,7 @@ _STARTS, _FEWER_STARTS = 24, 6
 class Count:
     found: int
     complete: bool
-    text: str
+    reason: Reason
 
 
 def count(facts: Facts, subject: str) -> Count:
@@ -34,67 +34,56 @@ def count(facts: Facts, subject: str) -> Count:
     if any(point.continuum for point in points):
         return _endless(subject)
     if facts.equilibria.complete:
-        return Count(len(points), True, f"count({subject}) = {len(points)}")
-    return _searched(len(points), "endemic state" if subject == "endemic" else "steady state")
+        return Count(len(points), True, Reason("count", subject=subject, number=len(points)))
+    return Count(len(points), False, Reason("count_found", subject=subject, number=len(points)))
 
 
 def _cycle_count(facts: Facts) -> Count:
     cycles, number = facts.cycles, len(facts.cycles.found)
-    kinds = [f"{'' if stable else 'un'}stable, period {period:.6g}" for period, stable in cycles.found[:4]]
-    details = f" ({'; '.join(kinds)})" if kinds else ""
     if cycles.endless:
         return _endless("cycles")
     if cycles.impossible:
-        return Count(0, True, "a cycle needs two compartments that are free to move")
+        return Count(0, True, Reason("no_room_for_cycles"))
     if cycles.finished and not facts.case.reads_time and scan_sees_all(facts.equilibria):
-        return Count(number, True, f"a Poincaré scan of the plane gives count(cycles) = {number}{details}")
-    return _searched(number, "cycle", details)
+        return Count(number, True, Reason("count_scanned", number=number, cycles=cycles.found))
+    return Count(number, False, Reason("count_found", subject="cycles", number=number, cycles=cycles.found))
 
 
 def _endless(subject: str) -> Count:
-    return Count(_INFINITELY_MANY, True, f"count({subject}) is infinite: they form a continuum")
-
-
-def _searched(found: int, noun: str, details: str = "") -> Count:
-    number = f"{found or 'no'} {noun}{'s' * (found > 1)}"
-    return Count(found, False, f"a seeded search found {number}{details}, and may have missed some")
+    return Count(_INFINITELY_MANY, True, Reason("count_infinite", subject=subject))
 
 
 def stable(facts: Facts, point: Equilibrium) -> Finding:
-    values = f"eigenvalues {spectrum(point)}"
     if point.stability == "non-hyperbolic":
-        kind = "on a continuum" if point.continuum else point.type
-        return Finding.unknown(f"the equilibrium is {kind}, so its {values} do not decide its stability")
+        return Finding.unknown(Reason("non_hyperbolic", point=point))
     is_stable = point.stability == "stable"
     if facts.careful and not point.on_boundary:
         signs = {sign(real) for real, _ in facts.eigenvalues(point)}
-        if (POSITIVE in signs) == is_stable and ZERO not in signs:
-            return Finding.unknown(f"a second computation does not confirm the {values}")
-    return Finding.of(is_stable, values)
+        if (1 in signs) == is_stable and 0 not in signs:
+            return Finding.unknown(Reason("unconfirmed_eigenvalues", point=point))
+    return Finding.of(is_stable, Reason("eigenvalues", point=point))
 
 
 def globally_stable(facts: Facts, point: Equilibrium) -> Finding:
     """For every start within the ranges at which no compartment is 0, with the initial state's totals."""
     if point.stability == "unstable":
-        return Finding.of(False, f"it is unstable, with eigenvalues {spectrum(point)}")
+        return Finding.of(False, Reason("unstable", point=point))
     if point.continuum:
-        return Finding.of(False, "it lies on a continuum of equilibria")
+        return Finding.of(False, Reason("on_continuum"))
     low = facts.case.bounds[0]
     others = [other for other in facts.equilibria.points if other is not point]
     for other in others:
         if other.stability == "stable":
-            return Finding.of(False, f"the {other.kind} state {where(other)} is stable too")
+            return Finding.of(False, Reason("stable_rival", point=other))
     for other in others:
         if (other.kind == "endemic" and point.kind != "endemic") or (other.y > low).all():
-            return Finding.of(False, f"a run from the {other.kind} state {where(other)} stays there")
+            return Finding.of(False, Reason("resting_rival", point=other))
     starts = list(_starts(facts, point))
     if starts and all(_settles(facts, point, start) for start in starts):
-        return Finding.of(
-            True, f"no other attractor was found, and runs from {len(starts)} seeded starts reach it", sure=False
-        )
+        return Finding.of(True, Reason("runs_arrive", starts=len(starts)), sure=False)
     for period, is_stable in sorted(facts.cycles.found, key=lambda cycle: not cycle[1]):
-        return Finding.of(False, f"there is {'a ' if is_stable else 'an un'}stable cycle of period {period:.6g}")
-    return Finding.unknown("no other attractor was found, but not every run was seen to reach it")
+        return Finding.of(False, Reason("rival_cycle", period=period, stable=is_stable))
+    return Finding.unknown(Reason("runs_stray"))
 
 
 def _starts(facts: Facts, point: Equilibrium) -> Iterator[np.ndarray]:
@@ -122,7 +111,7 @@ def _settles(facts: Facts, point: Equilibrium, start: np.ndarray) -> bool:
     near = 1e-3 * (np.abs(restrict(point.y)).max() or np.abs(restrict(start)).max())
     for _ in range(7):
         try:
-            y = case.compiled._state_at(case.p, y, case.start, case.start + span, 1e-7, 1e-30)
+            y = case.program.state_at(case.p, y, case.start, case.start + span, 1e-7, 1e-30)
         except SolveError:
             return False
         if np.abs(restrict(y - point.y)).max() <= near:
@@ -134,21 +123,20 @@ def _settles(facts: Facts, point: Equilibrium, start: np.ndarray) -> bool:
 def backward(facts: Facts, name: str) -> Finding:
     threshold = facts.threshold(name)
     if threshold.direction is None:
-        return Finding.unknown(clause(threshold.reason))
-    text = f"the bifurcation at {name} = {threshold.value:.6g} is {threshold.direction}"
-    return Finding.of(threshold.direction == "backward", text)
+        return Finding.unknown(reason_of(threshold.reason))
+    return Finding.of(threshold.direction == "backward", Reason("direction", threshold=threshold))
 
 
 def supercritical(facts: Facts, name: str) -> Finding:
     """Of the Hopf point that is nearest when this parameter alone moves."""
     points, (low, high) = facts.hopf(name)
     if not points:
-        return Finding.unknown(f"no Hopf point was found for {name} from {low:.3g} to {high:.3g}")
+        return Finding.unknown(Reason("no_hopf", name=name, low=low, high=high))
     point = points[0]
-    place = f"the {'nearest ' * (len(points) > 1)}Hopf point, at {name} = {point.value:.6g},"
+    place = Reason("nearest_hopf" if points[1:] else "hopf", name=name, value=point.value)
     if point.direction is None:
-        return Finding.unknown(f"{place} is degenerate: its first Lyapunov coefficient cannot be told from 0")
-    return Finding.of(point.direction == "supercritical", f"{place} is {point.direction} (l1 = {point.l1:.3g})")
+        return Finding.unknown(Reason("degenerate_hopf", place=place))
+    return Finding.of(point.direction == "supercritical", Reason("hopf_direction", place=place, point=point))
 
 
 @dataclass(frozen=True)
@@ -161,30 +149,30 @@ class Stated:
     def matches(self, computed: Ball, facts: Facts) -> Finding:
         excess = abs(computed - self.value) - self.slack
         sure = (
-            sign(excess) != ZERO
+            sign(excess) != 0
             or bool(facts.blur)
             or is_sharp(excess, abs(float(computed)) + abs(float(self.value)) + 1e-2)
         )
-        return Finding.of(sign(excess) != POSITIVE, sure=sure)
+        return Finding.of(sign(excess) != 1, sure=sure)
 
 
 def has_eigenvalues(facts: Facts, point: Equilibrium, parts: Sequence[Stated]) -> Finding:
-    """In any order, and with or without a zeros for conserved totals and for compartments that only accumulate."""
+    """In any order, and with or without the zeros for conserved totals and for compartments that only accumulate."""
     from scipy.optimize import linear_sum_assignment
 
     stated, computed = list(zip(parts[::2], parts[1::2], strict=True)), facts.eigenvalues(point)
-    text = f"the eigenvalues are {spectrum(point, 9)}"
+    reason = Reason("all_eigenvalues", point=point)
     if point.on_boundary or not computed:
-        return Finding.unknown("the rates have no single Jacobian at this equilibrium")
+        return Finding.unknown(Reason("no_jacobian"))
     if len(computed) < len(stated) <= len(point.y):
         computed = computed + [(arb(0), arb(0))] * (len(stated) - len(computed))
     if len(stated) != len(computed):
-        return Finding.of(False, text)
+        return Finding.of(False, reason)
     truths = np.array(
         [[min(a.matches(x, facts).truth, b.matches(y, facts).truth) for x, y in computed] for a, b in stated]
     )
     pairing = linear_sum_assignment(np.where(truths < 0, -1000 * len(stated), truths), maximize=True)
-    return Finding(Truth(truths[pairing].min()), (text,))
+    return Finding(Truth(truths[pairing].min()), (reason,))
 
 
 def is_equilibrium(facts: Facts, stated: Mapping[Symbol, Stated]) -> Finding:
@@ -194,9 +182,9 @@ def is_equilibrium(facts: Facts, stated: Mapping[Symbol, Stated]) -> Finding:
     def matches(point: Equilibrium) -> Finding:
         state = facts.state(point)
         if not stated.keys() <= state.keys():
-            return Finding.unknown("a compartment that it names keeps growing")
+            return Finding.unknown(Reason("keeps_growing"))
         truth = every(value.matches(state[name], facts) for name, value in stated.items()).truth
-        return Finding(truth, (f"there is one at {where(point)}",) * (truth > 0))
+        return Finding(truth, (Reason("equilibrium_at", point=point),) * (truth > 0))
 
     def distance(point: Equilibrium) -> tuple[int, float]:
         """A state with the same empty compartments is nearer than any other."""
@@ -208,16 +196,16 @@ def is_equilibrium(facts: Facts, stated: Mapping[Symbol, Stated]) -> Finding:
         return found
     moving, resting = _rates_there(facts, stated)
     if resting:
-        return Finding.of(True, "every rate is 0 there")
+        return Finding.of(True, Reason("at_rest"))
     if found.truth >= Truth.UNKNOWN:
         return found
-    nearest = [f"the nearest equilibrium is {where(min(equilibria.points, key=distance))}"] if equilibria.points else []
+    nearest = [Reason("nearest", point=min(equilibria.points, key=distance))] if equilibria.points else []
     if moving or (equilibria.complete and not any(point.continuum for point in equilibria.points)):
-        return Finding.of(False, *moving, *nearest or ["there is no equilibrium"])
-    return Finding.of(False, "no such equilibrium was found, but the list is not known to be complete", sure=False)
+        return Finding.of(False, *moving, *nearest or [Reason("no_equilibrium")])
+    return Finding.of(False, Reason("equilibrium_not_found"), sure=False)
 
 
-def _rates_there(facts: Facts, stated: Mapping[Symbol, Stated]) -> tuple[list[str], bool]:
+def _rates_there(facts: Facts, stated: Mapping[Symbol, Stated]) -> tuple[list[Reason], bool]:
     """A rate that is not 0 for any values that round to the stated ones; and whether they are at rest as written."""
     case, reduced = facts.case, facts.equilibria.reduced
     if not case.small:
@@ -228,10 +216,10 @@ def _rates_there(facts: Facts, stated: Mapping[Symbol, Stated]) -> tuple[list[st
         there = facts.rates(middle)
     except NoValueError:
         return [], False
-    smooth = not case.compiled._layout.switches or not any(sign(given.slack) != ZERO for given in stated.values())
-    moving = [name for name, rate in rates.items() if sign(rate) != ZERO and (smooth or facts.equilibria.complete)]
+    smooth = not case.layout.switches or not any(sign(given.slack) != 0 for given in stated.values())
+    moving = [name for name, rate in rates.items() if sign(rate) != 0 and (smooth or facts.equilibria.complete)]
     if moving:
-        return [f"{moving[-1].name}' = {float(there[moving[-1]]):.3g} there"], False
+        return [Reason("moving", name=moving[-1].name, rate=float(there[moving[-1]]))], False
     names = [case.flat.states[at] for at in reduced.active]
     if stated.keys() != set(names):
         return [], False

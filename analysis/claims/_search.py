@@ -9,10 +9,10 @@ from itertools import chain, islice
 from ...common import EpiError
 from ...dsl.ir import symbol
 from ..core import Case
+from ..prover import Reason, Statement
 from ..steady import Reproduction
 from ._facts import Facts
 from ._point import Cost, Outcome, cost, judge, may_apply
-from ..prover._statement import Statement
 from ._truth import Truth
 from ._values import Values, admits, exactly, own_values, rounded, samples
 
@@ -22,6 +22,8 @@ _DRAWS_A_CHECK = 10
 _MOST_RECHECKS = 5
 _MOST_ROUNDED = 24
 _LARGE = 200  # states, or parameters
+_BISECTIONS = 10  # towards the edge of a `when`
+_LARGEST = 1e300  # near the end of the floats
 
 
 @dataclass
@@ -33,7 +35,7 @@ class Search:
     """At how many it could not be decided, or seemed false."""
     doubt: tuple[Values, Outcome] | None = None
     """The worst of those."""
-    obstacle: str = ""
+    obstacle: tuple[Reason, ...] = ()
     """Why it did not apply at the first values."""
 
     @property
@@ -74,14 +76,17 @@ class Checker:
 
     def __init__(self, points: Points, statement: Statement) -> None:
         self.points, self.case, self.own, self.statement = points, points.case, points.own, statement
-        self.origin_is_dfe = cost(statement) > Cost.PARAMETERS and points.origin_is_dfe
+        self.origin_is_dfe = statement.needs_model and points.origin_is_dfe
 
     def outcome(self, values: Values, careful: bool = True, irrational: bool = False) -> Outcome:
         return judge(self.statement, self.points.facts(values, careful, irrational), self.origin_is_dfe)
 
+    def samples(self) -> Iterator[Values]:
+        return samples(self.case)
+
     def admits(self, values: Values) -> bool:
         ranges = self.case.flat.ranges
-        return all(abs(x) < 1e300 and admits(ranges[symbol(name)], exactly(x)) for name, x in values.items())
+        return all(abs(x) < _LARGEST and admits(ranges[symbol(name)], exactly(x)) for name, x in values.items())
 
     def refutes(self, values: Values, irrational: bool = False) -> bool:
         return self.admits(values) and self.outcome(values, irrational=irrational).holds.truth == Truth.FALSE
@@ -106,7 +111,7 @@ class Checker:
                 if outcome.holds.truth == Truth.FALSE:
                     return Search(self._readable(values))
             if outcome.applies.truth <= Truth.UNKNOWN:
-                found.obstacle = found.obstacle or outcome.applies.text
+                found.obstacle = found.obstacle or outcome.applies.reasons
             elif outcome.holds.truth > Truth.UNKNOWN:
                 found.passed += 1
             else:
@@ -150,7 +155,7 @@ def _gravity(outcome: Outcome) -> tuple[bool, bool]:
 
 
 def _towards(inside: Values, outside: Values, is_inside: Callable[[Values], bool]) -> Values:
-    for _ in range(10):
+    for _ in range(_BISECTIONS):
         middle = {name: a if a == outside[name] else rounded((a + outside[name]) / 2, 5) for name, a in inside.items()}
         inside, outside = (middle, outside) if is_inside(middle) else (inside, middle)
     return inside

@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
-from ..steady import Equilibrium
+from ...common import EpiError
+from ..prover import Reason
 
 
 class Truth(IntEnum):
@@ -18,28 +20,23 @@ class Truth(IntEnum):
 @dataclass(frozen=True)
 class Finding:
     truth: Truth
-    facts: tuple[str, ...] = ()
-    """Clauses that give the computed values."""
+    reasons: tuple[Reason, ...] = ()
     undefined: bool = False
 
     @classmethod
-    def of(cls, true: bool, *facts: str, sure: bool = True) -> "Finding":
-        return cls(Truth((1 if true else -1) * (2 if sure else 1)), facts)
+    def of(cls, true: bool, *reasons: Reason, sure: bool = True) -> "Finding":
+        return cls(Truth((1 if true else -1) * (2 if sure else 1)), reasons)
 
     @classmethod
-    def unknown(cls, *facts: str) -> "Finding":
-        return cls(Truth.UNKNOWN, facts)
+    def unknown(cls, *reasons: Reason) -> "Finding":
+        return cls(Truth.UNKNOWN, reasons)
 
     def __invert__(self) -> "Finding":
-        return Finding(Truth(-self.truth), self.facts, self.undefined)
+        return Finding(Truth(-self.truth), self.reasons, self.undefined)
 
-    def doubted(self, *reasons: str) -> "Finding":
+    def doubted(self, *reasons: Reason) -> "Finding":
         """At most likely, or at least unlikely."""
-        return Finding(Truth(max(min(self.truth, 1), -1)), (*self.facts, *reasons), self.undefined)
-
-    @property
-    def text(self) -> str:
-        return "; ".join(dict.fromkeys(self.facts))
+        return Finding(Truth(max(min(self.truth, 1), -1)), (*self.reasons, *reasons), self.undefined)
 
 
 def every(findings: Iterable[Finding]) -> Finding:
@@ -50,28 +47,21 @@ def every(findings: Iterable[Finding]) -> Finding:
             return finding
         seen.append(finding)
     weakest = min(seen, key=lambda finding: (finding.truth, not finding.undefined), default=Finding(Truth.TRUE))
-    return weakest if weakest.truth <= 0 else Finding(weakest.truth, tuple(x for each in seen for x in each.facts))
+    return weakest if weakest.truth <= 0 else Finding(weakest.truth, tuple(x for each in seen for x in each.reasons))
 
 
 def some(findings: Iterable[Finding]) -> Finding:
     return ~every(~finding for finding in findings)
 
 
-def clause(sentence: object) -> str:
-    """A sentence made fit to follow a colon."""
-    text = str(sentence).rstrip(".")
-    return text[:1].lower() + text[1:] if text[1:2].islower() or text.startswith("A ") else text
+class UnansweredError(EpiError):
+    """A question that the model at these values has no answer to."""
+
+    def __init__(self, kind: str, /, **values: Any) -> None:
+        super().__init__(kind)
+        self.reason = Reason(kind, **values)
 
 
-def where(point: Equilibrium) -> str:
-    shown = [f"{name} = {value:.6g}" for name, value in point.state.items()]
-    return f"({', '.join(shown if len(shown) <= 6 else [*shown[:4], '...'])})"
-
-
-def spectrum(point: Equilibrium, digits: int = 6) -> str:
-    shown = [
-        f"{value.real + 0.0:.{digits}g}" + (f" ± {value.imag:.{digits}g}i" if value.imag else "")
-        for value in point.eigenvalues
-        if value.imag >= 0
-    ]
-    return ", ".join(shown if len(shown) <= 6 else [*shown[:4], "..."])
+def reason_of(cause: EpiError | str | None) -> Reason:
+    """The other analyses give their obstacles as sentences."""
+    return cause.reason if isinstance(cause, UnansweredError) else Reason("obstacle", cause=cause)

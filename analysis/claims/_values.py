@@ -15,6 +15,11 @@ Values = dict[str, Fraction]
 SEED = 1
 # Decades to either side of a parameter's own value, and whether all parameters move or about two.
 _SPREADS = ((0.3, True), (1.0, True), (1.0, True), (2.0, True), (0.5, False), (1.5, False), (5.0, False))
+# The shares of draws: at a closed end of the range; over a bounded range as a whole; with the opposite sign.
+_AT_AN_END, _ANYWHERE, _MIRRORED = 0.1, 0.55, 0.3
+_TOWARDS_ENDS = 0.7  # both shapes of a beta distribution
+_SAME = 1e-15  # floats this close differ by rounding alone
+_LONGEST_DENOMINATOR = 10**6  # that `rational` finds again in a float
 
 
 def exactly(value: float | Fraction) -> Fraction:
@@ -29,19 +34,6 @@ def own_values(case: Case) -> Values:
 
 def rounded(value: float | Fraction, digits: int) -> Fraction:
     return Fraction(f"{float(value):.{digits}g}")
-
-
-def rounder(value: Fraction, own: Fraction) -> list[Fraction]:
-    """Replacements for a value, the most readable first: short ones not far from `own`, then its own roundings."""
-    ratios = (2, 5, 10) if abs(value) > abs(own) else (0.5, 0.2, 0.1)
-    near = [rounded(own * Fraction(ratio), 1) for ratio in ratios if own * value > 0]
-    if value and abs(value) < 1e300:
-        lead = Fraction(10) ** math.floor(math.log10(abs(value.numerator)) - math.log10(value.denominator))
-        for unit in (lead / 10**digits for digits in range(13)):
-            near += sorted(
-                {math.floor(value / unit) * unit, math.ceil(value / unit) * unit}, key=lambda x: abs(x - value)
-            )
-    return list(dict.fromkeys([*near, value]))
 
 
 def admits(bounds: ir.Range, value: Fraction) -> bool:
@@ -66,11 +58,13 @@ def _drawn(random: np.random.Generator, own: float, bounds: ir.Range, spread: fl
     low, high = float(bounds.low), float(bounds.high)
     closed = [end for end, is_open in ((low, bounds.low_open), (high, bounds.high_open)) if not is_open]
     chance = random.random()
-    if closed and chance < 0.1 and math.isfinite(end := closed[random.integers(len(closed))]):
+    if closed and chance < _AT_AN_END and math.isfinite(end := closed[random.integers(len(closed))]):
         return exactly(end)
-    value = (own or 1.0) * 10 ** random.uniform(-spread, spread) * (-1 if low < 0 < high and chance > 0.7 else 1)
-    if math.isfinite(high - low) and (chance < 0.55 or not low < value < high):
-        value = low + (high - low) * random.beta(0.7, 0.7)
+    value = (
+        (own or 1.0) * 10 ** random.uniform(-spread, spread) * (-1 if low < 0 < high and chance > 1 - _MIRRORED else 1)
+    )
+    if math.isfinite(high - low) and (chance < _ANYWHERE or not low < value < high):
+        value = low + (high - low) * random.beta(_TOWARDS_ENDS, _TOWARDS_ENDS)
     elif not low < value < high:
         value = low + abs(value) if math.isfinite(low) else high - abs(value)
     return rounded(value, 3) if math.isfinite(value) else exactly(own)
@@ -85,7 +79,7 @@ def settings(case: Case, values: Mapping[str, Fraction], shown: set[str]) -> Val
     while differing := [
         name
         for name, value in spec.with_values(chosen).values.items()
-        if name not in chosen and not math.isclose(value, wanted[name], rel_tol=1e-15) and math.isfinite(wanted[name])
+        if name not in chosen and not math.isclose(value, wanted[name], rel_tol=_SAME) and math.isfinite(wanted[name])
     ]:
         chosen |= {
             name: exactly(wanted[name]) for name in [n for n in differing if n not in dependent] or differing[:1]
@@ -96,10 +90,10 @@ def settings(case: Case, values: Mapping[str, Fraction], shown: set[str]) -> Val
 
 
 def flags(chosen: Mapping[str, Fraction]) -> str:
-    return " ".join(f"--set {shlex.quote(f'{name}={written(value)}')}" for name, value in chosen.items())
+    return " ".join(f"--set {shlex.quote(f'{name}={_written(value)}')}" for name, value in chosen.items())
 
 
-def written(value: Fraction) -> str:
+def _written(value: Fraction) -> str:
     """A decimal, or a fraction where that is exact and a decimal is not."""
     decimal = repr(float(value)).removesuffix(".0")
-    return decimal if Fraction(decimal) == value or value.denominator > 10**6 else str(value)
+    return decimal if Fraction(decimal) == value or value.denominator > _LONGEST_DENOMINATOR else str(value)

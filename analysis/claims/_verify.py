@@ -10,13 +10,13 @@ import numpy as np
 from ...common import EpiError
 from ...dsl import ir
 from ...dsl.ir import print_expression
-from ...runtime import Presented
+from ...runtime import Presented, view
 from ..core import Case
+from ..prover import Reason, Statement
 from ._facts import Facts
-from ._universal import General, Ruling
-from ._point import cost, judge
-from ..prover._statement import Statement, statement_of
-from ._truth import Truth, clause
+from ._point import judge
+from ._truth import Truth, reason_of
+from ._universal import Ruling, Universal
 
 _GOOD = ("holds", "proved", "supported")
 _AT_ONE_POINT = {Truth.TRUE: "holds", Truth.LIKELY: "supported", Truth.FALSE: "refuted"}
@@ -72,26 +72,30 @@ def verify(case: Case, progress: Callable[[str], None] | None = None) -> Verdict
 
 class _Verifier:
     def __init__(self, case: Case) -> None:
-        self.case, self._general = case, General(case)
+        self.case, self._universal = case, Universal(case)
         self._facts = cache(self._facts_at)
 
     @np.errstate(all="ignore")  # a search goes where the rates have no value
     def verdict(self, claim: ir.Claim) -> Verdict:
         try:
-            statement = statement_of(claim, self.case.flat)
-            ruling = self._at(statement, claim.scenario) if claim.scenario else self._general.ruling(statement)
+            statement = Statement.of(claim, self.case.flat)
+            ruling = self._at(statement, claim.scenario) if claim.scenario else self._universal.ruling(statement)
         except EpiError as obstacle:
-            ruling = Ruling("undecided", clause(obstacle))
-        if self.case.model.events and ruling.verdict != "undecided" and cost(statement):
-            ruling = ruling._replace(evidence=f"{ruling.evidence}; the model is taken as it is before any event")
+            ruling = Ruling("undecided", (reason_of(obstacle),))
+        if self.case.model.events and ruling.verdict != "undecided" and statement.needs_model:
+            ruling = ruling._replace(reasons=(*ruling.reasons, Reason("before_events")))
         parts = (print_expression(part, self.case.model) for part in (claim.condition, claim.when) if part is not None)
-        return Verdict(claim.label, " when ".join(parts), claim.scenario, claim.expect, *ruling)
+        verdict, reasons, counterexample, flags = ruling
+        evidence = view("verdicts").evidence(reasons)
+        return Verdict(
+            claim.label, " when ".join(parts), claim.scenario, claim.expect, verdict, evidence, counterexample, flags
+        )
 
     def _at(self, statement: Statement, scenario: str) -> Ruling:
         outcome = judge(statement, self._facts(scenario))
         if outcome.applies.truth <= Truth.UNKNOWN:
-            return Ruling("vacuous" if outcome.applies.truth == Truth.FALSE else "undecided", outcome.applies.text)
-        return Ruling(_AT_ONE_POINT.get(outcome.holds.truth, "undecided"), outcome.holds.text)
+            return Ruling("vacuous" if outcome.applies.truth == Truth.FALSE else "undecided", outcome.applies.reasons)
+        return Ruling(_AT_ONE_POINT.get(outcome.holds.truth, "undecided"), outcome.holds.reasons)
 
     def _facts_at(self, scenario: str) -> Facts:
         case, compiled, flat = self.case, self.case.compiled, self.case.flat

@@ -1,16 +1,17 @@
-"""A model's equilibria for all parameter values, as formulas of real algebra, and their decision."""
+"""Claims as statements, and their proof for all parameter values by real algebra.
+
+A statement is encoded (`_encoding`) over the model's equilibria (`_states`) as a formula in the signs of polynomials
+(`_logic`, `_ring`), which is simplified (`_cases`) and handed to z3 (`_solver`). `Prover` is the one way in.
+"""
 
 from typing import TYPE_CHECKING
 
 from ...common import lazy_face
 
 if TYPE_CHECKING:
-    from ._ring import OutOfReachError, Ratio
-    from ._count import Tally
-    from ._local import Known, Reproduction, has_eigenvalues, reproduction, stability, thresholds
-    from ._logic import FALSE, NEGATIVE, POSITIVE, SIGNS, TRUE, ZERO, Formula, all_of, any_of, variables
-    from ._solver import IMPOSSIBLE, UNKNOWN, Answer, solve
-    from ._states import Site, States
-    from ._structure import Structure, structure_of
+    from ._attempt import Proof
+    from ._prover import Prover
+    from ._reason import Reason
+    from ._statement import COUNTS, R0, Group, Statement, Test, value_at
 else:
     __getattr__ = lazy_face(globals())

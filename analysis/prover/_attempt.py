@@ -1,20 +1,39 @@
 """Prove a claim for all admitted values, or find readable values at which it may fail."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations, islice
-from typing import Literal
+from typing import Literal, Protocol
 
-from ..prover import FALSE, IMPOSSIBLE, UNKNOWN, Answer, Formula, OutOfReachError, States, Structure, solve, variables
 from ._encoding import Encoding, Problem
-from ._search import Checker
-from ._statement import COUNTS, tests
-from ._values import Values, rounder, samples
+from ._logic import FALSE, Formula, variables
+from ._reason import Reason
+from ._solver import IMPOSSIBLE, UNKNOWN, Answer, solve
+from ._statement import Statement
+from ._states import States
 
-_MOST_SLICES = 40
-_MOST_HINTS = 25
+Values = dict[str, Fraction]
+
+# How many of each are tried, or handed on. Each costs a question for z3, or a numerical check.
+_MOST_SLICES, _MOST_HINTS, _MOST_DOUBTS = 40, 25, 3
+_MOST_CANDIDATES, _MOST_IRRATIONAL = 8, 4
+_LONGEST_DENOMINATOR = 10**15  # a longer one does not survive being printed
+_MOST_DIGITS = 13
+_LARGEST = 1e300  # near the end of the floats
+
+
+class Check(Protocol):
+    """The numerical check of one statement. No counterexample is reported unless it agrees."""
+
+    statement: Statement
+    own: Values
+    origin_is_dfe: bool
+
+    def refutes(self, values: Values, irrational: bool = False) -> bool: ...
+
+    def samples(self) -> Iterator[Values]: ...
 
 
 @dataclass(frozen=True)
@@ -25,7 +44,7 @@ class Proof:
     """Whether some values are shown to meet the `when`."""
     partial_R0: bool = False
     """Whether there are admitted values at which R0 has no meaning."""
-    reason: str = ""
+    reason: Reason | None = None
     """Why it is open."""
     counterexample: Values | None = None
     """One that passed the check."""
@@ -38,38 +57,14 @@ class Proof:
     """Values that meet a `when` that random ones would miss."""
 
 
-def prove(checker: Checker, structure: Structure | None) -> Proof:
-    """A claim about the parameters alone needs no structure."""
-    flat, used = checker.case.flat, checker.statement.symbols
-    parameters = [parameter for parameter in flat.parameters if structure or parameter in used]
-
-    def prover(by_signs: bool) -> _Prover:
-        states = States(flat, parameters, structure, checker.origin_is_dfe)
-        states.by_signs = by_signs
-        return _Prover(states, checker)
-
-    def proved_by_signs() -> Proof | None:
-        with suppress(OutOfReachError):
-            return None if used.isdisjoint(COUNTS) else prover(by_signs=True).quickly()
-        return None
-
-    try:
-        proof = proved_by_signs() or prover(by_signs=False).run()
-    except OutOfReachError as obstacle:
-        return Proof("open", reason=str(obstacle))
-    if structure and not structure.is_checked and proof.counterexample is None:
-        return Proof("open", reason="the model's structure changes with its values")
-    return proof
-
-
-class _Prover:
-    def __init__(self, states: States, checker: Checker) -> None:
-        statement = checker.statement
-        self.states, self.ring, self.statement, self.checker = states, states.ring, statement, checker
+class Attempt:
+    def __init__(self, states: States, check: Check) -> None:
+        statement = check.statement
+        self.states, self.ring, self.statement, self.check = states, states.ring, statement, check
         # A counterexample reads best if it changes what the claim speaks of.
         ordered = sorted(states.parameters, key=lambda parameter: parameter not in statement.symbols)
         self.names = {states.parameters[parameter]: parameter.name for parameter in ordered}
-        self.own = self._numbered(checker.own)
+        self.own = self._numbered(check.own)
         self.problems = Encoding(states, statement).problems()
 
     def _numbered(self, values: Values) -> dict[int, Fraction]:
@@ -111,9 +106,9 @@ class _Prover:
         exact = found and not self.states.terms.loose and len(self.states.dfe if self._names_dfe else ()) < 2
         return Proof(
             "open",
-            reason="z3 reached its limit" if stuck else "algebra alone does not settle it",
+            reason=Reason("z3_limit") if stuck else Reason("beyond_algebra"),
             unconfirmed=self._named(self._readable(*found[0], self.names)) if exact else None,
-            doubts=tuple(self._named(doubt) for doubt in islice(doubts, 3)),
+            doubts=tuple(self._named(doubt) for doubt in islice(doubts, _MOST_DOUBTS)),
             hints=tuple(self._hints([problem for problem, _ in answers])),
         )
 
@@ -148,24 +143,26 @@ class _Prover:
                 yield answer
 
     def _hints(self, problems: Sequence[Problem]) -> Iterator[Values]:
-        if any(tests(self.statement.when)):
-            for at, sample in enumerate(islice(samples(self.checker.case), _MOST_HINTS)):
+        if self.statement.when.tests:
+            for at, sample in enumerate(islice(self.check.samples(), _MOST_HINTS)):
                 formula = problems[at % len(problems)].applies
                 for answer in islice(self._slices(formula, self._numbered(sample), 1), 1):
                     yield self._named(answer)
 
     def _refute(self, found: Iterable[tuple[Formula, Answer]]) -> Proof | None:
         rounded = []
-        for formula, answer in islice(found, 8):
+        for formula, answer in islice(found, _MOST_CANDIDATES):
             for order in (list(self.names), list(self.names)[::-1]):
                 readable = self._readable(formula, answer, order)
                 values = self._named(readable)
-                if all(value.denominator < 10**15 for value in values.values()) and self.checker.refutes(values, False):
+                if all(value.denominator < _LONGEST_DENOMINATOR for value in values.values()) and self.check.refutes(
+                    values
+                ):
                     return Proof("open", counterexample=values)
                 if readable.rational:
                     break
                 rounded.append(values)
-        values_ = next((values for values in rounded[:4] if self.checker.refutes(values, True)), None)
+        values_ = next((values for values in rounded[:_MOST_IRRATIONAL] if self.check.refutes(values, True)), None)
         return None if values_ is None else Proof("open", counterexample=values_, irrational=True)
 
     def _readable(self, formula: Formula, answer: Answer, order: Iterable[int]) -> Answer:
@@ -178,7 +175,7 @@ class _Prover:
         for rounding in (False, True):
             for variable in (variable for variable in backwards if variable not in fixed):
                 own = self.own[variable]
-                for value in rounder(answer.values[variable], own) if rounding else [own]:
+                for value in _roundings(answer.values[variable], own) if rounding else [own]:
                     if (attempt := self._solve(formula, {**fixed, variable: value})).values:
                         fixed[variable], answer = value, attempt
                         break
@@ -186,3 +183,14 @@ class _Prover:
 
     def _named(self, answer: Answer) -> Values:
         return {name: answer.values[variable] for variable, name in self.names.items()}
+
+
+def _roundings(value: Fraction, own: Fraction) -> list[Fraction]:
+    """Replacements for a value, the most readable first: short ones not far from `own`, then its own roundings."""
+    ratios = (2, 5, 10) if abs(value) > abs(own) else (0.5, 0.2, 0.1)
+    near = [Fraction(f"{float(own * Fraction(ratio)):.1g}") for ratio in ratios if own * value > 0]
+    if value and abs(value) < _LARGEST:
+        lead = Fraction(10) ** math.floor(math.log10(abs(value.numerator)) - math.log10(value.denominator))
+        for unit in (lead / 10**digits for digits in range(_MOST_DIGITS)):
+            near += sorted({value // unit * unit, math.ceil(value / unit) * unit}, key=lambda x: abs(x - value))
+    return list(dict.fromkeys([*near, value]))

@@ -6,7 +6,7 @@ Epidemic models are linear in most of their names, so this does much of a proof 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ._ring import OutOfReachError, Ratio, Ring
+from ..algebra import coefficients
 from ._logic import (
     ANY,
     FALSE,
@@ -22,8 +22,10 @@ from ._logic import (
     conjuncts,
     map_atoms,
 )
+from ._reason import OutOfReachError
+from ._ring import Quotient, Ring
 
-_MOST_CASES = 400
+_MOST_CASES = 400  # each one is a question for z3
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,12 @@ class Solved:
     """The solutions of `formula`, each giving one of the original formula when `values` are computed from it."""
 
     formula: Formula
-    values: Mapping[int, Ratio] = field(default_factory=dict)
+    values: Mapping[int, Quotient] = field(default_factory=dict)
 
     def given(self, condition: Formula) -> "Solved":
         return Solved(self.formula & condition, self.values)
 
-    def replace(self, ring: Ring, variable: int, value: Ratio) -> "Solved":
+    def replace(self, ring: Ring, variable: int, value: Quotient) -> "Solved":
         change = {variable: value}
         formula = ring.substitute(self.formula, change) & value.has(ring.signs[variable])
         try:
@@ -81,11 +83,11 @@ def propagate(ring: Ring, formula: Formula) -> Formula:
     return formula
 
 
-def _linear(ring: Ring, fact: Sign, candidates: Sequence[int]) -> Iterator[tuple[int, Ratio, Ratio]]:
+def _linear(ring: Ring, fact: Sign, candidates: Sequence[int]) -> Iterator[tuple[int, Quotient, Quotient]]:
     """Each variable x for which the fact's polynomial is `slope*x + rest`."""
     for variable in candidates:
         if fact.factor.degrees.get(variable) == 1:
-            rest, slope = ring.coefficients(fact.factor.polynomial, variable)
+            rest, slope = coefficients(fact.factor.polynomial, variable)
             yield variable, ring.ratio(slope), ring.ratio(rest)
 
 
@@ -102,7 +104,7 @@ def eliminate(ring: Ring, formula: Formula, unknowns: Sequence[int]) -> Iterator
                 waiting += reversed(smaller)
             else:
                 yield case
-    raise OutOfReachError("its equations split into too many cases")
+    raise OutOfReachError("too_many_solutions")
 
 
 def _split_product(case: Solved, unknowns: Sequence[int]) -> list[Solved]:
@@ -120,7 +122,7 @@ def _split_product(case: Solved, unknowns: Sequence[int]) -> list[Solved]:
 def _solve_equation(ring: Ring, case: Solved, unknowns: Sequence[int]) -> list[Solved]:
     """Take the solution that needs no further case, has an evident sign, and is shortest, in that order."""
     facts = facts_of(case.formula)
-    options: list[tuple[tuple[int, ...], Sign, int, Ratio, Formula, Ratio]] = []
+    options: list[tuple[tuple[int, ...], Sign, int, Quotient, Formula, Quotient]] = []
     for fact in facts:
         for variable, slope, rest in _linear(ring, fact, unknowns) if fact.signs == ZERO else ():
             flat, value = assuming(ring, facts, slope.has(ZERO)), -rest / slope
@@ -162,7 +164,7 @@ def slacken(ring: Ring, case: Solved, depth: int = 10, splits: int = 4) -> Itera
             yield from slacken(ring, Solved(edge.formula, values), depth - 1, splits)
 
 
-def _absorbing(ring: Ring, fact: Sign, facts: Sequence[Sign]) -> Iterator[tuple[int, Ratio]]:
+def _absorbing(ring: Ring, fact: Sign, facts: Sequence[Sign]) -> Iterator[tuple[int, Quotient]]:
     side = fact.signs & ~ZERO
     if side not in (NEGATIVE, POSITIVE):
         return

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import product
 
-from ._ring import Ratio, Ring
+from ..algebra import coefficients
 from ._cases import assuming, facts_of
 from ._logic import (
     FALSE,
@@ -21,6 +21,7 @@ from ._logic import (
     mirrored,
     variables,
 )
+from ._ring import Quotient, Ring
 
 
 @dataclass(frozen=True)
@@ -60,18 +61,18 @@ def tally(ring: Ring, formula: Formula, unknowns: set[int], by_signs: bool) -> T
     if len(unknowns) > 1 or not equations:
         return Tally(unknown=outer)
     equation = min(equations, key=lambda fact: fact.factor.degrees[x])
-    coefficients = [ring.ratio(each) for each in ring.coefficients(equation.factor.polynomial, x)]
+    polynomial = [ring.ratio(each) for each in coefficients(equation.factor.polynomial, x)]
     others = all_of(part for part in conjuncts(formula) if part != equation)
-    if len(coefficients) <= 3 - by_signs:
-        return _quadratic(ring, others, x, coefficients, outer)
-    return _descartes(ring, others, x, coefficients, outer) or Tally(unknown=outer)
+    if len(polynomial) <= 3 - by_signs:
+        return _quadratic(ring, others, x, polynomial, outer)
+    return _descartes(ring, others, x, polynomial, outer) or Tally(unknown=outer)
 
 
-def _quadratic(ring: Ring, others: Formula, x: int, coefficients: list[Ratio], outer: Formula) -> Tally:
+def _quadratic(ring: Ring, others: Formula, x: int, polynomial: list[Quotient], outer: Formula) -> Tally:
     """Virtual substitution (Weispfenning): the signs at `middle + step*sqrt(discriminant)`, without the root."""
-    c, b, a = (*coefficients, ring.zero)[:3]
+    c, b, a = (*polynomial, ring.zero)[:3]
 
-    def at(value: Ratio) -> Formula:
+    def at(value: Quotient) -> Formula:
         return ring.substitute(others, {x: value}) & value.has(ring.signs[x])
 
     linear = a.has("==") & b.has("!=")
@@ -82,12 +83,12 @@ def _quadratic(ring: Ring, others: Formula, x: int, coefficients: list[Ratio], o
         return found
     discriminant, middle = b * b - a * c * 4, -b / (a * 2)
 
-    def at_root(step: Ratio) -> Formula:
+    def at_root(step: Quotient) -> Formula:
         def change(atom: Sign) -> Formula:
             if x not in atom.factor.degrees:
                 return atom
             u = v = ring.zero
-            for coefficient in reversed(ring.coefficients(atom.factor.polynomial, x)):
+            for coefficient in reversed(coefficients(atom.factor.polynomial, x)):
                 u, v = u * middle + v * step * discriminant + ring.ratio(coefficient), u * step + v * middle
             return _surd_has(u, v, discriminant, atom.signs)
 
@@ -97,7 +98,7 @@ def _quadratic(ring: Ring, others: Formula, x: int, coefficients: list[Ratio], o
     return found + _exactly(one & at(middle), *(two & at_root(ring.number(side) / (a * 2)) for side in (-1, 1)))
 
 
-def _surd_has(u: Ratio, v: Ratio, radicand: Ratio, signs: int) -> Formula:
+def _surd_has(u: Quotient, v: Quotient, radicand: Quotient, signs: int) -> Formula:
     """The sign of `u + v*sqrt(radicand)`, for a positive radicand."""
     norm = u * u - v * v * radicand
     positive, negative = (
@@ -107,15 +108,18 @@ def _surd_has(u: Ratio, v: Ratio, radicand: Ratio, signs: int) -> Formula:
     return any_of(case for sign, case in cases.items() if signs & sign)
 
 
-def _descartes(ring: Ring, others: Formula, x: int, coefficients: list[Ratio], outer: Formula) -> Tally | None:
-    """Bounds from the rule of signs. A condition that does more than keep x between two ends leaves no lower one."""
+_End = tuple[Quotient, bool]  # of an interval, and whether it belongs to it
+
+
+def _ends(ring: Ring, others: Formula, x: int) -> tuple[list[_End], list[_End], bool]:
+    """The lower and upper bounds that a formula puts on x, and whether it says no more about x."""
     lows, highs = [] if ring.signs[x] & NEGATIVE else [(ring.zero, bool(ring.signs[x] & ZERO))], []
     only_ends = True
     for part in (part for part in conjuncts(others) if x in variables(part)):
         if not isinstance(part, Sign) or part.factor.degrees[x] > 1 or part.signs & ~ZERO not in (POSITIVE, NEGATIVE):
             only_ends = False
             continue
-        rest, slope = map(ring.ratio, ring.coefficients(part.factor.polynomial, x))
+        rest, slope = map(ring.ratio, coefficients(part.factor.polynomial, x))
         end = (-rest / slope, bool(part.signs & ZERO))
         if assuming(ring, facts_of(others), slope.has(part.signs & ~ZERO)) is TRUE:
             lows.append(end)
@@ -123,16 +127,22 @@ def _descartes(ring: Ring, others: Formula, x: int, coefficients: list[Ratio], o
             highs.append(end)
         else:
             only_ends = False
+    return lows, highs, only_ends
+
+
+def _descartes(ring: Ring, others: Formula, x: int, polynomial: list[Quotient], outer: Formula) -> Tally | None:
+    """Bounds from Descartes' rule. A condition that does more than keep x between two ends leaves no lower one."""
+    lows, highs, only_ends = _ends(ring, others, x)
     if not lows:
         return None
-    degree = len(coefficients) - 1
+    degree = len(polynomial) - 1
     odd, unknown, changes = FALSE, FALSE, [FALSE] * degree
-    tops: list[tuple[Ratio | None, bool]] = [*highs] or [(None, False)]
+    tops: list[tuple[Quotient | None, bool]] = [*highs] or [(None, False)]
     for (low, low_closed), (high, high_closed) in product(lows, tops):
         tightest = outer & all_of((low - other).has(">=") for other, _ in lows)
         if high is not None:
             tightest &= (high - low).has(">=") & all_of((high - other).has("<=") for other, _ in highs)
-        moved = _on_interval(ring, coefficients, low, high)
+        moved = _on_interval(ring, polynomial, low, high)
         on_end = (moved[0].has("==") if low_closed else FALSE) | (moved[-1].has("==") if high_closed else FALSE)
         unknown |= tightest & (on_end | all_of(each.has("==") for each in moved))
         counts = at_least(_sign_changes(moved))
@@ -141,27 +151,25 @@ def _descartes(ring: Ring, others: Formula, x: int, coefficients: list[Ratio], o
     return Tally((odd,) if only_ends else (), tuple(changes), unknown)
 
 
-def _on_interval(ring: Ring, coefficients: list[Ratio], low: Ratio, high: Ratio | None) -> list[Ratio]:
-    """A polynomial whose positive roots y are the given one's `(low + high*y)/(1 + y)`, or `low + y`."""
+def _on_interval(ring: Ring, polynomial: list[Quotient], low: Quotient, high: Quotient | None) -> list[Quotient]:
+    """By a Möbius map, a polynomial whose positive roots y are the given one's `(low + high*y)/(1 + y)`, or `low + y`."""
 
-    def times(polynomial: list[Ratio], constant: Ratio, slope: Ratio) -> list[Ratio]:
-        return [
-            a * constant + b * slope for a, b in zip([*polynomial, ring.zero], [ring.zero, *polynomial], strict=True)
-        ]
+    def times(factor: list[Quotient], constant: Quotient, slope: Quotient) -> list[Quotient]:
+        return [a * constant + b * slope for a, b in zip([*factor, ring.zero], [ring.zero, *factor], strict=True)]
 
-    result, power = [coefficients[-1]], [ring.one]
-    for coefficient in reversed(coefficients[:-1]):
+    result, power = [polynomial[-1]], [ring.one]
+    for coefficient in reversed(polynomial[:-1]):
         power = times(power, ring.one, ring.zero if high is None else ring.one)
         result = times(result, low, ring.one if high is None else high)
         result = [term + coefficient * weight for term, weight in zip(result, power, strict=True)]
     return result
 
 
-def _sign_changes(coefficients: list[Ratio]) -> list[Formula]:
+def _sign_changes(polynomial: list[Quotient]) -> list[Formula]:
     """For each coefficient after the first, that its sign is opposite to the last one that is not zero."""
     changes = []
-    above, below = coefficients[0].has(">"), coefficients[0].has("<")
-    for each in coefficients[1:]:
+    above, below = polynomial[0].has(">"), polynomial[0].has("<")
+    for each in polynomial[1:]:
         changes.append((above & each.has("<")) | (below & each.has(">")))
         above, below = each.has(">") | (above & each.has("==")), each.has("<") | (below & each.has("=="))
     return changes

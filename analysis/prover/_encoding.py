@@ -12,27 +12,18 @@ from itertools import product
 from sympy import Expr, Symbol
 
 from ...dsl.ir import TooManyBranches, branches, symbol
-from ..prover import (
-    FALSE,
-    TRUE,
-    Formula,
-    Known,
-    OutOfReachError,
-    Ratio,
-    Reproduction,
-    Site,
-    States,
-    Tally,
-    all_of,
-    any_of,
-    has_eigenvalues,
-    reproduction,
-    stability,
-    thresholds,
-)
+from ._count import Tally
+from ._direction import thresholds
+from ._local import Known, has_eigenvalues, reproduction, stability
+from ._logic import FALSE, TRUE, Formula, all_of, any_of
+from ._reason import OutOfReachError
+from ._ring import Quotient
 from ._statement import COUNTS, R0, Condition, Group, Statement, Test, value_at
+from ._states import Site, States
 
+# Each combination is a question for z3, and each branch of the claim lengthens it.
 _MOST_COMBINATIONS = 200
+_MOST_BRANCHES = 32
 
 
 @dataclass(frozen=True)
@@ -111,9 +102,9 @@ class Problem:
                     maybe.append(counted & guard & defined & ~no)
         return _Truth(any_of(surely), any_of(maybe), any_of(maybe + undefined))
 
-    def _counted(self, test: Test) -> Iterator[tuple[Formula, dict[Symbol, Ratio] | None]]:
+    def _counted(self, test: Test) -> Iterator[tuple[Formula, dict[Symbol, Quotient] | None]]:
         """Where the counts in a test may have each value; the scope is None where they are unknown."""
-        counts = {name: self._claim.count(COUNTS[name]) for name in COUNTS if any(v.has(name) for v in test.values)}
+        counts = {name: self._claim.count(COUNTS[name]) for name in COUNTS if name in test.symbols}
         yield any_of(count.unknown for count in counts.values()), None
         for choice in product(*(enumerate(count.allows()) for count in counts.values())):
             numbers = {name: self._states.ring.number(k) for name, (k, _) in zip(counts, choice, strict=True)}
@@ -121,14 +112,14 @@ class Problem:
                 yield counted, self._scope | numbers
 
     def _pieces(
-        self, expressions: tuple[Expr, ...], scope: dict[Symbol, Ratio]
-    ) -> Iterator[tuple[Formula, Formula, list[Ratio], Formula]]:
+        self, expressions: tuple[Expr, ...], scope: dict[Symbol, Quotient]
+    ) -> Iterator[tuple[Formula, Formula, list[Quotient], Formula]]:
         """For each branch: where it may be taken, where its guards have values, its values, and where it has them."""
         terms = self._states.terms
         try:
-            found = branches(expressions, 32)
+            found = branches(expressions, _MOST_BRANCHES)
         except TooManyBranches:
-            raise OutOfReachError("it has too many branches") from None
+            raise OutOfReachError("claim_branches") from None
         for branch in found:
             guards = [terms.relation(guard, scope) for guard in branch.guards]
             values = [terms.value(value, scope) for value in branch.values]
@@ -136,7 +127,7 @@ class Problem:
             taken = all_of(true | ~defined for true, defined in guards)
             yield taken, settled, [value for value, _ in values], all_of(defined for _, defined in values)
 
-    def _known(self, test: Test, values: list[Ratio]) -> Known:
+    def _known(self, test: Test, values: list[Quotient]) -> Known:
         claim, states = self._claim, self._states
         if test.is_comparison:
             true = (values[0] - values[1]).has(test.name)
@@ -156,10 +147,10 @@ class Problem:
                 return self._directions[test.subject][1]
         return Known()
 
-    def _is_equilibrium(self, stated: dict[Symbol, Ratio]) -> Known:
+    def _is_equilibrium(self, stated: dict[Symbol, Quotient]) -> Known:
         structure = self._states.structure
         if not stated.keys() <= set(structure.active):
-            raise OutOfReachError("a compartment that only accumulates has no formula")
+            raise OutOfReachError("accumulator")
         if stated.keys() >= set(structure.states):
             true = self._states.is_equilibrium(stated)
             return Known(true, ~true)
@@ -172,15 +163,12 @@ class Encoding:
         self.states, self.statement = states, statement
         self.stability = cache(lambda site: stability(states, site))
         self.count = cache(self._count)
-        self._reproduction = cache(lambda site: reproduction(states, site))
+        self.reproduction = cache(lambda site: reproduction(states, site))
         active = set(states.structure.active) if statement.named else set()
         free = {
             value_at(subject, state) for subject in ("dfe", "endemic") for state in set(states.flat.states) - active
         }
         states.terms.loose |= not free.isdisjoint(statement.symbols)
-
-    def reproduction(self, site: Site) -> Reproduction:
-        return self._reproduction(site)
 
     def _count(self, subject: str) -> Tally:
         count = Tally(unknown=TRUE) if subject == "cycles" else self.states.count(subject)
@@ -197,5 +185,5 @@ class Encoding:
             sites, directions = zip(subjects, choice, strict=False), zip(moved, choice[len(subjects) :], strict=True)
             found.append(Problem(self, dict(sites), dict(directions)))
             if len(found) > _MOST_COMBINATIONS:
-                raise OutOfReachError("it splits into too many cases")
+                raise OutOfReachError("too_many_cases")
         return found

@@ -1,15 +1,16 @@
 """What the derivatives at an equilibrium decide for all values: stability, R0, and the direction at R0 = 1."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-import sympy
-from sympy import Expr, Symbol
+from sympy import Expr
 
 from ...dsl.ir import Branch
-from ._ring import OutOfReachError, Ratio, cramer, determinant
+from ..algebra import blocks, characteristic_factors, determinant, leading_minors
 from ._logic import FALSE, TRUE, Formula, all_of
-from ._spectrum import Matrix, blocks, is_metzler, is_rightmost_root, leading_minors, part
+from ._reason import OutOfReachError
+from ._ring import Quotient
+from ._spectrum import Matrix, hurwitz, is_metzler, is_rightmost_root
 from ._states import Site, States
 
 
@@ -24,7 +25,7 @@ class Known:
 def stability(states: States, site: Site) -> Known:
     """A non-hyperbolic equilibrium is neither."""
     matrix, defined = states.jacobian(site)
-    stable, unstable = states.spectra.stability(matrix, lambda formula: states.never(~formula, site))
+    stable, unstable = hurwitz(matrix, states.eigenvalue, lambda formula: states.never(~formula, site))
     switches = states.off_switches(site)
     inside = covered = all_of(switches.values())
     for guard, off in switches.items():
@@ -35,7 +36,7 @@ def stability(states: States, site: Site) -> Known:
 
 
 def _stable_across(states: States, site: Site, guard: Expr, matrix: Matrix) -> Formula:
-    """At a kink, two stable sides make a stable equilibrium in the plane (Freire et al.), but not beyond it."""
+    """At a kink, two stable sides make a stable equilibrium in the plane (Freire et al., 1998), but not beyond it."""
     wanted = {*site.branch.guards} ^ {guard, ~guard}
     other = next((branch for branch in states.structure.branches if {*branch.guards} == wanted), None)
     if other is None or not _is_continuous(states, site, other, guard):
@@ -44,7 +45,7 @@ def _stable_across(states: States, site: Site, guard: Expr, matrix: Matrix) -> F
     for rows in blocks(matrix, beyond):
         if len(rows) > 2 and any(matrix[i][j] - beyond[i][j] for i in rows for j in rows):
             return FALSE
-    return defined & states.spectra.stability(beyond, lambda _: False)[0]
+    return defined & hurwitz(beyond, states.eigenvalue, lambda _: False)[0]
 
 
 def _is_continuous(states: States, site: Site, other: Branch, guard: Expr) -> bool:
@@ -57,7 +58,7 @@ def _is_continuous(states: States, site: Site, other: Branch, guard: Expr) -> bo
     return len(surfaces) == 1 and not any(jump.top % surfaces[0].polynomial for jump in jumps)
 
 
-def has_eigenvalues(states: States, site: Site, stated: Sequence[tuple[Ratio, Ratio]]) -> Known:
+def has_eigenvalues(states: States, site: Site, stated: Sequence[tuple[Quotient, Quotient]]) -> Known:
     """The stated real and imaginary parts give the characteristic polynomial, with or without trivial zeros."""
     ring, size = states.ring, len(states.structure.states)
     if not size <= len(stated) <= len(states.flat.states):
@@ -69,26 +70,26 @@ def has_eigenvalues(states: States, site: Site, stated: Sequence[tuple[Ratio, Ra
         for a, b in stated:
             real, imaginary = real * (-a + x) + imaginary * b, imaginary * (-a + x) - real * b
         shifted = [[-entry + x * (i == j) for j, entry in enumerate(row)] for i, row in enumerate(matrix)]
-        equal &= (determinant(shifted, ring) * x ** (len(stated) - size) - real).has("==") & imaginary.has("==")
+        equal &= (determinant(shifted) * x ** (len(stated) - size) - real).has("==") & imaginary.has("==")
     smooth = defined & all_of(states.off_switches(site).values())
     return Known(smooth & equal, smooth & ~equal)
 
 
 @dataclass(frozen=True)
 class Reproduction:
-    value: Ratio
+    value: Quotient
     definition: Formula
     """What ties the value to the parameters, if it is a variable."""
     meaningful: Formula
 
 
-def reproduction(states: States, site: Site, value: Ratio | None = None) -> Reproduction:
+def reproduction(states: States, site: Site, value: Quotient | None = None) -> Reproduction:
     """The spectral radius of F/V. Where F has no negative entry and V is an M-matrix, it is the rightmost root of
     det(x*V - F) (Perron and Frobenius). Where V has the signs of an M-matrix but is none, R0 has no meaning."""
     structure, ring = states.structure, states.ring
     gains = site.branch.values[len(structure.states) :]
     if not gains:
-        raise OutOfReachError("the new infections are not known")
+        raise OutOfReachError("unknown_infections")
     columns = [structure.states[at] for at in structure.infected]
     new, first = states.derivatives(site, gains, columns)
     net, second = states.derivatives(site, [site.branch.values[at] for at in structure.infected], columns)
@@ -100,72 +101,12 @@ def reproduction(states: States, site: Site, value: Ratio | None = None) -> Repr
         regular = TRUE
     else:
         states.terms.loose = True
-    meaningful = ~regular | all_of(minor.has(">") for minor in leading_minors(losses, ring))
-    if not determinant(losses, ring):
+    meaningful = ~regular | all_of(minor.has(">") for minor in leading_minors(losses))
+    if not determinant(losses):
         return Reproduction(ring.zero, TRUE, FALSE)
-    factors = [monic for monic, _ in states.spectra.factors(new, losses)]
+    factors = [monic for monic, _ in characteristic_factors(new, states.eigenvalue, losses)]
     factors = [monic for monic in factors if len(monic) > 2 or monic[0]] or factors  # a root 0 is never the largest
     if value is None and regular is TRUE and len(factors) == 1 and len(factors[0]) == 2:
         return Reproduction(-factors[0][0], TRUE, meaningful)
     value = states.reproduction_number if value is None else value
     return Reproduction(value, ~regular | is_rightmost_root(factors, value), meaningful)
-
-
-def thresholds(states: States, parameter: Symbol) -> Iterator[tuple[Site, Known]]:
-    """The disease-free states at which this parameter alone has brought R0 to 1, and whether they are backward."""
-    moved = states.terms.ranged(states.flat.ranges[parameter])
-    admitted = states.terms.within(states.ring[moved], states.flat.ranges[parameter])
-    for free in states.disease_free({**states.scope, parameter: states.ring[moved]}):
-        number = reproduction(states, free, states.ring.one)
-        for site in states.solved(free, admitted & number.meaningful & number.definition, [moved, *free.unknowns]):
-            yield from _directions(states, site)
-
-
-def _directions(states: States, site: Site) -> Iterator[tuple[Site, Known]]:
-    """By the sign of the first term of the flow on the centre manifold that is not zero: the second or the third."""
-    ring, names = states.ring, states.structure.states
-    matrix, smooth = states.jacobian(site)
-    for held in states.structure.infected:
-        rest = [at for at in range(len(names)) if at != held]
-        minor = part(matrix, rest)
-        if pivot := determinant(minor, ring):
-            break
-    else:
-        yield site, Known()
-        return
-
-    def solution(square: Matrix, right: list[Ratio], at_held: Ratio) -> list[Ratio]:
-        entries = cramer(square, [-right[at] for at in rest], ring)
-        return [*entries[:held], at_held, *entries[held:]]
-
-    w = solution(minor, [row[held] for row in matrix], ring.one)
-    v = solution(list(zip(*minor, strict=True)), list(matrix[held]), ring.one)
-    along, bent = ([sympy.Dummy() for _ in names] for _ in range(2))
-    scope = dict(zip(along, w, strict=True))
-
-    def derivative(expression: Expr, direction: list[Symbol]) -> Expr:
-        return sympy.Add(*(expression.diff(name) * step for name, step in zip(names, direction, strict=True)))
-
-    def evaluated(expressions: list[Expr]) -> tuple[list[Ratio], Formula]:
-        pairs = [states.at(site, expression, scope) for expression in expressions]
-        return [value for value, _ in pairs], all_of(defined for _, defined in pairs)
-
-    def projected(vector: list[Ratio]) -> Ratio:
-        return sum((a * b for a, b in zip(v, vector, strict=True)), ring.zero)
-
-    slopes = [derivative(rate, along) for rate in site.branch.values[: len(names)]]
-    curves = [derivative(slope, along) / 2 for slope in slopes]
-    second, defined = evaluated(curves)
-    smooth &= all_of([defined, pivot.has("!="), projected(w).has("!="), *states.off_switches(site).values()])
-    quadratic = projected(second) * projected(w)
-    yield (
-        replace(site, formula=site.formula & (~smooth | quadratic.has("!="))),
-        Known(smooth & quadratic.has(">"), smooth & quadratic.has("<")),
-    )
-    flat = replace(site, formula=site.formula & smooth & quadratic.has("=="))
-    if not states.never(TRUE, flat):
-        scope |= zip(bent, solution(minor, second, ring.zero), strict=True)
-        rows = zip(v, slopes, curves, strict=True)
-        third, defined = evaluated([derivative(a, bent) + derivative(b, along) / 3 if x else a * 0 for x, a, b in rows])
-        cubic = projected(third) * projected(w)
-        yield flat, Known(defined & cubic.has(">"), defined & cubic.has("<"))

@@ -1,15 +1,16 @@
-"""Exact rational functions of variables with known signs, on FLINT's polynomials.
+"""The variables of one proof with their signs, and rational functions whose sign is a formula.
 
 Work is counted in terms and not in seconds, so a proof is given up at the same point on every machine.
 """
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import cache, cached_property
-from typing import Any
+from functools import cache
+from typing import Any, Self
 
 import flint
 
+from ..algebra import Poly, Ratio
 from ._logic import (
     ANY,
     FALSE,
@@ -25,15 +26,14 @@ from ._logic import (
     map_atoms,
     mirrored,
 )
+from ._reason import OutOfReachError
 
-Polynomial = Any  # flint.fmpz_mpoly, which has no annotations
+# Beyond these, z3 would not decide the formula anyway.
 _MOST_TERMS = 6000
-_MOST_WORK = 30_000_000
 _HIGHEST_DEGREE = 200
-
-
-class OutOfReachError(Exception):
-    """Exact reasoning cannot go on. The message is a clause that says why."""
+# Work is in products of two terms.
+_MOST_WORK = 30_000_000
+_WORK_A_CALL, _WORK_TO_FACTOR_A_TERM = 20, 200
 
 
 class Ring:
@@ -47,42 +47,39 @@ class Ring:
         self._factored: dict[str, tuple[int, list[tuple[Factor, int]]]] = {}
         self._work = 0
 
-    def number(self, value: Fraction | int) -> "Ratio":
-        return Ratio(self, self._context.constant(value.numerator), self._context.constant(value.denominator))
+    def number(self, value: Fraction | int) -> "Quotient":
+        return Quotient(self, self._context.constant(value.numerator), self._context.constant(value.denominator))
 
     def variable(self, signs: int = ANY) -> int:
         if len(self.signs) == len(self.generators):
-            raise OutOfReachError("it has too many unknowns")
+            raise OutOfReachError("too_many_unknowns")
         self.signs.append(signs)
         return len(self.signs) - 1
 
-    def __getitem__(self, variable: int) -> "Ratio":
+    def __getitem__(self, variable: int) -> "Quotient":
         return self.ratio(self.generators[variable])
 
-    def ratio(self, top: Polynomial, bottom: Polynomial = None) -> "Ratio":
-        if bottom is None or bottom.is_one():
-            return Ratio(self, top, self.one.bottom)
-        common = top.gcd(bottom) * (1 if bottom.leading_coefficient() > 0 else -1)
-        return Ratio(self, top / common, bottom / common)
+    def ratio(self, top: Poly, bottom: Poly = None) -> "Quotient":
+        return Quotient(self, top, bottom)
 
-    def product(self, first: Polynomial, second: Polynomial) -> Polynomial:
-        self._work += 20 + len(first) * len(second)
+    def product(self, first: Poly, second: Poly) -> Poly:
+        self._work += _WORK_A_CALL + len(first) * len(second)
         if self._work > _MOST_WORK or len(result := first * second) > _MOST_TERMS:
-            raise OutOfReachError("its polynomials grow too large")
+            raise OutOfReachError("too_many_terms")
         if result.total_degree() > _HIGHEST_DEGREE:
-            raise OutOfReachError("its polynomials have too high a degree")
+            raise OutOfReachError("too_high_a_degree")
         return result
 
-    def factored(self, polynomial: Polynomial) -> tuple[int, list[tuple[Factor, int]]]:
+    def factored(self, polynomial: Poly) -> tuple[int, list[tuple[Factor, int]]]:
         """The sign of the constant factor, and the others with their powers."""
         key = str(polynomial)
         if key not in self._factored:
-            self._work += 200 * len(polynomial)
+            self._work += _WORK_TO_FACTOR_A_TERM * len(polynomial)
             constant, parts = polynomial.factor()
             self._factored[key] = _sign_of(constant), [(self._factor(part), int(power)) for part, power in parts]
         return self._factored[key]
 
-    def _factor(self, polynomial: Polynomial) -> Factor:
+    def _factor(self, polynomial: Poly) -> Factor:
         text = str(polynomial)
         if text not in self._factors:
             degrees = {at: int(degree) for at, degree in enumerate(polynomial.degrees()) if degree > 0}
@@ -103,30 +100,9 @@ class Ring:
         vanishing = {variable: 0 for variable in factor.degrees if signs[variable] & ZERO}
         return POSITIVE | ZERO if polynomial.subs(vanishing).is_zero() else POSITIVE
 
-    def coefficients(self, polynomial: Polynomial, variable: int) -> list[Polynomial]:
-        """By rising power of the variable."""
-        result = []
-        while not polynomial.is_zero():
-            result.append(polynomial.subs({variable: 0}))
-            polynomial = (polynomial - result[-1]) / self.generators[variable]
-        return result
-
-    def evaluate(self, polynomial: Polynomial, values: Mapping[int, "Ratio"]) -> "Ratio":
-        """With the variables replaced in turn, so a value may hold its own variable but no other of them."""
-        bottom, degrees = self.one.bottom, polynomial.degrees()
-        for variable, value in values.items():
-            if degrees[variable] > 0 and not polynomial.is_zero():
-                *lower, polynomial = self.coefficients(polynomial, variable)
-                power = self.one.bottom
-                for coefficient in reversed(lower):
-                    power = self.product(power, value.bottom)
-                    polynomial = self.product(polynomial, value.top) + self.product(coefficient, power)
-                bottom = self.product(bottom, power)
-        return self.ratio(polynomial, bottom)
-
-    def substitute(self, formula: Formula, values: Mapping[int, "Ratio"]) -> Formula:
+    def substitute(self, formula: Formula, values: Mapping[int, "Quotient"]) -> Formula:
         """The same formula, wherever the values' denominators are not zero and the values have the variables' signs."""
-        value_of = cache(lambda factor: self.evaluate(factor.polynomial, values))
+        value_of = cache(lambda factor: self.ratio(factor.polynomial).at(values))
 
         def change(atom: Sign) -> Formula:
             return atom if values.keys().isdisjoint(atom.factor.degrees) else value_of(atom.factor).has(atom.signs)
@@ -138,64 +114,20 @@ def _sign_of(number: Any) -> int:
     return POSITIVE if number > 0 else NEGATIVE if number < 0 else ZERO
 
 
-class Ratio:
-    """In lowest terms. Whoever divides must see to it that the divisor is not zero."""
+class Quotient(Ratio):
+    """A rational function of a ring's variables. Whoever divides must see to it that the divisor is not zero."""
 
-    def __init__(self, ring: Ring, top: Polynomial, bottom: Polynomial) -> None:
-        self.ring, self.top, self.bottom = ring, top, bottom
+    __slots__ = ("ring",)
 
-    def _lift(self, other: "Ratio | int") -> "Ratio":
-        return other if isinstance(other, Ratio) else self.ring.number(other)
+    def __init__(self, ring: Ring, top: Poly, bottom: Poly = None) -> None:
+        super().__init__(top, bottom)
+        self.ring = ring
 
-    def __add__(self, other: "Ratio | int") -> "Ratio":
-        other, times = self._lift(other), self.ring.product
-        common = self.bottom.gcd(other.bottom)
-        mine, theirs = self.bottom / common, other.bottom / common
-        return self.ring.ratio(times(self.top, theirs) + times(other.top, mine), times(self.bottom, theirs))
+    def like(self, top: Poly, bottom: Poly = None) -> Self:
+        return type(self)(self.ring, top, bottom)
 
-    def __neg__(self) -> "Ratio":
-        return Ratio(self.ring, -self.top, self.bottom)
-
-    def __sub__(self, other: "Ratio | int") -> "Ratio":
-        return self + -other
-
-    def __mul__(self, other: "Ratio | int") -> "Ratio":
-        other, times = self._lift(other), self.ring.product
-        return self.ring.ratio(times(self.top, other.top), times(self.bottom, other.bottom))
-
-    def __truediv__(self, other: "Ratio | int") -> "Ratio":
-        other = self._lift(other)
-        return self * Ratio(self.ring, other.bottom, other.top)
-
-    def __pow__(self, exponent: int) -> "Ratio":
-        result = self.ring.one
-        for _ in range(abs(exponent)):
-            result *= self
-        return result if exponent >= 0 else self.ring.one / result
-
-    def __bool__(self) -> bool:
-        return not self.top.is_zero()
-
-    def __repr__(self) -> str:
-        return f"({self.top})/({self.bottom})"
-
-    @property
-    def constant(self) -> Fraction | None:
-        if not (self.top.is_constant() and self.bottom.is_constant()):
-            return None
-        return Fraction(int(self.top.leading_coefficient()) if self else 0, int(self.bottom.leading_coefficient()))
-
-    @cached_property
-    def variables(self) -> set[int]:
-        return {at for side in (self.top, self.bottom) for at, degree in enumerate(side.degrees()) if degree > 0}
-
-    def at(self, values: Mapping[int, "Ratio"]) -> "Ratio":
-        """Raises ZeroDivisionError where the denominator becomes the zero polynomial."""
-        if self.variables.isdisjoint(values):
-            return self
-        if not (bottom := self.ring.evaluate(self.bottom, values)):
-            raise ZeroDivisionError
-        return self.ring.evaluate(self.top, values) / bottom
+    def product(self, first: Poly, second: Poly) -> Poly:
+        return self.ring.product(first, second)
 
     def has(self, signs: int | str) -> Formula:
         """That its sign is one of these, given as a mask or as a comparison with 0; its denominator is not zero."""
@@ -214,29 +146,3 @@ class Ratio:
         signs = signs if constant == POSITIVE else mirrored(signs)
         side = (odd if signs & NEGATIVE else FALSE) | (~odd if signs & POSITIVE else FALSE)
         return side | zero if signs & ZERO else side & ~zero
-
-
-def determinant(matrix: Sequence[Sequence[Ratio]], ring: Ring) -> Ratio:
-    """By expansion in minors, which suits sparse matrices and never divides."""
-
-    @cache
-    def minor(columns: tuple[int, ...]) -> Ratio:
-        if not columns:
-            return ring.one
-        row, total = matrix[-len(columns)], ring.zero
-        for at, column in enumerate(columns):
-            if row[column]:
-                total += row[column] * minor(columns[:at] + columns[at + 1 :]) * (-1) ** at
-        return total
-
-    return minor(tuple(range(len(matrix))))
-
-
-def cramer(matrix: Sequence[Sequence[Ratio]], right: Sequence[Ratio], ring: Ring) -> list[Ratio]:
-    """The solution of a linear system whose determinant is not zero."""
-    whole = determinant(matrix, ring)
-    return [
-        determinant([[*row[:at], entry, *row[at + 1 :]] for row, entry in zip(matrix, right, strict=True)], ring)
-        / whole
-        for at in range(len(matrix))
-    ]

@@ -9,14 +9,16 @@ from typing import Literal
 
 import z3
 
-from ._ring import OutOfReachError, Ring
 from ._cases import Solved, eliminate, propagate, slacken
 from ._logic import ANY, FALSE, POSITIVE, SIGNS, ZERO, Formula, Junction, Sign, variables
+from ._reason import OutOfReachError
+from ._ring import Ring
 
 # z3's own count of its steps, which is the same on a slow machine.
 _QUICK, _THOROUGH = 20_000, 100_000
-_ORDERS = 8
-_MOST_CHARACTERS = 60_000
+_ORDERS = 8  # of the variables, tried in turn
+_MOST_CHARACTERS = 60_000  # reading a longer question takes z3 time that its steps do not count
+_DECIMALS = 40  # of an irrational solution
 _RELATIONS = {signs: {"==": "=", "!=": "distinct"}.get(name, name) for name, signs in SIGNS.items()}
 
 
@@ -52,7 +54,7 @@ def _solve_hard(ring: Ring, case: Solved) -> Answer:
 
 
 def _restarted(ring: Ring, case: Solved, steps: int) -> Answer:
-    """The order of the variables matters more than patience."""
+    """With the variables shuffled: their order matters more to a cylindrical decomposition than further steps."""
     answers = (_ask(ring, case, steps, seed) for seed in range(_ORDERS))
     return next((answer for answer in answers if answer is not UNKNOWN), UNKNOWN)
 
@@ -79,7 +81,7 @@ def _ask(ring: Ring, case: Solved, steps: int, seed: int = 0) -> Answer:
     for name in model.decls():
         if name.name().startswith("x"):
             exact = z3.is_rational_value(model[name])
-            point[int(name.name()[1:])] = (model[name] if exact else model[name].approx(40)).as_fraction()
+            point[int(name.name()[1:])] = (model[name] if exact else model[name].approx(_DECIMALS)).as_fraction()
             rational &= exact
     numbers = {at: ring.number(value) for at, value in point.items()}
     try:

@@ -1,6 +1,6 @@
 """A claim in the form that the prover and the numerical check share: ordinary SymPy under `and` and `or`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
@@ -40,6 +40,14 @@ class Test:
     def is_comparison(self) -> bool:
         return self.name in _OPPOSITE
 
+    @property
+    def symbols(self) -> set[Symbol]:
+        return {symbol for value in self.values for symbol in value.free_symbols}
+
+    @property
+    def tests(self) -> list["Test"]:
+        return [self]
+
     def __invert__(self) -> "Test":
         if self.is_comparison:
             return replace(self, name=_OPPOSITE[self.name])
@@ -51,19 +59,15 @@ class Group:
     is_and: bool
     parts: tuple["Condition", ...]
 
+    @property
+    def tests(self) -> list[Test]:
+        return [test for part in self.parts for test in part.tests]
+
     def __invert__(self) -> "Group":
         return Group(not self.is_and, tuple(~part for part in self.parts))
 
 
 Condition = Test | Group
-
-
-def tests(condition: Condition) -> Iterator[Test]:
-    if isinstance(condition, Test):
-        yield condition
-    else:
-        for part in condition.parts:
-            yield from tests(part)
 
 
 @dataclass(frozen=True)
@@ -72,24 +76,31 @@ class Statement:
     when: Condition
     named: frozenset[str]
     """Which of `dfe`, `endemic` and `R0` must exist for the claim to apply."""
-    thresholds: tuple[str, ...]
-    """The parameters that must be able to bring R0 to 1."""
+
+    @classmethod
+    def of(cls, claim: ir.Claim, flat: Flat) -> "Statement":
+        reader = _Reader(flat, to_digits=claim.scenario is not None)
+        condition = reader.condition(claim.condition)
+        when = Group(True, ()) if claim.when is None else reader.condition(claim.when)
+        return cls(condition, when, frozenset(reader.named))
 
     @property
     def tests(self) -> list[Test]:
-        return [*tests(self.when), *tests(self.condition)]
+        return [*self.when.tests, *self.condition.tests]
 
     @property
     def symbols(self) -> set[Symbol]:
-        return {symbol for test in self.tests for value in test.values for symbol in value.free_symbols}
+        return {symbol for test in self.tests for symbol in test.symbols}
 
+    @property
+    def thresholds(self) -> tuple[str, ...]:
+        """The parameters that must be able to bring R0 to 1."""
+        return tuple(dict.fromkeys(test.subject for test in self.tests if test.name == "backward"))
 
-def statement_of(claim: ir.Claim, flat: Flat) -> Statement:
-    reader = _Reader(flat, to_digits=claim.scenario is not None)
-    condition = reader.condition(claim.condition)
-    when = Group(True, ()) if claim.when is None else reader.condition(claim.when)
-    moved = (test.subject for part in (when, condition) for test in tests(part) if test.name == "backward")
-    return Statement(condition, when, frozenset(reader.named), tuple(dict.fromkeys(moved)))
+    @property
+    def needs_model(self) -> bool:
+        """Otherwise it is about the parameters alone."""
+        return bool(self.named or self.symbols & COUNTS.keys()) or not all(test.is_comparison for test in self.tests)
 
 
 class _Reader:

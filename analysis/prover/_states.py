@@ -9,16 +9,18 @@ from sympy import Expr, Symbol
 from sympy.utilities.iterables import connected_components
 
 from ...dsl.ir import Branch, Flat
-from ._ring import OutOfReachError, Ratio, Ring
 from ._cases import eliminate
 from ._count import Tally, tally
 from ._logic import FALSE, POSITIVE, TRUE, ZERO, Formula, all_of, any_of, conjuncts, variables
+from ._reason import OutOfReachError
+from ._ring import Quotient, Ring
 from ._solver import IMPOSSIBLE, solve
-from ._spectrum import Matrix, Spectra
+from ._spectrum import Matrix
 from ._structure import MOST_PARAMETERS, Structure
 from ._terms import Scope, Terms
 
-_SPARE_VARIABLES = 20
+_SPARE_VARIABLES = 20  # for roots and transcendental terms
+_COPIES = 4  # of the compartments: the dfe, an endemic state, any state, and the dfe at a threshold
 
 
 def _population_rates(rates: Sequence[Expr]) -> list[Expr]:
@@ -37,22 +39,29 @@ class Site:
     scope: Scope
     unknowns: tuple[int, ...]
     formula: Formula
-    values: Mapping[int, Ratio] = field(default_factory=dict)
+    values: Mapping[int, Quotient] = field(default_factory=dict)
 
 
 class States:
     """The variables of one proof. `origin_is_dfe` is for models whose disease-free state has no one in it."""
 
-    def __init__(self, flat: Flat, parameters: Sequence[Symbol], structure: Structure | None, origin_is_dfe: bool):
+    def __init__(
+        self,
+        flat: Flat,
+        parameters: Sequence[Symbol],
+        structure: Structure | None,
+        origin_is_dfe: bool,
+        by_signs: bool = False,
+    ) -> None:
         if len(parameters) > MOST_PARAMETERS:
-            raise OutOfReachError("it has too many parameters")
+            raise OutOfReachError("too_many_parameters")
         self.flat, self._structure, self._origin_is_dfe = flat, structure, origin_is_dfe
-        self.ring = Ring(len(parameters) + _SPARE_VARIABLES + (4 * len(flat.states) if structure else 0))
-        self.terms, self.spectra = Terms(self.ring), Spectra(self.ring)
+        self.ring = Ring(len(parameters) + _SPARE_VARIABLES + (_COPIES * len(flat.states) if structure else 0))
+        self.terms, self.eigenvalue = Terms(self.ring), self.ring[self.ring.variable()]
         self.parameters = {parameter: self.terms.ranged(flat.ranges[parameter]) for parameter in parameters}
         self.scope = {parameter: self.ring[variable] for parameter, variable in self.parameters.items()}
         self.admitted = self._in_range(self.scope)
-        self.by_signs = False
+        self.by_signs = by_signs
         """Whether roots are counted by Descartes' rule alone."""
 
     @property
@@ -103,7 +112,7 @@ class States:
         rests &= all_of(defined for _, defined in pairs.values())
         return ~rests | all_of((scope[state] - start[state]).has("==") for state in self.structure.active)
 
-    def count(self, subject: str, stated: Mapping[Symbol, Ratio] | None = None) -> Tally:
+    def count(self, subject: str, stated: Mapping[Symbol, Quotient] | None = None) -> Tally:
         """Of the endemic equilibria or of all, with the stated values if any."""
         if subject == "endemic":
             sites = self.endemic
@@ -122,7 +131,7 @@ class States:
         return {state: self._all_states[0][state] for state in self.flat.states}
 
     @cached_property
-    def reproduction_number(self) -> Ratio:
+    def reproduction_number(self) -> Quotient:
         """The variable that stands for R0 where it is no rational function."""
         return self.ring[self.ring.variable(POSITIVE | ZERO)]
 
@@ -186,7 +195,7 @@ class States:
             if not self.never(TRUE, smaller):
                 yield smaller
 
-    def at(self, site: Site, expression: Expr, more: Scope | None = None) -> tuple[Ratio, Formula]:
+    def at(self, site: Site, expression: Expr, more: Scope | None = None) -> tuple[Quotient, Formula]:
         """An expression's value at a site, and where it has one."""
         value, defined = self.terms.value(expression, {**site.scope, **(more or {})})
         try:

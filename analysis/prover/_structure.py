@@ -9,8 +9,9 @@ from sympy import Expr, Symbol
 from ...dsl.ir import Branch, Flat, TooManyBranches, branches
 from ..core import Case, NoAnswer
 from ..steady import new_infections, start_without_infection, symbolic_system
-from ._ring import OutOfReachError
+from ._reason import OutOfReachError
 
+# Larger models only use up the time.
 MOST_PARAMETERS = 60
 _MOST_STATES = 12
 _MOST_BRANCHES = 16
@@ -38,12 +39,12 @@ class Structure:
 def structure_of(case: Case) -> Structure:
     flat = case.flat
     if not case.small or len(flat.parameters) > MOST_PARAMETERS:
-        raise OutOfReachError("the model is too large")
+        raise OutOfReachError("too_large")
     system = symbolic_system(case)
     if len(system.states) > _MOST_STATES:
-        raise OutOfReachError("the model is too large")
+        raise OutOfReachError("too_large")
     if not set(flat.infected) <= set(system.states):
-        raise OutOfReachError("an infected compartment has no equation of its own")
+        raise OutOfReachError("infected_eliminated")
     try:
         infections = new_infections(case)
         gains = [infections[state].xreplace(system.eliminated) for state in flat.infected]
@@ -66,7 +67,7 @@ def _branches(expressions: Sequence[Expr]) -> list[Branch]:
     try:
         return branches(expressions, _MOST_BRANCHES)
     except TooManyBranches:
-        raise OutOfReachError("the model has too many branches") from None
+        raise OutOfReachError("model_branches") from None
 
 
 def _is_conserved(total: Expr, flat: Flat, absent: Sequence[Symbol] = ()) -> bool:

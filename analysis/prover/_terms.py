@@ -7,23 +7,25 @@ import sympy
 from sympy import Expr, Symbol
 
 from ...dsl import ir
-from ._ring import OutOfReachError, Ratio, Ring
 from ._logic import ANY, FALSE, NEGATIVE, POSITIVE, TRUE, ZERO, Formula, all_of
+from ._reason import OutOfReachError
+from ._ring import Quotient, Ring
 
-Scope = Mapping[Symbol, Ratio]
-_HIGHEST_ROOT = 6
+Scope = Mapping[Symbol, Quotient]
+_HIGHEST_ROOT = 6  # a higher one is taken as any other power: its equation would be too hard
+_DIGITS = 22  # to which a transcendental constant is enclosed
 
 
-def _same_sign(first: Ratio, second: Ratio) -> Formula:
+def _same_sign(first: Quotient, second: Quotient) -> Formula:
     return all_of(~first.has(sign) | second.has(sign) for sign in (NEGATIVE, ZERO, POSITIVE))
 
 
-def _between(low: Ratio | int, value: Ratio, high: Ratio | int, strictly: bool = False) -> Formula:
+def _between(low: Quotient | int, value: Quotient, high: Quotient | int, strictly: bool = False) -> Formula:
     return (value - low).has(">" if strictly else ">=") & (value - high).has("<" if strictly else "<=")
 
 
 # For y = f(x): the signs of y, the signs that x must have, and true inequalities.
-_FUNCTIONS: dict[type, tuple[int, int, Callable[[Ratio, Ratio], Formula]]] = {
+_FUNCTIONS: dict[type, tuple[int, int, Callable[[Quotient, Quotient], Formula]]] = {
     sympy.exp: (POSITIVE, ANY, lambda x, y: _same_sign(x, y - 1) & _between(x, y - 1, x * y)),
     sympy.log: (ANY, POSITIVE, lambda x, y: _same_sign(x - 1, y) & _between((x - 1) / x, y, x - 1)),
     sympy.tanh: (ANY, ANY, lambda x, y: _same_sign(x, y) & _between(-1, y, 1, strictly=True)),
@@ -57,7 +59,7 @@ class Terms:
             NEGATIVE * bool(bounds.low < 0) | ZERO * bool(has_zero) | POSITIVE * bool(bounds.high > 0)
         )
 
-    def within(self, value: Ratio, bounds: ir.Range) -> Formula:
+    def within(self, value: Quotient, bounds: ir.Range) -> Formula:
         ends = ((bounds.low, ">" if bounds.low_open else ">="), (bounds.high, "<" if bounds.high_open else "<="))
         return all_of((value - self.value(end, {})[0]).has(relation) for end, relation in ends if end.is_finite)
 
@@ -74,19 +76,19 @@ class Terms:
         (left, first), (right, second) = self.value(relation.lhs, scope), self.value(relation.rhs, scope)
         return (left - right).has(relation.rel_op), first & second
 
-    def value(self, expression: Expr, scope: Scope) -> tuple[Ratio, Formula]:
+    def value(self, expression: Expr, scope: Scope) -> tuple[Quotient, Formula]:
         """The value, and where there is one."""
         needs: list[Formula] = []
-        done: dict[Expr, Ratio] = dict(scope)
+        done: dict[Expr, Quotient] = dict(scope)
 
-        def visit(node: Expr) -> Ratio:
+        def visit(node: Expr) -> Quotient:
             if node not in done:
                 done[node] = self._node(node, visit, needs)
             return done[node]
 
         return visit(expression), all_of(needs)
 
-    def _node(self, node: Expr, visit: Callable[[Expr], Ratio], needs: list[Formula]) -> Ratio:
+    def _node(self, node: Expr, visit: Callable[[Expr], Quotient], needs: list[Formula]) -> Quotient:
         ring = self.ring
         if node.is_Rational:
             return ring.number(Fraction(node.p, node.q))
@@ -96,13 +98,13 @@ class Terms:
                 result = result + other if node.is_Add else result * other
             return result
         if node.is_Symbol:
-            raise OutOfReachError(f"{node.name} has no formula")
+            raise OutOfReachError("no_formula", name=node.name)
         if node.is_number and not (node.is_Pow and node.exp.is_Rational and node.base.is_Rational):
             return self._constant(node, needs)
         if node.is_Pow:
             return self._power(visit(node.base), visit(node.exp), needs)
         if type(node) not in _FUNCTIONS:
-            raise OutOfReachError(f"{type(node).__name__} is not algebraic")
+            raise OutOfReachError("not_algebraic", name=type(node).__name__)
         signs, domain, facts = _FUNCTIONS[type(node)]
         argument = visit(node.args[0])
         needs.append(argument.has(domain))
@@ -110,23 +112,23 @@ class Terms:
             return visit(node.func(sympy.Rational(constant)))
         return self._unknown(node.func, [argument], signs, lambda y: ~argument.has(domain) | facts(argument, y))
 
-    def _constant(self, node: Expr, needs: list[Formula]) -> Ratio:
+    def _constant(self, node: Expr, needs: list[Formula]) -> Quotient:
         try:
-            approximate = node.evalf(40, strict=True)
+            approximate = node.evalf(2 * _DIGITS, strict=True)
         except ArithmeticError:
-            raise OutOfReachError("a constant cannot be told from 0") from None
+            raise OutOfReachError("constant_near_zero") from None
         if not approximate.is_Float:
             needs.append(FALSE)
             return self.ring.zero
-        middle = Fraction(f"{approximate:.24e}")
-        low, high = (self.ring.number(middle + side * abs(middle) / 10**22) for side in (-1, 1))
+        middle = Fraction(f"{approximate:.{_DIGITS + 2}e}")
+        low, high = (self.ring.number(middle + side * abs(middle) / 10**_DIGITS) for side in (-1, 1))
         return self._unknown(node, [], POSITIVE if middle > 0 else NEGATIVE, lambda y: _between(low, y, high))
 
-    def _power(self, base: Ratio, power: Ratio, needs: list[Formula]) -> Ratio:
+    def _power(self, base: Quotient, power: Quotient, needs: list[Formula]) -> Quotient:
         exponent = power.constant
         if exponent is None or exponent.denominator > _HIGHEST_ROOT:
             if exponent is None and base.has(">=") is not TRUE:
-                raise OutOfReachError("the base of a power may be negative")
+                raise OutOfReachError("negative_base")
             needs.append(base.has(">") | (base.has("==") & power.has(">=")))
             if not base and power.has(">") is TRUE:
                 return base
@@ -143,13 +145,18 @@ class Terms:
         return root**exponent.numerator
 
     @staticmethod
-    def _power_facts(base: Ratio, power: Ratio, value: Ratio) -> Formula:
+    def _power_facts(base: Quotient, power: Quotient, value: Quotient) -> Formula:
         positive = value.has(">") & _same_sign((base - 1) * power, value - 1)
         return (~base.has(">") | positive) & (base.has("!=") | power.has("<=") | value.has("=="))
 
     def _unknown(
-        self, name: object, arguments: list[Ratio], signs: int, facts: Callable[[Ratio], Formula], exact: bool = False
-    ) -> Ratio:
+        self,
+        name: object,
+        arguments: list[Quotient],
+        signs: int,
+        facts: Callable[[Quotient], Formula],
+        exact: bool = False,
+    ) -> Quotient:
         key = f"{name!r}{arguments!r}"
         if key not in self._made:
             variable = self._made[key] = self.ring.variable(signs)

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ...analysis.claims import EVERYWHERE
 from . import _terminal as terminal
+from ._evidence import EVERYWHERE
+from ._evidence import evidence as evidence
 
 if TYPE_CHECKING:
     from ...analysis.claims import Verdict, Verdicts
@@ -65,12 +66,12 @@ def _entry(claim: "Verdict", written: "Claim") -> Any:
 
     scenario = ["\u2002at ", h.tag("code", claim.scenario)] if claim.scenario else []
     when = [] if written.when is None else [[boxes.keyword("when", 1)], written.when]
-    evidence = h.prose(claim.evidence)
+    prose = h.prose(claim.evidence)
     return h.tag(
         "div",
         h.tag("p", h.badge(claim.verdict, _IS_GOOD.get(claim.verdict)), " ", h.tag("b", claim.label), *scenario),
         h.equation(written.condition, *when, written=True),
-        h.note("with ", h.tag("code", claim.flags), ": ", evidence) if claim.flags else h.note(evidence),
+        h.note("with ", h.tag("code", claim.flags), ": ", prose) if claim.flags else h.note(prose),
         "" if claim.ok else h.note(h.tag("b", f"Not as expected: {_expectation(claim)}.")),
         kind="entry",
     )
