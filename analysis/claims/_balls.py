@@ -11,11 +11,12 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
+from ...dsl.ir import BUILTINS, builtin_name
+
 Ball = Any  # flint.arb, which has no annotations
 COMPARE = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
 }  # fmt: skip
-_METHODS = {"Abs": "__abs__", "ceiling": "ceil"}
 
 
 class NoValueError(Exception):
@@ -93,9 +94,9 @@ def _apply(node: Expr, arguments: list[Ball]) -> Ball:
             return first - arguments[1] * _apply(sympy.floor(node, evaluate=False), [first / arguments[1]])
         case "sign":
             return arb(sign(first))
-        case "factorial":
-            return (first + 1).gamma()
-    method = getattr(first, _METHODS.get(name, name), None)
+    if known := builtin_name(node):
+        first, name = first + BUILTINS[known].shift, BUILTINS[known].ball or ""
+    method = getattr(first, name, None)
     if method is None or len(arguments) > 1:
         raise NoValueError
     return method()

@@ -152,7 +152,7 @@ def _descartes(ring: Ring, others: Formula, x: int, polynomial: list[Quotient], 
 
 
 def _on_interval(ring: Ring, polynomial: list[Quotient], low: Quotient, high: Quotient | None) -> list[Quotient]:
-    """By a Möbius map, a polynomial whose positive roots y are the given one's `(low + high*y)/(1 + y)`, or `low + y`."""
+    """The Möbius transform, whose positive roots y are the given one's `(low + high*y)/(1 + y)`, or `low + y`."""
 
     def times(factor: list[Quotient], constant: Quotient, slope: Quotient) -> list[Quotient]:
         return [a * constant + b * slope for a, b in zip([*factor, ring.zero], [ring.zero, *factor], strict=True)]
