@@ -1,11 +1,12 @@
-"""Bifurcation diagrams: branches of equilibria and of cycles, and loci in two parameters."""
+"""The bifurcation diagram: branches of equilibria and of cycles together, with R0 along them."""
 
 from typing import TYPE_CHECKING
 
 from ...common import lazy_face
 
 if TYPE_CHECKING:
-    from ._bifurcate import bifurcate, checked_spans, hopf_points, surveyed_span
-    from ._diagram import CLOSES, LEAVES_THE_RANGE, Branch, Diagram, End, Point, Series
+    from ._bifurcate import bifurcate, hopf_points, surveyed_span
+    from ._diagram import Diagram, Findings
+    from ._spans import checked_spans
 else:
     __getattr__ = lazy_face(globals())

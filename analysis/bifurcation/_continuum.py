@@ -2,42 +2,43 @@
 
 import numpy as np
 
+from ..branches import Branches
+from ..continuation import Branch, End, Ending, Point, find_root
 from ..core import NoAnswer
 from ..steady import DiseaseFree
-from ._branches import Branches
-from ._diagram import LEAVES_THE_RANGE, Branch, End, Point
 from ._persistence import VariedR0
 
 _ROWS = 41
+_INSIDE = 1e-9  # of the range: at its very end, a parameter that is 0 may take a process out of the model
 
 
-def continuum_branch(result: Branches) -> tuple[list[Branch], list[Point], list[str]]:
-    """The dfe across the range, stable where the disease cannot invade it, with notes that say so."""
+def continuum_branch(result: Branches) -> tuple[Branch, list[Point]] | None:
+    """The dfe across the range, stable where the disease cannot invade it, and the points at which R0 = 1."""
     family, parameters = result.family, result.family.parameters
     case, (name,), r0 = family.case, parameters.names, VariedR0(parameters)
-    notes = ["Some equilibria are not isolated: they form a continuum, which is no branch."]
-    values = parameters.spread(np.linspace(1e-9, 1 - 1e-9, _ROWS))
+    values = parameters.spread(np.linspace(_INSIDE, 1 - _INSIDE, _ROWS))
+    if not any(sample.in_continuum for sample in result.samples):
+        return None
     if any(branch.kind == "disease-free" for branch in result.branches) or not len(case.infected):
-        return [], [], notes
+        return None
     excess = np.array([r0([value]) - 1 for value in values])
     if np.isnan(excess).any():
-        return [], [], notes
+        return None
     thresholds = []
     for at in np.flatnonzero((excess[:-1] < 0) != (excess[1:] < 0))[::-1]:
-        low, high = values[at : at + 2]
-        while low < (middle := (low + high) / 2) < high:
-            low, high = (middle, high) if (r0([middle]) < 1) == (excess[at] < 0) else (low, middle)
-        values = np.insert(values, at + 1, middle)
-        thresholds.append(middle)
+        probes = zip(values[at : at + 2], excess[at : at + 2], strict=True)
+        thresholds.append(find_root(lambda value: r0([value]) - 1, *probes).x)
+        values = np.insert(values, at + 1, thresholds[-1])
     try:
         disease_free = DiseaseFree(case, parameters.names)
         states = np.array([disease_free.at(*parameters.at([value]))[family.shown] for value in values])
     except NoAnswer:
-        return [], [], notes
+        return None
     stable = [r0([value]) < 1 for value in (values[:-1] + values[1:]) / 2]
-    first, last = (End({name: float(edge[0])}, LEAVES_THE_RANGE) for edge in (parameters.low, parameters.high))
+    first, last = (
+        End({name: float(edge[0])}, Ending.LEAVES_THE_RANGE.value) for edge in (parameters.low, parameters.high)
+    )
     state = dict(zip(family.names, states.T, strict=True))
-    notes.insert(1, "Of them, the one that R0 is taken at is shown, and called stable where R0 < 1.")
     rows = np.searchsorted(values, thresholds)
     note = "degenerate: no endemic branch starts here"
     points = [
@@ -45,4 +46,4 @@ def continuum_branch(result: Branches) -> tuple[list[Branch], list[Point], list[
         for row in rows
     ]
     branch = Branch("equilibria", {name: values}, (first, last), state, np.array(stable + stable[-1:]), "disease-free")
-    return [branch], points, notes
+    return branch, points

@@ -7,9 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..continuation import Array, Parameters
+from ..continuation import Array, Branch, Ending, Parameters, Point
 from ..steady import Reproduction
-from ._diagram import LEAVES_THE_RANGE, Branch, Critical, Point
+from ._diagram import Critical
+
+_CONSTANT, _AS_LOW = 1e-12, 1e-9  # relative: the rounding error of R0, and its error at a located point
+_SAME_PLACE, _APART = 1e-7, 1e-6  # scaled: two values of the parameter that are one, and two whose R0 must differ
+_FEW, _MANY = 4, 60  # values at which R0 is computed, where it is monotone and where it is not
 
 
 class VariedR0:
@@ -38,8 +42,10 @@ class VariedR0:
         return replace(point, R0=value) if math.isfinite(value) else point
 
 
-def critical_r0(r0: VariedR0, branches: Sequence[Branch], points: Sequence[Point]) -> tuple[Critical | None, list[str]]:
-    """The special point with the least R0 of any endemic state, or else a note on why there is none."""
+def critical_r0(
+    r0: VariedR0, branches: Sequence[Branch], points: Sequence[Point]
+) -> tuple[Critical | None, tuple[float, float] | None]:
+    """The special point with the least R0 of any endemic state; or else that R0, and the parameter's value there."""
     parameters = r0.parameters
     (name,), infected = parameters.names, [parameters.case.compiled.states[at] for at in parameters.case.infected]
     endemic = [
@@ -48,37 +54,36 @@ def critical_r0(r0: VariedR0, branches: Sequence[Branch], points: Sequence[Point
         if branch.kind == "endemic" or (branch.max and any(np.any(branch.max.get(each)) for each in infected))
     ]
     if not endemic:
-        return None, []
+        return None, None
     marks = [point.parameters[name] for point in points]
-    known = _telling_values(r0, np.unique(np.concatenate([branch.parameters[name] for branch in endemic])), marks)
+    known = _sampled_r0(r0, np.unique(np.concatenate([branch.parameters[name] for branch in endemic])), marks)
     inner = list(known.values())[1:-1]  # at an end, a parameter that is 0 may take a process out of the model
-    if not inner or np.ptp(inner) <= 1e-12 * max(inner):
-        return None, []
+    if not inner or np.ptp(inner) <= _CONSTANT * max(inner):
+        return None, None
     least = min(known.values())
-    lowest = [value for value in known if known[value] <= least * (1 + 1e-9)]
+    lowest = [value for value in known if known[value] <= least * (1 + _AS_LOW)]
 
     def at_least(place: dict[str, float]) -> bool:
-        return bool((np.abs(np.subtract(lowest, place[name])) < 1e-7 * parameters.scale(lowest)).any())
+        return bool((np.abs(np.subtract(lowest, place[name])) < _SAME_PLACE * parameters.scale(lowest)).any())
 
     ends = [end for branch in endemic for end in branch.ends if at_least(end.parameters)]
-    if not any(end.lost or end.reason == LEAVES_THE_RANGE for end in ends):
+    if not any(end.lost or end.reason == Ending.LEAVES_THE_RANGE for end in ends):
         for point in points:
             if point.type != "hopf" and point.R0 is not None and at_least(point.parameters):
-                return Critical(point.R0, point.parameters, point.type), []
+                return Critical(point.R0, point.parameters, point.type), None
         if ends:
-            return Critical(least, ends[0].parameters, "end"), []
-    place = f"{name} = {lowest[0]:.6g}"
-    return None, [f"Endemic states go down to R0 = {least:.6g}, at {place}: this diagram does not show a critical R0."]
+            return Critical(least, ends[0].parameters, "end"), None
+    return None, (least, lowest[0])
 
 
-def _telling_values(r0: VariedR0, values: Array, marks: list[float]) -> dict[float, float]:
+def _sampled_r0(r0: VariedR0, values: Array, marks: list[float]) -> dict[float, float]:
     """R0 at enough of the sorted values to hold the least: a few where it is monotone, and otherwise many."""
     marks = [mark for mark in marks if values[0] <= mark <= values[-1]]
-    for count in (4, 60):
+    for count in (_FEW, _MANY):
         chosen = np.union1d(values[np.linspace(0, len(values) - 1, count).astype(int)], marks)
         known = {float(value): r0([value]) for value in chosen}
         rises = np.diff(list(known.values()))
-        apart = np.diff(chosen) > 1e-6 * r0.parameters.scale(chosen[1:])
-        if (rises[apart] > 0).all() or (rises[apart] < 0).all() or (np.abs(rises) < 1e-12).all():
+        apart = np.diff(chosen) > _APART * r0.parameters.scale(chosen[1:])
+        if (rises[apart] > 0).all() or (rises[apart] < 0).all() or (np.abs(rises) < _CONSTANT).all():
             break
     return {value: each for value, each in known.items() if math.isfinite(each)}

@@ -1,14 +1,16 @@
-"""Where two branches cross: the way onto the other one, and what kind of crossing it is."""
+"""Branch points: switching onto the branch that crosses, and the kind of the crossing."""
 
 import numpy as np
 
-from ..continuation import Array, Node, correct
+from ..continuation import TINY, Array, Node
 from ._curve import Equilibria
 from ._found import Found, found_at
 from ._spectra import Spectra
+from ._tolerances import TOL
 from ._tracing import Seed, checked_seed
 
-LEVEL = 1e-9  # a tangent with less than this along the parameter does not move it
+_FARTHEST_SEED = 0.3  # scaled: a corrector that ends farther from the point has found some other branch
+_STEEPENING = 10  # on half a pitchfork the slope grows a hundredfold from a seed to `TOL.singular`, and else not at all
 
 
 def branch_point(
@@ -21,7 +23,7 @@ def branch_point(
     sides: list[Seed] = []
     invades = False
     for vector in vectors.real.T[np.argsort(np.abs(eigenvalues))[:crossing]]:
-        leaving = curve.zero & (np.abs(vector) > 1e-9)
+        leaving = curve.zero & (np.abs(vector) > TOL.negligible)
         if len(set(np.sign(vector[leaving & ~family.signed[family.reduced.free]]))) > 1:
             continue  # either way, a compartment would turn negative
         if leaving.any():
@@ -41,11 +43,12 @@ def branch_point(
         return found_at(curve, node.u, "branch-point", sides, note=f"{crossing} eigenvalues cross together")
     if not sides:
         return found_at(curve, node.u, "branch-point", sides, note="no feasible branch was found to leave it")
-    if abs(slopes[0]) < LEVEL:
+    if abs(_slope_ahead(sides[0], TOL.first_step)) < TOL.negligible:
         return found_at(
             curve, node.u, "transcritical", sides, note="degenerate: a continuum of equilibria at this value"
         )
-    if slopes[0] * slopes[-1] > 0 and (len(sides) == 2 or (not invades and _starts_level(sides[0]))):
+    steepens = _slope_ahead(sides[0], TOL.singular) / slopes[0] > _STEEPENING
+    if slopes[0] * slopes[-1] > 0 and (len(sides) == 2 or (not invades and steepens)):
         return found_at(curve, node.u, "branch-point", sides, note="a pitchfork")
     entering = [slope for side, slope in zip(sides, slopes, strict=True) if _infected_total(side) > 0]
     direction = ("forward" if (entering[0] > 0) == rising else "backward") if invades and entering else None
@@ -61,8 +64,8 @@ def pitchfork(curve: Equilibria, node: Node) -> Found:
 def _second_null_vector(curve: Equilibria, node: Node) -> tuple[Array, Array]:
     """At a branch point the Jacobian's null space is a plane: its direction normal to the branch, twice."""
     scaled = curve.evaluate(node.u)[1] * node.scale
-    beside = np.abs(curve.evaluate(node.u + 1e-2 * node.tangent)[1] * node.scale)  # a whole row may vanish at the point
-    rows = np.fmax(np.abs(scaled), beside).max(axis=1, initial=1e-300)
+    beside = np.abs(curve.evaluate(node.u + TOL.nearby * node.tangent)[1] * node.scale)  # a row may vanish at the point
+    rows = np.fmax(np.abs(scaled), beside).max(axis=1, initial=TINY)
     matrix = np.nan_to_num(np.vstack([scaled / rows[:, None], node.tangent / node.scale]))
     vector = np.linalg.svd(matrix)[2][-1] * node.scale
     return vector, vector
@@ -74,22 +77,22 @@ def _sides(curve: Equilibria, node: Node, way: Array, normal: Array, parent: Equ
     centre = curve.join(*parent.split(node.u)) if parent else node.u
     # Off a bound the new branch is resolved at once, however near its first fold; elsewhere rounding forbids that.
     bounded = parent is not None and (parent.zero & ~curve.zero & ~family.signed[family.reduced.free]).any()
-    distance = 1e-6 if bounded else 1e-3
+    distance = TOL.located if bounded else TOL.first_step
     sides = []
     for sign in (1, -1):
         guess = centre + sign * distance * way
         side = curve.beyond(guess)
-        found = correct(side, guess, sign * normal)
-        if found and np.abs((found.u - centre) / found.scale).max() < 0.3:
+        found = side.correct(guess, sign * normal)
+        if found and found.distance(centre) < _FARTHEST_SEED:
             sides.append(checked_seed(side, found, 3 * distance))
     return [side for side in sides if side]
 
 
-def _starts_level(side: Seed) -> bool:
-    """Whether the parameter's slope grows from 0 along this side, as it does on half a pitchfork."""
-    near, at = side.node, side.curve.values.start
-    far = correct(side.curve, near.u + 1e-4 * near.tangent, near.tangent)
-    return far is not None and far.tangent[at] / near.tangent[at] > 10
+def _slope_ahead(side: Seed, distance: float) -> float:
+    """That of the parameter, farther from the branch point, where it has more digits. NaN if there is no node."""
+    near = side.node
+    far = side.curve.correct(near.u + distance * near.tangent, near.tangent)
+    return np.nan if far is None else (far.tangent / far.scale)[side.curve.values.start]
 
 
 def _infected_total(seed: Seed) -> float:

@@ -4,18 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..continuation import Array, Family, Mask, Parameters
+from ..continuation import Array, Branch, Parameters, Point
+from ..core import Reduced
 from ..steady import kind_of
 from ._curve import Equilibria
-from ._diagram import Branch
+from ._family import Family, Mask
 from ._found import Found, distinct
-from ._points import Survey, survey
 from ._region import Stop
 from ._seeds import Sample, Sampler, curve_through, on_smallest_face, scattered, seed_from, sliding_seed
 from ._sliding import Sliding
+from ._special_points import Survey, survey
+from ._tolerances import TOL
 from ._tracing import Path, Seed, seed_at, trace
 
 _MOST_BRANCHES = 64
+_MOST_ENDS, _MOST_FACES = 4, 4  # beside which, and on which, more seeds are sought
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,20 @@ class Branches:
     neutral: list[Branch]
     """Those whose stability the eigenvalues do not decide."""
 
+    @property
+    def smooth_hopf_points(self) -> list[Point]:
+        """Those that are not of sliding states."""
+        return [each.point for each in self.found if each.point.type == "hopf" and type(each.curve) is Equilibria]
 
-def equilibrium_branches(parameters: Parameters, sampler: Sampler) -> Branches:
-    with sampler.across(parameters) as samples:
-        known = [y for sample in samples for y in sample.isolated + sample.in_continuum + sample.sliding]
-        family = Family(parameters, sampler.reduced, known)
-        search = _Search(family)
-        search.start_from(samples)
+
+@np.errstate(all="ignore")  # trial steps go where the rates have no value
+def equilibrium_branches(parameters: Parameters, reduced: Reduced, sampler: Sampler | None = None) -> Branches:
+    sampler = sampler or Sampler(reduced)
+    samples = sampler.across(parameters)
+    known = [y for sample in samples for y in sample.isolated + sample.in_continuum + sample.sliding]
+    family = Family(parameters, reduced, known)
+    search = _Search(family)
+    search.start_from(samples)
     for zero in _faces_to_scatter(family, search.paths):
         for x, values in scattered(family, zero):
             curve, u = curve_through(family, x, values)
@@ -47,9 +57,8 @@ def equilibrium_branches(parameters: Parameters, sampler: Sampler) -> Branches:
     ends = [
         stop.u[stop.curve.values] for path in search.paths for stop in path.stops if stop.cause in ("switch", "lost")
     ]
-    beside = [(end + shift * parameters.scale(end))[0] for end in ends[:4] for shift in (-1e-3, 1e-3)]
-    with sampler.at(parameters, [at for at in beside if parameters.low[0] < at < parameters.high[0]]) as more:
-        search.start_from(more)
+    beside = [(end + way * TOL.first_step * parameters.scale(end))[0] for end in ends[:_MOST_ENDS] for way in (-1, 1)]
+    search.start_from(sampler.at(parameters, [at for at in beside if parameters.low[0] < at < parameters.high[0]]))
     branches = [_branch(path, surveyed) for path, surveyed in zip(search.paths, search.surveys, strict=True)]
     found = distinct([each for surveyed in search.surveys for each in surveyed.found])
     neutral = [branch for branch, surveyed in zip(branches, search.surveys, strict=True) if surveyed.neutral]
@@ -108,13 +117,14 @@ class _Search:
     def _beyond(self, stop: Stop) -> list[Seed | None]:
         """Seeds on the branches that an end may lie on."""
         family, (x, values) = self.family, stop.curve.split(stop.u)
-        shift = 1e-4 * family.parameters.scale(values)
+        scale = family.parameters.scale(values)
         if stop.cause == "bound":
-            x[np.abs(x) < 1e-6 * family.scale(x)] = 0
-            return [seed_from(family, x, values + 10 * shift)]
+            x[np.abs(x) < TOL.located * family.scale(x)] = 0
+            return [seed_from(family, x, values + TOL.first_step * scale)]
         if isinstance(stop.curve, Sliding):
             side = Equilibria(family, stop.curve.zero, stop.curve.sides[round(stop.u[-1])])
-            return [seed_at(side, side.join(x, values + way * shift)) for way in (-1, 1) if stop.cause == "finished"]
+            beside = [side.join(x, values + way * TOL.singular * scale) for way in (-1, 1)]
+            return [seed_at(side, u) for u in beside if stop.cause == "finished"]
         return [sliding_seed(family, x, values)] if stop.cause == "switch" else []
 
 
@@ -124,7 +134,7 @@ def _faces_to_scatter(family: Family, paths: list[Path]) -> list[Mask]:
     faces = [path.pieces[0].curve.zero for path in paths]
     never = np.all([~infected, *faces], axis=0) if faces and infected.any() else np.zeros_like(infected)
     wanted = [family.face(never), *(zero for zero in faces if (infected & ~zero).any())]
-    return list({zero.tobytes(): zero for zero in wanted}.values())[:4]
+    return list({zero.tobytes(): zero for zero in wanted}.values())[:_MOST_FACES]
 
 
 def _branch(path: Path, surveyed: Survey) -> Branch:

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ..continuation import Array, Curve, Family, Mask
+from ..continuation import Array, Curve
+from ._family import Family, Mask
 
 
 class Equilibria(Curve):
@@ -14,8 +15,6 @@ class Equilibria(Curve):
     The unknowns are the other states and the varied parameters; a subclass may add more after those. Holding the
     states of an invariant face keeps them exactly 0, and makes a transcritical point a regular point of this curve.
     """
-
-    longest_step = 0.1
 
     def __init__(self, family: Family, zero: Mask, modes: Array | None) -> None:
         self.family, self.zero, self.modes = family, zero, modes

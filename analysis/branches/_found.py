@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..continuation import Array
+from ..continuation import Array, Point, PointType
 from ._curve import Equilibria
-from ._diagram import Point, PointType
+from ._tolerances import TOL
 from ._tracing import Seed
 
 
@@ -46,6 +46,6 @@ def _coincide(one: Found, other: Found) -> bool:
         return False
     family, (x, values), (other_x, other_values) = one.curve.family, one.curve.split(one.u), other.curve.split(other.u)
     return bool(
-        (np.abs(values - other_values) < 1e-6 * family.parameters.scale(values)).all()
-        and (np.abs(x - other_x) < 1e-4 * family.scale(x)).all()
+        (np.abs(values - other_values) < TOL.located * family.parameters.scale(values)).all()
+        and (np.abs(x - other_x) < TOL.singular * family.scale(x)).all()
     )

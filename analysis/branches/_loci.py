@@ -3,29 +3,25 @@
 The curves start from the special points of one-parameter diagrams along lines across the rectangle, both ways.
 """
 
-import itertools
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
 from typing import Literal
 
 import numpy as np
 
-from ..continuation import Array, Family, Node, Parameters, narrow, zero_of
+from ..continuation import Array, Branch, Ending, Parameters, PointType
 from ..core import Reduced
 from ._branches import Branches, columns, equilibrium_branches
-from ._curve import Equilibria
-from ._diagram import LEAVES_THE_RANGE, Branch, PointType
+from ._codim2 import Codim2
+from ._family import Family
 from ._found import Found, distinct, found_at
 from ._locus_equations import Oscillating, Singular
-from ._lyapunov import Lyapunov, eigenvector, first_lyapunov
 from ._region import Stop
-from ._seeds import Sampler
+from ._seeds import Sampler, shortened
 from ._sliding import OnBoundary, Sliding
-from ._tracing import Path, Piece, Seed, is_kink, seed_at, trace
+from ._tolerances import TOL
+from ._tracing import Path, Seed, is_kink, seed_at, trace
 
-_QUANTILES = (0.0071, 0.2573, 0.5059, 0.7541, 0.9949)
+_QUANTILES = (0.0071, 0.2573, 0.5059, 0.7541, 0.9949)  # of the lines; not round, so that none is special
 _MOST_CURVES = 64
 
 Kind = Literal["fold", "hopf", "threshold", "branch-point", "boundary"]
@@ -37,7 +33,6 @@ class Loci:
     found: list[Found]
     lines: list[Branches]
     unfollowed: list[tuple[PointType, dict[str, float]]]
-    core: tuple[str, ...]
 
 
 def special_curves(parameters: Parameters, reduced: Reduced) -> Loci:
@@ -60,24 +55,18 @@ def special_curves(parameters: Parameters, reduced: Reduced) -> Loci:
             else:
                 unfollowed.append((found.point.type, parameters.named(values)))
     surveyed = [_survey(path) for path in paths]
-    core = next((found.core for line in lines for found in line.found if found.core), ())
     points = distinct([found for _, each in surveyed for found in each])
-    return Loci([branch for branch, _ in surveyed], points, lines, unfollowed, core)
+    return Loci([branch for branch, _ in surveyed], points, lines, unfollowed)
 
 
 def _held_values(parameters: Parameters, held: int) -> list[float]:
-    own = (parameters.own + 1.37e-5 * parameters.scale(parameters.own))[held]
-    values = [
-        *parameters.spread(_QUANTILES, held),
-        *([own] if parameters.low[held] < own < parameters.high[held] else []),
-    ]
-    return [float(f"{value:.11g}") for value in values]
+    return shortened([*parameters.spread(_QUANTILES, held), *parameters.beside_own(held)])
 
 
 def _line(parameters: Parameters, sampler: Sampler, held: int, value: float) -> Branches:
     case, moved = parameters.case.with_values({parameters.names[held]: value}), 1 - held
     span = {parameters.names[moved]: (parameters.low[moved], parameters.high[moved])}
-    return equilibrium_branches(Parameters(case, span), sampler)
+    return equilibrium_branches(Parameters(case, span), sampler.reduced, sampler)
 
 
 def _seed(family: Family, found: Found, values: Array) -> Seed | None:
@@ -96,7 +85,7 @@ def _seed(family: Family, found: Found, values: Array) -> Seed | None:
         return None
     u = curve.join(x, values) if isinstance(curve, OnBoundary) else curve.start(x, values)
     seed = seed_at(curve, u)
-    return seed if seed and np.abs((seed.node.u - u) / seed.node.scale).max() < 1e-4 else None
+    return seed if seed and seed.node.distance(u) < TOL.singular else None
 
 
 def _kind(curve: object) -> Kind:
@@ -113,8 +102,8 @@ def _survey(path: Path) -> tuple[Branch, list[Found]]:
     l1: list[float] = []
     found: list[Found] = []
     for number, piece in enumerate(path.pieces):
-        tests = _Tests(piece.curve)
-        nodes, special = tests.along(piece)
+        tests = Codim2(piece.curve)
+        nodes, special = tests.along(piece.nodes)
         rows[-1:] = [node.u for node in nodes]
         l1[-1:] = [tests.lyapunov(node).value for node in nodes] if kind == "hopf" else []
         found += [each for each in special if not _beside_bound(each, path)]
@@ -138,10 +127,10 @@ def _end_point(stop: Stop, kind: Kind) -> Found | None:
         return found_at(curve, stop.u, "bogdanov-takens")
     if stop.cause == "switch" and kind in ("fold", "hopf"):
         return found_at(curve, stop.u, "boundary", note=f"a {kind} curve ends on a switching boundary")
-    if stop.cause == "bound" and stop.reason != LEAVES_THE_RANGE and kind == "fold":
+    if stop.cause == "bound" and stop.reason != Ending.LEAVES_THE_RANGE and kind == "fold":
         family, (x, values) = curve.family, curve.split(stop.u)
-        gone = family.face(np.abs(x) < 1e-6 * family.scale(x)) & ~curve.zero
-        survivors = family.point(x, values)[1].max() > 1e-6 * family.floor.max()
+        gone = family.face(np.abs(x) < TOL.located * family.scale(x)) & ~curve.zero
+        survivors = family.point(x, values)[1].max() > TOL.located * family.floor.max()
         if survivors and np.isin(family.reduced.free[gone], family.case.infected).any():
             return found_at(curve, stop.u, "transcritical", note="the threshold changes between forward and backward")
     return None
@@ -149,104 +138,4 @@ def _end_point(stop: Stop, kind: Kind) -> Found | None:
 
 def _beside_bound(found: Found, path: Path) -> bool:
     """The quadratic term of a fold vanishes where the fold reaches a threshold, and that is no cusp."""
-    known = slice(found.curve.values.stop)
-    scale = found.curve.scale(found.u)[known]
-    return any(stop.cause == "bound" and np.abs((found.u - stop.u)[known] / scale).max() < 1e-4 for stop in path.stops)
-
-
-class _Tests:
-    """The functions whose zeros along a curve are its special points."""
-
-    def __init__(self, curve: Equilibria) -> None:
-        self.curve = curve
-        self.eigenvalues: Callable[[Node], np.ndarray] = cache(self._eigenvalues)
-        self.quadratic: Callable[[Node], tuple[float, Array]] = cache(self._quadratic)
-        self.lyapunov: Callable[[Node], Lyapunov] = cache(self._lyapunov)
-
-    def along(self, piece: Piece) -> tuple[list[Node], list[Found]]:
-        searches = {"fold": (self._cusps, self._second_eigenvalues), "hopf": (self._changes_of_criticality,)}
-        nodes, found = piece.nodes[:1], []
-        for first, last in itertools.pairwise(piece.nodes):
-            here = [each for search in searches.get(_kind(self.curve), ()) for each in search(first, last)]
-            nodes += [*sorted((node for node, _ in here), key=lambda node: first.along(node.u)), last]
-            found += [each for _, each in here]
-        return nodes, found
-
-    def _cusps(self, first: Node, last: Node) -> list[tuple[Node, Found]]:
-        def oriented(node: Node, like: Node) -> float:
-            value, left = self.quadratic(node)
-            return value * math.copysign(1, left @ self.quadratic(like)[1])
-
-        steps = narrow(self.curve, first, last, lambda a, b: oriented(a, a) * oriented(b, a) < 0)
-        nodes = [zero_of(a, b, partial(oriented, like=a)) for a, b in steps]
-        return [(node, found_at(self.curve, node.u, "cusp")) for node in nodes]
-
-    def _second_eigenvalues(self, first: Node, last: Node) -> list[tuple[Node, Found]]:
-        """Where, beside the zero eigenvalue of a fold, another or a pair crosses the imaginary axis."""
-
-        def others(node: Node) -> np.ndarray:
-            return np.sort(self.eigenvalues(node)[1:])[::-1]
-
-        def unstable(node: Node) -> int:
-            return int(np.count_nonzero(others(node).real > 1e-12 * np.abs(self.eigenvalues(node)[-1])))
-
-        def growth(node: Node, which: int) -> float:
-            return others(node)[which].real
-
-        results = []
-        for a, b in narrow(self.curve, first, last, lambda a, b: unstable(a) != unstable(b)):
-            which = min(unstable(a), unstable(b))
-            if abs(unstable(a) - unstable(b)) == 1:
-                # Each of a double eigenvalue has half the digits, but their sum has them all.
-                node = zero_of(a, b, lambda node: self.eigenvalues(node)[:2].sum().real)
-                if self._is_defective(node, a):
-                    results.append((node, found_at(self.curve, node.u, "bogdanov-takens")))
-            elif others(a)[which].imag:
-                node = zero_of(a, b, partial(growth, which=which))
-                omega = float(abs(others(node)[which].imag))
-                results.append((node, found_at(self.curve, node.u, "zero-hopf", omega=omega)))
-        return results
-
-    def _changes_of_criticality(self, first: Node, last: Node) -> list[tuple[Node, Found]]:
-        if not (self.lyapunov(first).direction and self.lyapunov(last).direction):
-            return []
-        results = []
-        for a, b in narrow(self.curve, first, last, lambda a, b: self.lyapunov(a).value * self.lyapunov(b).value < 0):
-            node = zero_of(a, b, lambda node: self.lyapunov(node).value)
-            # At a zero-Hopf point l1 changes sign through a pole; the fold curve reports that point.
-            if abs(self.lyapunov(node).value) < 1e-3 * max(abs(self.lyapunov(end).value) for end in (a, b)):
-                results.append((node, found_at(self.curve, node.u, "generalized-hopf", omega=math.sqrt(node.u[-1]))))
-        return results
-
-    def _is_defective(self, node: Node, beside: Node) -> bool:
-        """Whether a double zero has one eigenvector. It has two where a fold merely meets another threshold."""
-        return abs(self._overlap(node)) < 1e-2 * abs(self._overlap(beside)) or abs(self._overlap(node)) < 1e-7
-
-    def _overlap(self, node: Node) -> float:
-        assert isinstance(self.curve, Singular)
-        right = node.u[self.curve.values.stop :] / node.scale[: len(self.curve.moving)]
-        return float(self.quadratic(node)[1] @ right / np.linalg.norm(right))
-
-    def _jacobian(self, node: Node) -> Array:
-        return np.nan_to_num(self.curve.family.jacobian(*self.curve.split(node.u), self.curve.modes))
-
-    def _eigenvalues(self, node: Node) -> np.ndarray:
-        """By rising modulus."""
-        eigenvalues = np.linalg.eigvals(self._jacobian(node))
-        return eigenvalues[np.argsort(np.abs(eigenvalues))]
-
-    def _quadratic(self, node: Node) -> tuple[float, Array]:
-        """w·B(v, v) for the null vectors of a fold, and w in the states' scales; its sign is arbitrary."""
-        curve = self.curve
-        assert isinstance(curve, Singular)
-        moving, vector = curve.moving, curve.null_vector(node.u)
-        scale = curve.scale(node.u)[: len(moving)]
-        block = self._jacobian(node)[np.ix_(moving, moving)]
-        left = eigenvector(block.T, 1 / scale, 0).real
-        left /= np.linalg.norm(left * scale)
-        return float(left @ curve.bend(node.u, vector)[moving, : len(moving)] @ vector[moving]), left * scale
-
-    def _lyapunov(self, node: Node) -> Lyapunov:
-        if not node.u[-1] > 1e-9 * node.scale[-1]:
-            return Lyapunov(math.nan, math.inf, self.curve.zero)
-        return first_lyapunov(self.curve.family, *self.curve.split(node.u), self.curve.modes, math.sqrt(node.u[-1]))
+    return any(stop.cause == "bound" and stop.distance(found.u) < TOL.singular for stop in path.stops)

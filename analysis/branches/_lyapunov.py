@@ -7,11 +7,15 @@ from typing import Literal
 
 import numpy as np
 
-from ..continuation import Array, Family, Mask
+from ..continuation import Array
+from ._family import Family, Mask
 
 # Central differences of order six.
 _OFFSETS = (-3, -2, -1, 0, 1, 2, 3)
 _STENCILS = np.array([np.array([-1, 9, -45, 0, 45, -9, 1]) / 60, np.array([2, -27, 270, -490, 270, -27, 2]) / 180])
+_STEPS = (1e-2, 4e-3, 1e-3, 2e-4, 2e-5)  # scaled; the change from one to the next estimates the error
+_ROUNDING, _ENOUGH = 1e-12, 1e-8  # of the formula's terms: the least error that is claimed, and one that ends the steps
+_CERTAIN = 10  # the sign of l1 is known where it is this many times its error
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class Lyapunov:
 
     @property
     def direction(self) -> Literal["supercritical", "subcritical"] | None:
-        if not abs(self.value) > 10 * self.error:
+        if not abs(self.value) > _CERTAIN * self.error:
             return None
         return "supercritical" if self.value < 0 else "subcritical"
 
@@ -54,13 +58,13 @@ def first_lyapunov(family: Family, x: Array, values: Array, modes: Array | None,
 
     best = Lyapunov(math.nan, math.inf, core)
     try:
-        coarse = terms(1e-2)
-        for step in (4e-3, 1e-3, 2e-4, 2e-5):
+        coarse = terms(_STEPS[0])
+        for step in _STEPS[1:]:
             fine = terms(step)
-            error = abs((fine - coarse).real.sum()) + 1e-12 * np.abs(fine).sum()
+            error = abs((fine - coarse).real.sum()) + _ROUNDING * np.abs(fine).sum()
             if error < best.error:
                 best = Lyapunov(float(fine.real.sum()), float(error), core)
-            if error <= 1e-8 * np.abs(fine).sum():
+            if error <= _ENOUGH * np.abs(fine).sum():
                 break
             coarse = fine
     except np.linalg.LinAlgError:  # another eigenvalue is 0 or 2iω, and the formula does not hold

@@ -6,11 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from ..continuation import Array, Mask, Node, correct, interpolate, last_where
+from ..continuation import Array, End, Ending, Node, Step
 from ._curve import Equilibria
-from ._diagram import LEAVES_THE_RANGE, End
+from ._family import Mask
+from ._tolerances import TOL
 
-_MARGIN = 1e-8  # a curve stops this far short of a state's bound, where another may cross it
+_SAME_WAY = 0.9  # the least cosine between the tangents of two nodes of one step
 _UNBOUNDED = 1e4  # times the largest state of any sample
 
 
@@ -28,7 +29,12 @@ class Stop:
         return self.curve.scale(self.u)
 
     def end(self) -> End:
-        return End(self.curve.family.parameters.named(self.u[self.curve.values]), self.reason, self.cause == "lost")
+        place = self.curve.family.parameters.named(self.u[self.curve.values])
+        return End(place, str(self.reason), self.cause == "lost")
+
+    def distance(self, u: Array) -> float:
+        """Scaled, in the states and the parameters."""
+        return float(np.abs((u - self.u) / self.scale)[: self.curve.values.stop].max())
 
 
 class Region:
@@ -39,11 +45,11 @@ class Region:
         low, high = (bound[family.shown] for bound in family.case.bounds)
         y, floor = self._coordinates(curve, u)[: len(low)], family.floor[family.shown]
         # A state that starts on a bound may well stay there, give or take rounding.
-        slack = 1e-9 * floor + 1e-13 * np.abs(y).max()
+        slack = TOL.negligible * floor + TOL.rounding * np.abs(y).max()
         far = _UNBOUNDED * max(family.top[family.shown].max(), np.abs(y).max())
-        near = 2 * _MARGIN * floor + slack
-        inner_low = np.maximum(np.where(y - low < near, low - slack, low + _MARGIN * floor), -far)
-        inner_high = np.minimum(np.where(high - y < near, high + slack, high - _MARGIN * floor), far)
+        near = 2 * TOL.margin * floor + slack
+        inner_low = np.maximum(np.where(y - low < near, low - slack, low + TOL.margin * floor), -far)
+        inner_high = np.minimum(np.where(high - y < near, high + slack, high - TOL.margin * floor), far)
         self._low, self._high = np.append(inner_low, parameters.low), np.append(inner_high, parameters.high)
         self._edges = np.append(low, parameters.low), np.append(high, parameters.high)
         self._names = [*family.names, *parameters.names]
@@ -55,18 +61,19 @@ class Region:
 
     def last_inside(self, curve: Equilibria, first: Node, last: Node) -> tuple[Node, Array]:
         """The last node in the region, and a point just beyond it."""
-        parameters, values = curve.family.parameters, last.u[curve.values]
+        parameters, values, step = curve.family.parameters, last.u[curve.values], Step(curve, first, last)
         edge = np.clip(values, parameters.low, parameters.high)
         for which in np.flatnonzero(edge != values):  # most curves end at an end of the range: solve there at once
             at = curve.values.start + which
-            guess = interpolate(first, last, (edge[which] - first.u[at]) / (last.u[at] - first.u[at]))
+            guess = step.interpolate((edge[which] - first.u[at]) / (last.u[at] - first.u[at]))
             guess[at] = edge[which]
-            node = correct(curve, guess, np.eye(1, len(guess), int(at))[0] * (last.u[at] - first.u[at]))
-            if node and 0 < first.along(node.u) < first.along(last.u) and first.along(first.u + node.tangent) > 0.9:
+            node = curve.correct(guess, np.eye(1, len(guess), int(at))[0] * (last.u[at] - first.u[at]))
+            within = node is not None and 0 < first.along(node.u) < first.along(last.u)
+            if node and within and first.along(first.u + node.tangent) > _SAME_WAY:
                 node.u[at] = edge[which]
                 if self.holds(curve, node.u):
-                    return node, node.u + 1e-9 * node.tangent
-        inside, outside = last_where(curve, first, last, lambda u: self.holds(curve, u))
+                    return node, node.u + TOL.beyond * node.tangent
+        inside, outside = step.edge(lambda u: self.holds(curve, u))
         return inside, outside.u
 
     def stop(self, curve: Equilibria, node: Node, outside: Array) -> Stop | None:
@@ -78,13 +85,14 @@ class Region:
             edge = self._edges[int(there[at] > self._high[at])][at]
             if np.isinf(edge):
                 return Stop("unbounded", f"{self._names[at]} passes {here[at]:.0e} and keeps growing", curve, node.u)
-            rate = (self._coordinates(curve, node.u + 1e-4 * node.tangent)[at] - here[at]) / 1e-4
-            rest = (edge - here[at]) / rate if abs(edge - here[at]) < 1e-4 * abs(rate) else 0.0
+            # The last stretch, too near the bound for the corrector, is taken along the tangent.
+            rate = (self._coordinates(curve, node.u + TOL.singular * node.tangent)[at] - here[at]) / TOL.singular
+            rest = (edge - here[at]) / rate if abs(edge - here[at]) < TOL.singular * abs(rate) else 0.0
             u = node.u + rest * node.tangent
             if at >= self._states:
                 u[curve.values.start + at - self._states] = edge
-                return Stop("range", LEAVES_THE_RANGE, curve, u)
-            if not rest and abs(edge - here[at]) > _MARGIN * curve.family.floor[curve.family.shown[at]] / 2:
+                return Stop("range", Ending.LEAVES_THE_RANGE, curve, u)
+            if not rest and abs(edge - here[at]) > TOL.margin * curve.family.floor[curve.family.shown[at]] / 2:
                 reason = f"{self._names[at]} comes within {abs(edge - here[at]):.0e} of {edge:g}, and is left there"
                 return Stop("bound", reason, curve, u)
             return Stop("bound", _reached(curve, u) or f"{self._names[at]} reaches {edge:g}", curve, u)
@@ -105,9 +113,9 @@ def _reached(curve: Equilibria, u: Array) -> str | None:
     family, (x, values) = curve.family, curve.split(u)
     parameters, infected = family.parameters, family.case.infected
     for edge in (parameters.low, parameters.high):
-        if (on_edge := np.abs(values - edge) < 1e-9 * parameters.scale(values)).any():
+        if (on_edge := np.abs(values - edge) < TOL.negligible * parameters.scale(values)).any():
             values[on_edge] = edge[on_edge]
-            return LEAVES_THE_RANGE
-    gone = np.abs(family.point(x, values)[1]) < 1e-6 * family.floor
+            return Ending.LEAVES_THE_RANGE
+    gone = np.abs(family.point(x, values)[1]) < TOL.located * family.floor
     was_infected = np.isin(family.reduced.free[curve.moving], infected).any()
     return "the infection vanishes" if was_infected and gone[np.intersect1d(infected, family.shown)].all() else None

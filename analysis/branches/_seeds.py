@@ -1,24 +1,41 @@
 """Equilibria to start branches from, so that no starting point is asked for and detached branches are found."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..algebra import Unsolved
-from ..continuation import Array, Family, Mask, Parameters
-from ..core import Case, OutOfTime, Reduced, beside
-from ..steady import dfe_if_any, is_easy, prepare, search, solve_exactly
+from ..continuation import TINY, Array, Parameters
+from ..core import Case, OutOfTime, Reduced, within
+from ..steady import dfe_if_any, prepare, search, solve_exactly
 from ._curve import Equilibria
+from ._family import Family, Mask
 from ._sliding import Sliding
+from ._tolerances import TOL
 from ._tracing import Seed, seed_at
 
-# Not round, so that no value is a special one of a model with round numbers.
-_QUANTILES = (0.0113, 0.2719, 0.5183, 0.7591, 0.9907)
+_QUANTILES = (0.0113, 0.2719, 0.5183, 0.7591, 0.9907)  # not round, so that no value is a special one
 _SECONDS = 2.0  # of CPU time, for exact work on one set of samples
-_STARTS = 32
-_ITERATIONS = 30
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """The settings of the Gauss-Newton search from random starts. Steps are scaled."""
+
+    most_starts: int = 32
+    work: int = 10**6
+    """The starts times the cube of the number of states."""
+    iterations: int = 30
+    longest_step: float = 2.0
+    longest_parameter_step: float = 0.7
+    """Below 1, so that a parameter whose scale is its value keeps its sign."""
+    last_step: float = 1e-5
+    residual: float = 1e-4
+    """A start is done when both its step and its rates are this small; the corrector does the rest."""
+
+
+_SCATTER = Scatter()
 
 
 @dataclass(frozen=True)
@@ -35,49 +52,27 @@ class Sample:
 class Sampler:
     """Finds equilibria exactly until that fails once, and by a numerical search from then on."""
 
-    def __init__(self, reduced: Reduced, meanwhile: Callable[[], object] = lambda: None) -> None:
-        """`meanwhile` is work to do while another process does the exact work."""
-        self.reduced, self._exact, self._meanwhile = reduced, reduced.case.small, meanwhile
-        self._easy = self._exact and is_easy(reduced)
+    def __init__(self, reduced: Reduced) -> None:
+        self.reduced, self._exact = reduced, reduced.case.small
 
-    def across(self, parameters: Parameters) -> AbstractContextManager[list[Sample]]:
-        """One value lies beside the spec's own, where its author saw something of interest."""
+    def across(self, parameters: Parameters) -> list[Sample]:
         values = parameters.spread(_QUANTILES)
-        own = (parameters.own + 1.37e-5 * parameters.scale(parameters.own))[0]
-        if parameters.low[0] < own < parameters.high[0]:
+        for own in parameters.beside_own():
             values[1 + np.abs(values[1:-1] - own).argmin()] = own
         return self.at(parameters, values)
 
-    @contextmanager
-    def at(self, parameters: Parameters, values: Iterable[float]) -> Iterator[list[Sample]]:
-        """A context, so that the samples can be used while the process that found them is still ending."""
-        short = [float(f"{value:.11g}") for value in values]  # exact elimination is quicker with short fractions
-        cases = {value: parameters.case.with_values({parameters.names[0]: value}) for value in short}
-        with ExitStack() as child:
-            samples = self._here(cases) if self._easy else None
-            if samples is None and self._exact and cases:
-                samples = self._in_a_child(cases, child)
-            yield samples or [self._searched(*each) for each in cases.items()]
+    def at(self, parameters: Parameters, values: Iterable[float]) -> list[Sample]:
+        """One child process solves for all the values."""
+        cases = {value: parameters.case.with_values({parameters.names[0]: value}) for value in shortened(values)}
+        if self._exact and cases:
+            prepare(self.reduced.case.flat)
+            try:
+                return within(_SECONDS, lambda: [self._solved(*each) for each in cases.items()])
+            except (Unsolved, OutOfTime):
+                self._exact = False
+        return [self._searched(*each) for each in cases.items()]
 
-    def _here(self, cases: dict[float, Case]) -> list[Sample] | None:
-        try:
-            return [self._solved(*each, briefly=True) for each in cases.items()]
-        except Unsolved:
-            self._easy = False
-            return None
-
-    def _in_a_child(self, cases: dict[float, Case], child: ExitStack) -> list[Sample] | None:
-        prepare(self.reduced.case.flat)
-        result = child.enter_context(beside(_SECONDS, lambda: [self._solved(*each) for each in cases.items()]))
-        self._meanwhile()
-        try:
-            return result()
-        except (Unsolved, OutOfTime):
-            self._exact = False
-            child.close()
-            return None
-
-    def _solved(self, value: float, case: Case, *, briefly: bool = False) -> Sample:
+    def _solved(self, value: float, case: Case) -> Sample:
         active = self.reduced.active
 
         def states(solutions: Iterable) -> list[Array]:
@@ -85,9 +80,9 @@ class Sampler:
             for row, solution in zip(rows, solutions, strict=True):
                 row[active] = [float(each) for each in solution.values]
             # SymPy cancels a 0/0 that the model does not.
-            return [y for y in rows if np.isfinite(case.compiled._kernel.rhs(case.start, y, case.p)[active]).all()]
+            return [y for y in rows if np.isfinite(case.kernel.rhs(case.start, y, case.p)[active]).all()]
 
-        found, sliding = solve_exactly(replace(self.reduced, case=case), None, briefly=briefly)
+        found, sliding = solve_exactly(replace(self.reduced, case=case), None)
         isolated, others = ([each for each in found if bool(each.dimension) == wide] for wide in (False, True))
         return Sample(value, states(isolated), states(others), states(sliding), True)
 
@@ -97,9 +92,14 @@ class Sampler:
         return Sample(value, [y for y, wide in found if not wide], [y for y, wide in found if wide], [], False)
 
 
+def shortened(values: Iterable[float]) -> list[float]:
+    """Exact elimination is quicker with short fractions."""
+    return [float(f"{value:.11g}") for value in values]
+
+
 def curve_through(family: Family, x: Array, values: Array) -> tuple[Equilibria, Array]:
     """The curve on the smallest invariant face that holds this equilibrium, and its unknowns there."""
-    zero = family.face(np.abs(x) <= 1e-11 * family.scale(x))
+    zero = family.face(np.abs(x) <= TOL.zero * family.scale(x))
     x = np.where(zero, 0.0, x)
     curve = Equilibria(family, zero, family.modes(x, values))
     return curve, curve.join(x, values)
@@ -125,7 +125,7 @@ def sliding_seed(family: Family, x: Array, values: Array) -> Seed | None:
         return None
     curve = Sliding(family, plain.zero, plain.modes, x, values)
     u = curve.start(x, values)
-    u[-1] = np.clip(u[-1], 1e-4, 1 - 1e-4)
+    u[-1] = np.clip(u[-1], TOL.singular, 1 - TOL.singular)
     return seed_at(curve, u)
 
 
@@ -138,31 +138,32 @@ def scattered(family: Family, zero: Mask) -> list[tuple[Array, Array]]:
     parameters, random, moving = family.parameters, np.random.default_rng(0), np.flatnonzero(~zero)
     at = family.reduced.free[moving]
     logged, floor, top = ~family.signed[at], family.floor[at], family.top[at]
-    count = max(4, min(_STARTS, 10**6 // len(zero) ** 3))
+    count = max(4, min(_SCATTER.most_starts, _SCATTER.work // len(zero) ** 3))
     draws = random.uniform(size=(count, len(at)))
     x = np.zeros((count, len(zero)))
     x[:, moving] = np.where(logged, 2 * top * (floor / top / 20) ** draws**2, 3 * top * (2 * draws - 1))
-    values = parameters.spread((np.arange(count) + 0.5) / count)[:, None]
+    values = parameters.spread((2 * np.arange(count) + 1) / (2 * count))[:, None]
     columns, diagonal = np.append(moving, len(zero)), np.flatnonzero(logged)
     found: list[tuple[Array, Array]] = []
-    for _ in range(_ITERATIONS if len(at) else 0):
+    for _ in range(_SCATTER.iterations if len(at) else 0):
         rates, matrices = (np.array(part)[:, moving] for part in zip(*map(family.derivatives, x, values), strict=True))
         scales = np.hstack([np.abs(x[:, moving]) + np.where(logged, 0, floor), parameters.scale(values)])
         matrices = matrices[:, :, columns] * scales[:, None]
         matrices[:, diagonal, diagonal] -= rates[:, diagonal]
-        rows = np.abs(matrices).max(axis=2) + 1e-300
+        rows = np.abs(matrices).max(axis=2) + TINY
         matrices, rates = np.nan_to_num(matrices / rows[..., None]), rates / rows
-        normal = matrices @ matrices.transpose(0, 2, 1) + 1e-13 * np.eye(len(at))
+        normal = matrices @ matrices.transpose(0, 2, 1) + TOL.rounding * np.eye(len(at))
         steps = -(matrices.transpose(0, 2, 1) @ np.linalg.solve(normal, rates[..., None]))[..., 0]
         sizes = np.abs(steps).max(axis=1)
-        steps *= np.minimum(1, 2 / sizes)[:, None]
+        steps *= np.minimum(1, _SCATTER.longest_step / sizes)[:, None]
         here = x[:, moving]
         x[:, moving] = np.where(logged, here * np.exp(steps[:, :-1]), here + steps[:, :-1] * scales[:, :-1])
-        values = values + np.clip(steps[:, -1:], -0.7, 0.7) * scales[:, -1:]
-        values = np.clip(values, parameters.low, parameters.high)
-        done = (sizes < 1e-5) & (np.abs(rates).max(axis=1) < 1e-4)
+        shift = np.clip(steps[:, -1:], -_SCATTER.longest_parameter_step, _SCATTER.longest_parameter_step)
+        values = np.clip(values + shift * scales[:, -1:], parameters.low, parameters.high)
+        done = (sizes < _SCATTER.last_step) & (np.abs(rates).max(axis=1) < _SCATTER.residual)
         found += zip(x[done], values[done], strict=True)
-        going = ~done & np.isfinite(sizes) & (x[:, moving] > np.where(logged, 1e-6 * floor, -np.inf)).all(axis=1)
+        on_a_face = (logged & (x[:, moving] <= TOL.located * floor)).any(axis=1)
+        going = ~done & np.isfinite(sizes) & ~on_a_face
         x, values = x[going], values[going]
         if not going.any():
             break

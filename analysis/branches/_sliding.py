@@ -1,11 +1,13 @@
-"""States of rest that lie on a switching boundary."""
+"""Equilibria on a switching boundary: boundary equilibria, and Filippov's pseudo-equilibria."""
 
 from typing import Self
 
 import numpy as np
 
-from ..continuation import Array, Family, Mask
+from ..continuation import Array
 from ._curve import Equilibria
+from ._family import Family, Mask
+from ._tolerances import TOL
 
 
 class OnBoundary(Equilibria):
@@ -15,7 +17,7 @@ class OnBoundary(Equilibria):
         super().__init__(family, zero, modes)
         u = self.join(x, values)
         scale = Equilibria.scale(self, u)
-        shifts = np.vstack([np.diag(scale), -np.diag(scale)]) * 1e-6
+        shifts = np.vstack([np.diag(scale), -np.diag(scale)]) * TOL.located
         around = np.array([family.modes(*self.split(u + shift)) for shift in shifts])
         self._tied = (around != modes).any(axis=0)
         self._far = around[(around != modes).sum(axis=1).argmax()]

@@ -9,15 +9,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..continuation import Array, Node, halve, last_where, narrow, zero_of
-from ._crossing import LEVEL, branch_point, pitchfork
+from ..continuation import Array, Node, PointType, Step
+from ._branch_points import branch_point, pitchfork
 from ._curve import Equilibria
-from ._diagram import PointType
 from ._found import Found, found_at
 from ._lyapunov import eigenvector, first_lyapunov
 from ._sliding import Sliding
 from ._spectra import Spectra
+from ._tolerances import TOL
 from ._tracing import Path, Piece, is_kink
+
+_LEAST_TURN = 1e-12  # a smaller change of the tangent's parameter is rounding error, also through 0
+_DIP, _DIP_HALVINGS = 1.5, 7  # a real part that falls by this factor and rises again is looked into, so often
+# At a zero, an eigenvalue's real part is below a share of that at the step's nearer end, kept within two shares of
+# that at the farther. At a pole or a jump it is not.
+_OF_NEARER, _OF_FARTHER = 0.1, (1e-6, 1e-3)
+_LEAST_FREQUENCY = 1e-3  # of the real part at the step's ends: below it, a double real eigenvalue was split by rounding
 
 
 @dataclass
@@ -63,7 +70,9 @@ def _stable_steps(growth: Array) -> list[bool]:
 def _is_level(piece: Piece) -> bool:
     """Whether it is a continuum at one value of the parameter, where an eigenvalue is 0 throughout."""
     at = piece.curve.values.start
-    return all(abs(node.tangent[at]) < LEVEL * node.scale[at] for node in piece.nodes)
+    first, places = piece.nodes[0], np.array([node.u for node in piece.nodes])
+    moves = np.ptp(places, axis=0) / first.scale
+    return bool(moves[at] <= TOL.negligible * moves.max())
 
 
 def _special_points(piece: Piece, spectra: Spectra) -> tuple[list[Node], list[Found]]:
@@ -74,7 +83,7 @@ def _special_points(piece: Piece, spectra: Spectra) -> tuple[list[Node], list[Fo
 
     def turns(first: Node, last: Node) -> bool:
         before, after = first.tangent[at], last.tangent[at]
-        return bool(before * after < 0 and abs(before - after) > 1e-3 * LEVEL * first.scale[at])
+        return bool(before * after < 0 and abs(before - after) > _LEAST_TURN * first.scale[at])
 
     def differ(first: Node, last: Node) -> bool:
         if not (spectra.exists(first) and spectra.exists(last)):
@@ -82,51 +91,53 @@ def _special_points(piece: Piece, spectra: Spectra) -> tuple[list[Node], list[Fo
         return turns(first, last) or spectra.unstable(first) != spectra.unstable(last)
 
     nodes, found = piece.nodes[:1], []
-    for step in itertools.pairwise(_with_dips(piece, spectra)):
-        for first, last in narrow(curve, *step, differ, spectra.crowded):
-            node, special = _identify(curve, spectra, first, last, turns(first, last))
-            nodes += [each for each in (first, node, last) if each is not nodes[-1]]
+    for first, last in itertools.pairwise(_with_dips(piece, spectra)):
+        for step in Step(curve, first, last).narrow(differ, spectra.crowded):
+            node, special = _identify(spectra, step, turns(step.first, step.last))
+            nodes += [each for each in (step.first, node, step.last) if each is not nodes[-1]]
             found += [special] if special else []
-        if step[1] is not nodes[-1]:
-            nodes.append(step[1])
+        if last is not nodes[-1]:
+            nodes.append(last)
     return nodes, found
 
 
 def _with_dips(piece: Piece, spectra: Spectra) -> list[Node]:
     """Add nodes where a real part comes near 0 and leaves again, since it may cross twice within one step."""
     nodes = piece.nodes
-    for _ in range(7):
+    for _ in range(_DIP_HALVINGS):
         real = np.array([spectra.signed(node) for node in nodes])
         before, here, after = np.abs(real[:-2]), np.abs(real[1:-1]), np.abs(real[2:])
         dips = (real[:-2] * real[2:] > 0) & (here <= np.minimum(before, after)) & (real[1:-1] * real[2:] > 0)
-        centres = np.flatnonzero((dips & (1.5 * here < np.maximum(before, after))).any(axis=1))
+        centres = np.flatnonzero((dips & (_DIP * here < np.maximum(before, after))).any(axis=1))
         if not len(centres):
             break
         nodes = list(nodes)
         for at in np.union1d(centres, centres + 1)[::-1]:
-            if middle := halve(piece.curve, nodes[at], nodes[at + 1]):
+            if middle := Step(piece.curve, nodes[at], nodes[at + 1]).middle():
                 nodes.insert(at + 1, middle)
     return nodes
 
 
-def _identify(curve: Equilibria, spectra: Spectra, first: Node, last: Node, turns: bool) -> tuple[Node, Found | None]:
+def _identify(spectra: Spectra, step: Step, turns: bool) -> tuple[Node, Found | None]:
+    """The node in a short step at which the parameter turns back or eigenvalues cross, and its special point."""
+    curve, first, last = spectra.curve, step.first, step.last
     counts = spectra.unstable(first), spectra.unstable(last)
     which, crossing = min(counts), abs(counts[0] - counts[1])
     if not crossing:
-        node = zero_of(first, last, lambda node: node.tangent[curve.values.start])
+        node = step.zero_on_cubic(lambda node: node.tangent[curve.values.start])
         return node, None if isinstance(curve, Sliding) else pitchfork(curve, node)
     before, after = (spectra(end)[which].real for end in (first, last))
     if abs(before - after) < spectra.rounding(first):
         return first, None  # it only sinks into rounding error
     if crossing == 1:  # unlike the eigenvalue, the determinant is smooth where that meets another
-        node = zero_of(first, last, lambda node: spectra.determinant(node, first))
+        node = step.zero_on_cubic(lambda node: spectra.determinant(node, first))
     else:
-        node = zero_of(first, last, lambda node: spectra(node)[which].real)
+        node = step.zero_on_cubic(lambda node: spectra(node)[which].real)
     eigenvalue, beside = spectra(node)[which], max(abs(before), abs(after))
-    allowed = np.clip(0.1 * min(abs(before), abs(after)), 1e-6 * beside, 1e-3 * beside) + 10 * spectra.rounding(node)
-    if abs(eigenvalue.real) > allowed:  # it changes sign through a pole or a jump
-        return last_where(curve, first, last, lambda u: spectra.unstable(replace(first, u=u)) == counts[0])[1], None
-    oscillates = crossing > 1 and abs(eigenvalue.imag) > 1e-3 * beside
+    allowed = np.clip(_OF_NEARER * min(abs(before), abs(after)), *np.multiply(_OF_FARTHER, beside))
+    if abs(eigenvalue.real) > allowed + 10 * spectra.rounding(node):  # it changes sign through a pole or a jump
+        return step.edge(lambda u: spectra.unstable(replace(first, u=u)) == counts[0])[1], None
+    oscillates = crossing > 1 and abs(eigenvalue.imag) > _LEAST_FREQUENCY * beside
     if isinstance(curve, Sliding):
         omega = float(abs(eigenvalue.imag)) if oscillates else None
         type: PointType = "hopf" if oscillates else "fold" if turns else "branch-point"
@@ -142,7 +153,7 @@ def _identify(curve: Equilibria, spectra: Spectra, first: Node, last: Node, turn
 def _hopf(curve: Equilibria, spectra: Spectra, node: Node, omega: float, crossing: int) -> Found | None:
     family, (x, values) = curve.family, curve.split(node.u)
     shape = np.abs(eigenvector(spectra.jacobian(node), family.scale(x), 1j * omega)) / family.scale(x)
-    if (shape[curve.zero & ~family.signed[family.reduced.free]] > 1e-9).any():
+    if (shape[curve.zero & ~family.signed[family.reduced.free]] > TOL.negligible).any():
         return None  # its cycles would take a compartment below 0
     if crossing > 2:
         note = f"{crossing} eigenvalues cross together"
@@ -169,18 +180,16 @@ def _boundary(before: Piece, after: Piece, changes_stability: bool) -> Found:
 
 def _on_a_bound(u: Array, path: Path) -> bool:
     """There the branch meets another, and the sign of its zero eigenvalue is rounding error."""
-    bounds = (stop for stop in path.stops if stop.cause == "bound")
-    return any(np.abs((u - stop.u) / stop.scale).max() < 1e-4 for stop in bounds)
+    return any(stop.cause == "bound" and stop.distance(u) < TOL.singular for stop in path.stops)
 
 
 def _is_an_end(found: Found, path: Path) -> bool:
     """Whether a zero eigenvalue belongs to an end of the path: to the branch that it meets on a bound, or to a
     parameter that vanishes and takes a process out of the model."""
-    scale = found.curve.scale(found.u)
     for stop in path.stops:
-        distance = np.abs((found.u - stop.u) / scale).max()
-        if stop.cause == "bound" and distance < (1e-7 if found.point.type == "fold" else 1e-4):
+        distance = stop.distance(found.u)
+        if stop.cause == "bound" and distance < (TOL.on_curve if found.point.type == "fold" else TOL.singular):
             return True
-        if stop.cause == "range" and distance < 1e-6 and stop.u[-1] == 0:
+        if stop.cause == "range" and distance < TOL.located and stop.u[-1] == 0:
             return True
     return False

@@ -7,9 +7,13 @@ import numpy as np
 from ..continuation import Array, Node
 from ._curve import Equilibria
 from ._sliding import Sliding
+from ._tolerances import TOL
 from ._tracing import Piece
 
-_NEUTRAL = 1e-13  # of the fastest rate: a real part below this is rounding error
+_STEEP = 1e3  # times the largest finite slope: stands for an infinite one
+_OFF_FACE = 1e-12  # a scaled step off a face, too short to reach any switch that does not lie on it
+_NEAR_AXIS = 8  # an eigenvalue is near the imaginary axis if half as many steps would take it there
+_BATCH = 10**6  # entries of Jacobians that are held at once
 
 
 class _Spectrum(NamedTuple):
@@ -49,7 +53,7 @@ class Spectra:
     def crowded(self, first: Node, last: Node) -> bool:
         """Whether more eigenvalues are near the imaginary axis than cross it, as beside a Bogdanov-Takens point."""
         a, b = self(first), self(last)
-        near = np.abs(a.real + b.real) < 8 * np.abs(a.real - b.real)
+        near = np.abs(a.real + b.real) < _NEAR_AXIS * np.abs(a.real - b.real)
         merging = ((a.imag == 0) != (b.imag == 0)) & near
         return bool(merging.any() or near.sum() > max(1, abs(self.unstable(first) - self.unstable(last))))
 
@@ -69,7 +73,7 @@ class Spectra:
         if len(self._jumping):
             matrix[self._jumping, self._jumping] = np.inf * curve.family.rhs(x, values, self.modes)[self._jumping]
         if np.isinf(matrix).any():
-            steep = 1e3 * (np.abs(matrix[np.isfinite(matrix)]).max(initial=0) or 1.0)
+            steep = _STEEP * (np.abs(matrix[np.isfinite(matrix)]).max(initial=0) or 1.0)
             matrix = np.nan_to_num(matrix, nan=0, posinf=steep, neginf=-steep)
         return matrix
 
@@ -79,13 +83,13 @@ class Spectra:
         return self._known[node]
 
     def _add(self, nodes: list[Node]) -> None:
-        batch = max(1, 10**6 // len(self.curve.zero) ** 2)
+        batch = max(1, _BATCH // len(self.curve.zero) ** 2)
         for some in (nodes[at : at + batch] for at in range(0, len(nodes), batch)):
             matrices = np.array([self.jacobian(node) for node in some])
             exist = np.isfinite(matrices).all(axis=(1, 2))
             matrices[~exist] = 0
             eigenvalues = np.sort(np.linalg.eigvals(matrices))[:, ::-1]
-            rounding = _NEUTRAL * np.abs(np.hstack([eigenvalues, matrices.diagonal(axis1=1, axis2=2)])).max(axis=1)
+            rounding = TOL.rounding * np.abs(np.hstack([eigenvalues, matrices.diagonal(axis1=1, axis2=2)])).max(axis=1)
             signed = np.where(np.abs(eigenvalues.real) > rounding[:, None], eigenvalues.real, 0.0)
             unstable = (signed > 0).sum(axis=1).tolist()
             self._known.update(zip(some, map(_Spectrum, eigenvalues, signed, rounding, exist, unstable), strict=True))
@@ -100,7 +104,7 @@ def _off_the_face(curve: Equilibria, u: Array) -> tuple[Array | None, list[int]]
     lying = family.kernel.guards(*family.point(x, values), on_face) == 0
 
     def modes(off: Array) -> Array:
-        beside = family.modes(x + 1e-12 * off * family.scale(x), values)
+        beside = family.modes(x + _OFF_FACE * off * family.scale(x), values)
         return on_face if beside is None else np.where(lying, beside, on_face)
 
     units = np.eye(len(x))

@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..continuation import Array, LostError, Node, correct, follow, interpolate
+from ..continuation import TINY, Array, Ending, LostError, Node, Step
 from ._curve import Equilibria
-from ._diagram import CLOSES
 from ._region import Region, Stop
+from ._tolerances import TOL
 
+_OVERSHOOT = 0.1  # of a step: how far past its ends a point is sought on it
+_SUDDEN = 100  # a change this many times those on either side of it is a jump
 _MOST_STEPS = 5000
 _MOST_PIECES = 200
 _JUMPS = "it ends on a switching boundary"
@@ -52,9 +54,9 @@ class Path:
         for rows in self._rows:
             offsets = (rows - u) / curve.scale(u)
             starts, chords = offsets[:-1], offsets[1:] - offsets[:-1]
-            squares = (chords * chords).sum(axis=1) + 1e-300
+            squares = (chords * chords).sum(axis=1) + TINY
             misses = starts - np.clip((starts * chords).sum(axis=1) / squares, -1, 0)[:, None] * chords
-            if ((misses * misses).sum(axis=1) < (curve.sharpest_turn / 6) ** 2 * squares).any():
+            if ((misses * misses).sum(axis=1) < (curve.control.sharpest_turn / 6) ** 2 * squares).any():
                 return True
         return False
 
@@ -65,8 +67,8 @@ class Path:
         for piece, rows in zip(self.pieces, self._rows, strict=True):
             offsets = (rows[:, :known] - u[:known]) / scale[:known]
             distances, lengths = np.linalg.norm(offsets, axis=1), np.linalg.norm(np.diff(offsets, axis=0), axis=1)
-            for at in np.flatnonzero(distances[:-1] + distances[1:] <= 1.1 * lengths + 1e-7):
-                if _passes(piece.curve, piece.nodes[at], piece.nodes[at + 1], u, scale):
+            for at in np.flatnonzero(distances[:-1] + distances[1:] <= (1 + _OVERSHOOT) * lengths + TOL.on_curve):
+                if _passes(Step(piece.curve, *piece.nodes[at : at + 2]), u, scale):
                     return True
         return False
 
@@ -77,10 +79,10 @@ def seed_at(curve: Equilibria, u: Array, step: float | None = None) -> Seed | No
     scaled = curve.evaluate(u)[1] * scale
     if not np.isfinite(scaled).all():
         return None
-    _, sizes, directions = np.linalg.svd(scaled / np.abs(scaled).max(axis=1, initial=1e-300)[:, None])
-    if len(sizes) and sizes[-1] < 1e-13:
+    _, sizes, directions = np.linalg.svd(scaled / np.abs(scaled).max(axis=1, initial=TINY)[:, None])
+    if len(sizes) and sizes[-1] < TOL.rounding:
         return None
-    seed = checked_seed(curve, correct(curve, u, directions[-1] * scale), step)
+    seed = checked_seed(curve, curve.correct(u, directions[-1] * scale), step)
     return seed if seed and seed.in_range else None
 
 
@@ -88,7 +90,7 @@ def checked_seed(curve: Equilibria, node: Node | None, step: float | None = None
     """The seed may lie just beyond the parameters' ranges."""
     if node is None or not Region(curve, node.u).holds(curve, node.u, any_values=True):
         return None
-    if not all(curve.on_piece(node.u + shift * node.tangent) for shift in (-1e-8, 1e-8)):
+    if not all(curve.on_piece(node.u + shift * node.tangent) for shift in (-TOL.margin, TOL.margin)):
         return None
     return Seed(curve, node, step)
 
@@ -110,7 +112,8 @@ def is_kink(curve: Equilibria, other: Equilibria, node: Node) -> bool:
     """Whether the rates differ between two pieces. They need not: a switch may sit in an inactive term."""
     if curve is other:  # the switch reads parameters alone
         return True
-    x, values = curve.split(node.u + 1e-3 * node.scale * np.linspace(0.3, 1, len(node.u)))
+    generic = np.linspace(1, 3, len(node.u)) / 3
+    x, values = curve.split(node.u + TOL.first_step * node.scale * generic)
     return not np.array_equal(curve.family.rhs(x, values, curve.modes), curve.family.rhs(x, values, other.modes))
 
 
@@ -121,36 +124,36 @@ def _one_way(curve: Equilibria, start: Node, step: float | None, region: Region)
         nodes = [node]
         pieces.append(Piece(curve, nodes))
         try:
-            for ahead in follow(curve, node, step):
+            for ahead in curve.follow(node, step):
                 inside = region.holds(curve, ahead.u)
                 if not inside:
                     ahead, outside = region.last_inside(curve, nodes[-1], ahead)
-                if (count := next(steps)) > 2 and _closes(curve, nodes[-1], ahead, start):
-                    nodes.append(correct(curve, _like(ahead, start, curve), ahead.tangent) or start)
-                    return pieces, Stop("closed", CLOSES, curve, start.u)
+                if (count := next(steps)) > 2 and _closes(Step(curve, nodes[-1], ahead), start):
+                    nodes.append(curve.correct(_like(ahead, start, curve), ahead.tangent) or start)
+                    return pieces, Stop("closed", Ending.CLOSES, curve, start.u)
                 nodes.append(ahead)
                 if not inside:
                     break
                 if count > _MOST_STEPS:
                     raise LostError(f"it did not end within {_MOST_STEPS} steps")
         except LostError as error:  # the rates may have no value beyond an end that the curve has all but reached
-            stop = region.stop(curve, nodes[-1], nodes[-1].u + 1e-5 * nodes[-1].tangent)
+            stop = region.stop(curve, nodes[-1], nodes[-1].u + TOL.difference * nodes[-1].tangent)
             crossed = stop or _over_parameter_switch(curve, nodes[-1]) or Stop("lost", str(error), curve, nodes[-1].u)
         else:
             crossed = region.stop(curve, ahead, outside) or _across(curve, ahead)
         if isinstance(crossed, Stop):
             return pieces, crossed
-        (curve, node), step = crossed, 1e-3
+        (curve, node), step = crossed, TOL.first_step
     return pieces, Stop("lost", f"it crossed {_MOST_PIECES} switching boundaries", curve, node.u)
 
 
 def _across(curve: Equilibria, node: Node) -> tuple[Equilibria, Node] | Stop:
     """The curve goes on where the equations are continuous: into the new piece, even if that means turning back."""
-    other = curve.beyond(node.u + 1e-9 * node.tangent)
-    onward = correct(other, node.u, node.tangent)
-    if onward is None or np.abs((onward.u - node.u) / node.scale).max() > 1e-7:
+    other = curve.beyond(node.u + TOL.beyond * node.tangent)
+    onward = other.correct(node.u, node.tangent)
+    if onward is None or node.distance(onward.u) > TOL.on_curve:
         return Stop("switch", _JUMPS, curve, node.u)
-    ways = [way for way in (onward, onward.reversed()) if other.on_piece(way.u + 1e-7 * way.tangent)]
+    ways = [way for way in (onward, onward.reversed()) if other.on_piece(way.u + TOL.on_curve * way.tangent)]
     if len(ways) != 1:
         return Stop("lost", "it meets a switching boundary and has no single way on", curve, node.u)
     return other, ways[0]
@@ -162,22 +165,23 @@ def _over_parameter_switch(curve: Equilibria, node: Node) -> tuple[Equilibria, N
     way = np.zeros_like(node.u)
     way[curve.values] = node.tangent[curve.values]
     way /= np.abs(way / node.scale).max()
-    rates, slopes = zip(*(curve.evaluate(node.u + shift * way) for shift in (-1e-6, -1e-8, 1e-8, 1e-6)), strict=True)
+    shifts = -TOL.located, -TOL.margin, TOL.margin, TOL.located
+    rates, slopes = zip(*(curve.evaluate(node.u + shift * way) for shift in shifts), strict=True)
     before, across, after = (
         np.abs(np.diff(rates, axis=0)) + np.abs(np.diff(slopes, axis=0) * node.scale).sum(axis=2)
     ).max(axis=1, initial=0)
-    if not across > 100 * max(before, after):
+    if not across > _SUDDEN * max(before, after):
         return None
-    onward = correct(curve, node.u + 1e-8 * way, way)
-    if onward is None or np.abs((onward.u - node.u) / node.scale).max() > 1e-5:
+    onward = curve.correct(node.u + TOL.margin * way, way)
+    if onward is None or node.distance(onward.u) > TOL.difference:
         return Stop("switch", _JUMPS, curve, node.u)
     return curve, onward
 
 
-def _closes(curve: Equilibria, first: Node, last: Node, start: Node) -> bool:
-    known = slice(curve.values.stop)
-    before, after = (first.u - start.u)[known] / start.scale[known], (last.u - start.u)[known] / start.scale[known]
-    return float(before @ after) < 0 and _passes(curve, first, last, start.u, start.scale)
+def _closes(step: Step, start: Node) -> bool:
+    assert isinstance(step.curve, Equilibria)
+    before, after = (((end.u - start.u) / start.scale)[: step.curve.values.stop] for end in (step.first, step.last))
+    return float(before @ after) < 0 and _passes(step, start.u, start.scale)
 
 
 def _like(node: Node, target: Node, curve: Equilibria) -> Array:
@@ -185,18 +189,18 @@ def _like(node: Node, target: Node, curve: Equilibria) -> Array:
     return np.concatenate([target.u[: curve.values.stop], node.u[curve.values.stop :]])
 
 
-def _passes(curve: Equilibria, first: Node, last: Node, target: Array, scale: Array) -> bool:
-    """Whether the curve goes through `target` in this step."""
-    known = np.arange(len(target)) < curve.values.stop
-    chord = known * (last.u - first.u) / scale
+def _passes(step: Step, target: Array, scale: Array) -> bool:
+    """Whether the curve goes through `target` in this step: by projection onto the cubic, and then onto the curve."""
+    assert isinstance(step.curve, Equilibria)
+    known = np.arange(len(target)) < step.curve.values.stop
+    chord = known * (step.last.u - step.first.u) / scale
     fraction = 0.0
     for _ in range(4):
-        guess = interpolate(first, last, fraction)
+        guess = step.interpolate(fraction)
         miss = known * (target - guess) / scale
-        fraction = min(max(fraction + float(miss @ chord / (chord @ chord or 1.0)), -0.1), 1.1)
-    if np.abs(miss).max() < 1e-7:
-        return True
-    if np.abs(miss).max() > 1e-2:
-        return False
-    node = correct(curve, guess + (miss @ chord) / (chord @ chord or 1.0) * chord * scale, chord * scale)
-    return node is not None and np.abs(known * (node.u - target) / scale).max() < 1e-6
+        ahead = float(miss @ chord / (chord @ chord or 1.0))
+        fraction = min(max(fraction + ahead, -_OVERSHOOT), 1 + _OVERSHOOT)
+    if not TOL.on_curve <= np.abs(miss).max() <= TOL.nearby:
+        return np.abs(miss).max() < TOL.on_curve
+    node = step.curve.correct(guess + ahead * chord * scale, chord * scale)
+    return node is not None and np.abs(known * (node.u - target) / scale).max() < TOL.located

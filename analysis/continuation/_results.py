@@ -1,17 +1,13 @@
-"""What `bifurcate` returns: special points, and the branches that they lie on."""
+"""What following a curve gives a user: the branch, its ends, and the special points on it."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field
+from enum import StrEnum
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-
-from ...runtime import Plotted
-
-LEAVES_THE_RANGE, CLOSES = "it leaves the range", "it is a closed loop"
 
 Series = NDArray[np.float64]
 PointType = Literal[
@@ -47,6 +43,15 @@ class Point:
     min: dict[str, float] | None = None
     max: dict[str, float] | None = None
     note: str | None = None
+
+
+class Ending(StrEnum):
+    """The values of `End.reason` that other code acts on."""
+
+    LEAVES_THE_RANGE = "it leaves the range"
+    CLOSES = "it is a closed loop"
+    SHRINKS = "it shrinks to a Hopf point"
+    HALVES = "it meets a cycle of half its period, at a period doubling"
 
 
 @dataclass(frozen=True)
@@ -86,50 +91,3 @@ class Branch:
         if self._reproduction is None:
             return None
         return np.array([self._reproduction(values) for values in np.column_stack(list(self.parameters.values()))])
-
-
-@dataclass(frozen=True)
-class Critical:
-    """The least R0 at which the diagram has an endemic equilibrium, and the type of the point where it does."""
-
-    R0: float
-    parameters: dict[str, float]
-    type: str
-
-
-@dataclass(frozen=True, eq=False)
-class Diagram(Plotted):
-    """A bifurcation diagram in one parameter or two."""
-
-    _view: ClassVar[str] = "diagram"
-
-    model: str
-    vary: dict[str, tuple[float, float]]
-    points: tuple[Point, ...]
-    branches: tuple[Branch, ...]
-    critical: Critical | None = None
-    notes: tuple[str, ...] = ()
-    """How it was searched, and what may be missing."""
-    _infected: tuple[str, ...] = ()
-    _own: dict[str, float] = field(default_factory=dict)
-    """The spec's values of the varied parameters."""
-
-    def __repr__(self) -> str:
-        return f"<Diagram of {self.model} in {', '.join(self.vary)}: {len(self.points)} special points>"
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `epi bifurcate --json` prints."""
-        return _plain(self)
-
-
-def _plain(value: Any) -> Any:
-    if is_dataclass(value):
-        names = [each.name for each in fields(value) if each.name[0] != "_"] + ["R0"] * isinstance(value, Branch)
-        return {name: _plain(getattr(value, name)) for name in names}
-    if isinstance(value, dict):
-        return {key: _plain(entry) for key, entry in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, tuple | list):
-        return [_plain(entry) for entry in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,15 +1,12 @@
-"""Periodic orbits at one set of values."""
+"""Periodic orbits: those at one set of values, and their branches as a parameter varies."""
 
 from typing import TYPE_CHECKING
 
 from ...common import lazy_face
 
 if TYPE_CHECKING:
-    from ._cycles import Cycles, find_cycles
-    from ._orbit import Cycle, Multipliers, count_turns, describe, find_multipliers, product, same_cycle
-    from ._runs import Fate
-    from ._search import search
-    from ._shooting import Orbit, Shooting, even_phases, polish, resampled, states_at
-    from ._space import DEEPEST_TROUGH, Chart, Space
+    from ._branches import CycleBranches, cycle_branches
+    from ._cycles import Cycles, Findings, find_cycles
+    from ._orbit import Cycle
 else:
     __getattr__ = lazy_face(globals())

@@ -6,10 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..continuation import Array, LostError
-from ..cycles import Chart, Orbit, Shooting, Space, even_phases, polish, product, states_at
+from ._chart import Chart
+from ._orbit import product
+from ._shooting import Orbit, Shooting, even_phases, polish, states_at
+from ._space import Space
 
 
-def hopf_wave(space: Space, orbit: Orbit) -> Array:
+def hopf_mode(space: Space, orbit: Orbit) -> Array:
     """How the nodes of a cycle of no size move as it grows: round the plane of the critical eigenvectors."""
     values, vectors = np.linalg.eig(Chart(space, orbit.nodes).jacobian(orbit.nodes[0], orbit.p))
     vector = vectors[:, np.argmin(abs(values - 2j * math.pi / orbit.period))]
@@ -21,13 +24,13 @@ def doubled(space: Space, orbit: Orbit) -> tuple[Orbit, Array]:
     curve = Shooting(space, orbit)
     transfers = curve.transfers(curve.pack(orbit))[:, : curve.shape[1], : curve.shape[1]]
     values, vectors = np.linalg.eig(product(transfers))
-    wave = [vectors[:, np.argmin(abs(values + 1))].real]
+    mode = [vectors[:, np.argmin(abs(values + 1))].real]
     for transfer in transfers[:-1]:
-        wave.append(transfer @ wave[-1])
+        mode.append(transfer @ mode[-1])
     phases = np.concatenate([orbit.phases[:-1], orbit.phases + 1]) / 2
     nodes = np.tile(orbit.nodes, (2, 1))
     double = replace(orbit, nodes=nodes, phases=phases, period=2 * orbit.period, laps=2 * orbit.laps)
-    return double, np.concatenate([wave, np.negative(wave)]) / np.abs(wave).max()
+    return double, np.concatenate([mode, np.negative(mode)]) / np.abs(mode).max()
 
 
 def halved(space: Space, orbit: Orbit) -> Orbit:

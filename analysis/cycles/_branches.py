@@ -5,33 +5,43 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from ..continuation import Array, LostError, Parameters
+from ..continuation import Array, Branch, End, Ending, LostError, Parameters, Point
 from ..core import Case
-from ..cycles import (
-    Cycle,
-    Fate,
-    Orbit,
-    Shooting,
-    Space,
-    count_turns,
-    describe,
-    even_phases,
-    find_multipliers,
-    same_cycle,
-    search,
-)
-from ._cycle_births import doubled, halved, hopf_wave
-from ._cycle_branch import FIRST_AMPLITUDE, HALVES, SHRINKS, Cut, Ended, Row, Tracer
-from ._diagram import Branch, End, Point
+from ._births import doubled, halved, hopf_mode
+from ._branch import Row, Tracer
+from ._cycle_curve import Cut, Ended
+from ._orbit import Cycle, count_turns, describe, find_multipliers, same_cycle
+from ._runs import Fate
+from ._search import search
+from ._shooting import Orbit, Shooting, even_phases
+from ._space import Space
+from ._tolerances import TOL
 
 _MARKS = (0.2371, 0.4903, 0.7589)  # off the round values, at which a spec may sit on a bifurcation
 _MOST_TURNS = 8
 _MOST_BRANCHES = 24
 _MOST_WORK = 25
+_FIRST_SIZES = (0.5, 0.05, 0.005)  # of the first amplitude, tried in turn: a switch or a second Hopf point may be near
+_NEAR, _NEAR_STATE = 0.02, 0.1  # scaled: from a branch's last cycle to the special point at which it ends
+_SAME_VALUE, _SAME_PEAK = 1e-6, 1e-3  # scaled: between two sightings of one special point
+
+Gap = Literal["families", "chaos", "searches", "turns", "branches"]
+
+
+@dataclass
+class CycleBranches:
+    """With the values at which cycles were sought, and what was met but not followed."""
+
+    forced: bool
+    marks: list[float]
+    branches: list[Branch]
+    points: list[Point]
+    gaps: list[Gap]
+    most_turns: int = _MOST_TURNS
 
 
 @dataclass
@@ -50,24 +60,20 @@ class _Lead:
     doubles: bool = False
 
 
-@np.errstate(all="ignore")
 def cycle_branches(
     case: Case, name: str, span: tuple[float, float], hopf_points: Sequence[Point], equilibria: Sequence[Branch] = ()
-) -> tuple[list[Branch], list[Point], list[str]]:
-    """Branches, special points and notes. Raises EpiError for a model that reads time, but not periodically."""
+) -> CycleBranches | None:
+    """None where there can be no cycle. Raises EpiError for a model that reads time, but not periodically."""
     space = Space(case, name)
-    if space.forcing is None and not space.has_events and space.dimension < 2:
-        return [], [], []
+    if not space.may_cycle:
+        return None
     atlas = _Atlas(space, name, span, hopf_points)
     while atlas.unused_hopf_points:
         atlas.leave_hopf_point(atlas.unused_hopf_points.pop(0))
     for mark in atlas.marks:
         atlas.search_at(mark, [y for branch in equilibria for y in _states_at(space, branch, name, mark)])
     atlas.follow_leads()
-    source = "found by a search" if space.forcing else "followed from each Hopf point, and sought round each focus"
-    values = ", ".join(f"{mark:.4g}" for mark in atlas.marks)
-    notes = [f"Cycles were {source} at {name} = {values}. A branch that none of these leads to is missed."]
-    return atlas.branches, atlas.points, notes + list(dict.fromkeys(atlas.notes))
+    return CycleBranches(bool(space.forcing), atlas.marks, atlas.branches, atlas.points, atlas.gaps)
 
 
 def _states_at(space: Space, branch: Branch, name: str, value: float) -> Iterator[Array]:
@@ -89,7 +95,7 @@ class _Atlas:
         self.tracer = Tracer(space, self.parameters, span, self.marks)
         self.branches: list[Branch] = []
         self.points: list[Point] = []
-        self.notes: list[str] = []
+        self.gaps: list[Gap] = []
         self.unused_hopf_points = list(hopf_points)
         self._leads: list[_Lead] = []
         self._met: list[Orbit] = []
@@ -98,18 +104,16 @@ class _Atlas:
 
     def leave_hopf_point(self, point: Point) -> None:
         birth = self._hopf_row(point)
-        self._leave(birth, hopf_wave(self.space, birth.orbit), "it is born at a Hopf point", 1)
+        self._leave(birth, hopf_mode(self.space, birth.orbit), "it is born at a Hopf point", 1)
 
     def search_at(self, mark: float, equilibria: list[Array]) -> None:
         result = search(self.space, *self.parameters.at(np.array([mark])), equilibria, thorough=False)
         if result.catalogue.families:
-            self.notes.append("There are families of neutral cycles, as round a centre. They are not drawn.")
+            self.gaps.append("families")
         if result.fates[Fate.RESTLESS]:
-            self.notes.append(
-                "Some runs kept oscillating without repeating, so there may be chaos, which is not drawn."
-            )
+            self.gaps.append("chaos")
         if result.catalogue.exhausted:
-            self.notes.append("Some searches for cycles reached their limit of work.")
+            self.gaps.append("searches")
         for found in result.catalogue.isolated:
             # Chaos holds any number of unstable cycles with many turns.
             if found.cycle.stable or (found.orbit.laps or count_turns(found.cycle)) <= 2:
@@ -122,11 +126,11 @@ class _Atlas:
             self._leads.remove(lead)
             row, orbit = lead.row, lead.row.orbit
             if lead.turns > _MOST_TURNS:
-                self.notes.append(f"There are cycles of more than {_MOST_TURNS} turns, which were not followed.")
+                self.gaps.append("turns")
             elif lead.doubles:
-                double, wave = doubled(self.space, orbit)
+                double, mode = doubled(self.space, orbit)
                 birth = Row(double, replace(row.cycle, period=double.period, multipliers=()), "branch-point")
-                self._leave(birth, wave, "it is born at a period doubling", lead.turns)
+                self._leave(birth, mode, "it is born at a period doubling", lead.turns)
             elif not self._is_drawn(row) and self._has_room():
                 down, up = (self._follow(orbit, replace(orbit, value=orbit.value + sign)) for sign in (-1, 1))
                 self._add([*down.rows[:0:-1], row, *up.rows[1:]], down, up, lead.turns)
@@ -146,7 +150,7 @@ class _Atlas:
         u = curve.pack(birth.orbit)
         direction = np.zeros_like(u)
         direction[: curve.count] = shape.ravel()
-        for size in FIRST_AMPLITUDE * np.array([0.5, 0.05, 0.005]):  # a switch or a second Hopf point may be near
+        for size in TOL.first_amplitude * np.array(_FIRST_SIZES):
             path = self._follow(curve.unpack(u + size * direction), curve.unpack(u + 2 * size * direction))
             if len(path.rows) > 1:
                 break
@@ -155,7 +159,7 @@ class _Atlas:
     def _has_room(self) -> bool:
         if len(self.branches) < _MOST_BRANCHES and self.space.work < _MOST_WORK:
             return True
-        self.notes.append("More branches of cycles were found than could be followed. Try a narrower range.")
+        self.gaps.append("branches")
         return False
 
     def _follow(self, orbit: Orbit, ahead: Orbit) -> _Path:
@@ -170,25 +174,23 @@ class _Atlas:
         except (LostError, np.linalg.LinAlgError) as error:
             return _Path(rows, str(error) if isinstance(error, LostError) else "Newton's method fails on it", True)
         except Ended as end:
-            if str(end) == SHRINKS and rows:
+            if end.args[0] is Ending.SHRINKS and rows:
                 rows += self._last_hopf_row(rows[-1].orbit)
-            elif str(end) == HALVES and rows:
+            elif end.args[0] is Ending.HALVES and rows:
                 rows += self._meet_parent(rows[-1].orbit)
             return _Path(rows, str(end), isinstance(end, Cut))
         raise AssertionError("a trace ends by raising")
 
     def _is_near(self, orbit: Orbit, value: float, period: float) -> bool:
-        reach = 0.02 * self.parameters.scale(np.array([orbit.value]))[0]
-        return abs(value - orbit.value) < reach and abs(period - orbit.period) < 0.02 * period
+        reach = _NEAR * self.parameters.scale(np.array([orbit.value]))[0]
+        return abs(value - orbit.value) < reach and abs(period - orbit.period) < _NEAR * period
 
     def _last_hopf_row(self, orbit: Orbit) -> list[Row]:
         """The Hopf point at which a branch ends. It then needs no branch of its own."""
         for point in self.unused_hopf_points:
             row = self._hopf_row(point)
-            offset = np.abs(row.orbit.nodes[0] - orbit.nodes[0])[self.space.shown]
-            close = (
-                offset <= 0.1 * (np.abs(orbit.nodes[0]) + self.space.sizes * ~self.space.positive)[self.space.shown]
-            ).all()
+            reach = _NEAR_STATE * (np.abs(orbit.nodes[0]) + self.space.sizes * ~self.space.positive)
+            close = (np.abs(row.orbit.nodes[0] - orbit.nodes[0]) <= reach)[self.space.shown].all()
             if close and self._is_near(orbit, row.orbit.value, row.orbit.period):
                 self.unused_hopf_points.remove(point)
                 return [row]
@@ -216,7 +218,7 @@ class _Atlas:
         state = {space.names[column]: point.state[space.names[column]] for column in space.shown}
         y = y0.copy()
         y[space.shown] = list(state.values())
-        y[np.abs(y) < 1e-14 * np.abs(y).max()] = 0
+        y[np.abs(y) < TOL.rounding * np.abs(y).max()] = 0
         period, phases = 2 * math.pi / (point.omega or math.nan), even_phases(space)
         orbit = Orbit(np.tile(y, (len(phases) - 1, 1)), phases, period, p, y0, value=value)
         return Row(orbit, Cycle(period, False, (), state, state, state, np.zeros(1), y[None, space.shown]), "hopf")
@@ -252,9 +254,11 @@ class _Atlas:
 
     def _is_known(self, row: Row) -> bool:
         """Also true of the point at which a doubled branch ends, which is its parent's period doubling."""
-        reach = 1e-6 * self.parameters.scale(np.array([row.orbit.value]))[0]
+        reach = _SAME_VALUE * self.parameters.scale(np.array([row.orbit.value]))[0]
         return any(
             abs(point.parameters[self.name] - row.orbit.value) < reach
-            and all(math.isclose(high, row.cycle.max[name], rel_tol=1e-3) for name, high in (point.max or {}).items())
+            and all(
+                math.isclose(top, row.cycle.max[name], rel_tol=_SAME_PEAK) for name, top in (point.max or {}).items()
+            )
             for point in self.points
         )

@@ -7,11 +7,13 @@ import numpy as np
 
 from ..continuation import Array, LostError
 from ._orbit import Cycle, Multipliers, describe, find_multipliers, is_constant, same_cycle
-from ._shooting import SMALLEST_AMPLITUDE, Orbit, Shooting, even_phases, origin, polish, resampled, states_at
+from ._shooting import Orbit, Shooting, even_phases, origin, polish, resampled, states_at
 from ._space import Space
+from ._tolerances import TOL
 
-ROUGH = 1e-7
-"""The relative tolerance of runs that only make guesses."""
+_NEAR_FOLD = 5  # a real multiplier within this factor of 1 may belong to one of a pair of cycles
+_TWIN_STEP, _PUSH = 0.01, 0.1  # scaled: of the second difference, and along a family
+_LEAST_NEUTRAL = 0.05  # a smaller neutral loop circles an equilibrium at a Hopf point, and its gap cannot be measured
 _PRIMES = np.array([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31])
 
 
@@ -20,6 +22,11 @@ class Found:
     orbit: Orbit
     cycle: Cycle
     multipliers: Multipliers
+
+    @property
+    def attracts(self) -> bool:
+        """Among the compartments that it has; a neutral one counts."""
+        return bool((np.abs(self.multipliers.own) < 1 + TOL.double_multiplier).all())
 
 
 class Catalogue:
@@ -43,11 +50,11 @@ class Catalogue:
         """A rough run, with times counted from phase 0 or from `start`; None where the solver fails."""
         start = origin(self.space, self.p) if start is None else start
         try:
-            states = self.space.flow(self.p, y, start, start + times, ROUGH)[0]
+            states = self.space.flow(self.p, y, start, start + times, TOL.rough_rtol)[0]
         except LostError:
             return None
-        for column in np.flatnonzero(self.space.positive & (np.abs(states[-1]) < 1e-100)):
-            if np.abs(states[:, column]).max() < 1e-100:
+        for column in np.flatnonzero(self.space.positive & (np.abs(states[-1]) < TOL.deepest_trough)):
+            if np.abs(states[:, column]).max() < TOL.deepest_trough:
                 states[:, column] = 0
         return states
 
@@ -61,17 +68,17 @@ class Catalogue:
         self.guesses += 1
         try:
             orbit = polish(self.space, guess, self._last_work)
-            return None if orbit is None else self._keep(self._once_round(orbit))
+            return None if orbit is None else self._keep(self._least_period(orbit))
         except (LostError, np.linalg.LinAlgError):
             return None
 
     def try_twin(self, found: Found) -> None:
-        """Near a cycle fold two cycles lie close together, as the roots of a quadratic along the softest direction."""
+        """Near a cycle fold two cycles lie close, as the roots of a quadratic along the least singular vector."""
         own, curve = found.multipliers.own, Shooting(self.space, found.orbit)
-        if self.exhausted or not ((own.imag == 0) & (own.real > 0.2) & (own.real < 5)).any():
+        if self.exhausted or not ((own.imag == 0) & (own.real > 1 / _NEAR_FOLD) & (own.real < _NEAR_FOLD)).any():
             return
         u = curve.pack(found.orbit)
-        scale, step = curve.scale(u), 0.01
+        scale, step = curve.scale(u), _TWIN_STEP
         with suppress(LostError):
             left, singular, right = np.linalg.svd(curve.evaluate(u)[1] * scale)
             ahead, behind = (left[:, -1] @ curve.evaluate(u + s * right[-1] * scale)[0] for s in (step, -step))
@@ -79,21 +86,21 @@ class Catalogue:
             if abs(distance) < 1:
                 self.try_orbit(curve.unpack(u + distance * right[-1] * scale))
 
-    def _once_round(self, orbit: Orbit) -> Orbit:
+    def _least_period(self, orbit: Orbit) -> Orbit:
         """An orbit that goes round a shorter cycle several times is that cycle."""
         curve = Shooting(self.space, orbit)
         width = 1.0 if orbit.laps else curve.amplitude(curve.pack(orbit))
         returns = curve.chart.coordinates(states_at(self.space, orbit, orbit.phases[0] + 1 / _PRIMES))
-        near = np.abs(returns - curve.chart.coordinates(orbit.nodes[0])).max(axis=1, initial=0) < 1e-5 * width
+        near = np.abs(returns - curve.chart.coordinates(orbit.nodes[0])).max(axis=1, initial=0) < TOL.gap * width
         for count in _PRIMES[near].tolist():
             if orbit.laps % count == 0:
                 later = states_at(self.space, orbit, orbit.phases[:-1] + 1 / count)
                 gap = curve.chart.coordinates(later) - curve.chart.coordinates(orbit.nodes)
-                if np.abs(gap).max(initial=0) < 1e-5 * width:
+                if np.abs(gap).max(initial=0) < TOL.gap * width:
                     phases = even_phases(self.space, max(orbit.laps // count, 1))
                     nodes = states_at(self.space, orbit, phases[:-1] / count)
                     short = Orbit(nodes, phases, orbit.period / count, self.p, self.y0, orbit.laps // count)
-                    return self._once_round(polish(self.space, short) or short)
+                    return self._least_period(polish(self.space, short) or short)
         return orbit
 
     def _keep(self, orbit: Orbit) -> Found | None:
@@ -112,24 +119,24 @@ class Catalogue:
         for known in self.isolated:
             if same_cycle(known.cycle, found.cycle):
                 return known
-        if (np.abs(multipliers.own - 1) < 1e-5).any():
-            if self._has_neighbour(orbit):
+        if (np.abs(multipliers.own - 1) < TOL.double_multiplier).any():
+            if self._is_in_a_family(orbit):
                 if all(((known.orbit.nodes[0] == 0) != (orbit.nodes[0] == 0)).any() for known in self.families):
                     self.families += [] if is_constant(found.cycle) else [found]
                 return found
-            if not orbit.laps and curve.amplitude(curve.pack(orbit)) < 50 * SMALLEST_AMPLITUDE:
-                return None  # a loop close round an equilibrium at a Hopf point, where the gap is too small to measure
+            if not orbit.laps and curve.amplitude(curve.pack(orbit)) < _LEAST_NEUTRAL:
+                return None
         self.isolated.append(found)
         return found
 
-    def _has_neighbour(self, orbit: Orbit) -> bool:
+    def _is_in_a_family(self, orbit: Orbit) -> bool:
         """Whether the orbit stays periodic when it is pushed well along its neutral direction."""
         curve = Shooting(self.space, orbit)
         u = curve.pack(orbit)
         scale = curve.scale(u)
         neutral = np.linalg.svd(curve.evaluate(u)[1] * scale)[2][-1]
-        for push in (0.1, -0.1):
+        for push in (_PUSH, -_PUSH):
             other = polish(self.space, curve.unpack(u + push * neutral * scale))
-            if other is not None and (curve.pack(other) - u) / scale @ neutral / push > 0.5:
+            if other is not None and (curve.pack(other) - u) / scale @ neutral / push > 1 / 2:
                 return True
         return False

@@ -5,13 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...runtime import Plotted
+from ...runtime import Plotted, view
 from ..core import Case
 from ..steady import find_equilibria
-from ._orbit import NEUTRAL, Cycle, count_turns, is_constant
+from ._orbit import Cycle, count_turns, is_constant
 from ._runs import MOST_LAPS, Fate
-from ._search import SUBHARMONICS, Search, search
+from ._search import SUBHARMONICS, search
 from ._space import Space
+from ._tolerances import TOL
 
 _MOST_TURNS = 4  # chaos holds any number of longer unstable cycles, and which of them are met is chance
 
@@ -50,71 +51,57 @@ class Cycles(Plotted):
         }
 
 
+@dataclass(frozen=True)
+class Findings:
+    """What a search met besides its cycles, from which the view words `Cycles.search` and `Cycles.notes`."""
+
+    forced: bool
+    fates: dict[str, int]
+    """How many runs ended in each way."""
+    rays: int
+    guesses: int
+    restless: bool
+    exhausted: bool
+    constant: list[Cycle]
+    neutral: list[Cycle]
+    """Cycles whose stability the multipliers do not settle."""
+    too_long: int
+    strays: list[str]
+    accumulators: list[str]
+    has_totals: bool
+    most_turns: int = _MOST_TURNS
+    most_laps: int = MOST_LAPS
+    most_subharmonic: int = SUBHARMONICS[-1]
+
+
 @np.errstate(all="ignore")  # guesses go where the rates have no value
 def find_cycles(case: Case) -> Cycles:
     """Raises EpiError for a model that depends on time, but not periodically."""
-    space = Space(case)
+    space, words = Space(case), view("cycles_notes")
     name, infected = case.compiled.name, tuple(space.names[i] for i in case.infected)
-    if space.forcing is None and not space.has_events and space.dimension < 2:
-        reason = "There can be none: apart from conserved totals and sums, at most one compartment is free to move."
-        return Cycles(name, (), (), None, True, (reason,), ())
+    if not space.may_cycle:
+        return Cycles(name, (), (), None, True, (words.IMPOSSIBLE,), ())
     period = space.forcing.period(space.case.p) if space.forcing else None
     equilibria = [] if period else [point.y for point in find_equilibria(case, fast=True).points]
     result = search(space, space.case.p, space.case.y0, equilibria, thorough=True)
-    found = sorted((each.cycle for each in result.catalogue.isolated), key=lambda each: (each.period, not each.stable))
-    long = [cycle for cycle in found if not (period or cycle.stable) and count_turns(cycle) > _MOST_TURNS]
-    found = [cycle for cycle in found if cycle not in long]
-    cycles, notes = tuple(cycle for cycle in found if not is_constant(cycle)), _notes(result, found)
-    if long:
-        notes += (f"Unstable cycles of more than {_MOST_TURNS} turns are left out ({len(long)} found).",)
-    families = tuple(each.cycle for each in result.catalogue.families)
-    finished = not (result.catalogue.exhausted or result.fates[Fate.RESTLESS])
-    return Cycles(name, cycles, families, period, False, _method(result, period), notes, infected, finished)
-
-
-def _method(result: Search, period: float | None) -> tuple[str, ...]:
-    fates = ", ".join(f"{result.fates[fate]} {fate.value}" for fate in Fate if result.fates[fate])
-    runs = f"{result.fates.total()} runs, from the initial state and from seeded starts"
-    if period:
-        steps = [
-            f"{runs}, were watched for a repeat within {MOST_LAPS} periods of the forcing: {fates}.",
-            f"For unstable cycles, guesses of 1 to {SUBHARMONICS[-1]} periods were made from the same starts.",
-        ]
-    else:
-        steps = [f"{runs}: {fates}."]
-        if result.rays:
-            steps.append(f"For unstable cycles, a Poincaré section was scanned at each focus ({result.rays} in all).")
-        else:
-            steps.append("No equilibrium is a focus, so there was no Poincaré section to scan for unstable cycles.")
-    if result.catalogue.guesses:
-        steps.append(f"{result.catalogue.guesses} guesses went to Newton's method, by multiple shooting.")
-    return (*steps, "This is a search and no proof: there may be other cycles.")
-
-
-def _notes(result: Search, found: list[Cycle]) -> tuple[str, ...]:
-    catalogue, notes = result.catalogue, []
-    space = catalogue.space
-    if result.fates[Fate.RESTLESS]:
-        notes.append(
-            "Some runs kept oscillating without repeating. The motion may be chaotic, quasi-periodic or very slow to "
-            "settle; chaos has infinitely many unstable cycles."
-        )
-    for cycle in found:
-        if is_constant(cycle):
-            state = ", ".join(f"{name} = {value:.6g}" for name, value in list(cycle.state.items())[:8])
-            verdict = "stable" if cycle.stable else "not stable"
-            notes.append(f"The state {state} is constant under the forcing, so it is no cycle. It is {verdict}.")
-        elif (np.abs(np.abs(cycle.multipliers) - 1) <= NEUTRAL).sum() > (space.forcing is None):
-            notes.append(f"The multipliers do not settle the stability of the cycle of period {cycle.period:.6g}.")
-    if catalogue.strays:
-        notes.append(
-            f"Runs on which {', '.join(sorted(catalogue.strays))} left the range were dropped. A compartment that may "
-            "be negative must say so, as in `x = 1 in (-inf, inf)`."
-        )
-    if sums := [name for column, name in enumerate(space.names) if column not in space.kept]:
-        notes.append(f"Left out, since no rate depends on them: {', '.join(sums)}.")
-    if len(space.totals):
-        notes.append("Conserved totals keep their values of the initial state, and their multipliers are left out.")
-    if catalogue.exhausted:
-        notes.append("The search reached its limit of work before it had tried every guess.")
-    return tuple(notes)
+    catalogue = result.catalogue
+    found = sorted((each.cycle for each in catalogue.isolated), key=lambda each: (each.period, not each.stable))
+    short = [cycle for cycle in found if period or cycle.stable or count_turns(cycle) <= _MOST_TURNS]
+    cycles = tuple(cycle for cycle in short if not is_constant(cycle))
+    findings = Findings(
+        forced=bool(period),
+        fates={fate.name: result.fates[fate] for fate in Fate},
+        rays=result.rays,
+        guesses=catalogue.guesses,
+        restless=bool(result.fates[Fate.RESTLESS]),
+        exhausted=catalogue.exhausted,
+        constant=[cycle for cycle in short if is_constant(cycle)],
+        neutral=[each for each in cycles if sum(abs(np.abs(each.multipliers) - 1) <= TOL.multiplier) > (not period)],
+        too_long=len(found) - len(short),
+        strays=sorted(catalogue.strays),
+        accumulators=[name for column, name in enumerate(space.names) if column not in space.kept],
+        has_totals=bool(len(space.totals)),
+    )
+    families, finished = tuple(each.cycle for each in catalogue.families), not (findings.exhausted or findings.restless)
+    method, notes = tuple(words.method(findings)), tuple(words.notes(findings))
+    return Cycles(name, cycles, families, period, False, method, notes, infected, finished)

@@ -12,8 +12,10 @@ from ...common import EpiError
 from ...dsl import ir
 from ...dsl.ir import nodes, print_model
 from ...runtime import CompiledModel
-from ..continuation import Array
+from ..continuation import TINY, Array
 from ..core import Case
+
+_NULL = 1e-11  # of the largest singular value: a combination that changes less is conserved
 
 
 def with_memory(case: Case) -> Case:
@@ -91,17 +93,17 @@ def structure_with_events(case: Case, vary: str | None) -> tuple[NDArray[np.intp
     evaluate = sympy.lambdify([nodes.TIME, flat.states, flat.parameters], jumps, "math", dummify=True)
     random, changes = np.random.default_rng(0), [np.zeros(size)]
     for _ in range(4 * size + 40):
-        t, y = case.start + random.exponential(100), np.abs(case.y0).max() * 10 ** random.uniform(-3, 0.5, size)
+        t, y = case.start + random.exponential(100), np.abs(case.y0).max() * 10 ** random.uniform(-3, 1 / 2, size)
         p = case.p
         if vary is not None:
-            p, _ = case.moved([vary], [(case.values[vary] or 0.5) * random.uniform(0.5, 1)])
-        changes.append(case.compiled._kernel.rhs(t, y, p))
+            p, _ = case.moved([vary], [(case.values[vary] or 1 / 2) * random.uniform(1 / 2, 1)])
+        changes.append(case.kernel.rhs(t, y, p))
         try:
             changes += np.array(evaluate(t, y.tolist(), p.tolist()), float).tolist()
         except (ArithmeticError, ValueError, TypeError):
             continue
     samples = np.nan_to_num(np.array(changes)[:, kept], posinf=0, neginf=0)
-    _, singular, basis = np.linalg.svd(samples / np.abs(samples).max(axis=1, initial=1e-300, keepdims=True))
-    totals = np.zeros((np.sum(singular <= 1e-11 * singular.max(initial=0)), size))
+    _, singular, basis = np.linalg.svd(samples / np.abs(samples).max(axis=1, initial=TINY, keepdims=True))
+    totals = np.zeros((np.sum(singular <= _NULL * singular.max(initial=0)), size))
     totals[:, kept] = basis[len(kept) - len(totals) :]
     return kept, totals

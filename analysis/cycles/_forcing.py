@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from sympy import Expr
 
 _LONGEST_COMMON_PERIOD = 60  # in units of the longest part; a week and a year need 7
+_SAME_RATIO = 1e-11  # between periods: what is left of an exact ratio after rounding
+_GENERIC = 1.0123456789  # a factor that brings a parameter to no special value
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ def find_forcing(case: Case, vary: str | None = None) -> Forcing | None:
 
     The result holds for all values of the parameter `vary`.
     """
-    if case.compiled._layout.autonomous:
+    if case.layout.autonomous:
         return None
     import sympy
 
@@ -58,18 +60,18 @@ def find_forcing(case: Case, vary: str | None = None) -> Forcing | None:
 
     period = _common_period(periods, values)
     if vary is not None:
-        slot = case.compiled._slot(vary)
+        slot = case.program.slot(vary)
         value = float([*case.p, *case.y0][slot])
-        moved, _ = case.moved([vary], [value * 1.0123456789 or 1e-3])
+        moved, _ = case.moved([vary], [value * _GENERIC or _GENERIC - 1])
         for part in periods:
             ratio = function(period / part)
-            if not math.isclose(ratio(moved), ratio(case.p), rel_tol=1e-9):
+            if not math.isclose(ratio(moved), ratio(case.p), rel_tol=_SAME_RATIO):
                 raise _not_periodic(f"{vary} moves one period of its forcing against another")
     return Forcing(function(max(origins, key=lambda origin: float(origin.xreplace(values)))), function(period))
 
 
 def _periods_of(formulas: Any, parameters: set["Expr"]) -> list["Expr"]:
-    """Put a stand-in for each periodic function of time, innermost first; no `t` may then be left."""
+    """Put a symbol in place of each periodic function of time, innermost first; no `t` may then be left."""
     import sympy
 
     from ...dsl.ir import TIME
@@ -114,7 +116,7 @@ def _common_period(periods: list["Expr"], values: dict["Expr", "Expr"]) -> "Expr
         ratio = float(longest / length)
         fraction = Fraction(ratio).limit_denominator(_LONGEST_COMMON_PERIOD)
         multiple = math.lcm(multiple, fraction.denominator)
-        if multiple > _LONGEST_COMMON_PERIOD or not math.isclose(ratio, fraction, rel_tol=1e-11):
+        if multiple > _LONGEST_COMMON_PERIOD or not math.isclose(ratio, fraction, rel_tol=_SAME_RATIO):
             raise _not_periodic(f"its periods {float(longest):.10g} and {float(length):.10g} have no short common one")
     return multiple * periods[lengths.index(longest)]
 

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..continuation import Array
-from ._shooting import RTOL, Orbit, Shooting, origin, states_at
+from ..continuation import TINY, Array
+from ._shooting import Orbit, Shooting, origin, states_at
 from ._space import Space
+from ._tolerances import TOL
 
 Complex = NDArray[np.complex128]
-NEUTRAL = 1e-7
-"""A multiplier this close to the unit circle cannot be told from one on it."""
-_SAMPLES = 400
+_SAMPLES, _MOST_COARSE = 400, 2000  # in a period at first, and the most gaps between them that are subdivided
 _FINE = np.linspace(0, 1, 201)
+_NEAR_PEAK = 0.01  # of the range: a sample this near to the highest may lie beside the true peak
+_HUGE = 1e150  # its square is finite
+_ROUNDING, _LEGIBLE = 1e-12, 1e-3  # of the largest multiplier: the error of the others; and the most that is reported
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class Multipliers:
 
     @property
     def stable(self) -> bool:
-        return bool((np.abs(self.all) < 1 - NEUTRAL).all())
+        return bool((np.abs(self.all) < 1 - TOL.multiplier).all())
 
 
 def find_multipliers(curve: Shooting, u: Array) -> Multipliers:
@@ -80,13 +82,13 @@ def find_multipliers(curve: Shooting, u: Array) -> Multipliers:
 
 def product(transfers: Array) -> Array:
     """The last times ... times the first, held below overflow."""
-    return reduce(lambda total, factor: np.clip(factor, -1e150, 1e150) @ np.clip(total, -1e150, 1e150), transfers)
+    return reduce(lambda total, factor: np.clip(factor, -_HUGE, _HUGE) @ np.clip(total, -_HUGE, _HUGE), transfers)
 
 
 def _eigenvalues_of_product(transfers: Array) -> Complex:
     values = np.linalg.eigvals(product(transfers)).astype(complex)
-    noise = 1e-12 * np.abs(values).max(initial=0)
-    return values[np.abs(values) > noise] if noise > 1e-3 else values  # a huge multiplier hides the small ones
+    noise = _ROUNDING * np.abs(values).max(initial=0)
+    return values[np.abs(values) > noise] if noise > _LEGIBLE else values
 
 
 def describe(space: Space, orbit: Orbit, multipliers: Multipliers) -> Cycle:
@@ -112,9 +114,9 @@ def _sampled(space: Space, orbit: Orbit) -> tuple[Array, Array]:
     y = states_at(space, orbit, phases)
     for _ in range(8):  # a jump is never resolved, only closed in on
         shown = y[:, space.shown]
-        spread = np.maximum(np.ptp(shown, axis=0), 1e-6 * np.abs(shown).max(axis=0) + 1e-300)
+        spread = np.maximum(np.ptp(shown, axis=0), TOL.flat * np.abs(shown).max(axis=0) + TINY)
         rows = np.flatnonzero((np.abs(np.diff(shown, axis=0)) / spread).max(axis=1) > 1 / 30)
-        if not 0 < len(rows) < 2000:
+        if not 0 < len(rows) < _MOST_COARSE:
             break
         more = (phases[rows, None] + np.diff(phases)[rows, None] * np.arange(1, 6) / 6).ravel()
         places = np.repeat(rows + 1, 5)
@@ -126,13 +128,13 @@ def _peak(space: Space, orbit: Orbit, t: Array, y: Array, column: int, sign: int
     """The largest value of `sign` times a compartment, by closing in on the samples that may be next to it."""
     values, gaps = sign * y[:-1, column], np.diff(t)
     peak, spread = float(values.max()), np.ptp(values)
-    rows = np.flatnonzero(values > peak - 0.01 * spread)
+    rows = np.flatnonzero(values > peak - _NEAR_PEAK * spread)
     rows = rows[(values[rows] >= values[rows - 1]) & (values[rows] >= values[(rows + 1) % len(values)])]
     for row in rows[np.argsort(-values[rows])[:3]]:
         before = (row - 1) % len(values)
         start, width, state = t[before], gaps[before] + gaps[row], y[before]
         for _ in range(4 if space.is_sudden else 1):  # at a corner the error falls only as fast as the spacing
-            states = space.flow(orbit.p, state, start, start + width * _FINE, RTOL)[0]
+            states = space.flow(orbit.p, state, start, start + width * _FINE, TOL.rtol)[0]
             peak = max(peak, float((sign * states[:, column]).max()))
             at = max(int(np.argmax(sign * states[:, column])) - 1, 0)
             start, width, state = start + width * _FINE[at], width * _FINE[2], states[at]
@@ -140,23 +142,23 @@ def _peak(space: Space, orbit: Orbit, t: Array, y: Array, column: int, sign: int
 
 
 def is_constant(cycle: Cycle) -> bool:
-    return all(high - cycle.min[name] <= 1e-7 * abs(high) for name, high in cycle.max.items())
+    return all(high - cycle.min[name] <= TOL.rough_rtol * abs(high) for name, high in cycle.max.items())
 
 
 def count_turns(cycle: Cycle) -> int:
     """The most peaks that a compartment has in one period."""
-    slopes = np.sign(np.diff(cycle.y, axis=0))[:, np.ptp(cycle.y, axis=0) > 1e-6 * np.abs(cycle.y).max(axis=0)]
+    slopes = np.sign(np.diff(cycle.y, axis=0))[:, np.ptp(cycle.y, axis=0) > TOL.flat * np.abs(cycle.y).max(axis=0)]
     return int((slopes > np.roll(slopes, -1, axis=0)).sum(axis=0).max(initial=1))
 
 
-def same_cycle(one: Cycle, other: Cycle, tolerance: float = 1e-4) -> bool:
+def same_cycle(one: Cycle, other: Cycle) -> bool:
     """Whether period and ranges agree. Mirror images, which have the same ranges, differ in their means."""
-    if abs(one.period - other.period) > tolerance * one.period:
+    if abs(one.period - other.period) > TOL.same_cycle * one.period:
         return False
     means = (np.diff(each.t) @ (each.y[1:] + each.y[:-1]) / (2 * each.period) for each in (one, other))
     for name, mean, other_mean in zip(one.states, *means, strict=True):
         low, high = one.min[name], one.max[name]
-        slack = tolerance * (high - low) + 1e-6 * abs(high)
+        slack = TOL.same_cycle * (high - low) + TOL.flat * abs(high)
         if max(abs(low - other.min[name]), abs(high - other.max[name]), abs(mean - other_mean) / 100) > slack:
             return False
     return True

@@ -1,24 +1,55 @@
 """Guesses from long runs, which find the stable cycles and those that a run lingers near."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
 
-from ..continuation import Array
+from ..continuation import TINY, Array
 from ._catalogue import Catalogue
-from ._shooting import SMALLEST_AMPLITUDE, Orbit, even_phases, origin
-from ._space import Chart
+from ._chart import Chart
+from ._shooting import Orbit, even_phases, origin
+from ._tolerances import TOL
 
 MOST_LAPS = 16
-_WINDOW = 2048
+
+
+@dataclass(frozen=True)
+class Watch:
+    """How runs are started, and watched for a repeat. Gaps are in a chart's coordinates."""
+
+    spreads: tuple[float, ...] = (0.2, 1.0, 2.0)
+    """Of the logarithms of random starts. A compartment of either sign spreads farther."""
+    signed_spread: float = 1.5
+    seeding: float = 0.01
+    """The share of its size that an empty compartment starts from."""
+    rows: int = 2048
+    """In a window of time, whose first quarter is left to the transient."""
+    first_window: float = 30
+    """In units of the fastest time scale."""
+    returns: tuple[int, int, int] = (6, 30, 60)
+    """The least number to a section in a window, the number aimed for, and the most."""
+    windows: tuple[int, int] = (3, 12)
+    """After these, a guess is tried though the run has not closed. After the second, it is given up."""
+    falling: float = 1e-3
+    """A compartment falls if it loses this much at every return."""
+    fading: float = 0.8
+    """An oscillation fades if a window keeps less than this share of it."""
+    closed: float = 0.005
+    """The gap, as a share of the amplitude, at which a run without forcing goes to Newton's method."""
+    forced_closed: float = 0.02
+    forced_same: float = 1e-3
+    """With forcing: the same gap, and one that is as good as the least, so that the shortest repeat is taken."""
+    laps: tuple[int, ...] = (40, 80, 160, 320, 640)
+    """The stages of a forced run. From the third on, a guess is tried though it has not closed."""
+
+
+_WATCH = Watch()
 
 
 class Fate(Enum):
-    CYCLE = "reached a cycle"
-    REST = "came to rest"
-    RESTLESS = "kept oscillating without repeating"
-    GONE = "could not be followed"
+    CYCLE, REST, RESTLESS, GONE = range(4)
 
 
 def starting_states(catalogue: Catalogue, centres: Sequence[Array], count: int) -> list[Array]:
@@ -31,11 +62,10 @@ def starting_states(catalogue: Catalogue, centres: Sequence[Array], count: int) 
     wishes = [y0, healthy] if (healthy != y0).any() else [y0]
     for number in range(count):
         centre = [y0, *centres][number % (len(centres) + 1)]
-        size = np.where(centre == 0, space.sizes * np.where(space.positive, 0.01, 1), np.abs(centre))
-        spread = random.normal(size=len(y0)) * random.choice([0.2, 1.0, 2.0])
-        wishes.append(
-            np.where(own, np.where(space.positive, size * np.exp(spread), centre + size * np.sinh(1.5 * spread)), y0)
-        )
+        size = np.where(centre == 0, space.sizes * np.where(space.positive, _WATCH.seeding, 1), np.abs(centre))
+        spread = random.normal(size=len(y0)) * random.choice(_WATCH.spreads)
+        signed = centre + size * np.sinh(_WATCH.signed_spread * spread)
+        wishes.append(np.where(own, np.where(space.positive, size * np.exp(spread), signed), y0))
     starts = []
     for wish in wishes:
         chart = Chart(space, wish[None])
@@ -50,57 +80,64 @@ def starting_states(catalogue: Catalogue, centres: Sequence[Array], count: int) 
 
 def follow_run(catalogue: Catalogue, y: Array) -> Fate:
     """Without forcing. The model's time scale is unknown, so the window grows until it holds several turns."""
-    space, first_state = catalogue.space, y
-    jacobian = np.nan_to_num(space.case.compiled._kernel.jacobian(space.case.start, y, catalogue.p))
+    space, first_state, (fewest, aim, most) = catalogue.space, y, _WATCH.returns
+    jacobian = np.nan_to_num(space.case.kernel.jacobian(space.case.start, y, catalogue.p))
     fastest = np.abs(np.linalg.eigvals(jacobian)).max()
-    first, last = space.case.compiled.time
-    horizon = min(30 / max(fastest, 1e-300), last - first)
-    windows, swing = 0, np.inf
+    horizon = min(_WATCH.first_window / max(fastest, TINY), np.ptp(space.case.compiled.time))
+    windows, last_amplitude = 0, np.inf
     for _ in range(40):
-        times = np.linspace(0, horizon, _WINDOW)
+        times = np.linspace(0, horizon, _WATCH.rows)
         states = catalogue.run(y, times)
-        if states is None or np.abs(states[-1, space.kept]).max() > 1e12 * space.sizes.max():
+        if states is None or _strays(catalogue, states[_WATCH.rows // 4 :], first_state):
             return Fate.GONE
-        y, times, states = states[-1], times[_WINDOW // 4 :], states[_WINDOW // 4 :]
-        if _strays(catalogue, states, first_state):
-            return Fate.GONE
-        states[:, space.positive & (states.max(axis=0) < 1e-60 * space.sizes)] = 0
+        y, times, states = states[-1], times[_WATCH.rows // 4 :], states[_WATCH.rows // 4 :]
+        states[:, space.positive & (states.max(axis=0) < TOL.extinct * space.sizes)] = 0
         chart = Chart(space, states)
         z = chart.coordinates(states)
-        spread = np.ptp(z, axis=0).max(initial=0)
-        if spread < 1e-6:
+        if (amplitude := np.ptp(z, axis=0).max(initial=0)) < TOL.flat:
             return Fate.REST
         returns = _returns(times, z)
-        if not 6 <= len(returns) <= 60:
-            horizon *= 3 if len(returns) < 6 else 0.3
+        if not fewest <= len(returns) <= most:
+            horizon *= 3 if len(returns) < fewest else 3 / 10
             continue
-        falling = chart.active[chart.logarithmic & (np.diff(returns[:, 1:], axis=0) < -1e-3).all(axis=0)]
-        dying = falling[states[-_WINDOW // 4 :, falling].max(axis=0) < 1e-9 * space.sizes[falling]]
-        if len(dying):
-            y[dying] = 0  # which it would never reach, while the others oscillate
+        if len(dying := _dying(chart, states, returns)):
+            y[dying] = 0
             continue
-        if spread < SMALLEST_AMPLITUDE and spread < swing:
+        if amplitude < min(TOL.smallest_amplitude, last_amplitude):
             return Fate.REST
-        windows, fading, swing = windows + 1, spread < 0.8 * swing, spread
-        gaps = np.abs(returns[-2::-1, 1:] - returns[-1, 1:]).max(axis=1)[:MOST_LAPS] / spread
-        turns = 1 + int(np.argmax(gaps <= max(2 * gaps.min(), 0.005)))
-        if gaps[turns - 1] < 0.005 or (windows in (3, 12) and not fading):
+        windows, fading, last_amplitude = windows + 1, amplitude < _WATCH.fading * last_amplitude, amplitude
+        gaps = np.abs(returns[-2::-1, 1:] - returns[-1, 1:]).max(axis=1) / amplitude
+        turns = _shortest_repeat(gaps, _WATCH.closed)
+        if gaps[turns - 1] < _WATCH.closed or (windows in _WATCH.windows and not fading):
             # From where the run is slowest, an error in the period matters least.
             lap = np.flatnonzero(times >= returns[-2, 0])[:-1]
             slowest = states[lap[np.argmin(np.abs(z[lap + 1] - z[lap]).max(axis=1))]] if len(lap) else y
             found = catalogue.try_loop(slowest, returns[-1, 0] - returns[-1 - turns, 0], turns=turns)
-            if found and (np.abs(found.multipliers.own) < 1 + 1e-5).all():
+            if found and found.attracts:
                 return Fate.CYCLE
-        if windows == 12 or catalogue.exhausted:
+        if windows == _WATCH.windows[-1] or catalogue.exhausted:
             if not fading:
                 _try_close_returns(catalogue, chart, returns)
             return Fate.REST if fading else Fate.RESTLESS
-        horizon *= 30 / len(returns)
+        horizon *= aim / len(returns)
     return Fate.REST
 
 
+def _dying(chart: Chart, states: Array, returns: Array) -> Array:
+    """The compartments that fall for good while the others oscillate."""
+    falling = chart.active[chart.logarithmic & (np.diff(returns[:, 1:], axis=0) < -_WATCH.falling).all(axis=0)]
+    return falling[states[-_WATCH.rows // 4 :, falling].max(axis=0) < TOL.dying * chart.space.sizes[falling]]
+
+
+def _shortest_repeat(gaps: Array, small: float) -> int:
+    """The fewest turns after which a run is about as near to where it was as after any number."""
+    return 1 + int(np.argmax(gaps[:MOST_LAPS] <= max(2 * gaps[:MOST_LAPS].min(), small)))
+
+
 def _strays(catalogue: Catalogue, states: Array, start: Array) -> bool:
-    """Whether a run leaves the ranges. That is worth a note only if it began at the spec's own initial state."""
+    """Whether a run escapes, or leaves the ranges. That is worth a note only from the spec's own initial state."""
+    if catalogue.space.has_escaped(states[-1]):
+        return True
     shown = states[:, catalogue.space.shown]
     stray = catalogue.space.outside(shown.min(axis=0), shown.max(axis=0))
     if stray and np.allclose(start[catalogue.space.shown], catalogue.y0[catalogue.space.shown]):
@@ -120,7 +157,7 @@ def _returns(times: Array, z: Array) -> Array:
     """Rows of time and coordinates, at which the coordinate that swings most rises through its middle."""
     steps = np.diff(z, axis=0)
     leader = z[:, np.argmax(np.minimum(steps.clip(min=0).sum(axis=0), -steps.clip(max=0).sum(axis=0)))]
-    if np.ptp(leader[len(z) // 2 :]) < 1e-5:  # the solver's noise
+    if np.ptp(leader[len(z) // 2 :]) < TOL.gap:  # the solver's noise
         return z[:0]
     height = leader - (leader[len(z) // 2 :].max() + leader[len(z) // 2 :].min()) / 2
     rows = np.flatnonzero((height[:-1] < 0) & (height[1:] >= 0))
@@ -131,25 +168,22 @@ def _returns(times: Array, z: Array) -> Array:
 def follow_forced_run(catalogue: Catalogue, y: Array, period: float) -> tuple[Fate, Array]:
     """Look at the run once in each period of the forcing. Also gives a state that is typical of where it went."""
     space, first_state, start = catalogue.space, y, origin(catalogue.space, catalogue.p)
-    for count in (40, 80, 160, 320, 640):
+    for count in _WATCH.laps:
         states = catalogue.run(y, period * np.arange(count + 1), start)
-        if states is None or np.abs(states[-1, space.kept]).max() > 1e12 * space.sizes.max():
+        if states is None or _strays(catalogue, states[-2 * MOST_LAPS - 1 :], first_state):
             return Fate.GONE, y
         y, states = states[-1], states[-2 * MOST_LAPS - 1 :]
-        if _strays(catalogue, states, first_state):
-            return Fate.GONE, y
-        # A compartment that falls for good is tried at 0, which it would never reach.
-        dying = space.positive & ((np.diff(states, axis=0) < 0).all(axis=0) | (states.max(axis=0) < 1e-60))
-        dying &= states[-1] < 1e-9 * space.sizes
+        dying = space.positive & ((np.diff(states, axis=0) < 0).all(axis=0) | (states.max(axis=0) < TOL.extinct))
+        dying &= states[-1] < TOL.dying * space.sizes
         states[:, dying] = 0
         chart = Chart(space, states)
         z = chart.coordinates(states)
         middle = chart.states(np.median(z, axis=0), catalogue.y0)
-        gaps = np.abs(z[-2::-1] - z[-1]).max(axis=1, initial=0)[:MOST_LAPS]
-        laps = 1 + int(np.argmax(gaps <= max(2 * gaps.min(), 1e-3)))
-        if gaps[laps - 1] < 0.02 or count >= 160:
+        gaps = np.abs(z[-2::-1] - z[-1]).max(axis=1, initial=0)
+        laps = _shortest_repeat(gaps, _WATCH.forced_same)
+        if gaps[laps - 1] < _WATCH.forced_closed or count >= _WATCH.laps[2]:
             found = catalogue.try_loop(states[-1], laps * period, laps)
-            if found and (np.abs(found.multipliers.own) < 1 + 1e-5).all():
+            if found and found.attracts:
                 return Fate.CYCLE, middle
         if catalogue.exhausted:
             break

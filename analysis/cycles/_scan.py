@@ -11,10 +11,15 @@ import numpy as np
 
 from ..continuation import Array
 from ._catalogue import Catalogue
-from ._space import Chart
+from ._chart import Chart
+from ._tolerances import TOL
 
 _NEAREST, _FARTHEST = 0.01, 30.0  # in the chart's coordinates, where 1 is a factor e or the size of a compartment
 _HORIZONS = [np.linspace(0, laps, rows) for laps, rows in ((2, 400), (8, 800), (40, 2400))]  # in periods of the focus
+_LEAST_SHARE = 1e-3  # of the ray's direction: positive compartments that take less part do not lengthen it further
+_NEUTRAL_GAIN, _SMALL_GAIN = 1e-3, 0.5  # of a member of a family, and of a guess that is worth trying
+_FALLEN = -10  # the gain of a run that has come to rest at the focus
+_BRACKETED = 1.05  # the ratio of distances at which bisection hands over to Newton's method
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +38,12 @@ class _Turn:
 def scan_around(catalogue: Catalogue, equilibrium: Array, starts: int) -> int:
     """Scan in the plane of each of the least damped rotations. Gives the number of rays."""
     space = catalogue.space
-    equilibrium = np.where(np.abs(equilibrium) < 1e-14 * np.abs(equilibrium).max(), 0, equilibrium)
+    equilibrium = np.where(np.abs(equilibrium) < TOL.rounding * np.abs(equilibrium).max(), 0, equilibrium)
     chart = Chart(space, equilibrium[None])
     values, vectors = np.linalg.eig(chart.jacobian(equilibrium, catalogue.p))
-    rotations = sorted(np.flatnonzero(values.imag > 1e-6 * abs(values)), key=lambda i: -values[i].real / abs(values[i]))
+    rotations = sorted(
+        np.flatnonzero(values.imag > TOL.flat * abs(values)), key=lambda i: -values[i].real / abs(values[i])
+    )
     for index in rotations[:2]:
         right, left = vectors[:, index], np.linalg.pinv(vectors)[index]
         turn = -right[np.argmax(abs(right))]  # towards less of what swings most: that way no range ends the ray
@@ -55,7 +62,7 @@ class _Ray:
 
     def scan(self, starts: int) -> None:
         # Nothing tells how large a compartment of either sign may get, so only the others end the ray.
-        farthest = _FARTHEST / np.abs(self.direction[self.chart.logarithmic]).max(initial=1e-3)
+        farthest = _FARTHEST / np.abs(self.direction[self.chart.logarithmic]).max(initial=_LEAST_SHARE)
         count = round(starts * math.log(farthest / _NEAREST) / math.log(_FARTHEST / _NEAREST))
         turns = []
         for distance in np.geomspace(_NEAREST, farthest, count):
@@ -63,20 +70,20 @@ class _Ray:
             if self.escaped or self.catalogue.exhausted:
                 break
         for before, turn, after in zip([turns[0], *turns], turns, [*turns[1:], turns[-1]], strict=False):
-            if self.catalogue.families and abs(turn.gain) < 1e-3:
+            if self.catalogue.families and abs(turn.gain) < _NEUTRAL_GAIN:
                 continue
             if turn.side != after.side:
                 self._bisect(turn, after, 16 if starts > 16 else 4)
-            elif abs(turn.gain) < min(abs(before.gain), abs(after.gain), 0.5):
+            elif abs(turn.gain) < min(abs(before.gain), abs(after.gain), _SMALL_GAIN):
                 # Two cycles that are about to merge lie between starts: come at them from both sides.
                 self._try(before)
                 self._try(after)
-            elif len(self.centre) > 2 and abs(turn.gain) < 0.5 and starts > 16:
+            elif len(self.centre) > 2 and abs(turn.gain) < _SMALL_GAIN and starts > 16:
                 self._try(turn)  # with more dimensions the ray may miss the surface that holds the cycle
 
     def _bisect(self, inner: _Turn, outer: _Turn, depth: int) -> None:
         bracketed = inner.side * outer.side < 0
-        if bracketed and (outer.distance < 1.05 * inner.distance or depth == 0):
+        if bracketed and (outer.distance < _BRACKETED * inner.distance or depth == 0):
             if self._try(min(inner, outer, key=lambda turn: abs(turn.gain))):
                 return
             depth = min(depth, 3)
@@ -95,7 +102,7 @@ class _Ray:
         low, high = catalogue.space.case.bounds
         for times in self.horizons if ((low <= start) & (start <= high)).all() else ():
             states = catalogue.run(start, times)
-            if states is None or np.abs(states[-1, catalogue.space.kept]).max() > 1e9 * catalogue.space.sizes.max():
+            if states is None or catalogue.space.has_escaped(states[-1]):
                 self.escaped = True
                 break
             with np.errstate(all="ignore"):
@@ -105,7 +112,7 @@ class _Ray:
             if row:
                 period = times[row - 1] + share * (times[row] - times[row - 1])
                 return _Turn(distance, start, float(period), float(radius[0] + share * (radius[1] - radius[0])))
-            if not np.isfinite(radius[-1]) or radius[-1] < -10:
+            if not np.isfinite(radius[-1]) or radius[-1] < _FALLEN:
                 break
         return _Turn(distance, start)
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from ..continuation import Array
 from ._catalogue import Catalogue
+from ._chart import Chart
 from ._orbit import count_turns
 from ._runs import Fate, follow_forced_run, follow_run, starting_states, try_steady
 from ._scan import scan_around
-from ._space import Chart, Space
+from ._space import Space
+from ._tolerances import TOL
 
 SUBHARMONICS = (1, 2, 3, 4)
 
@@ -45,7 +47,7 @@ def _search_free(result: Search, equilibria: Sequence[Array], thorough: bool) ->
     centres = [_within(space, y, y0) for y in equilibria]
     # First, so that a family of cycles is shown by its member through the initial state.
     own = starting_states(catalogue, centres, 0) if thorough else []
-    starts = [start for centre in centres if (start := _way_out(catalogue, centre, thorough)) is not None]
+    starts = [start for centre in centres if (start := _off_a_repeller(catalogue, centre, thorough)) is not None]
     result.fates.update(follow_run(catalogue, y) for y in own + starts)
     for centre in centres:
         result.rays += scan_around(catalogue, centre, 32 if thorough else 12)
@@ -60,13 +62,13 @@ def _within(space: Space, y: Array, y0: Array) -> Array:
     return state
 
 
-def _way_out(catalogue: Catalogue, equilibrium: Array, thorough: bool) -> Array | None:
+def _off_a_repeller(catalogue: Catalogue, equilibrium: Array, thorough: bool) -> Array | None:
     """A start just off an equilibrium that repels among the compartments that it has. Saddles only if thorough."""
     chart = Chart(catalogue.space, equilibrium[None])
     values = np.linalg.eigvals(chart.jacobian(equilibrium, catalogue.p))
     if (values.real > 0).sum() < (1 if thorough else 2):
         return None
-    push = 0.02 * np.random.default_rng(0).normal(size=len(chart.active))
+    push = TOL.first_amplitude * np.random.default_rng(0).normal(size=len(chart.active))
     return chart.states(chart.coordinates(equilibrium) + push, catalogue.y0)
 
 

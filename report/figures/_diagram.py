@@ -7,25 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ...analysis.bifurcation import Branch, Diagram, Point, Series
+from ...analysis.bifurcation import Diagram
+from ...analysis.continuation import Branch, Point, Series
 from ...common import UsageError, canonical, closest
 from . import _style as style
+from ._diagram_marks import mark_points
 
-# The usual abbreviation, what it stands for, and a marker.
-_MARKS = {
-    "fold": ("LP", "fold", "o"),
-    "transcritical": ("TC", "transcritical", "s"),
-    "branch-point": ("BP", "branch point", "s"),
-    "hopf": ("H", "Hopf", "D"),
-    "boundary": ("B", "boundary", "p"),
-    "cycle-fold": ("LPC", "cycle fold", "^"),
-    "period-doubling": ("PD", "period doubling", "v"),
-    "torus": ("NS", "torus", "h"),
-    "cusp": ("CP", "cusp", "^"),
-    "bogdanov-takens": ("BT", "Bogdanov–Takens", "o"),
-    "generalized-hopf": ("GH", "generalized Hopf", "D"),
-    "zero-hopf": ("ZH", "zero-Hopf", "h"),
-}
 _COLOURS = {
     "endemic": style.VERMILION,
     "disease-free": style.BLUE,
@@ -39,8 +26,8 @@ _COLOURS = {
     "branch-point": style.BLUE,
     "boundary": style.PURPLE,
 }
+_SAME_R0 = 1e-6  # relative: no figure shows a smaller difference
 _DASHED = (0, (4, 2.5))
-_LABEL_OFFSETS = ((9, 8), (-9, 8), (9, -10), (-9, -10), (0, 13), (17, 0), (-17, 0), (12, 19), (-12, 19))
 
 
 def draw_diagram(diagram: Diagram, ax: Axes | None = None, x: str | None = None, y: str | None = None) -> Axes:
@@ -51,7 +38,7 @@ def draw_diagram(diagram: Diagram, ax: Axes | None = None, x: str | None = None,
     ax = style.axes(ax, (7.4, 4.2))
     handles = figure.draw(ax)
     ax.set_title(style.literal(diagram.model), loc="left", fontsize="medium")
-    handles += _mark_points(ax, [(point, figure.places(point)) for point in diagram.points])
+    handles += mark_points(ax, [(point, figure.places(point)) for point in diagram.points])
     lost = [place for branch in diagram.branches for place in figure.lost_ends(branch)]
     if lost:
         handles += ax.plot(*zip(*lost, strict=True), "x", color=style.INK, label="branch lost", clip_on=False)
@@ -127,7 +114,7 @@ class _OneParameter:
             marks = [1.0, *(point.R0 for point in diagram.points if point.R0 is not None)]
             span = np.nanmin(values), min(np.nanmax(values), max(30 * max(marks), 10 * np.nanmin(values)))
             ax.axvline(1, color=style.FAINT, lw=1, zorder=0)
-            if diagram.critical and abs(diagram.critical.R0 - 1) > 1e-6:
+            if diagram.critical and abs(diagram.critical.R0 - 1) > _SAME_R0:
                 ax.axvline(diagram.critical.R0, color=style.FAINT, lw=1, zorder=0)
                 look: dict[str, Any] = {
                     "xycoords": ax.get_xaxis_transform(),
@@ -157,7 +144,7 @@ class _OneParameter:
             raise UsageError(f"the horizontal axis is {self.name} or R0, not {x}.")
         values = np.concatenate([[], *(branch.R0 for branch in self.diagram.branches if branch.R0 is not None)])
         values = values[np.isfinite(values)]
-        if not len(values) or np.ptp(values) <= 1e-9 * values.max():
+        if not len(values) or np.ptp(values) <= _SAME_R0 * values.max():
             cause = f"it is {values[0]:g} for every {self.name}" if len(values) else "it has no value on these branches"
             raise UsageError(f"R0 cannot be the horizontal axis: {cause}. Draw against {self.name} instead.")
 
@@ -231,50 +218,3 @@ def _line(solid: bool) -> dict[str, Any]:
 def _span_axis(ax: Axes, axis: str, span: tuple[float, float]) -> None:
     ax.set(**{f"{axis}scale": "log" if 0 < 200 * span[0] < span[1] else "linear"})
     ax.set(**{f"{axis}lim": span})
-
-
-def _mark_points(ax: Axes, points: list[tuple[Point, list[tuple[float, float]]]]) -> list[Line2D]:
-    """Each label goes to the side of its point that is farthest from the lines and the other labels."""
-    ax.get_ylim()  # settles the limits
-    to_points = ax.transData + ax.figure.dpi_scale_trans.inverted()
-    taken = [_along(72 * to_points.transform(line.get_xydata())) for line in ax.lines if line.get_zorder()]
-    marked = 72 * to_points.transform(np.reshape([place for _, places in points for place in places], (-1, 2)))
-    handles: dict[str, Line2D] = {}
-    labelled: list[tuple[str, Series]] = []
-    for point, places in points:
-        short, long, marker = _MARKS[point.type]
-        if not places:
-            continue
-        look: dict[str, Any] = {
-            "color": style.INK,
-            "markerfacecolor": "white",
-            "markersize": 5.5,
-            "zorder": 3,
-            "linestyle": "",
-        }
-        (handles[short],) = ax.plot(*zip(*places, strict=True), marker=marker, label=f"{short}: {long}", **look)
-        handles[short].set_clip_on(not all(ax.viewLim.contains(*place) for place in places))
-        here = 72 * to_points.transform(places[0])
-        if any(short == other and np.hypot(*(here - there)) < 6 for other, there in labelled):
-            continue
-        obstacles = np.concatenate([np.empty((0, 2)), *taken])
-        others = marked[np.hypot(*(marked - here).T) > 1]
-        offset = max(_LABEL_OFFSETS, key=lambda shift: _room(ax, obstacles, others, here, shift))
-        ax.annotate(short, places[0], offset, textcoords="offset points", ha="center", va="center", fontsize="small")
-        taken.append(here + offset + np.array([[-6, 0], [0, 4], [0, -4], [6, 0]]))
-        labelled.append((short, here))
-    return list(handles.values())
-
-
-def _along(corners: Series) -> Series:
-    """Points along a polyline, close enough together to stand for it."""
-    return np.concatenate([corners[:-1] + share * np.diff(corners, axis=0) for share in np.linspace(0, 1, 5)])
-
-
-def _room(ax: Axes, obstacles: Series, others: Series, point: Series, shift: tuple[int, int]) -> float:
-    """How free the place of a label is. It must not seem to belong to another point."""
-    left, bottom = np.array(ax.bbox.min) * 72 / ax.figure.dpi
-    place = point + shift
-    distances = np.hypot(*((obstacles - place) / (1.5, 1)).T)
-    misleads = (np.hypot(*(others - place).T) < 1.1 * np.hypot(*shift)).any()
-    return min(float(np.nanmin(distances, initial=7)), place[0] - left, place[1] - bottom) - 4 * misleads

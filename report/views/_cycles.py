@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 12
 _MOST_DRAWN = 7
+_LEAST_MULTIPLIER = 1e-10  # a smaller one is the solver's error
+_STILL, _DEEP = 1e-7, 1e-3  # of the peak: a range that is no motion, and a trough that needs a logarithmic axis
 
 
 def _headline(result: "Cycles") -> str:
@@ -38,8 +40,7 @@ def _titled(result: "Cycles") -> list[tuple[str, "Cycle"]]:
 
 
 def _multipliers(cycle: "Cycle") -> str:
-    """The smallest are below the solver's error."""
-    return terminal.eigenvalues(value if abs(value) > 1e-10 else 0 for value in cycle.multipliers)
+    return terminal.eigenvalues(value if abs(value) > _LEAST_MULTIPLIER else 0 for value in cycle.multipliers)
 
 
 def _ranges(result: "Cycles", cycle: "Cycle") -> list[tuple[str, float, float]]:
@@ -86,7 +87,7 @@ def plot(result: "Cycles", ax: "Axes | None" = None, x: str | None = None, y: st
         ax.set_axis_off()
         return ax
     names = cycles[0].states
-    moving = [name for name in names if any(cycle.max[name] > cycle.min[name] * (1 + 1e-7) for cycle in cycles)]
+    moving = [name for name in names if any(cycle.max[name] > cycle.min[name] * (1 + _STILL) for cycle in cycles)]
     infected = [name for name in moving if name in result._infected]
     y = _known(y, names) if y else (infected or moving[:2])[-1]
     x = x if x == "t" else _known(x, names) if x else next((name for name in moving if name != y), "t")
@@ -101,7 +102,7 @@ def plot(result: "Cycles", ax: "Axes | None" = None, x: str | None = None, y: st
             label=f"{kind}, period {cycle.period:.5g}",
         )
     lows = [cycle.min[y] for cycle in cycles if cycle.max[y] > 0]
-    if lows and 0 < min(lows) < 1e-3 * max(cycle.max[y] for cycle in cycles):
+    if lows and 0 < min(lows) < _DEEP * max(cycle.max[y] for cycle in cycles):
         ax.set_yscale("log", nonpositive="mask")
     ax.set_xlabel(style.label(x))
     style.set_ylabel(ax, style.label(y))

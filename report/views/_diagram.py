@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...analysis.bifurcation import CLOSES, LEAVES_THE_RANGE, Branch, Diagram, End, Point
+from ...analysis.bifurcation import Diagram
+from ...analysis.continuation import Branch, End, Ending, Point
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DIGITS = 10
+_NO_CHANGE = 1e-9  # relative: the error of a parameter or of R0 at a located point
 
 
 def text(diagram: Diagram) -> str:
@@ -88,7 +90,7 @@ def _critical(diagram: Diagram) -> str:
     type = diagram.critical.type
     where = {"end": "end of a branch", "transcritical": "transcritical point", "boundary": "boundary point"}.get(type)
     sentence = f"Critical R0 = {r0}, at the {where or type.replace('-', ' ')} {place}."
-    backward = diagram.critical.R0 < 1 - 1e-9
+    backward = diagram.critical.R0 < 1 - _NO_CHANGE
     enough = " Where an endemic state below R0 = 1 is stable, bringing R0 below 1 is not enough." if backward else ""
     return f"{sentence} Below it the disease cannot persist on any branch found.{enough}"
 
@@ -105,7 +107,7 @@ def _course(branch: Branch) -> str:
         course = "from " + " to ".join(terminal.assignments(end.parameters) for end in branch.ends)
     else:
         ((name, values),) = branch.parameters.items()
-        moves = np.flatnonzero(np.abs(np.diff(values)) > 1e-9 * np.ptp(values))
+        moves = np.flatnonzero(np.abs(np.diff(values)) > _NO_CHANGE * np.ptp(values))
         changes = moves[1:][branch.stable[moves[1:]] != branch.stable[moves[:-1]]]
         turns = moves[1:][np.diff(np.sign(np.diff(values)[moves])) != 0]
         cuts = [0, *np.union1d(changes, turns if len(turns) < 10 else changes), len(values) - 1]
@@ -116,12 +118,12 @@ def _course(branch: Branch) -> str:
             for (start, stop), way, last in zip(itertools.pairwise(cuts), ways, [0, *ways], strict=False)
         ]
         course = f"from {name} = {terminal.number(values[0])}, " + ", ".join(dict.fromkeys(stretches))
-    endings = dict.fromkeys(_ending(end) for end in branch.ends if end.reason != LEAVES_THE_RANGE)
+    endings = dict.fromkeys(_ending(end) for end in branch.ends if end.reason != Ending.LEAVES_THE_RANGE)
     return "; ".join([course, *endings])
 
 
 def _ending(end: End) -> str:
     place = terminal.assignments(end.parameters)
-    if end.reason == CLOSES:
+    if end.reason == Ending.CLOSES:
         return end.reason
     return f"LOST at {place}, because {end.reason}" if end.lost else f"at {place} {end.reason}"

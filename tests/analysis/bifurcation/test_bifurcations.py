@@ -1,9 +1,7 @@
 """Special points from a range alone, against closed forms, published values and 30-digit roots."""
 
 import math
-import os
 
-import flint
 import numpy as np
 import pytest
 import textbook
@@ -124,17 +122,3 @@ def test_a_cusp(load):
 def test_a_bad_range_is_refused(bundled, vary):
     with pytest.raises(epi.UsageError):
         bundled("sis_treatment").bifurcate(vary)
-
-
-@pytest.mark.parametrize(
-    ("loss", "forks"),
-    [("x^2", False), ("x^2*(1 + 1e-200*x)", True), ("x^2*(1 + x^9)/(1 + x^9 + 1e-15*x)", True), ("x*abs(x)", True)],
-)
-def test_exact_work_that_could_run_away_gets_a_process_of_its_own(load, monkeypatch, loss, forks):
-    m = load(f"parameters {{ a = 1 }}\ncompartments {{ x = 1 }}\nequations {{ x' = (a - 2)*x - {loss} }}")
-    calls, fork, precision = [], os.fork, flint.ctx.prec
-    monkeypatch.setattr(os, "fork", lambda: calls.append(1) or fork())
-    diagram = m.bifurcate({"a": (1, 3)})
-    assert [point.parameters["a"] for point in diagram.points] == pytest.approx([2])
-    assert "every equilibrium" in str(diagram)
-    assert (bool(calls), flint.ctx.prec) == (forks, precision)

@@ -58,3 +58,12 @@ def test_a_centre_is_a_family_and_no_cycle(load):
 def test_forcing_without_a_period_is_refused(load):
     with pytest.raises(epi.EpiError, match="period"):
         load("compartments { x = 2, y = 1 }\nequations { x' = exp(-t) - x, y' = x - y }").cycles()
+
+
+def test_a_branch_of_circles_has_their_radius_period_and_stability(load):
+    diagram = load(textbook.BAUTIN).bifurcate({"a": (-1, 1)}, params={"c": 1})
+    (branch,) = (branch for branch in diagram.branches if branch.type == "cycles")
+    square = branch.max["x"] ** 2
+    assert branch.parameters["a"] == pytest.approx(square**2 - square, abs=1e-7)
+    assert branch.period == pytest.approx(math.pi)
+    assert (branch.stable[:-1] == (square[:-1] + square[1:] > 1)).all()
