@@ -7,16 +7,15 @@ from ..common import lazy_face
 if TYPE_CHECKING:
     from ._cluster import connect
     from ._extension import MODULE, Unusable, load_extension, platform_tag, processor_features
-    from ._kernel import Job, Kernel, Outcome
+    from ._kernel import Job, Kernel
     from ._layout import Layout
-    from ._methods import METHODS
     from ._model import CompiledModel, model_of
     from ._presented import Plotted, Presented, provide_views, view
     from ._program import Program, Source, Values, program_of
     from ._rows import Solution
-    from ._run import Run, columns_of, find_quantity
+    from ._run import Run, columns_of
     from ._runs import Runs, departures_of
-    from ._status import RangeWarning, SolveError, failure, merged
+    from ._status import RangeWarning, SolveError, merged
     from ._sweep import varied_arrays
 else:
     __getattr__ = lazy_face(globals())

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ._runs import Runs
 
 _DEFAULT_POINTS = 101
-_new_tuple = tuple.__new__  # three times as fast as a NamedTuple's own constructor
+_STATUS, _LEFT = map(Outcome._fields.index, ("status", "left"))  # making an Outcome would slow a short run by a tenth
 
 
 class CompiledModel(Presented):
@@ -37,16 +37,6 @@ class CompiledModel(Presented):
         self.scenarios = layout.scenarios
         self.rhs = self._program.kernel.checked_rhs
         self.jacobian = self._program.kernel.checked_jacobian
-        self._old_form()
-
-    def _old_form(self) -> None:
-        program = self._program
-        self._kernel, self._layout, self._spec_source = program.kernel, program.layout, program.source
-        self._given, self._split, self._slot, self._range = program.given, program.split, program.slot, program.range
-        self._state_at = program.state_at
-
-    def _vectors(self, *values: Any) -> tuple[np.ndarray, np.ndarray]:
-        return self._program.vectors(self._program.given(*values))
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -102,10 +92,9 @@ class CompiledModel(Presented):
             rows, fields = solve_with_scipy(program.kernel, program.extension.Stepping(job, x), method, rtol, atol)
         else:
             rows, fields = job.solve(x, seeds)
-        outcome = _new_tuple(Outcome, fields)
-        if outcome.status or outcome.left >= 0:
-            report(program.layout, outcome)
-        return Run(self, job.times, x, seeds, settings, (rows, outcome))
+        if fields[_STATUS] or fields[_LEFT] >= 0:
+            report(program.layout, fields)
+        return Run(self, job.times, x, seeds, settings, rows, fields)
 
     def sweep(
         self,

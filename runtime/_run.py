@@ -19,10 +19,6 @@ if TYPE_CHECKING:
     import pandas
 
 
-def find_quantity(model: Compiled, name: str) -> Block:
-    return model._program.quantity(name)
-
-
 def data_frame(columns: dict[str, Any], **options: Any) -> "pandas.DataFrame":
     try:
         import pandas
@@ -44,10 +40,11 @@ class Run(Plotted):
         x: np.ndarray,
         seeds: np.ndarray | None,
         settings: tuple[float, float, float, int, float],
-        result: tuple[np.ndarray, tuple[float, ...]],
+        rows: np.ndarray,
+        outcome: tuple[float, ...],
     ) -> None:
         self._model, self.t, self._x, self._seeds, self._settings = model, t, x, seeds, settings
-        self._rows, self._outcome = result
+        self._rows, self._outcome = rows, outcome
         layout = model._program.layout
         plain = seeds is None and not layout.held
         self.y: np.ndarray = self._rows if plain else self._rows[:, : layout.sizes["states"]].copy()
@@ -100,9 +97,6 @@ class Run(Plotted):
     @property
     def _steps(self) -> Outcome:
         return Outcome(*self._outcome)
-
-    def _columns(self, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
-        return columns_of(self, names)
 
     def _values(self, block: Block) -> np.ndarray:
         return self.y[:, block.span] if block.group == "states" else self._solution.values(block)
