@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from _workloads import CAPACITY, MIXING, Workload, age_groups, age_groups_in_place, capped_treatment
 
+MOST_STEPS = 10**5  # a peer that needs more has lost, and may never end on a sliding switch
+
 
 class Setting(NamedTuple):
     method: str
@@ -77,7 +79,9 @@ class SciPy(Entrant):
             (lambda y, t: equations(y, value)) if equations is age_groups else lambda y, t: equations(y.tolist(), value)
         )
         derivative = jacobian and (lambda y, t: jacobian(y.tolist(), value))
-        return odeint(rhs, self.workload.y0, times, Dfun=derivative, rtol=setting.rtol, atol=setting.atol, mxstep=10**5)
+        return odeint(
+            rhs, self.workload.y0, times, Dfun=derivative, rtol=setting.rtol, atol=setting.atol, mxstep=MOST_STEPS
+        )
 
     def solver(self, setting):
         return functools.partial(self._solve, setting, self.workload.times, self.workload.default)
@@ -98,7 +102,7 @@ class RoadRunner(Entrant):
 
         super().__init__(workload)
         roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
-        self.sbml = _as_sbml(workload)
+        self.sbml, self.selections, self.swept = _as_sbml(workload), [f"y{i}" for i in range(len(workload.y0))], "k"
         if workload.stiff:
             self.methods = ("BDF",)
 
@@ -109,11 +113,11 @@ class RoadRunner(Entrant):
         import roadrunner
 
         runner = roadrunner.RoadRunner(self.sbml)
-        runner.timeCourseSelections = [f"y{i}" for i in range(len(self.workload.y0))]
+        runner.timeCourseSelections = self.selections
         runner.integrator.stiff = setting.method == "BDF"
         runner.integrator.relative_tolerance = setting.rtol
         runner.integrator.absolute_tolerance = float(setting.atol)
-        runner.integrator.maximum_num_steps = 10**5
+        runner.integrator.maximum_num_steps = MOST_STEPS
         return runner
 
     def solver(self, setting):
@@ -130,7 +134,7 @@ class RoadRunner(Entrant):
 
         def final(value):
             runner.reset()
-            runner["k"] = value
+            runner[self.swept] = value
             return np.array(runner.simulate(0, end, 2))[-1]
 
         return lambda values: np.array([final(value) for value in values.tolist()])
@@ -205,9 +209,9 @@ def _cyrk_functions():
     @numba.njit
     def solve(rhs, method, rtols, atols, y0, times, args):
         pointer = c_numba_cysolve_ivp(
-            rhs, 0.0, times[-1], y0.ctypes.data, y0.size, method, 0, 0, args.ctypes.data, 8 * args.size, 10**6, 2000,
-            False, times.ctypes.data, times.size, 0, 0, 0, rtols.ctypes.data, rtols.size, atols.ctypes.data, atols.size,
-            MAX_SIZE, 0.0, False,
+            rhs, 0.0, times[-1], y0.ctypes.data, y0.size, method, 0, 0, args.ctypes.data, 8 * args.size, MOST_STEPS,
+            2000, False, times.ctypes.data, times.size, 0, 0, 0, rtols.ctypes.data, rtols.size, atols.ctypes.data,
+            atols.size, MAX_SIZE, 0.0, False,
         )  # fmt: skip
         result = NbCySolverResult(pointer)
         y = result.y.T.copy() if result.success else np.full((times.size, y0.size), np.nan)
@@ -228,6 +232,7 @@ class Heyoka(Entrant):
     """Taylor's method compiled by LLVM. Sweeps use one batch integrator again and again."""
 
     order = staticmethod(lambda values: np.arange(len(values)))
+    modes = (0.0,)  # of the switches, at the start
 
     def __init__(self, workload):
         super().__init__(workload)
@@ -244,15 +249,12 @@ class Heyoka(Entrant):
         orders = range(1 if self.workload.equations is age_groups else 4)  # each takes half a minute to compile there
         return [setting._replace(rtol=setting.rtol * math.exp(-2 * higher)) for higher in orders]
 
-    def _integrator(self, setting, lanes=None):
+    def system(self, lanes):
+        """The equations, and the events that set the parameters after the swept one."""
         import heyoka
 
-        key = (math.ceil(1 - math.log(setting.rtol) / 2), setting.method, lanes)  # the tolerance only sets the order
-        if key in self._integrators:
-            return self._integrators[key]
-        workload, extra = self.workload, []
+        workload, extra, events = self.workload, [], []
         y = np.array(heyoka.make_vars(*(f"y{i}" for i in range(len(workload.y0)))))
-        options = {"tol": setting.rtol, "fast_math": True, "compact_mode": setting.method == "compact"}
         if workload.equations is capped_treatment:  # an event at the kink sets par[1] to 1 above it
 
             def cross(integrator, sign, *lane):
@@ -260,10 +262,20 @@ class Heyoka(Entrant):
                 return True
 
             extra = [y[1] + heyoka.par[1] * (CAPACITY - y[1])]
-            options["t_events"] = [(heyoka.t_event_batch if lanes else heyoka.t_event)(y[1] - CAPACITY, callback=cross)]
+            events = [(heyoka.t_event_batch if lanes else heyoka.t_event)(y[1] - CAPACITY, callback=cross)]
         elif workload.equations is age_groups:
             extra = [np.array([heyoka.sum(list(row * y.reshape(4, -1)[2])) for row in MIXING])]
-        system = list(zip(y, workload.equations(y, heyoka.par[0], *extra), strict=True))
+        return list(zip(y, workload.equations(y, heyoka.par[0], *extra), strict=True)), events
+
+    def _integrator(self, setting, lanes=None):
+        import heyoka
+
+        key = (math.ceil(1 - math.log(setting.rtol) / 2), setting.method, lanes)  # the tolerance only sets the order
+        if key in self._integrators:
+            return self._integrators[key]
+        workload, (system, events) = self.workload, self.system(lanes)
+        options = {"tol": setting.rtol, "fast_math": True, "compact_mode": setting.method == "compact"}
+        options |= {"t_events": events}
         if lanes:
             self._integrators[key] = heyoka.taylor_adaptive_batch(
                 system, np.tile(workload.y0[:, None], lanes), **options
@@ -275,15 +287,15 @@ class Heyoka(Entrant):
     def solver(self, setting):
         integrator, workload = self._integrator(setting), self.workload
         state, pars, has_events = integrator.state, integrator.pars, integrator.with_events
-        pars[0] = workload.default
+        pars[0], start, modes = workload.default, float(workload.times[0]), np.array(self.modes)
 
         def solve():
-            integrator.time = 0.0
+            integrator.time = start
             state[:] = workload.y0
             if has_events:
-                pars[1] = 0.0
+                pars[1:] = modes
                 integrator.reset_cooldowns()
-            return integrator.propagate_grid(workload.times)[-1]
+            return integrator.propagate_grid(workload.times, max_steps=MOST_STEPS)[-1]
 
         return solve
 
@@ -297,17 +309,18 @@ class Heyoka(Entrant):
             float(self.workload.times[-1]),
         )
         state, pars, has_events = integrator.state, integrator.pars, integrator.with_events
+        start, modes = float(self.workload.times[0]), np.array(self.modes)[:, None]
 
         def sweep(values):
             finals = np.empty((len(values), len(y0)))
             for batch in np.resize(self.order(values), (math.ceil(len(values) / lanes), lanes)):
-                integrator.set_time(0.0)
+                integrator.set_time(start)
                 state[:] = y0
                 pars[0] = values[batch]
                 if has_events:
-                    pars[1] = 0.0
+                    pars[1:] = modes
                     integrator.reset_cooldowns()
-                integrator.propagate_until(end)
+                integrator.propagate_until(end, max_steps=MOST_STEPS)
                 finals[batch] = state.T
             return finals
 

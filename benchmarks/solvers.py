@@ -1,23 +1,15 @@
-"""Single solves and sweeps on one thread, beside SciPy, libroadrunner, CyRK and heyoka, at equal achieved error.
-
-The error is max |y - ref| / max(|ref|, 0.1% of that state's peak); for a sweep, over the final states of a sample of
-its runs. For each method of each entrant the tolerance is tightened until that error is met. The quickest setting of
-each entrant then enters one interleaved race.
-"""
+"""Single solves and sweeps of four workloads on one thread, beside SciPy, libroadrunner, CyRK and heyoka."""
 
 import argparse
 import functools
-import warnings
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from _entrants import ENTRANTS, CyRK, Entrant, Setting
-from _timing import duration, race, table, target
+from _equal_error import Goal, lead, measure
+from _timing import duration, table, target
 from _workloads import WORKLOADS, Workload
-
-SAMPLE = 64
 
 
 class Task(NamedTuple):
@@ -47,83 +39,10 @@ def reference(workload: Workload, value: float) -> np.ndarray:
     return cyrk.solver(Setting("RADAU" if workload.stiff else "DOP853", 3e-14, 1e-20), value)()
 
 
-def error_of(who: Entrant, setting: Setting, sweep: bool, allowed: float) -> float:
-    workload = who.workload
-
-    def distance(y: np.ndarray, exact: np.ndarray, peaks: np.ndarray) -> float:
-        return float(np.max(abs(np.asarray(y) - exact) / np.maximum(abs(exact), 1e-3 * peaks)))
-
-    if not sweep:
-        exact = reference(workload, workload.default)
-        return distance(who.solver(setting)(), exact, abs(exact).max(axis=0))
-    sweeper, worst = who.sweeper(setting), 0.0
-    for values in np.split(workload.values()[:SAMPLE], [4, 16]):  # most settings fail on the first few runs
-        exact = np.array([reference(workload, value) for value in values])
-        worst = np.maximum(worst, distance(sweeper(values), exact[:, -1], abs(exact).max(axis=1)))
-        if not worst <= allowed:
-            break
-    return worst
-
-
-def adequate_settings(who: Entrant, sweep: bool, allowed: float) -> Iterator[Setting]:
-    """For each method, the loosest tolerance that meets the error, provided that the next tighter one does too."""
-    peaks = abs(reference(who.workload, who.workload.default)).max(axis=0)
-    for method in who.methods:
-        for scale in who.absolute_scales(peaks):
-            passed = None
-            for rtol in (10 ** np.arange(np.log10(allowed) + 4, -14.1, -0.25)).tolist():
-                setting = Setting(method, rtol, rtol * scale)
-                try:
-                    meets = error_of(who, who.rehearsal(setting), sweep, allowed) <= allowed
-                except Exception:  # a solver may give up at a tolerance that is far too loose
-                    meets = False
-                if meets and passed:
-                    yield from who.alternatives(passed)
-                    break
-                passed = setting if meets else None
-
-
-def job(who: Entrant, setting: Setting, sweep: bool, runs: int | None) -> Callable[[], object]:
-    return functools.partial(who.sweeper(setting), who.workload.values()[:runs]) if sweep else who.solver(setting)
-
-
-def best_setting(who: Entrant, sweep: bool, allowed: float) -> Setting | None:
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        settings = list(adequate_settings(who, sweep, allowed))
-    if len(settings) < 2:
-        return settings[0] if settings else None
-    jobs = {str(i): job(who, setting, sweep, 8 if who.timed_runs else 1000) for i, setting in enumerate(settings)}
-    times = race(jobs, rounds=3, batch=0.003)
-    return settings[int(min(times, key=times.__getitem__))]
-
-
-def measure(task: str, letter: str, names: list[str]) -> dict[str, float]:
-    """Seconds by entrant. One that has no method for the workload, or cannot meet the error, is left out."""
-    workload, sweep, allowed = WORKLOADS[letter], task == "sweep", TASKS[task].error
-    jobs, scaling, notes = {}, {}, {}
-    for name in names:
-        if ENTRANTS[name].sweeps_only and not sweep:
-            continue
-        who = entrant(name, workload)
-        if setting := best_setting(who, sweep, allowed):
-            jobs[name] = job(who, setting, sweep, who.timed_runs)
-            scaling[name] = workload.runs / who.timed_runs if sweep and who.timed_runs else 1
-            achieved = error_of(who, setting, sweep, allowed)
-            notes[name] = (
-                f"{setting.method}, rtol {setting.rtol:.1e}, atol {np.min(setting.atol):.1e}: error {achieved:.1e}"
-            )
-        elif who.methods:
-            print(f"{TASKS[task].label}  {letter}  {name:13}  does not reach the error")
-    times = {name: time * scaling[name] for name, time in race(jobs, rounds=15).items()}
-    for name, time in times.items():
-        print(f"{TASKS[task].label}  {letter}  {name:13}  {duration(time):>8}  {notes[name]}", flush=True)
-    return times
-
-
-def lead(times: dict[str, float]) -> float:
-    """How many times faster epi is than its fastest peer."""
-    return min((time for name, time in times.items() if name != "epi"), default=np.nan) / times.get("epi", np.nan)
+def race_on(task: str, letter: str, names: list[str]) -> dict[str, float]:
+    workload, (label, error, _) = WORKLOADS[letter], TASKS[task]
+    goal = Goal(task == "sweep", error, functools.partial(reference, workload))
+    return measure(f"{label}  {letter}", {name: entrant(name, workload) for name in names}, goal, rounds=15)
 
 
 def draw(results: dict[tuple[str, str], dict[str, float]], names: list[str], path: Path) -> None:
@@ -155,7 +74,7 @@ def main() -> None:
     options = parser.parse_args()
     names = options.entrants
     results = {
-        (task, letter): measure(task, letter, names)
+        (task, letter): race_on(task, letter, names)
         for task in options.tasks
         for letter in TASKS[task].floors
         if letter in options.workloads.upper()

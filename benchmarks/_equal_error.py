@@ -1,0 +1,122 @@
+"""A race at equal achieved error.
+
+The error is max |y - ref| / max(|ref|, 0.1% of that state's peak); for a sweep, over the final states of a sample of
+its runs. For each method of each entrant the tolerance is tightened until that error is met. The quickest setting of
+each entrant then enters one interleaved race.
+"""
+
+import functools
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from _entrants import Entrant, Setting
+from _timing import duration, race, seconds
+
+SAMPLE = 64
+HOPELESS = 3  # times a rival's time; a tighter tolerance would only be slower
+TINY = 1e-300  # for a state that stays 0
+
+
+class Goal(NamedTuple):
+    sweep: bool
+    allowed: float
+    reference: Callable[[float], np.ndarray]  # the states at all times, for a value of the swept parameter
+
+
+def error_of(who: Entrant, setting: Setting, goal: Goal) -> float:
+    workload, (sweep, allowed, reference) = who.workload, goal
+
+    def distance(y: np.ndarray, exact: np.ndarray, peaks: np.ndarray) -> float:
+        return float(np.max(abs(np.asarray(y) - exact) / np.maximum(abs(exact), 1e-3 * peaks + TINY)))
+
+    if not sweep:
+        exact = reference(workload.default)
+        return distance(who.solver(setting)(), exact, abs(exact).max(axis=0))
+    sweeper, worst = who.sweeper(setting), 0.0
+    for values in np.split(workload.values()[:SAMPLE], [4, 16]):  # most settings fail on the first few runs
+        exact = np.array([reference(value) for value in values])
+        worst = np.maximum(worst, distance(sweeper(values), exact[:, -1], abs(exact).max(axis=1)))
+        if not worst <= allowed:
+            break
+    return worst
+
+
+def adequate_settings(who: Entrant, goal: Goal, rival: float) -> Iterator[Setting]:
+    """For each method, the loosest tolerance that meets the error, provided that the next tighter one does too.
+
+    A method is given up once it is hopeless beside `rival`, the seconds that another entrant needs for a run.
+    """
+    peaks = abs(goal.reference(who.workload.default)).max(axis=0)
+    for method in who.methods:
+        for scale in who.absolute_scales(peaks):
+            passed = None
+            for rtol in (10 ** np.arange(np.log10(goal.allowed) + 4, -14.1, -0.25)).tolist():
+                setting = Setting(method, rtol, rtol * scale)
+                try:
+                    if rtol <= goal.allowed and not passed and is_hopeless(who, setting, goal, rival):
+                        break
+                    meets = error_of(who, who.rehearsal(setting), goal) <= goal.allowed
+                except Exception:  # a solver may give up at a tolerance that is far too loose
+                    meets = False
+                if meets and passed:
+                    yield from who.alternatives(passed)
+                    break
+                passed = setting if meets else None
+
+
+def is_hopeless(who: Entrant, setting: Setting, goal: Goal, rival: float) -> bool:
+    if rival == math.inf or who.rehearsal(setting) != setting:
+        return False
+    call = job(who, setting, goal.sweep, 1)
+    return all(seconds(call) > HOPELESS * rival for _ in range(2))
+
+
+def job(who: Entrant, setting: Setting, sweep: bool, runs: int | None) -> Callable[[], object]:
+    return functools.partial(who.sweeper(setting), who.workload.values()[:runs]) if sweep else who.solver(setting)
+
+
+def best_setting(who: Entrant, goal: Goal, rival: float) -> Setting | None:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        settings = list(adequate_settings(who, goal, rival))
+    if len(settings) < 2:
+        return settings[0] if settings else None
+    jobs = {str(i): job(who, setting, goal.sweep, 8 if who.timed_runs else 1000) for i, setting in enumerate(settings)}
+    times = race(jobs, rounds=3, batch=0.003)
+    return settings[int(min(times, key=times.__getitem__))]
+
+
+def measure(
+    label: str, entrants: Mapping[str, Entrant], goal: Goal, rounds: int, only_fastest: bool = False
+) -> dict[str, float]:
+    """Seconds by entrant. One that has no method for the workload, or cannot meet the error, is left out.
+
+    `only_fastest` leaves out those peers too that are far behind an earlier one.
+    """
+    jobs, scaling, notes, rival = {}, {}, {}, math.inf
+    for name, who in entrants.items():
+        if who.sweeps_only and not goal.sweep:
+            continue
+        if setting := best_setting(who, goal, rival):
+            jobs[name] = job(who, setting, goal.sweep, who.timed_runs)
+            scaling[name] = who.workload.runs / who.timed_runs if goal.sweep and who.timed_runs else 1
+            if only_fastest and name != "epi":
+                rival = min(rival, seconds(jobs[name]) * scaling[name] / (who.workload.runs if goal.sweep else 1))
+            achieved = error_of(who, setting, goal)
+            notes[name] = (
+                f"{setting.method}, rtol {setting.rtol:.1e}, atol {np.min(setting.atol):.1e}: error {achieved:.1e}"
+            )
+        elif who.methods:
+            print(f"{label}  {name:13}  does not reach the error{' in time' * (rival < math.inf)}")
+    times = {name: time * scaling[name] for name, time in race(jobs, rounds=rounds).items()}
+    for name, time in times.items():
+        print(f"{label}  {name:13}  {duration(time):>8}  {notes[name]}", flush=True)
+    return times
+
+
+def lead(times: dict[str, float]) -> float:
+    """How many times faster epi is than its fastest peer."""
+    return min((time for name, time in times.items() if name != "epi"), default=np.nan) / times.get("epi", np.nan)
