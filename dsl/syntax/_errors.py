@@ -142,7 +142,7 @@ def _missing_operator(fault: Fault) -> _Finding | None:
     plain = len(factors) > 1 and fault.near(-2).type != "^"
     remedy = f"write {'*'.join(factors)}" if plain else "write * between the two"
     if left.type == "NUMBER" and right.lstrip("_").replace("_", "").isdigit():
-        remedy = "write a number with no spaces or marks between its digits"
+        remedy = "write a number with no spaces between its digits; one _ may part them, as in 1_000_000"
     return "E106", right, f"an operator is missing between `{left}` and `{right}`", remedy
 
 

@@ -8,6 +8,8 @@ from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation
 from ...common import RESERVED
 from ._vocabulary import BLOCKS, CLAIM_WORDS, FILE_FUNCTIONS, FUNCTIONS, STATEMENTS, VERDICTS
 
+_DIGITS = r"\d+(?:_\d+)*"
+
 
 class EpiLexer(RegexLexer):
     name = "epi"
@@ -26,7 +28,7 @@ class EpiLexer(RegexLexer):
             (words(sorted(RESERVED - {"t"}), suffix=r"\b"), Keyword),
             (words((*FUNCTIONS, *FILE_FUNCTIONS, *CLAIM_WORDS, "sum"), suffix=r"(?=\()"), Name.Builtin),
             (words(("t", "pi", "inf", "R0", "dfe", "endemic"), suffix=r"\b"), Name.Builtin.Pseudo),
-            (r"(\d+(\.(?!\.)\d*)?|(?<!\.)\.\d+)([eE][-+−]?\d+)?", Number),
+            (rf"({_DIGITS}(\.(?!\.)({_DIGITS})?)?|(?<!\.)\.{_DIGITS})([eE][-+−]?{_DIGITS})?", Number),
             (r"\w+", Name),
             (r"[-+*/^=<>!@'.−×·≤≥≠→±′]", Operator),
             (r"[()\[\]{},:]", Punctuation),

@@ -30,18 +30,21 @@ _SIGNS |= {spelling: sign for sign, spellings in _SPELLINGS.items() for spelling
 _SIGNS |= {chr(ord(sign) + 0xFEE0): sign for sign in "+*/^=<>()[]{},:@"}  # the full-width forms
 _SIGNS |= {"**": "^", "−>": "->", "–>": "->", "—>": "->"}
 _LETTER = rf"(?:[^\W{_RAISED}ˆʹ]|∆)"
+_NAME = re.compile(rf"{_LETTER}(?:{_LETTER}|[\u0300-\u036f])*+")
+_DIGITS = "[0-9]++(?:_[0-9]++)*+"
 _TOKEN = re.compile(
     rf"""(?P<space>[\s\u200b-\u200f\u2060\u00ad]+|\#.*)
-      | (?P<NUMBER>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+{re.escape(_MINUS)}]?[0-9]+)?)
+      | (?P<NUMBER>(?:{_DIGITS}(?:\.(?!\.)(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][+{re.escape(_MINUS)}]?{_DIGITS})?)
       | (?P<sign>{"|".join(map(re.escape, sorted(_SIGNS, key=len, reverse=True)))})
-      | (?P<NAME>{_LETTER}(?:{_LETTER}|[\u0300-\u036f])*+|∞)
+      | (?P<NAME>{_NAME.pattern}|∞)
       | (?P<STRING>"(?:[^"\\]|\\.)*+"|[“”„«][^“”»"]*+[“”»"]|"[^"”]*+”)
       | (?P<raised>[⁻⁺]?[{_RAISED}]+)
       | (?P<unclosed>["“”„«][^}}]*)
       | (?P<stray>&&|\|\||.)""",
     re.VERBOSE,
 )
-_TO_ASCII = str.maketrans(_RAISED + _MINUS, "0123456789" + "-" * len(_MINUS))
+_TO_ASCII = str.maketrans(_RAISED + _MINUS, "0123456789" + "-" * len(_MINUS), "_")
+_BEFORE_A_COUNT = ("NEWLINE", "{", ",", ":", "->", "+", "/")
 _REMEDIES = {
     ";": "end an entry with a line end or a comma",
     "%": "write a share as a number (0.05, not 5%), a remainder as mod(a, b), and start a comment with #",
@@ -63,9 +66,10 @@ _REMEDIES = {
 def tokenize(text: str, report: Reporter) -> list[Token]:
     """Each line's tokens, followed by a NEWLINE. A line with no tokens gives none."""
     tokens: list[Token] = []
+    declared = {canonical(name) for name in re.findall(rf"(?<!\w)(?=_)({_NAME.pattern})\s*[=\[［＝]", text)}
     for number, line in enumerate(text.split("\n"), 1):
         before = len(tokens)
-        for match in _TOKEN.finditer(line):
+        for match in _matches(line, tokens, declared):
             if match.lastgroup != "space":
                 start, end = match.start() + 1, match.end() + 1
                 place = Token("BAD", match[0], 0, number, start, number, end, 0)
@@ -76,6 +80,24 @@ def tokenize(text: str, report: Reporter) -> list[Token]:
         if len(tokens) > before:
             tokens.append(Token("NEWLINE", "", 0, number, end, number, end + 1, 0))
     return _with_imaginary_numbers(tokens)
+
+
+def _matches(line: str, before: list[Token], declared: set[str]) -> Iterator[re.Match[str]]:
+    """`2_1` is 21; but as the end of a flow it is twice the compartment `_1`, if the spec declares that name."""
+    position = 0
+    while match := _TOKEN.match(line, position):
+        if (
+            declared
+            and match.lastgroup == "NUMBER"
+            and "_" in match[0]
+            and before
+            and before[-1].type in _BEFORE_A_COUNT
+        ):
+            cut = line.index("_", position)
+            if (name := _NAME.match(line, cut)) and canonical(name[0]) in declared:
+                match = _TOKEN.match(line, position, cut) or match
+        yield match
+        position = match.end()
 
 
 def retyped(token: Token, kind: str, value: str | None = None) -> Token:

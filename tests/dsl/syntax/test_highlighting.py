@@ -36,3 +36,9 @@ def test_the_textmate_grammar_has_every_word():
     for words, use in uses.items():
         for word in words:
             assert any(found[0] == word for pattern in patterns for found in pattern.finditer(use.format(word))), word
+
+
+def test_a_number_with_underscores_is_one_token():
+    assert ("1_000.000_1", Number) in kinds("let N = 1_000.000_1")
+    rules = json.loads((ROOT / "editors/syntaxes/epi.tmLanguage.json").read_text(encoding="utf-8"))["patterns"]
+    assert any(re.fullmatch(rule["match"], "1_000.000_1") for rule in rules if "numeric" in rule["name"])

@@ -82,3 +82,22 @@ def test_the_ir_is_immutable_and_hashable():
     assert hash(model) == hash(model_of("\n\n", REST))
     with pytest.raises(AttributeError):
         model.name = "other"
+
+
+@pytest.mark.parametrize(
+    ("written", "plain"), [("1_000_000", "1000000"), ("1_000.000_1", "1000.0001"), (".000_1e1_0", "1e6"), ("2_1", "21")]
+)
+def test_underscores_may_part_digits(written, plain):
+    assert model_of(f"parameters {{ N = {written} }}") == model_of(f"parameters {{ N = {plain} }}")
+
+
+@pytest.mark.parametrize("written", ["1__000", "1_", "1._5", "1_.5", "1e_5"])
+def test_an_underscore_stands_between_two_digits(written):
+    assert codes_of(f"parameters {{ N = {written} }}") == ["E106"]
+
+
+def test_a_count_may_touch_a_name_that_starts_with_an_underscore():
+    start = "compartments { _000 = 1_000, _1a = 0 }\n"
+    assert model_of(start + "flows { 2_000 -> 3_1a + 1_0 S @ 1 }") == model_of(
+        "compartments { _000 = 1000, _1a = 0 }\nflows { 2 _000 -> 3 _1a + 10 S @ 1 }"
+    )
