@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ._builtins import BUILTINS, BuiltinFunction, Shape, builtin_name
     from ._flat import Flat, flat_size, flatten
     from ._nodes import TIME, operands, substitute, symbol
-    from ._numbers import NumberError, exact
+    from ._numbers import NumberError, exact, rounded
     from ._printer import print_expression, print_model
     from ._records import (
         Assignment,

@@ -9,7 +9,7 @@ from sympy import Basic, Expr, S
 from . import _nodes as nodes
 from . import _records as ir
 from ._builtins import builtin_name
-from ._numbers import decimal_text
+from ._numbers import balanced, decimal_text, is_long
 
 _CONNECTIVES = {sympy.And: nodes.AllOf, sympy.Or: nodes.AnyOf, sympy.Not: nodes.Negation}
 _UNDEFINED = nodes.add(S.Infinity, nodes.negative(S.Infinity))
@@ -36,12 +36,12 @@ def _is_arithmetic(part: Basic) -> bool:
 
 def as_written(expression: Basic) -> Expr:
     """For a spec: only what the language has."""
-    return _Writer().write(expression)
+    return _Writer().write(balanced(expression))
 
 
 def arranged(expression: Expr, order: Sequence[str] = ()) -> Expr:
     """For typesetting. Terms and factors follow the names in `order`, and brackets come after single names."""
-    return _Typesetter(order).write(expression)
+    return _Typesetter(order).write(balanced(expression))
 
 
 def author_order(model: ir.Model) -> list[str]:
@@ -154,7 +154,7 @@ class _Typesetter(_Writer):
         return super().is_divisor(factor) and factor.exp.is_Rational
 
     def fraction(self, size: Expr, rest: Expr) -> tuple[list[Expr], list[Expr]]:
-        return ([size], []) if rest is S.One else _fraction(size)
+        return ([size], []) if rest is S.One or is_long(size) else _fraction(size)
 
     def atom(self, atom: Basic) -> Expr:
         return atom

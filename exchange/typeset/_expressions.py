@@ -1,11 +1,12 @@
 """Typeset an as-written expression: a row of boxes, some of which may start a new line."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 
 import sympy
-from sympy import Expr
+from sympy import Expr, S
 
 from ...dsl.ir import BUILTINS, nodes
 from . import _boxes as boxes
@@ -14,6 +15,7 @@ from ._boxes import Box, mark, operator, row
 
 _WIDEST_FRACTION = 27.0  # ems; a wider one is written with a slash, so that it can be broken
 _WIDEST_BRACKET = 14.0
+_DIGITS = 15  # a number with more is rounded
 _SIGNS = {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 _CONSTANTS = {sympy.pi: "π", sympy.oo: "∞", sympy.E: "e", sympy.I: "i"}
 _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(7)
@@ -118,21 +120,26 @@ def _call(function: Box, operands: Sequence[Expr]) -> list[Box]:
 
 def _raised(base: list[Box], exponent: Expr) -> list[Box]:
     is_ratio = exponent.is_Rational and exponent.q > 1
-    above = [boxes.digits(str(exponent))] if is_ratio and exponent.q < 5 else typeset(exponent)
+    above = (
+        [boxes.digits(str(exponent))]
+        if is_ratio and exponent.q < 5 and abs(exponent) < 10**_DIGITS
+        else typeset(exponent)
+    )
     return [*base[:-1], boxes.raised(base[-1], row(above))]
 
 
 def _rational(number: sympy.Rational) -> list[Box]:
     if number < 0:
         return [mark("−"), *_rational(-number)]
-    if max(number.p, number.q) < 10**300:
-        decimal = Decimal(f"{number.p / number.q:.15g}")
-        if decimal.as_integer_ratio() == (number.p, number.q):
-            return boxes.number(float(decimal), len(decimal.normalize().as_tuple().digits))
-        if max(number.p, number.q) >= 10**15:
-            return boxes.number(float(decimal), 15)
-        return [boxes.fraction(boxes.digits(str(number.p)), boxes.digits(str(number.q)))]
-    return [boxes.digits(str(number.evalf(15)))]
+    decimal = Decimal(str(number.evalf(_DIGITS))).normalize()
+    if not sys.float_info.min < decimal < sys.float_info.max and number:
+        mantissa, exponent = f"{decimal:e}".split("e")
+        return [boxes.digits(mantissa), operator("×"), boxes.raised(boxes.digits("10"), row(typeset(S(int(exponent)))))]
+    if decimal.as_integer_ratio() == (number.p, number.q):
+        return boxes.number(float(decimal), len(decimal.as_tuple().digits))
+    if max(number.p, number.q) >= 10**_DIGITS:
+        return boxes.number(float(decimal), _DIGITS)
+    return [boxes.fraction(boxes.digits(str(number.p)), boxes.digits(str(number.q)))]
 
 
 def _bracketed(inside: list[Box], fences: str = "()") -> list[Box]:
