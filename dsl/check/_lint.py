@@ -58,6 +58,8 @@ def _constant_compartments(model: ir.Model, space: Namespace) -> None:
 
 def _stale_defaults(model: ir.Model, space: Namespace, readers: Mapping[str, list[str]]) -> None:
     parameters = {parameter.name: position for position, parameter in enumerate(model.parameters)}
+    meant = {parameter.name for parameter in model.parameters if parameter.is_initial_value}
+    readers = {name: [owner for owner in owners if owner not in meant] for name, owners in readers.items()}
     for event in model.events:
         for name, entry in {entry.target.name: entry for entry in event.assignments}.items():
             stale = (reached([name], readers) & parameters.keys()) - {other.target.name for other in event.assignments}

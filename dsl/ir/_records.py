@@ -91,6 +91,11 @@ class Quantity(Placed):
     file: str | None = None
     options: tuple[tuple[str, str], ...] = ()
 
+    @property
+    def is_initial_value(self) -> bool:
+        """Whether its description says that it keeps a first value. COPASI's say `Initial for X`."""
+        return self.description.lower().startswith(("initial value", "initial for "))
+
 
 @dataclass(frozen=True)
 class Let(Placed):

@@ -1,25 +1,20 @@
 """From a file to an SBML document that epi can express, or to the reason why not."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from xml.parsers import expat
 
-from ...common import EpiError, TextError, decode, read_bytes
+from ...common import TextError, decode, read_bytes
 from ._library import libsbml
+from ._xml import SbmlError, check_xml
 
 MOST_BYTES = 100_000_000
-MOST_DEPTH = 1000  # libSBML reads recursively, and crashes where its stack ends
 _MOST_LISTED = 8
 _DECLARATION = re.compile(r"^(\s*)<\?xml\s[^>]*>")
-_PACKAGE = re.compile(r"sbml\.org/sbml/(?:level3/version\d+/(\w+)/version\d+|symbols/(\w+)/)")
 _HARMLESS_PACKAGES = {"layout", "render", "groups"}  # they say how to show a model, not how it behaves
 _HARMLESS_FAULTS = re.compile(r"notes|annotation|xhtml|metaid|sboterm|\bunits?\b|empty", re.IGNORECASE)
-
-
-class SbmlError(EpiError):
-    """The file is no valid SBML, or says something that epi cannot."""
 
 
 class Fault(Exception):
@@ -46,9 +41,15 @@ def has_math(element: Any) -> bool:
     return element is not None and element.isSetMath()
 
 
+def require_distinct(element: Any, names: list[str], what: str) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise Fault(element, f"has {count} {what} '{name}', which SBML forbids. Keep one.")
+
+
 def read_document(path: Path) -> Any:
     text = _read_text(path)
-    used = _check_xml(text, path).items()
+    used = check_xml(text, path).items()
     _refuse(path, [f"{line}: the SBML package '{name}'" for name, line in used if name not in _HARMLESS_PACKAGES])
     document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     for error in map(document.getError, range(document.getNumErrors())):
@@ -73,38 +74,6 @@ def _read_text(path: Path) -> str:
         return _DECLARATION.sub(r"\1", decode(data, declared[1].decode() if declared else None))
     except TextError as error:
         raise SbmlError(f"cannot read {path}: {error}. Give the model's SBML file, unpacked.") from error
-
-
-def _check_xml(text: str, path: Path) -> dict[str, int]:
-    """Check that the text is XML with an <sbml> root, and return the line on which it first uses each package."""
-    parser = expat.ParserCreate(namespace_separator=" ")
-    packages: dict[str, int] = {}
-    open_tags: list[str] = []
-
-    def fail(message: str) -> None:
-        raise SbmlError(f"{path}:{parser.CurrentLineNumber}: {message}")
-
-    def enter(tag: str, attributes: dict[str, str]) -> None:
-        name = tag.rpartition(" ")[2]
-        if not open_tags and name != "sbml":
-            fail(f"this is not SBML: its outermost element is <{name[:40]}>, not <sbml>. Give the model's SBML file.")
-        open_tags.append(name)
-        if len(open_tags) > MOST_DEPTH:
-            fail(f"its elements are nested deeper than the limit of {MOST_DEPTH}.")
-        for key in (tag, *attributes, attributes.get("definitionURL", "")):
-            if (package := _PACKAGE.search(key)) and not key.endswith(" required"):
-                packages.setdefault(package[1] or package[2], parser.CurrentLineNumber)
-
-    parser.StartElementHandler = enter
-    parser.EndElementHandler = lambda _tag: open_tags.pop()
-    parser.EntityDeclHandler = lambda *_: fail("it declares XML entities, which SBML does not use. Remove them.")
-    try:
-        parser.Parse(text, True)
-    except expat.ExpatError as error:
-        cause = expat.ErrorString(error.code)
-        remedy = "Is the file complete?" if open_tags else "epi import reads SBML files, which start with <sbml>."
-        raise SbmlError(f"{path}:{error.lineno}:{error.offset + 1}: this is not XML: {cause}. {remedy}") from error
-    return packages
 
 
 def _inexpressible(model: Any) -> Iterator[tuple[Any, str]]:

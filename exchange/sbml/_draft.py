@@ -1,7 +1,7 @@
 """A model under construction, and the tidy expressions that go into it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -86,8 +86,8 @@ class Draft:
     def is_free(self, name: str) -> bool:
         return name not in self.taken and name not in SPECIAL
 
-    def fresh(self, name: str) -> Symbol:
-        while not self.is_free(name):
+    def fresh(self, name: str, beside: Collection[str] = ()) -> Symbol:
+        while not self.is_free(name) or name in beside:
             name += "_"
         self.taken.add(name)
         return nodes.symbol(name)
@@ -120,6 +120,14 @@ class Draft:
         for table in tables:
             for symbol, quantity in table.items():
                 table[symbol] = replace(quantity, value=self.rewrite(quantity.value, values, "initial"))
+
+    def mark_initial_values(self) -> None:
+        """A first value follows no event. The description says that this is meant, so that the spec gets no W403."""
+        changed = {assignment.target for event in self.events for assignment in event.assignments}
+        for symbol, parameter in self.parameters.items():
+            if not parameter.is_initial_value and not self.reads(parameter.value).isdisjoint(changed):
+                detail = f": {parameter.description}" if parameter.description else ", which follows no event"
+                self.parameters[symbol] = replace(parameter, description=f"initial value{detail}")
 
     def model(self, name: str, description: str, source: str) -> ir.Model:
         return ir.Model(

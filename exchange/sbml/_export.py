@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr
 
 from ...analysis.core import Case
-from ...common import EpiError, canonical
+from ...common import EpiError, canonical, spelled
 from ...dsl import ir
 from ...dsl.ir import flat_size, nodes, unrolled
 from ._draft import exact, literal
@@ -43,14 +43,19 @@ class _Writer:
         self._taken = {"time"}  # simulators take it for their own
         groups = (model.compartments, model.parameters, model.lets, model.inputs, model.flows)
         names = [item.name for group in groups for item in group if item.name]
-        names.sort(key=lambda name: _identifier(name) != name)  # a name that is a valid id keeps it
+        # A name that is a valid id keeps it, and `theta` goes to θ before ϑ.
+        names.sort(key=lambda name: (_identifier(name) != name, spelled(name) != canonical(name)))
         self._ids = {nodes.symbol(name): self._new_id(name) for name in names}
 
     def model(self) -> Element:
         case, flat = self._case, self._model
         events = triggered_events(case, flat)
+        formulas = [flow.rate for flow in flat.flows] + [
+            each.value for group in (flat.lets, flat.equations) for each in group
+        ]
+        formulas += [formula for event in events for formula in (event.trigger, *event.assignments.values())]
         changed = {target.name for event in events for target in event.assignments}
-        if flat.start != 0 and not case.layout.autonomous:
+        if flat.start != 0 and (flat.inputs or any(formula.has(nodes.TIME) for formula in formulas)):
             self._add_clock()
         home = self._new_id("population")
         SubElement(

@@ -10,12 +10,14 @@ from typing import Any
 from ...common import EpiWarning, package_name, printable
 from ...dsl.check import parse_spec
 from ...dsl.diagnostics import SpecError
-from ...dsl.ir import print_model
+from ...dsl.ir import Model, print_model
 from ._document import Fault, SbmlError, has_math, read_document
 from ._events import add_events, read_events
 from ._library import libsbml
+from ._nan import compare_as_ieee
 from ._quantities import label
 from ._translate import Translation
+from ._units import unit_remarks
 
 _ADVICE = (
     "SBML does not say which compartments are infected: add a line such as `infected E, I` to get R0. "
@@ -34,23 +36,33 @@ def import_sbml(file: str | os.PathLike[str]) -> str:
         translation.finish()
         add_events(events, translation)
         draft = translation.draft
-        text = print_model(draft.model(_name(model, path), label(model), _source(model)))
+        draft.mark_initial_values()
+        heading = _name(model, path), label(model), _source(model)
+        plain = draft.model(*heading)
+        text = _checked(plain, path)  # first, so that the guards meet no cycle and nothing enormous
+        compare_as_ieee(draft)
+        if (guarded := draft.model(*heading)) != plain:
+            text = _checked(guarded, path)
     except Fault as fault:
         raise SbmlError(f"{path}:{fault}") from None
     except RecursionError:
         raise SbmlError(f"{path} has a definition that depends on itself, or is nested too deeply.") from None
-    remarks = list(dict.fromkeys(draft.remarks))
+    remarks = list(dict.fromkeys([*draft.remarks, *unit_remarks(model)]))
     for constraint in filter(has_math, model.getListOfConstraints()):
         remarks.append(f"The constraint {libsbml.formulaToL3String(constraint.getMath())} is not checked in a run.")
     origin = f"Imported from {path.name}, SBML Level {document.getLevel()} Version {document.getVersion()}."
-    text = "".join(map(_comment, [origin, _ADVICE, *remarks])) + "\n" + text
+    for remark in remarks:
+        warnings.warn(f"{path}: {remark}", EpiWarning, stacklevel=2)
+    return "".join(map(_comment, [origin, _ADVICE, *remarks])) + "\n" + text
+
+
+def _checked(model: Model, path: Path) -> str:
+    text = print_model(model)
     try:
         parse_spec(text, path)
     except SpecError as error:
         causes = [each.message for each in error.diagnostics if each.severity == "error"]
         raise SbmlError(f"{path} gives no valid spec: {'; '.join(causes[:3])}. Correct the SBML model.") from None
-    for remark in remarks:
-        warnings.warn(f"{path}: {remark}", EpiWarning, stacklevel=2)
     return text
 
 

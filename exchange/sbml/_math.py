@@ -13,12 +13,14 @@ from sympy import Expr
 
 from ...dsl import ir
 from ...dsl.ir import nodes
-from ._document import Fault, has_math
+from ._document import Fault, has_math, require_distinct
 from ._draft import SPECIAL, ZERO, Draft, exact, ratio
 from ._library import libsbml
 from ._operators import apply, as_condition, as_number
 
 MOST_TERMS = 100_000
+# COPASI writes rateOf and random draws as functions with such an annotation, and NaN or a mean as their formula.
+_STANDS_FOR = re.compile(r'sbml\.org/annotations/(?:symbols|distribution)"[^>]*definition="([^"]*)"')
 _OPERATORS = {value: name[4:] for name, value in vars(libsbml).items() if name.startswith("AST_")}
 
 
@@ -66,7 +68,7 @@ class Formulas:
             raise Fault(
                 scope.element, "uses the delay function, which epi cannot express: it solves no delay equations."
             )
-        if not node.hasCorrectNumberArguments() and group != "RELATIONAL":
+        if not node.hasCorrectNumberArguments() and (group != "RELATIONAL" or operator == "NEQ"):
             raise Fault(scope.element, f"gives {node.getName() or kind.lower()} the wrong number of operands.")
         if kind == "FUNCTION_RATE_OF":
             return self._rate(children[0], scope)
@@ -102,12 +104,18 @@ class Formulas:
         names = _argument_names(definition)
         if len(names) != len(arguments):
             raise Fault(scope.element, f"gives {len(arguments)} arguments to '{name}', which takes {len(names)}.")
+        require_distinct(definition, names, "arguments named")
+        if meaning := _STANDS_FOR.search(definition.getAnnotationString()):
+            self._draft.remarks.append(
+                f"The function '{name}' stands for {meaning[1]}, by its annotation. epi takes its formula as written: "
+                f"{libsbml.formulaToL3String(definition.getBody())}."
+            )
         inner = replace(scope, calls=(*scope.calls, name))
         if not self._worth_keeping(name):
             local = {key: (argument, scope) for key, argument in zip(names, arguments, strict=True)}
             return self._read(definition.getBody(), replace(inner, local=local))
         if name not in self._kept:
-            symbols = [self._draft.fresh(key) if key in SPECIAL else nodes.symbol(key) for key in names]
+            symbols = [self._draft.fresh(key, names) if key in SPECIAL else nodes.symbol(key) for key in names]
             body = self._read(definition.getBody(), replace(inner, local=dict(zip(names, symbols, strict=True))))
             self._kept[name] = self._draft.fresh(name).name if name in SPECIAL else name
             self._draft.functions.append(ir.Function(self._kept[name], tuple(symbols), as_number(body)))
@@ -147,7 +155,7 @@ def _literal(node: Any) -> Expr:
 
 
 def _argument_names(definition: Any) -> list[str]:
-    return [definition.getArgument(position).getName() for position in range(definition.getNumArguments())]
+    return [definition.getArgument(position).getName().strip() for position in range(definition.getNumArguments())]
 
 
 def _walk(node: Any) -> Iterator[Any]:

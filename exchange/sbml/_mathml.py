@@ -1,13 +1,14 @@
 """The expressions of an unrolled model as the MathML of SBML."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from xml.etree.ElementTree import Element
 
 import sympy
 from sympy import Expr, Symbol
 
-from ...common import EpiError
+from ...common import EpiError, EpiWarning
 from ...dsl.ir import BUILTINS, nodes
 from ._draft import is_negative
 
@@ -53,8 +54,15 @@ def _convert(expression: Expr, ids: Mapping[Symbol, str]) -> Element:
                 return inner(restated)
             if (operator := BUILTINS[name].mathml) is None:
                 raise EpiError(f"SBML has no {name}, so this model cannot be exported. Restate it without {name}.")
+            if name == "factorial" and not _is_whole(expression.operands[0]):
+                remark = "SBML defines factorial for whole numbers only, so other programs may round its argument"
+                warnings.warn(remark, EpiWarning, stacklevel=1)
             return _apply(operator, *map(inner, expression.operands))
     return _apply(_LOGIC[type(expression)], *map(inner, expression.args))
+
+
+def _is_whole(expression: Expr) -> bool:
+    return expression.is_Integer or (isinstance(expression, nodes.Builtin) and expression.name in ("floor", "ceil"))
 
 
 def _chain(expression: Expr, ids: Mapping[Symbol, str]) -> Element:

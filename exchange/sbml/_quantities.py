@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 
 from ...common import RESERVED
 from ...dsl.ir import nodes
-from ._document import Fault, has_math
+from ._document import Fault, describe, has_math, require_distinct
 from ._draft import ONE, Draft
 from ._library import libsbml
 
@@ -99,6 +99,7 @@ def survey(model: Any, symbols: dict[str, Symbol], draft: Draft) -> dict[str, Qu
             raise Fault(assignment, "sets what is assigned elsewhere, which SBML forbids.")
         quantity.initial = assignment
     for event in model.getListOfEvents():
+        require_distinct(event, [each.getVariable() for each in event.getListOfEventAssignments()], "assignments to")
         for assignment in filter(has_math, event.getListOfEventAssignments()):
             quantity = find(found, assignment.getVariable(), assignment)
             if quantity.rule:
@@ -121,8 +122,10 @@ def survey(model: Any, symbols: dict[str, Symbol], draft: Draft) -> dict[str, Qu
 
 
 def find(quantities: dict[str, Quantity], name: str, user: Any, kind: type = object) -> Quantity:
-    if name not in quantities or not isinstance(quantities[name].element, kind):
+    if name not in quantities:
         raise Fault(user, f"refers to '{name}', which the model does not define.")
+    if not isinstance(quantities[name].element, kind):
+        raise Fault(user, f"refers to {describe(quantities[name].element)}, where a {kind.__name__.lower()} is needed.")
     return quantities[name]
 
 

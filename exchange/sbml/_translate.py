@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cache
 from typing import Any
 
@@ -10,7 +11,7 @@ from sympy import Expr, Symbol
 
 from ...dsl import ir
 from ...dsl.ir import nodes
-from ._document import Fault, describe, has_math
+from ._document import Fault, describe, has_math, require_distinct
 from ._draft import ONE, UNDEFINED, ZERO, Draft, exact, is_negative, literal, product, ratio, total
 from ._library import libsbml
 from ._math import Formulas
@@ -107,6 +108,8 @@ class Translation:
         if quantity.initial:
             value, per_volume = self.formulas.number(quantity.initial), quantity.is_concentration
         elif element.isSetInitialAmount():
+            if element.isSetInitialConcentration():
+                self.draft.remarks.append(f"The initial amount of {describe(element)} is used, not its concentration.")
             value, per_volume = exact(element.getInitialAmount()), False
         elif element.isSetInitialConcentration():
             value, per_volume = exact(element.getInitialConcentration()), True
@@ -121,11 +124,20 @@ class Translation:
             return exact(element.getValue()) if element.isSetValue() else None
         if isinstance(element, libsbml.Compartment):
             if element.isSetSize():
+                if element.getLevel() == 2 and element.getSpatialDimensions() == 0 and element.getSize() != 1:
+                    raise Fault(
+                        element, "has a size but no dimensions, which Level 2 forbids. Leave out one of the two."
+                    )
                 return exact(element.getSize())
             if element.getSpatialDimensionsAsDouble() != 0:
                 self.draft.remarks.append(f"The size of {describe(element)} is not given; it is taken as 1.")
             return ONE
         if element.getLevel() == 2 or element.isSetStoichiometry():
+            # libSBML moves a stoichiometryMath that is one rational number into these two attributes.
+            if not element.getDenominator():
+                raise Fault(element, f"for '{element.getSpecies()}' has a stoichiometry that divides by 0.")
+            if element.getDenominator() != 1:
+                return exact(Fraction(int(element.getStoichiometry()), element.getDenominator()))
             return exact(element.getStoichiometry())
         self.draft.remarks.append(f"A stoichiometry of '{element.getSpecies()}' is not given; it is taken as 1.")
         return ONE
@@ -134,6 +146,7 @@ class Translation:
         if not has_math(reaction.getKineticLaw()):
             self.draft.remarks.append(f"No rate is given for {describe(reaction)}; it is taken as 0.")
             return ZERO
+        require_distinct(reaction, [each.getId() for each in _local_parameters(reaction)], "local parameters named")
         local: dict[str, Expr] = {}
         for parameter in _local_parameters(reaction):
             name, value = parameter.getId(), self._attribute(parameter)
@@ -154,7 +167,7 @@ class Translation:
                 factor, count = ONE, count * factor.doit()
             conversion = species.element.getConversionFactor() or self._model.getConversionFactor()
             if conversion:
-                factor = product(factor, find(self.quantities, conversion, species.element).symbol)
+                factor = product(factor, find(self.quantities, conversion, species.element, libsbml.Parameter).symbol)
                 self._read.add(conversion)
             per_volume = species.is_concentration and species.stored == species.symbol
             if count:

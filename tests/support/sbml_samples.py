@@ -7,6 +7,20 @@ def math(formula):
     return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).partition("?>")[2]
 
 
+def mathml(content):
+    return f'<math xmlns="http://www.w3.org/1998/Math/MathML">{content}</math>'
+
+
+def level_2(reference="", species=""):
+    """A decays at the rate A. `reference` is what the reactant holds, and `species` has more attributes of A."""
+    return f"""<sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"><model id="sample">
+    <listOfCompartments><compartment id="cell" size="1"/></listOfCompartments>
+    <listOfSpecies><species id="A" compartment="cell" initialAmount="1" {species}/></listOfSpecies>
+    <listOfReactions><reaction id="decay">
+    <listOfReactants><speciesReference species="A">{reference}</speciesReference></listOfReactants>
+    <kineticLaw>{math("A")}</kineticLaw></reaction></listOfReactions></model></sbml>"""
+
+
 def document(*, attributes="", root="", **lists):
     """`document(Parameters=[...], Rules=[...])` is Level 3 Version 2."""
     body = "".join(f"<listOf{name}>\n{chr(10).join(items)}\n</listOf{name}>\n" for name, items in lists.items())

@@ -92,6 +92,12 @@ def test_a_model_that_starts_late(cli, tmp_path):
     compare(cli, tmp_path / "late.epi")
 
 
+def test_time_starts_late_for_a_let_that_no_rate_reads(cli, tmp_path):
+    (tmp_path / "m.epi").write_text("compartments { y = 1 }\nequations { y' = -y }\nlet year = t\ntime 2020 to 2030")
+    peer = roadrunner.RoadRunner(cli("export", tmp_path / "m.epi", "--to", "sbml").out)
+    assert peer.simulate(0, 10, 2, ["year"])[:, 0] == pytest.approx([2020, 2030])
+
+
 @pytest.mark.parametrize("name", ["sis_treatment", "seir_age"])
 def test_a_bundled_spec_comes_back_from_sbml(cli, tmp_path, name):
     spec = SPECS / f"{name}.epi"

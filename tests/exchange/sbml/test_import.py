@@ -10,6 +10,9 @@ from numpy.testing import assert_allclose
 pytest.importorskip("libsbml")
 import sbml_samples as sbml
 
+from epi.dsl.check import parse_spec
+from epi.dsl.ir import flatten, symbol
+
 SIR = sbml.document(
     attributes='name="A &quot;quoted&quot; épidémie"',
     FunctionDefinitions=[sbml.function("Rate_law", "lambda(k, x, y, k*x*y)")],
@@ -163,6 +166,90 @@ def test_what_is_assumed_or_renamed_is_said_twice(imported):
         assert words in outcome.out
 
 
+def test_a_rational_stoichiometry_of_level_2(simulated):
+    quarter = sbml.mathml('<cn type="rational">1<sep/>4</cn>')
+    text = sbml.level_2(f"<stoichiometryMath>{quarter}</stoichiometryMath>")
+    run = simulated(text, ["A"])
+    assert_allclose(run["A"], np.exp(-run["t"] / 4), rtol=1e-6)
+
+
+def test_a_comparison_with_nan_is_false(simulated):
+    triggers = {
+        "INF - INF < 1e-12": [0, 0, 0, 0, 0],
+        "time - unknown > 0": [0, 0, 0, 0, 0],
+        "far - far <= time": [0, 0, 0, 0, 0],
+        "time > 0.5 && !(unknown < 1)": [0, 1, 1, 1, 1],
+        "time > 0.5 && unknown != unknown": [0, 1, 1, 1, 1],
+        "below(unknown) || below(3.5 - time)": [0, 0, 0, 0, 1],
+        "time > onset + 1": [0, 0, 0, 1, 1],  # NaN until an event sets it to 1.5
+        "piecewise(time, time > 1.5) > 0": [0, 0, 1, 1, 1],
+        "sqrt(time - 2.5) < 9": [0, 0, 0, 1, 1],
+        "done/tried < 2": [0, 0, 1, 1, 1],  # 0/0 until that event
+        "time < 1/zero && time > 0.5": [0, 1, 1, 1, 1],  # infinite, which is a number
+    }
+    names = [f"x{number}" for number in range(len(triggers))]
+    text = sbml.document(
+        FunctionDefinitions=[sbml.function("below", "lambda(x, piecewise(1, x < 0, 0))")],
+        Parameters=sbml.parameters(
+            **dict.fromkeys(names, 0), unknown="NaN", onset="NaN", far="INF", zero=0, done=0, tried=0
+        ),
+        Events=[
+            sbml.event("time >= 1.5", onset="time", done="1", tried="1"),
+            *(sbml.event(trigger, **{name: "1"}) for name, trigger in zip(names, triggers, strict=True)),
+        ],
+    )
+    run = simulated(text, names)
+    assert {trigger: list(run[name]) for name, trigger in zip(names, triggers, strict=True)} == triggers
+
+
+def test_initial_values_that_follow_no_event_get_no_warning(imported):
+    text = sbml.document(
+        Parameters=sbml.parameters(x=1, first=None, twice=None),
+        InitialAssignments=sbml.assigned("initialAssignment", first="x", twice="2*first"),
+        Events=[sbml.event("time > 1", x="twice")],
+    )
+    assert parse_spec(imported(text).out, "m.epi").warnings == ()
+
+
+def test_a_renamed_argument_captures_no_other(imported):
+    functions = [sbml.function("f", "lambda(t, t_, t__, t - 2*t_ + t__)")]
+    text = rule("f(1, 10, 100) + f(2, 20, 200)", FunctionDefinitions=functions)
+    assert flatten(parse_spec(imported(text).out, "m.epi").model).lets[symbol("x")] == 81 + 162
+
+
+def test_what_stands_for_something_else_or_has_other_units_is_said(imported):
+    note = '<symbols xmlns="http://sbml.org/annotations/symbols" definition="http://en.wikipedia.org/wiki/Derivative"/>'
+    function = sbml.function("slope", "lambda(a, NaN)").replace("><math", ">\n<math")
+    function = function.replace(">", f"><annotation>{note}</annotation>", 1)
+    assert "'slope' stands for" in imported(rule("slope(y)", FunctionDefinitions=[function])).err
+    assert "unit 'item' of the species 'A'" in imported(sbml.level_2(species='substanceUnits="item"')).err
+    assert imported(sbml.level_2(species='substanceUnits="mole"')).err == ""
+
+
+def raw_rule(content):
+    return rule("y").replace(sbml.math("y"), sbml.mathml(content))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(f"<cn>{text}</cn>" for text in ("0,5", "1 000", "1D3", "0x10", "1<sep/>4", "5%")),
+        *(f'<cn type="integer">{text}</cn>' for text in ("0.5", "1e3")),
+        *(f'<cn type="rational">{text}</cn>' for text in ("1/4", "1.5<sep/>4", "1<sep/>4<sep/>2")),
+        *(f'<cn type="e-notation">{text}</cn>' for text in ("1<sep/>2.5", "1,5<sep/>2")),
+        '<cn type="integer" base="16">10</cn>',
+        "<apply><times/><cn>2</cn>3<ci>y</ci></apply>",
+        "<apply><root/><ci>y</ci><degree><cn>3</cn></degree></apply>",
+        "<apply><log/><ci>y</ci><logbase><cn>3</cn></logbase></apply>",
+        "<piecewise><otherwise><cn>1</cn></otherwise><otherwise><cn>2</cn></otherwise></piecewise>",
+    ],
+)
+def test_what_libsbml_would_misread_is_refused(imported, content):
+    outcome = imported(raw_rule(content))
+    assert outcome.status == 1
+    assert "model.xml:9: this is not valid SBML" in outcome.err
+
+
 def rule(formula, **lists):
     return sbml.document(
         **lists, Parameters=sbml.parameters(x=None, y=1), Rules=sbml.assigned("assignmentRule", x=formula)
@@ -194,6 +281,10 @@ FAULTS = {
     ),
     "reads 'z', which the model does not define": rule("z"),
     "calls the function 'f'": rule("f(1)"),
+    "2 arguments named 'a'": rule("f(1, 2)", FunctionDefinitions=[sbml.function("f", "lambda(a, a, a)")]),
+    "2 local parameters named": SIR.replace("<localParameter", '<localParameter id="gamma" value="1"/><localParameter'),
+    "where a parameter is needed": SIR.replace('id="sample"', 'id="sample" conversionFactor="S"'),
+    "boundaryCondition of <species> is empty": sbml.level_2(species='boundaryCondition=""'),
     "calls itself": rule("f(1)", FunctionDefinitions=[sbml.function("f", "lambda(x, f(x))")]),
     "gives no valid spec": rule("x + 1"),
     "limit of 100,000 terms": rule("f0(y)", FunctionDefinitions=DOUBLING),
