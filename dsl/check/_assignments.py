@@ -104,7 +104,7 @@ def _check_overlap(assignments: list[ir.Assignment], space: Namespace) -> None:
         for assignment in () if _plainly_apart(group) else group:
             for element in _elements(assignment.target, assignment.loops):
                 if element in lines:
-                    indices = space.declared[canonical(name)].indices
+                    indices = space.declared[space.key(name)].indices
                     shown = element_name(name, (i.labels[n - i.first] for n, i in zip(element, indices, strict=True)))
                     message = f"`{shown}` is given twice: here, and on line {lines[element]}"
                     space.report("E403", assignment.place, message, "join the two, or delete one")

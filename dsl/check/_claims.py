@@ -32,10 +32,10 @@ def build_claim(tree: Tree, space: Namespace, scenarios: Collection[str]) -> ir.
     if expect and expect not in VERDICTS:
         remedy = did_you_mean(expect, VERDICTS, f"the verdicts are {listing(VERDICTS, 'and')}")
         space.report("E601", expect, f"`{expect}` is no verdict", remedy)
-    known = {canonical(name): name for name in ("default", *scenarios)}
-    if at and canonical(at) not in known:
+    known = {space.key(name): name for name in ("default", *scenarios)}
+    if at and space.key(at) not in known:
         space.unknown(at, "scenario", known.values(), f"name {listing(known.values())}")
-    scenario = known[canonical(at)] if at else None
+    scenario = known[space.key(at)] if at else None
     return ir.Claim(label.value, condition, scenario, when, expect and expect.value, place=space.place(label))
 
 

@@ -2,13 +2,13 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 
 from lark import Token
 
-from ...common import canonical, limits
+from ...common import canonical, limits, name_key
 from .. import ir
 from ..syntax import Tree, bare_name
 from ._expressions import Expressions
@@ -21,6 +21,22 @@ Statements = dict[str, list[Tree]]
 
 _JOINED = ("compartments", "parameters", "flows", "equations", "infected")
 _INDEX_FORMS = 'write 1..16, or [child, adult], or ["0-4", "5-9"]'
+
+
+def declared_key(statements: list[Tree]) -> Callable[[str], str]:
+    """When two spellings are one name. That depends on what the whole spec declares, so it is settled first."""
+    names, scenarios, groups = [], [], []
+    for statement in statements:
+        rule, parts = str(statement.data), statement.children
+        names += [_declared_by(rule, entry)[0] for entry in (parts if rule in _JOINED else [statement])]
+        if rule == "scenario":
+            scenarios.append(parts[0])
+        elif rule == "function":
+            groups.append(parts[1:-1])
+        elif rule == "index":
+            names.append(parts[0])
+            groups.append(list(parts[1].scan_values(lambda value: isinstance(value, Token))))
+    return name_key(filter(None, names), scenarios, *groups)
 
 
 def declare_names(statements: list[Tree], space: Namespace) -> Statements:
@@ -69,7 +85,7 @@ def _indices(entry: Tree, space: Namespace) -> tuple[ir.Index, ...]:
     indices = []
     for subscript in subscripts.children if subscripts else ():
         index = subscript.children[1] if subscript.data == "binder" else bare_name(subscript)
-        if not isinstance(index, Token) or (canonical(index) in space.members and space.get(index) is None):
+        if not isinstance(index, Token) or (space.key(index) in space.members and space.get(index) is None):
             remedy = f"write {name}[age] = [a, b, ...], or {name}[i in age] = (a if i == 1 else b)"
             space.report.abandon("E503", subscript, "a name is declared for whole indices at once", remedy)
         if subscript.data != "binder" and space.get(index) is None:
@@ -96,9 +112,9 @@ def _index(statement: Tree, space: Namespace) -> ir.Index:
     _check_length(name, len(members.children), space)
     labels: dict[str, str] = {}
     for token in (_member(member, space) for member in members.children):
-        if canonical(token) in labels:
+        if space.key(token) in labels:
             report.abandon("E202", token, f"`{token}` is already a member of `{name}`", "rename one of the two")
-        labels[canonical(token)] = token.value
+        labels[space.key(token)] = token.value
     return ir.Index(name.value, tuple(labels.values()), place=space.place(name))
 
 

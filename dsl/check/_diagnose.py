@@ -1,6 +1,6 @@
 """All diagnostics of a spec, with no compiler run."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 from ...common import UsageError, canonical, element_name
 from .. import ir
 from ..diagnostics import Diagnostic, SpecError, counted, did_you_mean, listing
+from ._namespace import key_of
 from ._read import check_spec, read_text
 
 
@@ -34,10 +35,11 @@ def check_file(path: Path, scenario: str | None = None, overridden: Iterable[str
         spec, warnings = check_spec(read_text(path), path)
     except SpecError as error:
         return Checked(path, error.diagnostics)
+    key = key_of(spec.model)
     if scenario is not None:
-        _require(scenario, "scenario", ["default", *(known.name for known in spec.model.scenarios)], path)
+        _require(scenario, "scenario", ["default", *(known.name for known in spec.model.scenarios)], path, key)
     for name in overridden:
-        _require(name, "parameter or compartment", list(_settable(spec.model, name)), path)
+        _require(name, "parameter or compartment", list(_settable(spec.model, name)), path, key)
     return Checked(path, warnings)
 
 
@@ -53,6 +55,6 @@ def _settable(model: ir.Model, asked: str) -> Iterator[str]:
             yield from (element_name(quantity.name, labels) for labels in product(*(x.labels for x in quantity.loops)))
 
 
-def _require(name: str, what: str, known: list[str], path: Path) -> None:
-    if canonical(name) not in map(canonical, known):
+def _require(name: str, what: str, known: list[str], path: Path, key: Callable[[str], str]) -> None:
+    if key(name) not in map(key, known):
         raise UsageError(f"{path} has no {what} {name!r}; {did_you_mean(name, known, f'name {listing(known)}')}")

@@ -8,7 +8,7 @@ import sympy
 from lark import Token
 from sympy import Expr
 
-from ...common import canonical, limits
+from ...common import limits, spelled
 from .. import ir
 from ..diagnostics import listing
 from ..ir import NumberError, exact, nodes
@@ -98,9 +98,10 @@ class Expressions(Scope):
             self.report.abandon("E901", tree, str(error), "rescale the model's units, or write inf or 0")
 
     def _reference(self, tree: Tree, name: Token, subscripts: Tree | None) -> Expr:
-        key = canonical(name)
+        key = self.space.key(name)
         declared = self.space.declared.get(key)
         local = self.loops[key].variable if key in self.loops else self.arguments.get(key)
+        self._check_form(name, local, declared)
         if local is None and self._labels_of and not subscripts:
             local = self.label(name, self._labels_of)
         if local is None and declared is None:
@@ -119,8 +120,18 @@ class Expressions(Scope):
         self.reading.names.setdefault(declared.name, name)
         return self.element(name, declared, subscripts.children if subscripts else ())
 
+    def _check_form(self, name: Token, local: Expr | None, declared: Declared | None) -> None:
+        """`θ` and `ϑ` are one name here, which misleads where the form written has a meaning of its own."""
+        if declared is None or (name.isascii() and declared.name.isascii() and local is None):
+            return
+        meant, hidden = (declared.name, "pi") if local is None else (local.name, declared.name)
+        if spelled(name) == spelled(hidden) != spelled(meant):
+            message = f"`{name}` is read as `{meant}` here: two forms of one letter are one name"
+            remedy = f"write {meant} if that is meant, or else rename `{meant}`"
+            self.report("W203", name, message, remedy)
+
     def _undeclared(self, name: Token) -> Expr:
-        key = canonical(name)
+        key = self.space.key(name)
         if key == "t":
             self.reading.names.setdefault(key, name)
             return nodes.TIME
@@ -153,7 +164,7 @@ class Expressions(Scope):
 
     def _comparison(self, tree: Tree, *parts: Any) -> Expr:
         # In `i == a`, the name `a` is first looked for among the members that `i` runs over.
-        names = [canonical(name) for part in parts[::2] if (name := bare_name(part))]
+        names = [self.space.key(name) for part in parts[::2] if (name := bare_name(part))]
         index = next((self.loops[name].index for name in names if name in self.loops), None)
         sides = [self._among(index, part) for part in parts[::2]]
         links = [nodes.Compare(sign.value, *pair) for sign, pair in zip(parts[1::2], pairwise(sides), strict=True)]
@@ -214,7 +225,7 @@ class Expressions(Scope):
         return value
 
     def _call(self, tree: Tree, name: Token, *arguments: Tree) -> Expr:
-        key = canonical(name)
+        key = self.space.key(name)
         declared = self.space.declared.get(key)
         build: Callable[..., Expr]
         arity: tuple[int, int | None]

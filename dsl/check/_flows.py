@@ -5,7 +5,7 @@ from dataclasses import replace
 import sympy
 from lark import Token
 
-from ...common import canonical, limits
+from ...common import limits
 from .. import ir
 from ..syntax import Tree, bare_name
 from ._expressions import Expressions
@@ -59,7 +59,7 @@ def _subscripts(end: Tree, scope: Expressions) -> list[tuple[Tree, ir.Index]]:
 def _bind(end: Tree, scope: Expressions) -> None:
     """A variable may also be bound where it is first used: `S[i in age] -> I[i]`."""
     for position, (tree, index) in enumerate(_subscripts(end, scope)):
-        if scope.binds(tree) and canonical(bare_name(tree) or "") not in scope.loops:
+        if scope.binds(tree) and scope.space.key(bare_name(tree) or "") not in scope.loops:
             scope.bind(tree, index)
             end.children[2].children[position] = Tree(
                 "reference", [bare_name(tree) or tree.children[0], None], tree.meta

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...common import canonical, printable
+from ...common import name_key, printable
 from ...common.tables import (
     Cell,
     Grid,
@@ -159,7 +159,7 @@ def _order(file: str, labels: list[str] | None, count: int, axis: Axis, what: st
     """For each member of the index, the position of its row or column."""
     name, members = axis
     if labels is not None and axis is not _SINGLE:
-        key = loose if len(set(map(loose, members))) == len(members) else canonical
+        key = loose if len(set(map(loose, members))) == len(members) else name_key(members)
         positions: dict[str, int] = {}
         wanted = set(map(key, members))
         for position, label in enumerate(labels):

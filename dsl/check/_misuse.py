@@ -26,9 +26,9 @@ _WRITTEN_OUT = {
 
 
 def refuse_name(scope: Scope, name: Token) -> NoReturn:
-    key = canonical(name)
+    key = scope.space.key(name)
     known = [*scope.space.names("compartment", "parameter", "let", "input"), *map(str, scope.arguments.values())]
-    factors = _as_product(key, {canonical(other): other for other in known})
+    factors = _as_product(key, {scope.space.key(other): other for other in known})
     remedy = f"for a product, write {'*'.join(factors)}" if factors else _NAMES.get(key)
     scope.space.unknown(name, "name", () if remedy else known, remedy or _DECLARE)
 

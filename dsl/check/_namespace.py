@@ -1,12 +1,12 @@
 """The names of a spec: what each one is, where it was declared, and where it is read."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal, NoReturn
 
 from lark import Token
 
-from ...common import canonical
+from ...common import canonical, name_key
 from .. import ir
 from ..diagnostics import Reporter, did_you_mean, listing
 
@@ -38,8 +38,10 @@ class Reading:
 
 
 class Namespace:
-    def __init__(self, report: Reporter, doubtful: Iterable[str] = ()) -> None:
+    def __init__(self, report: Reporter, key: Callable[[str], str], doubtful: Iterable[str] = ()) -> None:
         self.report = report
+        self.key = key
+        """Under which two spellings are one name, in this spec."""
         self.declared: dict[str, Declared] = {}
         self.doubtful = set(doubtful)
         self.indices: list[ir.Index] = []
@@ -50,7 +52,7 @@ class Namespace:
 
     @classmethod
     def of(cls, model: ir.Model, report: Reporter) -> "Namespace":
-        space = cls(report)
+        space = cls(report, key_of(model))
         for index in model.indices:
             space.add(Declared("index", index.name, index.place, (index,)))
         for function in model.functions:
@@ -72,14 +74,14 @@ class Namespace:
         return ir.Place(*self.report.locate(node))
 
     def get(self, name: str) -> Declared | None:
-        return self.declared.get(canonical(name))
+        return self.declared.get(self.key(name))
 
     def add(self, declared: Declared) -> None:
-        self.declared[canonical(declared.name)] = declared
+        self.declared[self.key(declared.name)] = declared
         if declared.kind == "index":
             self.indices.append(index := declared.indices[0])
             for number, label in enumerate(index.labels if has_names(index) else (), index.first):
-                self.members.setdefault(canonical(label), {})[index.name] = number
+                self.members.setdefault(self.key(label), {})[index.name] = number
 
     def declare(self, kind: Kind, name: Token, indices: tuple[ir.Index, ...] = (), arguments: int = 0) -> None:
         self.refuse_time(name)
@@ -111,6 +113,16 @@ class Namespace:
 
     def names(self, *kinds: Kind) -> list[str]:
         return [declared.name for declared in self.declared.values() if declared.kind in kinds]
+
+
+def key_of(model: ir.Model) -> Callable[[str], str]:
+    values = (model.compartments, model.parameters, model.lets, model.inputs)
+    return name_key(
+        [each.name for group in (*values, model.functions, model.flows, model.indices) for each in group if each.name],
+        [scenario.name for scenario in model.scenarios],
+        *(index.labels for index in model.indices),
+        *([argument.name for argument in function.arguments] for function in model.functions),
+    )
 
 
 def has_names(index: ir.Index) -> bool:

@@ -11,7 +11,7 @@ from .. import ir
 from ..diagnostics import Diagnostic, Reporter, did_you_mean
 from ..syntax import parse_formula, parse_statements
 from ._data import DataFiles
-from ._declarations import declare_names
+from ._declarations import declare_names, declared_key
 from ._dependencies import check_dependencies
 from ._expressions import Expressions
 from ._lint import lint
@@ -40,7 +40,7 @@ def check_spec(
     path, text = Path(path), tidy(text)
     report = _reporter(text, str(path))
     syntax = parse_statements(text, report)
-    space = Namespace(report, syntax.doubtful)
+    space = Namespace(report, declared_key(syntax.statements), syntax.doubtful)
     data = DataFiles(path.parent, files)
     statements = declare_names(syntax.statements, space)
     model = build_model(statements, space, data, path.stem)

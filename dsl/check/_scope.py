@@ -6,7 +6,7 @@ import sympy
 from lark import Token
 from sympy import Expr
 
-from ...common import canonical, limits
+from ...common import limits
 from .. import ir
 from ..diagnostics import counted
 from ..ir import nodes
@@ -33,7 +33,7 @@ class Scope:
         return {loop.variable: (loop.first, loop.last) for loop in self.loops.values()}
 
     def knows(self, name: Token) -> bool:
-        key = canonical(name)
+        key = self.space.key(name)
         return key in self.loops or key in self.arguments or key in self.space.declared
 
     def binds(self, tree: Tree) -> bool:
@@ -46,7 +46,7 @@ class Scope:
         if name := bare_name(tree):
             return self.bind_unnamed(self.space.require(name, "index").indices[0], tree)
         name, domain = tree.children
-        key = canonical(name)
+        key = self.space.key(name)
         self.space.refuse_time(name)
         hidden = self.space.get(name)
         if self.knows(name) or key in self.space.members:
@@ -62,7 +62,7 @@ class Scope:
 
     def bind_unnamed(self, index: ir.Index, place: Tree | Token) -> ir.Loop:
         loop = whole_loop(f"#{len(self.loops)}", index)
-        key = canonical(index.name)
+        key = self.space.key(index.name)
         if any(other.index is index and other.variable.name[0] == "#" for other in self.loops.values()):
             # In `C[age, age]` the index's name could mean either variable, so it means neither.
             self.loops = {(f"#{key}" if known == key else known): other for known, other in self.loops.items()}
@@ -87,20 +87,20 @@ class Scope:
         message = f"`{self.report.quote(span)}` is no part of {owner}"
         remedy = "give two members of one index, the earlier one first"
         for end, sign in zip(span.children, (">=", "<="), strict=True):
-            if loop := self.loops.get(canonical(end)):
+            if loop := self.loops.get(self.space.key(end)):
                 remedy = f"its ends are fixed; write for {variable} in {loop.index.name} if {variable} {sign} {end}"
         return self.report.abandon("E504", span, message, remedy)
 
     def _member_number(self, token: Token, index: ir.Index) -> int | None:
         if token.type == "NUMBER":
             return int(token) if token.isdigit() and len(token) <= limits.INDEX_DIGITS else None
-        return self.space.members.get(canonical(token), {}).get(index.name)
+        return self.space.members.get(self.space.key(token), {}).get(index.name)
 
     def label(self, name: Token, index: ir.Index | None) -> Expr | None:
         """The member of `index` with this name; with no index, the member of any, if all agree on its number."""
-        numbers = self.space.members.get(canonical(name), {})
+        numbers = self.space.members.get(self.space.key(name), {})
         if index is None and len(set(numbers.values())) == 1:
-            index = self.space.declared[canonical(next(iter(numbers)))].indices[0]
+            index = self.space.declared[self.space.key(next(iter(numbers)))].indices[0]
         if index is None or index.name not in numbers:
             return None
         return nodes.Label(index.labels[numbers[index.name] - index.first], sympy.Integer(numbers[index.name]))

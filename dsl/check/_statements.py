@@ -126,7 +126,7 @@ class _Builder:
         name, *arguments, body = tree.children
         scope = Expressions(self.space, name.value)
         for argument in arguments:
-            key = canonical(argument)
+            key = self.space.key(argument)
             if key in scope.arguments:
                 self.report.abandon("E202", argument, f"`{name}` has two arguments named `{argument}`", "rename one")
             scope.arguments[key] = nodes.symbol(argument.value)
@@ -160,9 +160,9 @@ class _Builder:
         name, block = tree.children
         if name == "default":
             self.report("E203", name, "`default` is reserved for the spec's own values", "choose another name")
-        elif canonical(name) in self.scenarios:
+        elif self.space.key(name) in self.scenarios:
             self.report("E202", name, f"there is already a scenario `{name}`", "rename one of the two")
-        self.scenarios[canonical(name)] = name.value
+        self.scenarios[self.space.key(name)] = name.value
         entries = build_assignments(
             block.children, self.space, self.files, "parameter", "compartment", fixed="a scenario's value"
         )

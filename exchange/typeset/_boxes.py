@@ -9,12 +9,13 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from ...common import GREEK_LETTERS
+from ...common import GREEK_LETTERS, spelled
 
 # TeX has no command for the Greek letters that look like Latin ones.
 _LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
 _TEX_LETTERS = {letter: f"\\{name} " for name, letter in GREEK_LETTERS.items()} | _LOOKALIKES
-_TEX_LETTERS |= {"ε": r"\varepsilon ", "ς": r"\varsigma "}
+_TEX_LETTERS |= {"ε": r"\varepsilon ", "ϵ": r"\epsilon ", "φ": r"\varphi ", "ϕ": r"\phi ", "ς": r"\varsigma "}
+_TEX_LETTERS |= {"ϑ": r"\vartheta ", "ϱ": r"\varrho ", "ϖ": r"\varpi ", "ϰ": r"\varkappa "}
 TEX_SIGNS = str.maketrans(
     _TEX_LETTERS
     | {"−": "-", "≤": r"\leq ", "≥": r"\geq ", "≠": r"\neq ", "·": r"\cdot ", "×": r"\times ", "∞": r"\infty "}
@@ -27,7 +28,7 @@ _GREEK_HEAD = "|".join(
     sorted((name for name, letter in GREEK_LETTERS.items() if letter not in _LOOKALIKES), key=len)[::-1]
 )
 _LETTER_AND_SUBSCRIPT = re.compile(rf"({_GREEK_HEAD}|[^\W\d_])(?:_([^\W_]+(?:_[^\W_]+)*)|(\d+))?")
-_RUN_TOGETHER = re.compile(rf"({_GREEK_HEAD})([A-Z]\d*)|([α-ω])([A-Za-z]\d*)|([A-Z])([a-z]\d*)")
+_RUN_TOGETHER = re.compile(rf"({_GREEK_HEAD})([A-Z]\d*)|([α-ωϑϵϕϱϰϖ])([A-Za-z]\d*)|([A-Z])([a-z]\d*)")
 
 
 @dataclass(frozen=True)
@@ -187,7 +188,8 @@ def stack(boxes: Sequence[Box], width: float) -> Box:
 
 def part(text: str) -> Box:
     """A name or a subscript with no parts of its own."""
-    text = GREEK_LETTERS[text] if re.fullmatch(_GREEK_HEAD, text) else text
+    if re.fullmatch(_GREEK_HEAD, text):
+        text = "ϕ" if text == "phi" else GREEK_LETTERS[text]  # the form that TeX gives \phi
     return digits(text) if text.isdecimal() else letter(text) if len(text) == 1 else word(text)
 
 
@@ -197,7 +199,7 @@ def name(text: str, subscripts: Sequence[Box] = ()) -> Box:
         return raised(name(at[2], subscripts), word(at[1]))
     if element := re.fullmatch(r"([^\[\]]+)\[([^\[\]]+)\]", text):
         return name(element[1], [*(part(label.strip()) for label in element[2].split(",")), *subscripts])
-    text = unicodedata.normalize("NFKC", text)
+    text = spelled(text, key=lambda part: unicodedata.normalize("NFKC", part))
     if starred := re.fullmatch(rf"({_GREEK_HEAD}|[^\W\d_])_?star", text):
         return raised(name(starred[1], subscripts), mark("*"))
     if match := _LETTER_AND_SUBSCRIPT.fullmatch(text) or _RUN_TOGETHER.fullmatch(text):

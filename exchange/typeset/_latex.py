@@ -29,6 +29,8 @@ _PREAMBLE = r"""\documentclass{article}
 
 def to_latex(case: "Case") -> str:
     parts = [_PREAMBLE, *_model(case.model), *_values(case), *_jacobian(case), *_reproduction(case), r"\end{document}"]
+    if any(r"\varkappa" in part for part in parts):  # the one letter that plain LaTeX lacks
+        parts[0] = parts[0].replace("{amsmath}", "{amsmath,amssymb}")
     return "\n\n".join(parts) + "\n"
 
 

@@ -43,7 +43,7 @@ def _character(c: str) -> str:
         return " "
     if c.isascii() or c in _SIGNS:
         return _SIGNS.get(c, c)
-    base, *accents = list(unicodedata.normalize("NFKD", c))
+    base, *accents = [c] if ord(c) in TEX_SIGNS else list(unicodedata.normalize("NFKD", c))
     if ord(base) in TEX_SIGNS and not base.isascii() and not accents:
         return f"${TEX_SIGNS[ord(base)].strip()}$"
     if base.isascii() and base.isalpha() and all(accent in _ACCENTS for accent in accents):
