@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 import pickle
+import queue
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -26,6 +27,7 @@ _TASKS_A_THREAD = 4  # enough to even out unequal workers; each task costs the s
 _FEWEST_TASKS = 16  # leaves work for workers that join later
 _CELLS_A_TASK = 2**20  # keeps a result, which passes through the network, near 8 MB
 _PATIENCE = 10  # seconds, for a scheduler to answer
+_ROLL_CALL = 1  # seconds without a result, after which the workers are counted
 _building = threading.Lock()
 
 
@@ -57,10 +59,12 @@ def sweep_on_cluster(
 
     All that a task needs is in the task graph, and nothing is scattered, so Dask can redo the work of a lost worker.
     """
-    if not hasattr(client, "nthreads"):
-        raise UsageError(f"client must be a dask.distributed Client, such as Client(ADDRESS), and is {client!r}")
-    from distributed import as_completed
-
+    if not hasattr(client, "nthreads") or getattr(client, "asynchronous", False):
+        raise UsageError(
+            f"client must be a blocking dask.distributed Client, such as Client(ADDRESS), and is {client!r}"
+        )
+    if client.status in ("closing", "closed"):
+        raise UsageError("this Dask client is closed; make a new one, or sweep inside its `with` block")
     results: dict[int, Runs] = {}
     firsts: dict[Any, int] = {}  # of each task under way, its first run
     with _explained():
@@ -72,20 +76,42 @@ def sweep_on_cluster(
         size = max(min(math.ceil(count / max(_TASKS_A_THREAD * threads, _FEWEST_TASKS)), _CELLS_A_TASK // cells), 1)
         # As bytes, because the scheduler unpickles what it is sent, and would compile the model too.
         recipe = client.submit(bytes, pickle.dumps((model, dict(options))), pure=False)
-        finished = as_completed(loop=client.loop)
         try:
             for first in range(0, max(count, 1), size):
                 chunk = pickle.dumps({name: values[first : first + size] for name, values in vary.items()})
-                firsts[task := client.submit(_sweep_chunk, chunk, recipe, pure=False)] = first
-                finished.add(task)
-            for task in finished:
-                results[firsts.pop(task)] = runs = task.result()
+                firsts[client.submit(_sweep_chunk, chunk, recipe, pure=False)] = first
+            for task, runs in _as_completed(client, list(firsts), had_workers=bool(threads)):
+                results[firsts.pop(task)] = runs
                 if progress:
                     progress(len(runs.ok))
         finally:
             for task in firsts:
                 task.release()
     return [results[first] for first in sorted(results)]
+
+
+def _as_completed(client: "Client", tasks: list[Any], had_workers: bool) -> Iterator[tuple[Any, "Runs"]]:
+    """Each task with its result, and a warning whenever the last worker has left."""
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for task in tasks:
+        task.add_done_callback(finished.put)
+    remaining, task, patience = len(tasks), None, _ROLL_CALL
+    tasks.clear()  # a task that nobody holds frees its result on the worker
+    while remaining:
+        if client.status != "running":
+            raise CancelledError("its client is no longer connected")
+        try:
+            task = task or finished.get(timeout=_ROLL_CALL)
+            runs = task.result(timeout=patience)  # waits too, if the result was lost with its worker
+        except (queue.Empty, TimeoutError):
+            has_workers = bool(client.nthreads())
+            if had_workers and not has_workers:
+                warnings.warn("all workers have left the cluster; the sweep waits for one", EpiWarning, stacklevel=4)
+            had_workers = has_workers
+            patience *= 2 if task and has_workers else 1  # the result may only be slow to arrive
+        else:
+            yield task, runs
+            remaining, task = remaining - 1, None
 
 
 @contextmanager
@@ -108,8 +134,15 @@ def _explained() -> Iterator[None]:
 
 
 def _sweep_chunk(chunk: bytes, recipe: bytes) -> "Runs":
-    with _building:
-        model, options = _unpickled(recipe)
+    from distributed import get_worker
+
+    try:
+        with _building:
+            model, options = _unpickled(recipe)
+    except EpiError as error:
+        worker = get_worker()
+        name = "" if worker.name == worker.address else f"{worker.name} at "
+        raise EpiError(f"the worker {name}{worker.address} cannot build the model: {error}") from None
     warnings.filterwarnings("ignore", category=RangeWarning, module=__name__)  # the client warns, of all runs
     # Dask already runs a task on each of a worker's threads.
     runs = model.sweep(pickle.loads(chunk), **options | {"threads": options.get("threads") or 1})

@@ -4,6 +4,8 @@ import os
 import shutil
 import signal
 import socket
+import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -86,10 +88,42 @@ def test_a_workers_error_reaches_the_client_with_its_remedy(client, tmp_path):
     model = epi.load(spec)
     client.run(lambda: os.environ.update(CC="no-such-compiler", EARLIER_CC=os.environ.get("CC", "")))
     try:
-        with pytest.raises(epi.EpiError, match="Install GCC or Clang"):
+        with pytest.raises(epi.EpiError, match="Install GCC or Clang") as caught:
             model.sweep({"x": [1, 2]}, client=client)
+        assert any(address in str(caught.value) for address in client.nthreads())
     finally:
         client.run(lambda: os.environ.update(CC=os.environ["EARLIER_CC"]))
+
+
+def test_a_sweep_warns_and_waits_when_all_workers_have_left(client, bundled):
+    model, cluster, counts, warned = bundled("sir"), client.cluster, [], []
+
+    def leave_after_the_first_chunk(count):
+        if not counts:
+            cluster.scale(0)
+            while client.nthreads():
+                time.sleep(0.01)
+        counts.append(count)
+
+    def come_back(message, *_):
+        warned.append(str(message))
+        cluster.scale(1)
+
+    with warnings.catch_warnings(action="always", category=epi.EpiWarning):
+        warnings.showwarning = come_back
+        there = model.sweep({"beta": BETAS}, [100], max_step=0.01, client=client, progress=leave_after_the_first_chunk)
+    assert warned == ["all workers have left the cluster; the sweep waits for one"]
+    np.testing.assert_array_equal(there.y, model.sweep({"beta": BETAS}, [100], max_step=0.01).y)
+
+
+def test_a_closed_client(client, bundled):
+    def close(_count):
+        other.close()
+
+    with Client(client.scheduler.address, set_as_default=False) as other, pytest.raises(epi.EpiError, match="lost"):
+        bundled("sir").sweep({"beta": BETAS}, [100], max_step=0.01, client=other, progress=close)
+    with pytest.raises(epi.UsageError, match="closed"):
+        bundled("sir").sweep({"beta": BETAS}, client=other)
 
 
 def test_an_address_is_no_client(bundled):
