@@ -6,7 +6,7 @@ from ..common import lazy_face
 
 if TYPE_CHECKING:
     from ._cluster import connect
-    from ._extension import MODULE, Unusable, load_extension, platform_tag, processor_features
+    from ._extension import MODULE, Unusable, load_extension, platform_tag, processor_features, processor_model
     from ._kernel import Job, Kernel
     from ._layout import Layout
     from ._model import CompiledModel, model_of

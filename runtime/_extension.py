@@ -2,6 +2,7 @@
 
 import importlib.machinery
 import importlib.util
+import itertools
 import sys
 import zlib
 from functools import cache
@@ -16,6 +17,7 @@ from ..common import EpiError
 MODULE = "_epi_kernel"
 FORMAT = 1  # of the binary's interface and of the layout; raise it with any change to either
 
+_MODEL_FIELDS = ("vendor_id", "cpu family", "model", "flags", "CPU implementer", "CPU part", "Features")
 _loaded: dict[tuple[str, int], ModuleType] = {}
 
 
@@ -30,6 +32,20 @@ def processor_features() -> frozenset[str]:
     return frozenset(name for name, present in getattr(core, "__cpu_features__", {}).items() if present)
 
 
+@cache
+def processor_model() -> str:
+    """Tells apart any two processors for which `-march=native` might differ, as NumPy's features do not."""
+    import platform
+
+    try:
+        with Path("/proc/cpuinfo").open() as file:
+            lines = itertools.takewhile(str.strip, file)  # about the first core
+            text = "".join(line for line in lines if line.partition(":")[0].strip() in _MODEL_FIELDS)
+    except OSError:
+        text = ""
+    return f"{zlib.crc32((text or platform.node()).encode()):08x}"
+
+
 def platform_tag() -> str:
     """What a binary shares with every Python that can load it."""
     return f"format {FORMAT}, NumPy {np.__version__.partition('.')[0]}, {importlib.machinery.EXTENSION_SUFFIXES[0]}"
@@ -40,6 +56,8 @@ def load_extension(folder: Path, binary: dict[str, Any]) -> ModuleType:
         raise Unusable(f"it was built for another Python, NumPy or epi ({binary['platform']}; here {platform_tag()})")
     if missing := set(binary["features"]) - processor_features():
         raise Unusable(f"it was built for a CPU with {', '.join(sorted(missing))}, which this processor lacks")
+    if binary.get("processor") and binary["processor"] != processor_model():
+        raise Unusable("it was built for the native instructions of another processor")
     path, key = folder / binary["file"], (binary["file"], binary["checksum"])
     try:
         if zlib.crc32(path.read_bytes()) != binary["checksum"]:  # loading a truncated library crashes the process

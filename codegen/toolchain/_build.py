@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...common import EpiError
-from ...runtime import MODULE, Unusable, load_extension, platform_tag
+from ...runtime import MODULE, Unusable, load_extension, platform_tag, processor_features
 from . import _cache
 from ._compiler import LINK_FLAGS, Toolchain, find_toolchain, run_all
 
@@ -40,7 +40,8 @@ def build(name: str, sources: dict[str, str]) -> tuple[Path, dict[str, Any]]:
 
 def _solver_key(tools: Toolchain) -> str:
     compiler = *tools.command, *tools.flags, str(Path(tools.command[0]).stat().st_mtime)
-    return _cache.digest(platform_tag(), *compiler, _cache.tree_digest(SOLVER))
+    processor = tools.processor, *sorted(processor_features())  # a compiler may also be native by default
+    return _cache.digest(platform_tag(), *compiler, *processor, _cache.tree_digest(SOLVER))
 
 
 def _whole_binary(entry: Path) -> dict[str, Any] | None:
@@ -69,7 +70,8 @@ def _link(entry: Path, sources: dict[str, str], shared: Path, tools: Toolchain, 
         for name in objects:
             (draft / name).unlink()
         checksum = zlib.crc32((draft / file).read_bytes())
-        binary = {"file": file, "checksum": checksum, "platform": platform_tag(), "features": tools.features}
+        binary: dict[str, Any] = {"file": file, "checksum": checksum, "platform": platform_tag()}
+        binary |= {"features": tools.features, "processor": tools.processor}
         (draft / "binary.json").write_text(json.dumps(binary))
 
 

@@ -3,14 +3,16 @@
 import os
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from ...common import EpiError
-from ...runtime import processor_features
+from ...runtime import processor_features, processor_model
 
 # Never -ffast-math: NaN must stay NaN. Levels in place of -march=native let a package move between like machines.
 _FLAGS = (
@@ -38,7 +40,8 @@ LINK_FLAGS = ("-bundle", "-undefined", "dynamic_lookup") if sys.platform == "dar
 class Toolchain(NamedTuple):
     command: tuple[str, ...]
     flags: tuple[str, ...]
-    features: tuple[str, ...]
+    features: tuple[str, ...]  # that a processor needs to run the binary
+    processor: str  # its model, if the binary is for that one alone
 
 
 def find_toolchain() -> Toolchain:
@@ -47,9 +50,12 @@ def find_toolchain() -> Toolchain:
         chosen, extra = shlex.split(os.environ.get("CC", "")), shlex.split(os.environ.get("EPI_CFLAGS", ""))
     except ValueError as error:
         raise EpiError(f"CC or EPI_CFLAGS cannot be read ({error}); mend or unset it") from None
+    if any(flag.startswith("-m") for flag in (*chosen, *extra)):  # the user's flags may ask for anything that is here
+        features = tuple(sorted(processor_features()))
+    processor = processor_model() if "native" in "".join((*chosen, *extra)) else ""
     for command in [chosen] if chosen else [["cc"], ["gcc"], ["clang"]]:
         if path := shutil.which(command[0]):
-            return Toolchain((str(Path(path).absolute()), *command[1:]), (*_FLAGS, *level, *extra), features)
+            return Toolchain((str(Path(path).absolute()), *command[1:]), (*_FLAGS, *level, *extra), features, processor)
     problem = f"CC names the C compiler {chosen[0]!r}, which was not found" if chosen else "no C compiler was found"
     raise EpiError(
         f"{problem}. Install GCC or Clang (Debian or Ubuntu: `sudo apt install gcc`; macOS: `xcode-select --install`; "
@@ -72,6 +78,7 @@ def run_all(commands: Sequence[Sequence[str]], folder: Path) -> None:
                     stderr=subprocess.STDOUT,
                     text=True,
                     errors="replace",
+                    process_group=0,  # a compiler starts programs of its own, which must end with it
                 )
             )
         for command, process in zip(commands, processes, strict=True):
@@ -80,8 +87,9 @@ def run_all(commands: Sequence[Sequence[str]], folder: Path) -> None:
                 raise EpiError(_complaint(command[0], process.returncode, output, folder))
     finally:
         for process in processes:
-            with process:
-                process.kill()
+            with process, suppress(ProcessLookupError):
+                if process.returncode is None:
+                    os.killpg(process.pid, signal.SIGKILL)
 
 
 def _complaint(program: str, status: int, output: str, folder: Path) -> str:

@@ -21,9 +21,11 @@ from ...runtime import (
     load_extension,
     platform_tag,
     processor_features,
+    processor_model,
     program_of,
 )
 from . import _cache
+from ._earlier import packaged_data
 
 StrPath = str | os.PathLike[str]
 
@@ -70,12 +72,14 @@ def build_file(path: StrPath) -> Built:
         from ...dsl.check import read_text
 
         text = read_text(path)  # raises the diagnostic
-    return build_text(text, path)
+    return build_text(text, path, packaged_data(Path(path)))
 
 
 def build_text(text: str, path: StrPath, files: dict[str, bytes] | None = None) -> Built:
     """`files` stands in for the data files beside `path`."""
     settings = [os.environ.get(name, "") for name in ("CC", "EPI_CFLAGS")]
+    if "native" in "".join(settings):
+        settings.append(processor_model())
     record = _cache.shelf("specs") / f"spec-{_cache.digest(_own_digest(), *settings, str(path), text)}"
     with suppress(OSError, ValueError, LookupError, TypeError, TextError, Unusable):
         if built := _recall(record, Path(path), files):

@@ -6,25 +6,39 @@ import keyword
 import os
 import shutil
 import sys
+import unicodedata
+import warnings
+from collections import Counter
 from pathlib import Path, PurePosixPath
 
-from ...common import EpiError
+from ...common import EpiError, EpiWarning, checksum
 from ...runtime import Layout
 from ..emit import render
 from ._build import SOLVER
+from ._earlier import MANIFEST, Earlier
 from ._load import Built, StrPath
-
-MANIFEST = "epi-package.json"
 
 
 def write_package(built: Built, folder: StrPath) -> Path:
     target = Path(folder) / built.layout["name"]
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}")
+    spec = f"{target.name}.epi"
+    data = {name: _data_path(name, position) for position, name in enumerate(built.source.files)}
+    origins = {spec: built.source.path} | {copy: built.source.path.parent / name for name, copy in data.items()}
     try:
-        earlier = _earlier_files(target)
-        draft.mkdir(parents=True)
-        _fill(draft, built)
-        _keep_additions(target, earlier, draft)
+        contents = _contents(built, spec, data)
+        carried = Earlier(target).carry_over(contents, origins)
+        kept = {name: file.read_bytes() for name, file in carried.files.items() if name in contents}
+        manifest = {"binary": built.binary, "spec": spec, "data": data, "layout": built.layout}
+        checksums = {name: checksum(content) for name, content in (contents | kept).items()}
+        manifest |= {"written": [*contents], "checksums": checksums, "authors": carried.authors}
+        contents[MANIFEST] = json.dumps(manifest).encode()
+        for name in {*contents, *carried.files}:
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            if name in carried.files:
+                shutil.copy2(carried.files[name], draft / name, follow_symlinks=False)
+            else:
+                (draft / name).write_bytes(contents[name])
         _put_in_place(draft, target)
     except OSError as error:
         raise EpiError(
@@ -32,38 +46,23 @@ def write_package(built: Built, folder: StrPath) -> Path:
         ) from error
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+    for name, file in carried.files.items():
+        if file != target / name:
+            warnings.warn(f"{file} may hold your edits, so it is kept as {target / name}", EpiWarning, stacklevel=2)
     return target
 
 
-def _earlier_files(target: Path) -> list[str]:
-    if not os.path.lexists(target) or (target.is_dir() and not target.is_symlink() and not any(target.iterdir())):
-        return []
-    try:
-        if not target.is_symlink():
-            return [MANIFEST, *json.loads((target / MANIFEST).read_bytes())["written"]]
-    except (ValueError, LookupError, TypeError):
-        return [MANIFEST]
-    except (FileNotFoundError, NotADirectoryError):
-        pass
-    raise EpiError(f"{target} exists, and epi did not make it. Move it away, or choose another folder with -o.")
-
-
-def _fill(draft: Path, built: Built) -> None:
-    layout = Layout(built.layout)
-    spec = f"{layout.name}.epi"
-    names = [block.name for block in layout.groups["parameters"] if block.name != "scenario"]
+def _contents(built: Built, spec: str, data: dict[str, str]) -> dict[str, bytes]:
+    names = [block.name for block in Layout(built.layout).groups["parameters"] if block.name != "scenario"]
     context: dict[str, object] = {"spec": spec, "manifest": MANIFEST}
-    context |= {"parameters": [name for name in names if name.isidentifier() and not keyword.iskeyword(name)]}
-    data = {name: _data_path(name, position) for position, name in enumerate(built.source.files)}
+    forms = Counter(unicodedata.normalize("NFKC", name) for name in names)  # as Python reads them
+    keywords = [form for form in forms if forms[form] == 1 and form.isidentifier() and not keyword.iskeyword(form)]
+    context |= {"parameters": keywords}
     contents = {name: render(name, **context).encode() for name in ("__init__.py", "__init__.pyi", "analysis.py")}
     contents |= {spec: built.source.text.encode(), "kernel.pyx": (SOLVER / "kernel.pyx").read_bytes()}
     contents |= {data[name]: content for name, content in built.source.files.items()}
     contents |= {f"solver/{file.relative_to(SOLVER)}": file.read_bytes() for file in SOLVER.rglob("*.[ch]")}
-    contents |= {file.name: file.read_bytes() for file in built.folder.iterdir() if file.suffix != ".json"}
-    manifest = {"binary": built.binary, "spec": spec, "data": data, "layout": built.layout, "written": list(contents)}
-    for name, content in (contents | {MANIFEST: json.dumps(manifest).encode()}).items():
-        (draft / name).parent.mkdir(parents=True, exist_ok=True)
-        (draft / name).write_bytes(content)
+    return contents | {file.name: file.read_bytes() for file in built.folder.iterdir() if file.suffix != ".json"}
 
 
 def _data_path(name: str, position: int) -> str:
@@ -73,22 +72,12 @@ def _data_path(name: str, position: int) -> str:
     return str(path) if inside and path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat") else f"data-{position}"
 
 
-def _keep_additions(target: Path, earlier: list[str], draft: Path) -> None:
-    """Files that the user has put into the package stay there."""
-    for file in list(target.rglob("*")) if earlier else ():
-        name = file.relative_to(target)
-        added = name.as_posix() not in earlier and "__pycache__" not in name.parts and not (draft / name).exists()
-        if added and (file.is_file() or file.is_symlink()):
-            (draft / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy2(file, draft / name, follow_symlinks=False)
-
-
 def _put_in_place(draft: Path, target: Path) -> None:
     """Afterwards `draft` is gone, or holds the earlier package."""
     try:
         draft.rename(target)
     except OSError:
-        _earlier_files(target)
+        Earlier(target)  # refuses what has appeared there since
         if not _exchange(draft, target):
             aside = target.rename(draft.with_name(f"{draft.name}.old"))
             try:

@@ -17,8 +17,9 @@ import pytest
 
 import epi
 from epi.codegen.toolchain import _cache
+from epi.codegen.toolchain._earlier import MANIFEST
 from epi.codegen.toolchain._load import build_file
-from epi.codegen.toolchain._package import MANIFEST, write_package
+from epi.codegen.toolchain._package import write_package
 
 DECAY = "model decay\nparameters { g = 0.1 }\ncompartments { I = 1 }\nflows { I -> @ g*I }\n"
 LOAD = "import epi; print(epi.load('decay.epi').simulate([10]).y[0, 0])"
@@ -84,6 +85,7 @@ def test_a_package_can_be_moved_and_needs_only_numpy(package, tmp_path):
     ("change", "reason"),
     [
         ({"features": ["AVX9000"]}, "a CPU with AVX9000"),
+        ({"processor": "another"}, "another processor"),
         ({"platform": "x"}, "another Python"),
         ({"checksum": 0}, "damaged"),
     ],

@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from epi import codegen, common, dsl
-from epi.codegen.toolchain import _build, _load
+from epi.codegen.toolchain import _build, _compiler, _load
 from epi.codegen.toolchain._compiler import find_toolchain
 
 
@@ -31,6 +31,16 @@ def test_an_edit_to_any_file_of_the_generator_changes_the_key_of_every_spec(tmp_
     (deep := tmp_path / "codegen" / "a" / "b" / "c").mkdir(parents=True)
     (deep / "no_suffix").touch()
     assert unnoticed_edits(tmp_path, _load._own_digest.__wrapped__) == []
+
+
+def test_a_native_build_is_for_one_model_of_processor(monkeypatch):
+    def keys(flags):
+        monkeypatch.setenv("EPI_CFLAGS", flags)
+        for model in ("older", "newer"):
+            monkeypatch.setattr(_compiler, "processor_model", lambda model=model: model)
+            yield _build._solver_key(find_toolchain())
+
+    assert [len(set(keys(flags))) for flags in ("", "-march=native", "-O1 -mcpu=native")] == [1, 2, 2]
 
 
 def test_an_edit_to_any_file_of_the_solver_changes_the_key_of_its_objects(tmp_path, monkeypatch):
