@@ -32,8 +32,6 @@ def command(
 
     if not plot and (x_axis or y_axis):
         raise click.UsageError("--x-axis and --y-axis choose the axes of a figure; add --plot FILE.")
-    case = options.load_case(spec, scenario, settings)
-    with options.progress_bar("Following branches"):
-        diagram = bifurcate(case, vary, cycles)
+    diagram = bifurcate(options.load_case(spec, scenario, settings), vary, cycles)
     options.show(diagram, as_json)
     options.save_plot(diagram, plot, x=x_axis, y=y_axis)

@@ -4,6 +4,8 @@ import time
 
 import click
 
+from ._exit import echo
+
 
 @click.command("cache")
 @click.argument("action", type=click.Choice(["list", "clear"]), default="list")
@@ -18,7 +20,7 @@ def command(action: str) -> None:
         width = max((len(entry.name) for entry in entries), default=0)
         for entry in entries:
             built = time.strftime("%Y-%m-%d %H:%M", time.localtime(entry.modified))
-            click.echo(f"{entry.name:{width}}  {entry.size / 1e6:5.1f} MB  {built}")
+            echo(f"{entry.name:{width}}  {entry.size / 1e6:5.1f} MB  {built}")
     total = f"{len(entries)} build{'s' * (len(entries) != 1)}, {sum(entry.size for entry in entries) / 1e6:.1f} MB"
     folder = click.format_filename(cache_folder())
-    click.echo(f"removed {total}, from {folder}" if action == "clear" else f"{total}, in {folder}")
+    echo(f"removed {total}, from {folder}" if action == "clear" else f"{total}, in {folder}")

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from . import _options as options
+from ._exit import echo
 
 _COLOURS = {"error": "red", "warning": "yellow"}
 
@@ -25,9 +26,9 @@ def command(specs: tuple[Path, ...], scenario: str | None, settings: dict[str, f
             for diagnostic in result.diagnostics:
                 label = f"{diagnostic.severity}[{diagnostic.code}]"
                 styled = click.style(label, fg=_COLOURS[diagnostic.severity], bold=True)
-                click.echo(str(diagnostic).replace(label, styled, 1) + "\n", err=True)
-            click.echo(click.format_filename(result.summary))
+                echo(str(diagnostic).replace(label, styled, 1) + "\n", err=True)
+            echo(click.format_filename(result.summary))
         if codes := [diagnostic.code for result in results for diagnostic in result.diagnostics]:
-            click.echo(f"For more about a code, run: epi explain {min(codes)}", err=True)
+            echo(f"For more about a code, run: epi explain {min(codes)}", err=True)
     if not all(result.ok for result in results):
         raise click.exceptions.Exit(1)

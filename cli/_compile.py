@@ -6,7 +6,7 @@ import click
 
 from ..common import EpiError, UsageError
 from . import _options as options
-from ._main import say
+from ._exit import echo, say
 
 
 @click.command("compile")
@@ -40,7 +40,7 @@ def command(specs: tuple[Path, ...], output: Path, scenario: str | None, setting
             name = built.layout["name"]
             if not spec.samefile(earlier := written.setdefault(name, spec)):
                 raise EpiError(f"{spec} is left out: {earlier} is also the model {name}. Rename one of the models.")
-            click.echo(click.format_filename(write_package(built, output)))
+            echo(click.format_filename(write_package(built, output)))
         except UsageError:
             raise
         except EpiError as error:  # one faulty spec does not hold up the others

@@ -2,6 +2,8 @@
 
 import click
 
+from ._exit import echo
+
 
 @click.command("explain")
 @click.argument("code", required=False)
@@ -9,4 +11,4 @@ def command(code: str | None) -> None:
     """Explain a diagnostic code such as E201, or list them all."""
     from ..dsl.diagnostics import explain
 
-    click.echo(explain(code))
+    echo(explain(code))

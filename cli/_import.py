@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from ..common import sealed
 from . import _options as options
 
 
@@ -14,4 +15,4 @@ def command(file: Path, output: Path | None) -> None:
     """Turn an SBML model into a spec."""
     from ..exchange.sbml import import_sbml
 
-    options.write_text(import_sbml(file), output)
+    options.write_text(sealed(import_sbml(file)), output, is_spec=True)

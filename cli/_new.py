@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+from ._exit import echo
+
 
 @click.command("new")
 @click.argument("name")
@@ -14,4 +16,4 @@ def command(name: str, example: str | None) -> None:
     from ..dsl import write_starter
 
     for path in write_starter(name, example, Path(specs.__file__).parent):
-        click.echo(f"wrote {click.format_filename(path)}")
+        echo(f"wrote {click.format_filename(path)}")

@@ -2,15 +2,14 @@
 
 import math
 import re
-import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ..common import canonical, replacing
+from ..common import name_key, replacing
+from ._exit import echo
 from ._paths import File, protect
 
 if TYPE_CHECKING:
@@ -53,10 +52,17 @@ def parse_assignments(texts: Iterable[str], parse: Callable[[str], _Value], form
         name, _, value = (part.strip() for part in text.partition("="))
         if not name or not value:
             raise click.BadParameter(f"expected {form}, got {text!r}")
-        if canonical(name) in map(canonical, values):
-            raise click.BadParameter(f"{name} is given twice; keep one")
+        refuse_repeats([*values, name], name_key([*values, name]))
         values[name] = parse(value)
     return values
+
+
+def refuse_repeats(names: Iterable[str], key: Callable[[str], str]) -> None:
+    seen: set[str] = set()
+    for name in names:
+        if key(name) in seen:
+            raise click.BadParameter(f"{name} is given twice; keep one")
+        seen.add(key(name))
 
 
 def split_names(texts: str | Iterable[str]) -> list[str]:
@@ -143,6 +149,7 @@ def load_values(spec: Path, scenario: str | None, settings: dict[str, float]) ->
     model = load_model(spec)
     for name in program_of(model).source.files:  # the spec's data files are inputs too
         protect(spec.parent / name)
+    refuse_repeats(settings, program_of(model).layout.key)
     params, initial = program_of(model).split(settings)
     return model, {"params": params, "initial": initial, "scenario": scenario}
 
@@ -158,7 +165,7 @@ def load_case(spec: Path, scenario: str | None, settings: dict[str, float]) -> "
 def print_json(data: object) -> None:
     import json
 
-    click.echo(json.dumps(data, indent=2, allow_nan=False))
+    echo(json.dumps(data, indent=2, allow_nan=False))
 
 
 def show(result: Any, as_json: bool) -> None:
@@ -166,7 +173,7 @@ def show(result: Any, as_json: bool) -> None:
     if as_json:
         print_json(result.to_dict())
     else:
-        click.echo(str(result).rstrip("\n"))
+        echo(str(result).rstrip("\n"))
 
 
 def save_plot(result: Any, path: Path | None, **options: Any) -> None:
@@ -177,28 +184,10 @@ def save_plot(result: Any, path: Path | None, **options: Any) -> None:
         save(result.plot(**options).figure, path)
 
 
-def write_text(text: str, output: Path | None) -> None:
+def write_text(text: str, output: Path | None, is_spec: bool = False) -> None:
     """Write to the file of `-o`, whole or not at all, or else to standard output."""
     if output is None or output == STDOUT:
-        click.echo(text, nl=not text.endswith("\n"))
+        echo(text, nl=not text.endswith("\n"))
     else:
-        with replacing(output) as draft:
+        with replacing(output, text if is_spec else None) as draft:
             draft.write_text(text, encoding="utf-8")
-
-
-@contextmanager
-def progress_bar(label: str, total: int | None = None) -> Iterator[Callable[..., None]]:
-    """Yield `advance(count=1, label=None)`. The bar is on standard error, and only where that is a terminal."""
-    if not sys.stderr.isatty():
-        yield lambda count=1, label=None: None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    columns: list[Any] = [progress.TextColumn("{task.description}", markup=False), progress.BarColumn()]
-    columns += (
-        [progress.MofNCompleteColumn(), progress.TimeRemainingColumn()] if total else [progress.TimeElapsedColumn()]
-    )
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda count=1, label=None: bar.update(task, advance=count, description=label)

@@ -1,11 +1,16 @@
 """`epi report`: one self-contained HTML page."""
 
-import sys
 from pathlib import Path
 
 import click
 
+from ..common import UsageError
 from . import _options as options
+from ._exit import echo
+from ._paths import protect
+
+_POLICY = b"default-src 'none'; img-src data:; font-src data:;"  # in the head of the pages of every release
+_HEAD = 1024  # bytes
 
 
 @click.command("report")
@@ -23,13 +28,15 @@ def command(
     """Write the model and its whole analysis as one HTML page."""
     from ..report.page import write_report
 
-    case = options.load_case(spec, scenario, settings)
-    with options.progress_bar("report") as advance:
+    if output is None:
+        output = Path(f"{spec.stem}.html")
+        protect(output, is_output=True)
+        if output.is_file() and output.stat().st_size and not _is_report(output):
+            raise UsageError(f"the report would overwrite {output}, which epi did not write; name the page with -o")
+    path = write_report(options.load_case(spec, scenario, settings), output, vary)
+    echo(f"wrote {path}", err=path.exists() and not path.is_file())
 
-        def show(step: str) -> None:
-            advance(label=step)
-            if not sys.stderr.isatty():  # where there is no bar, a log
-                click.echo(f"report: {step}", err=True)
 
-        path = write_report(case, output or Path(f"{spec.stem}.html"), vary, show)
-    click.echo(f"wrote {path}", err=path.exists() and not path.is_file())
+def _is_report(page: Path) -> bool:
+    with page.open("rb") as file:
+        return _POLICY in file.read(_HEAD)

@@ -1,13 +1,14 @@
 """What `epi simulate` and `epi sweep` share."""
 
-import signal
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
+from ..common import printing
 from . import _options as options
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -33,15 +34,13 @@ def given(**values: Any) -> dict[str, Any]:
 
 
 def write_table(pieces: Iterable[Any], output: Path | None) -> None:
-    """Writing may take hours, so `kill` and a lost terminal unwind as Ctrl-C does, and leave no unfinished file."""
     from ..exchange import write_columns
 
+    def clear_of_progress() -> Iterator[Any]:
+        for piece in pieces:
+            with printing():
+                yield piece
+
     output = None if output == options.STDOUT else output
-    stops = [stop for stop in (signal.SIGTERM, signal.SIGHUP) if output and signal.getsignal(stop) is signal.SIG_DFL]
-    for stop in stops:
-        signal.signal(stop, lambda number, _frame: sys.exit(128 + number))
-    try:
-        write_columns(pieces, output)
-    finally:
-        for stop in stops:
-            signal.signal(stop, signal.SIG_DFL)
+    with closing(clear_of_progress()) as cleared:
+        write_columns(cleared if output is None and sys.stdout.isatty() else pieces, output)

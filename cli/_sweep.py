@@ -1,13 +1,13 @@
 """`epi sweep`."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..common import canonical
+from ..common import working
 from . import _options as options
 from ._solving import given, solver_options, write_table
 
@@ -28,13 +28,15 @@ def _parse_axis(text: str) -> tuple[float, float, int | None]:
     return low, high, int(points)
 
 
-def _design(vary: dict[str, Any], log: Sequence[str], sample: str | None, runs: int | None, seed: int) -> "Design":
+def _design(
+    vary: dict[str, Any], log: Sequence[str], sample: str | None, runs: int | None, seed: int, key: Callable[[str], str]
+) -> "Design":
     from ..analysis.sampling import Axis, grid, latin_hypercube, sobol
 
-    logarithmic = {canonical(name) for name in log}
-    if unknown := logarithmic - set(map(canonical, vary)):
+    logarithmic = {key(name) for name in log}
+    if unknown := logarithmic - set(map(key, vary)):
         raise click.UsageError(f"--log names {min(unknown)}, which has no --vary")
-    axes = {name: Axis(low, high, points, canonical(name) in logarithmic) for name, (low, high, points) in vary.items()}
+    axes = {name: Axis(low, high, points, key(name) in logarithmic) for name, (low, high, points) in vary.items()}
     if (sample is None) != (runs is None):
         raise click.UsageError("--sample and --runs go together, as in --sample sobol --runs 1024")
     for name, axis in axes.items():
@@ -98,26 +100,28 @@ def command(
     """Solve a model at many values, and print a CSV row for each run."""
     from ..analysis.sampling import rows_of, summarize
     from ..common.tables import TableOptions, read_table
-    from ..runtime import connect
+    from ..runtime import connect, program_of
 
     if table and (vary or log or sample or runs):
         raise click.UsageError("--table lists the runs itself; leave out --vary, --log, --sample and --runs")
     if not table and not vary:
         raise click.UsageError("say what to vary, as in --vary beta=0.5:2:16, or give a --table")
     model, values = options.load_values(spec, scenario, settings)
+    key = program_of(model).layout.key
     if table:
         elements = (*model.parameters, *model.states)
         known = list(dict.fromkeys([*elements, *(element.partition("[")[0] for element in elements)]))
         rows = read_table(table, TableOptions(decimal=decimal, encoding=encoding, spelling="--{name} {value}"))
-        design = rows_of(rows, table, known)
+        design = rows_of(rows, table, known, key)
     else:
-        design = _design(vary, options.split_names(log), sample, runs, seed)
-    if twice := set(map(canonical, design.names)) & set(map(canonical, settings)):
+        design = _design(vary, options.split_names(log), sample, runs, seed, key)
+    options.refuse_repeats(design.names, key)
+    if twice := set(map(key, design.names)) & set(map(key, settings)):
         raise click.UsageError(f"{min(twice)} is both varied and given by --set; keep one")
     summaries = [name if "(" in name else f"final({name})" for name in options.split_names(columns) or model.states]
     with (
         connect(scheduler) if scheduler else contextlib.nullcontext() as client,
-        options.progress_bar("sweep", design.runs) as advance,
+        working("runs", design.runs) as advance,
     ):
         chosen = given(times=None if until is None else [until], client=client, **solver)
         write_table(summarize(model, design, summaries, progress=advance, **values, **chosen), output)

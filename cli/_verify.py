@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from ..common import EpiError, UsageError
+from ..common import EpiError, UsageError, working
 from . import _options as options
-from ._main import say
+from ._exit import echo, say
 
 
 @click.command("verify")
@@ -25,9 +25,8 @@ def command(specs: tuple[Path, ...], scenario: str | None, settings: dict[str, f
     results, failures = [], []
     for spec in specs:
         try:
-            case = options.load_case(spec, scenario, settings)
-            with options.progress_bar(spec.name) as advance:
-                results.append(verify(case, lambda label: advance(label=f"{spec.name}: {label}")))  # noqa: B023
+            with working(spec.name):
+                results.append(verify(options.load_case(spec, scenario, settings)))
         except UsageError:
             raise
         except EpiError as error:  # one faulty spec does not keep the others from being checked
@@ -35,12 +34,12 @@ def command(specs: tuple[Path, ...], scenario: str | None, settings: dict[str, f
             failures.append(str(spec))
             continue
         if not as_json:
-            click.echo(f"{results[-1]}\n" if len(specs) > 1 else str(results[-1]))
+            echo(f"{results[-1]}\n" if len(specs) > 1 else str(results[-1]))
     ok = not failures and all(result.ok for result in results)
     if as_json:
         claims = [claim for result in results for claim in result.to_dict()["claims"]]
         options.print_json({"ok": ok, "claims": claims, "unread": failures})
     elif len(results) > 1:
-        click.echo(f"{len(results)} specs: {summary(results)}")
+        echo(f"{len(results)} specs: {summary(results)}")
     if not ok:
         raise click.exceptions.Exit(1)

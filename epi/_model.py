@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
+from .common import working
 from .runtime import CompiledModel, Values, program_of
 
 if TYPE_CHECKING:
@@ -27,13 +28,15 @@ class Model(CompiledModel):
         """R0, every equilibrium with its stability, and the direction at the threshold."""
         from .analysis.steady import analyze
 
-        return analyze(self._case(params, initial, scenario))
+        with working("analyze"):
+            return analyze(self._case(params, initial, scenario))
 
     def verify(self, params: Values = None, initial: Values = None, *, scenario: str | None = None) -> "Verdicts":
         """A verdict on each of the spec's claims."""
         from .analysis.claims import verify
 
-        return verify(self._case(params, initial, scenario))
+        with working("verify"):
+            return verify(self._case(params, initial, scenario))
 
     def bifurcate(
         self,
@@ -47,13 +50,15 @@ class Model(CompiledModel):
         """The branches and special points as one parameter or two run over their ranges: `{"r": (0.05, 2)}`."""
         from .analysis.bifurcation import bifurcate
 
-        return bifurcate(self._case(params, initial, scenario), vary, cycles=cycles)
+        with working("bifurcate"):
+            return bifurcate(self._case(params, initial, scenario), vary, cycles=cycles)
 
     def cycles(self, params: Values = None, initial: Values = None, *, scenario: str | None = None) -> "Cycles":
         """The periodic orbits at these values."""
         from .analysis.cycles import find_cycles
 
-        return find_cycles(self._case(params, initial, scenario))
+        with working("cycles"):
+            return find_cycles(self._case(params, initial, scenario))
 
     def fit(
         self,
@@ -84,7 +89,8 @@ class Model(CompiledModel):
 
         search: dict[str, Any] = {"loss": loss, "starts": starts, "seed": seed, "level": level}
         table: dict[str, Any] = {"time": time, "origin": origin, "dates": dates, "decimal": decimal}
-        return fit(self._case(params, initial, scenario), data, free, match, encoding=encoding, **search, **table)
+        with working("fit"):
+            return fit(self._case(params, initial, scenario), data, free, match, encoding=encoding, **search, **table)
 
     def report(
         self,
@@ -98,7 +104,8 @@ class Model(CompiledModel):
         """Write the model and its analysis as one self-contained HTML page."""
         from .report.page import write_report
 
-        write_report(self._case(params, initial, scenario), path, vary=vary)
+        with working("report"):
+            write_report(self._case(params, initial, scenario), path, vary=vary)
 
     def _case(self, params: Values = None, initial: Values = None, scenario: str | None = None) -> "Case":
         from .analysis.core import Case

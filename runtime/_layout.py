@@ -2,11 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..common import UsageError, canonical, closest, element_name
+from ..common import UsageError, closest, element_name, name_key
 
 _MOST_LISTED = 20  # names, in a message
 
@@ -58,6 +58,13 @@ class Layout:
         self.held = [slot for block in held for slot in range(block.first, block.first + block.size)]
         self._found: dict[tuple[str, tuple[str, ...]], Block] = {}
 
+    @cached_property
+    def key(self) -> Callable[[str], str]:
+        """Equal for two spellings of one name. `θ` and `ϑ` are two names only in a model that declares both."""
+        blocks = [block for group in ("parameters", "states", "columns") for block in self.groups[group]]
+        indices = {tuple(labels) for block in blocks for labels in block.labels}
+        return name_key([block.name for block in blocks], self.scenarios, *indices)
+
     def elements(self, group: str) -> tuple[str, ...]:
         return tuple(element for block in self.groups[group] for element in block.elements)
 
@@ -75,14 +82,14 @@ class Layout:
         return block
 
     def has(self, name: str, group: str) -> bool:
-        return canonical(name).partition("[")[0] in self._by_key[group]
+        return self.key(name).partition("[")[0] in self._by_key[group]
 
     @cached_property
     def _by_key(self) -> dict[str, dict[str, Block]]:
-        return {group: {canonical(b.name): b for b in blocks if b.name} for group, blocks in self.groups.items()}
+        return {group: {self.key(b.name): b for b in blocks if b.name} for group, blocks in self.groups.items()}
 
     def _search(self, name: str, groups: tuple[str, ...], what: str) -> Block:
-        stem, bracket, subscripts = canonical(name).partition("[")
+        stem, bracket, subscripts = self.key(name).partition("[")
         block = next((self._by_key[group][stem] for group in groups if stem in self._by_key[group]), None)
         if block is None:
             known = [block.name for group in groups for block in self._by_key[group].values()]
@@ -94,7 +101,7 @@ class Layout:
             raise UnknownName(f"{name!r} is no element of {block.name}; write it like {block.elements[0]}")
         position, labels = 0, []
         for label, members in zip(wanted, block.labels, strict=True):
-            keys = members if label in members else [canonical(member) for member in members]
+            keys = members if label in members else [self.key(member) for member in members]
             if label not in keys:
                 raise UnknownName(f"{block.name} has no group {label!r}; {suggestion(label, members)}")
             position = position * len(members) + keys.index(label)

@@ -15,7 +15,7 @@ from ._presented import Presented
 from ._program import Program, Source, Values
 from ._run import Run
 from ._status import report
-from ._values import PARAMETERS, assign
+from ._values import PARAMETERS, assign, check_keywords
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -50,6 +50,7 @@ class CompiledModel(Presented):
         """The parameter vector with these values, and `scenario=` if given. Defaults follow what they read."""
         program = self._program
         scenario = None if program.layout.has("scenario", "parameters") else named.pop("scenario", None)
+        check_keywords(program.layout, named)
         given = program.given(values, None, scenario)
         assign(program.layout, given, named, PARAMETERS)
         return program.kernel.defaults(given)[: program.layout.sizes["parameters"]]

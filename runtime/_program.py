@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from ..common import UsageError, canonical
+from ..common import UsageError
 from ._kernel import Array, Job, Kernel, Outcome, Spans
 from ._layout import Block, Layout, UnknownName, suggestion
 from ._methods import METHODS
@@ -141,9 +141,9 @@ class Program:
         return rows[0, : len(y0)]
 
     def _scenario(self, name: str) -> Array:
-        layout, keys = self.layout, [canonical(known) for known in self.layout.scenarios]
-        if canonical(str(name)) in keys:
-            return self.kernel.scenario(keys.index(canonical(name)))
+        layout, keys = self.layout, [self.layout.key(known) for known in self.layout.scenarios]
+        if layout.key(str(name)) in keys:
+            return self.kernel.scenario(keys.index(layout.key(name)))
         if name == "default":
             return self.nothing_given.copy()
         raise UnknownName(f"{layout.name} has no scenario {name!r}; {suggestion(str(name), layout.scenarios)}")

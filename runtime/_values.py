@@ -1,11 +1,12 @@
 """From the values that a user gives by name to the vector [parameters, initial state], with NaN for a default."""
 
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..common import UsageError
+from ..common import UsageError, canonical
 from ._layout import Block, Layout, UnknownName
 
 PARAMETERS, STATES = ("parameters",), ("states",)
@@ -42,6 +43,14 @@ def assign(layout: Layout, given: np.ndarray, values: Any, groups: tuple[str]) -
             raise UsageError(f"{name} is NaN; give a number")
         check_range(block, array)
         given[first : first + block.size] = array.ravel()
+
+
+def check_keywords(layout: Layout, named: Collection[str]) -> None:
+    """Python normalises keywords, so that `ϑ=2` arrives as `θ`."""
+    for keyword in () if layout.key is canonical else named:
+        for name in (block.name for block in layout.groups["parameters"] if block.name not in named):
+            if unicodedata.normalize("NFKC", name) == keyword and layout.key(name) != layout.key(keyword):
+                raise UsageError(f'Python reads {keyword} and {name} as one keyword; write params({{"{name}": ...}})')
 
 
 def _find(layout: Layout, name: str, groups: tuple[str]) -> Block:

@@ -5,7 +5,7 @@ Runs are generated in blocks, so that memory does not grow with their number.
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
@@ -105,18 +105,17 @@ def sobol(axes: Mapping[str, Axis], runs: int, seed: int) -> Design:
     return _scaled(axes, runs, (engine.random(size)[: runs - first].T for first in range(0, runs, size)))
 
 
-def rows_of(table: "Table", path: object, known: Sequence[str]) -> Design:
+def rows_of(table: "Table", path: object, known: Sequence[str], key: Callable[[str], str] = canonical) -> Design:
     """A run for each row. A column sets the parameter or initial value that it is named after, in any letter case."""
     headers: dict[str, str] = {}
     for header in filter(None, table.names):
-        key = canonical(header)
-        matches = [name for name in known if canonical(name) == key]
-        matches = matches or [name for name in known if canonical(name).casefold() == key.casefold()]
+        matches = [name for name in known if key(name) == key(header)]
+        matches = matches or [name for name in known if key(name).lower() == key(header).lower()]
         if len(matches) == 1 and matches[0] not in headers:
             headers[matches[0]] = header
         elif matches:
             raise EpiError(f"{path}: the column {header!r} is ambiguous; give {matches[0]} one column, spelt just so")
-        elif key.casefold() not in _LABELS and (guess := closest(header, known)) and not table.has(guess):
+        elif key(header).lower() not in _LABELS and (guess := closest(header, known)) and not table.has(guess):
             raise EpiError(f"{path}: the column {header!r} names nothing in the model; did you mean {guess}?")
         else:
             _refuse_total(table, header, path)

@@ -86,3 +86,39 @@ def test_the_cache_is_listed_and_cleared_without_touching_other_files(cli, folde
     assert cli("cache", "clear").out.startswith("removed 1 build, ")
     assert cli("cache", "list").out.startswith("0 builds")
     assert list(mine.parent.iterdir()) == [mine]
+
+
+@pytest.mark.parametrize("name", ["mine.epi", "link.csv", "hard.csv", "mine.txt"])
+@pytest.mark.parametrize(
+    "command",
+    ["simulate {sir}", "sweep {sir} --vary beta=1:2:2", "export {sir} --to latex", "report {sir}", "import sir.xml"],
+)
+def test_an_output_never_replaces_a_spec(cli, command, name, folder):
+    Path("mine.epi").write_text(f"# my thesis\n{DECAY}")
+    Path("link.csv").symlink_to("mine.epi")
+    Path("hard.csv").hardlink_to("mine.epi")
+    Path("mine.txt").write_text(DECAY, encoding="utf-16")
+    cli("export", SPECS / "sir.epi", "--to", "sbml", "-o", "sir.xml")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    assert cli(*(word.format(sir=SPECS / "sir.epi") for word in command.split()), "-o", name).status == 2
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_an_import_is_replaced_until_it_is_edited(cli):
+    for beta in ("0.3", "0.3", "0.7"):
+        assert cli("export", SPECS / "sir.epi", "--to", "sbml", "--set", f"beta={beta}", "-o", "sir.xml").status == 0
+        assert cli("import", "sir.xml", "-o", "sir.epi").status == 0
+        imported = Path("sir.epi").read_text()
+        assert beta in imported
+    for edited in (imported + "infected I\n", imported.replace("0.7", "0.8")):
+        Path("sir.epi").write_text(edited)
+        assert "edited by hand" in cli("import", "sir.xml", "-o", "sir.epi").err
+        assert Path("sir.epi").read_text() == edited
+
+
+def test_a_report_that_is_not_named_replaces_only_a_report(cli):
+    Path("decay.epi").write_text(DECAY)
+    Path("decay.html").write_text("<p>mine</p>")
+    assert cli("report", "decay.epi").status == 2
+    assert Path("decay.html").read_text() == "<p>mine</p>"
+    assert [cli("report", "decay.epi", *named).status for named in (["-o", "decay.html"], [])] == [0, 0]
