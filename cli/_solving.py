@@ -1,7 +1,7 @@
 """What `epi simulate` and `epi sweep` share."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from pathlib import Path
 from typing import Any, TypeVar
@@ -36,7 +36,7 @@ def given(**values: Any) -> dict[str, Any]:
 def write_table(pieces: Iterable[Any], output: Path | None) -> None:
     from ..exchange import write_columns
 
-    def clear_of_progress() -> Iterator[Any]:
+    def clear_of_progress() -> Generator[Any, None, None]:
         for piece in pieces:
             with printing():
                 yield piece

@@ -25,7 +25,7 @@ _FLAGS = (
     "-ffp-contract=fast",
     "-pipe",
 )
-_LEVELS = (
+_LEVELS: tuple[tuple[tuple[str, ...], tuple[str, ...]], ...] = (
     (
         ("AVX2", "FMA3", "AVX512F", "AVX512DQ", "AVX512VL"),
         ("-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprefer-vector-width=512"),
