@@ -6,6 +6,6 @@ from ...common import lazy_face
 
 if TYPE_CHECKING:
     from ._diagnose import check_file, to_dict
-    from ._read import parse_expression, parse_spec, read_spec, read_text
+    from ._read import parse_expression, parse_quantity, parse_spec, read_spec, read_text
 else:
     __getattr__ = lazy_face(globals())

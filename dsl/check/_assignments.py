@@ -1,7 +1,7 @@
 """Entries of the form `target = value`: equations, stated infections, and those of scenarios and events."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 
 import sympy
@@ -15,7 +15,7 @@ from ..syntax import Tree, retyped
 from ._data import DataFiles, listed_values
 from ._expressions import Expressions
 from ._indexing import index_bounds, index_value
-from ._namespace import Kind, Namespace, has_names
+from ._namespace import Declared, Kind, Namespace, has_names
 
 _COMPARED_IN_PAIRS = 100
 
@@ -27,7 +27,7 @@ def build_assignments(
     for entry in entries:
         with space.report.entry():
             assignments += _assignment(entry, Expressions(space, fixed=fixed), files, kinds)
-    _check_overlap(assignments, space)
+    check_overlap(assignments, space)
     return tuple(assignments)
 
 
@@ -39,6 +39,19 @@ def _assignment(entry: Tree, scope: Expressions, files: DataFiles, kinds: tuple[
     if not subscripts and scope.space.get(name) is None and value.data != "list":
         scope.number(value)  # its errors do not depend on the unknown target
     declared = scope.space.require(name, *kinds)
+    target = build_target(name, subscripts, declared, scope)
+    loops, place = tuple(scope.loops.values()), scope.space.place(head)
+    listed = listed_values(value, loops, scope, files)
+    if listed is None:
+        return [ir.Assignment(target, scope.number(value), loops, place=place)]
+    return [
+        ir.Assignment(nodes.Element(declared.name, *map(_member, element, declared.indices)), one, place=place)
+        for element, one in zip(_elements(target, loops), listed.values, strict=True)
+    ]
+
+
+def build_target(name: Token, subscripts: Tree | None, declared: Declared, scope: Expressions) -> sympy.Expr:
+    """The left side of an entry. It opens the scope's loops; a name alone stands for all its elements."""
     if subscripts:
         scope.check_count(name, declared, len(subscripts.children))
         pairs = list(zip(subscripts.children, declared.indices, strict=True))
@@ -48,15 +61,7 @@ def _assignment(entry: Tree, scope: Expressions, files: DataFiles, kinds: tuple[
             scope.check_subscript(number, tree, index)
     else:
         numbers = [scope.bind_unnamed(index, name).variable for index in declared.indices]
-    loops, place = tuple(scope.loops.values()), scope.space.place(head)
-    target = nodes.Element(declared.name, *numbers) if numbers else nodes.symbol(declared.name)
-    listed = listed_values(value, loops, scope, files)
-    if listed is None:
-        return [ir.Assignment(target, scope.number(value), loops, place=place)]
-    return [
-        ir.Assignment(nodes.Element(declared.name, *map(_member, element, declared.indices)), one, place=place)
-        for element, one in zip(_elements(target, loops), listed.values, strict=True)
-    ]
+    return nodes.Element(declared.name, *numbers) if numbers else nodes.symbol(declared.name)
 
 
 def _differentiated(head: Tree, report: Reporter) -> Token:
@@ -81,7 +86,7 @@ def _elements(target: sympy.Expr, loops: ir.Loops) -> Iterator[tuple[int, ...]]:
     return (tuple(index_value(subscript, point) for subscript in subscripts) for point in points)
 
 
-def _plainly_apart(group: list[ir.Assignment]) -> bool:
+def _plainly_apart(group: Sequence[ir.Assignment | ir.Prior]) -> bool:
     """Whether the bounds of their subscripts keep a few entries apart, so that no element need be listed."""
     if len(group) == 1 or len(group) > _COMPARED_IN_PAIRS:
         return len(group) == 1
@@ -95,7 +100,7 @@ def _plainly_apart(group: list[ir.Assignment]) -> bool:
     )
 
 
-def _check_overlap(assignments: list[ir.Assignment], space: Namespace) -> None:
+def check_overlap(assignments: Sequence[ir.Assignment | ir.Prior], space: Namespace) -> None:
     by_name = defaultdict(list)
     for assignment in assignments:
         by_name[assignment.target.name].append(assignment)
@@ -104,7 +109,7 @@ def _check_overlap(assignments: list[ir.Assignment], space: Namespace) -> None:
         for assignment in () if _plainly_apart(group) else group:
             for element in _elements(assignment.target, assignment.loops):
                 if element in lines:
-                    indices = space.declared[space.key(name)].indices
+                    indices = declared.indices if (declared := space.get(name)) else ()
                     shown = element_name(name, (i.labels[n - i.first] for n, i in zip(element, indices, strict=True)))
                     message = f"`{shown}` is given twice: here, and on line {lines[element]}"
                     space.report("E403", assignment.place, message, "join the two, or delete one")

@@ -13,7 +13,7 @@ from ..ir import nodes
 from ..syntax import CLAIM_WORDS, FUNCTIONS, VERDICTS, Tree, bare_name
 from ._expressions import Expressions
 from ._misuse import check_arguments
-from ._namespace import Kind, Namespace, Reading
+from ._namespace import Declared, Kind, Namespace, Reading
 
 _STATES = ("dfe", "endemic")
 _SUBJECTS = {
@@ -40,6 +40,20 @@ def build_claim(tree: Tree, space: Namespace, scenarios: Collection[str]) -> ir.
 
 
 class _ClaimExpressions(Expressions):
+    _along_runs = False  # inside invariant(...) or persistent(...), where a compartment's name means its value
+
+    def element(self, name: Token, declared: Declared, subscripts: Sequence[Tree]) -> Expr:
+        if self._along_runs and declared.indices and not subscripts and declared.kind != "parameter":
+            return self.summed(declared)
+        return super().element(name, declared, subscripts)
+
+    def _of_runs(self, word: str, tree: Tree) -> Expr:
+        outer, self.reading, self._along_runs = self.reading, Reading(timeless=f"`{word}`"), True
+        self.space.readings.append(self.reading)
+        value = self.condition(tree) if word == "invariant" else self.number(tree)
+        self.reading, self._along_runs = outer, False
+        return nodes.Query(word, value)
+
     def _number(self, tree: Tree, digits: Token) -> Expr:
         value = super()._number(tree, digits)
         return nodes.Written(digits.value, value) if "." in digits else value
@@ -82,13 +96,17 @@ class _ClaimExpressions(Expressions):
             if unknown and len(name) > 5 and (remedy := did_you_mean(name, CLAIM_WORDS)):
                 self.report.abandon("E201", name, f"unknown function `{name}`", remedy)
             return super()._call(tree, name, *arguments)
+        if self._along_runs and word != "R0":
+            self.report.abandon("E601", name, f"`{word}` cannot stand inside another query", "join the two with and")
         if word == "equilibrium":
             return self._equilibrium(tree, arguments)
         if word == "eigenvalues":
             remedy = "write eigenvalues(dfe) == [-2, -0.5 + 1.2i, -0.5 - 1.2i]"
             self.report.abandon("E601", tree, "eigenvalues can only be compared with a list, by ==", remedy)
-        count = 0 if word == "R0" else 1
+        count = 0 if word in ("R0", "positive", "bounded") else 1
         check_arguments(self.report, tree, name, arguments, count, count)
+        if word in ("invariant", "persistent"):
+            return self._of_runs(word, arguments[0])
         if word in _SUBJECTS:
             return nodes.Query(word, self._subject(word, arguments[0]))
         return nodes.Query(word, *(self._named(argument, "parameter") for argument in arguments))

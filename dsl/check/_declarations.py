@@ -19,7 +19,7 @@ from ._values import constant
 Statements = dict[str, list[Tree]]
 """By the name of their rule. Blocks of one kind are joined, and stand for their entries."""
 
-_JOINED = ("compartments", "parameters", "flows", "equations", "infected")
+_JOINED = ("compartments", "parameters", "flows", "equations", "infected", "priors")
 _INDEX_FORMS = 'write 1..16, or [child, adult], or ["0-4", "5-9"]'
 
 

@@ -53,6 +53,12 @@ def check_dependencies(space: Namespace) -> Dependencies:
                 through = "" if changing[name] == name else f"depends on `{changing[name]}` and so "
                 message = f"{reading.fixed} can read only parameters, but `{name}` {through}changes during a run"
                 space.report("E207", token, message, _REMEDIES[reading.fixed])
+    timed = {"t", *space.names("input")}
+    for reading in (reading for reading in space.readings if reading.timeless):
+        for name, token in reading.names.items():
+            if not timed.isdisjoint(reached([name], reads)):
+                message = f"{reading.timeless} is about states, but `{name}` depends on time"
+                space.report("E207", token, message, "use compartments, parameters and lets of them")
     fixed = (name for reading in space.readings if reading.fixed for name in reading.names)
     return Dependencies(reads, order, changing, reached(fixed, reads))
 

@@ -1,7 +1,7 @@
 """Parse trees to the IR's expressions, with names resolved and numbers told from conditions."""
 
+import itertools
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import Any
 
 import sympy
@@ -15,7 +15,8 @@ from ..ir import NumberError, exact, nodes
 from ..syntax import FUNCTIONS, RECIPROCALS, SYNONYMS, Tree, bare_name
 from ._misuse import check_arguments, refuse_call, refuse_name
 from ._namespace import Declared, Namespace, Reading
-from ._scope import Scope
+from ._scope import Scope, whole_loop
+from ._values import constant
 
 FAULTY = nodes.symbol("?")  # stands for whatever had an error, so that the rest is still checked
 CONSTANTS = {"pi": sympy.pi, "inf": sympy.oo}
@@ -29,6 +30,8 @@ def is_condition(expression: Expr) -> bool:
 
 class Expressions(Scope):
     """Builds the expressions of one entry. Each rule of the grammar has a method of its name."""
+
+    no_numbers: tuple[str, ...] = ("function", "flow", "index")
 
     def __init__(self, space: Namespace, owner: str | None = None, fixed: str | None = None) -> None:
         super().__init__(space)
@@ -57,6 +60,16 @@ class Expressions(Scope):
         self.check_count(name, declared, len(subscripts))
         values = [self.subscript(tree, index) for tree, index in zip(subscripts, declared.indices, strict=True)]
         return nodes.Element(declared.name, *values) if values else nodes.symbol(declared.name)
+
+    def summed(self, declared: Declared) -> Expr:
+        """A name with no subscripts, as the sum over its groups."""
+        letters = (f"{letter}{number or ''}" for number in itertools.count() for letter in "ijklmn")
+        free = (name for name in letters if not self.knows(Token("NAME", name)) and name not in self.space.members)
+        loops = [whole_loop(name, index) for index, name in zip(declared.indices, free, strict=False)]
+        value = nodes.Element(declared.name, *(loop.variable for loop in loops))
+        for loop in reversed(loops):
+            value = nodes.Total(loop.index.name, value, loop.variable, *map(sympy.Integer, (loop.first, loop.last)))
+        return value
 
     def subscript(self, tree: Tree, index: ir.Index, checked: bool = True) -> Expr:
         name = bare_name(tree)
@@ -110,7 +123,7 @@ class Expressions(Scope):
             if subscripts:
                 self.report.abandon("E502", name, f"`{name}` has no groups", "leave out the square brackets")
             return local
-        if declared.kind in ("function", "flow", "index"):
+        if declared.kind in self.no_numbers:
             remedy = {
                 "function": f"call it: {name}(...)",
                 "flow": "name its rate with let, and use that name both in the flow and here",
@@ -138,7 +151,7 @@ class Expressions(Scope):
         if key in CONSTANTS:
             return CONSTANTS[key]
         if (label := self.label(name, None)) is None:
-            refuse_name(self, name)
+            refuse_name(self, name, "flow" not in self.no_numbers)
         message = f"`{name}` is not declared, but is a member of an index, so here it is the number {label.args[1]}"
         self.report("W202", name, message, f'declare it, if it is a parameter; write "{name}" if the number is meant')
         return label
@@ -167,7 +180,9 @@ class Expressions(Scope):
         names = [self.space.key(name) for part in parts[::2] if (name := bare_name(part))]
         index = next((self.loops[name].index for name in names if name in self.loops), None)
         sides = [self._among(index, part) for part in parts[::2]]
-        links = [nodes.Compare(sign.value, *pair) for sign, pair in zip(parts[1::2], pairwise(sides), strict=True)]
+        links = [
+            nodes.Compare(sign.value, *pair) for sign, pair in zip(parts[1::2], itertools.pairwise(sides), strict=True)
+        ]
         return nodes.AllOf(*links) if len(links) > 1 else links[0]
 
     def _conjunction(self, tree: Tree, *operands: Tree) -> Expr:
@@ -264,6 +279,19 @@ class Expressions(Scope):
             f"write {name} alone, and bind it on the left of the entry or in sum(... for {self.report.quote(tree)})"
         )
         self.report.abandon("E503", tree, "an index variable cannot be bound here", remedy)
+
+
+def plain_number(tree: Tree, what: str, space: Namespace) -> tuple[Expr, Expr]:
+    """An expression that reads no name: as written, and the number or infinity that it comes to."""
+    scope, report = Expressions(space), space.report
+    expression = scope.number(tree)
+    for name, token in scope.reading.names.items():
+        report.abandon("E404", token, f"{what} cannot depend on `{name}`", "write the number itself")
+    if expression.has(FAULTY):
+        report.abandon_quietly()
+    if (value := constant(expression, tree, report)) is None:
+        report.abandon("E404", tree, f"{what} must be a number", "write the number itself")
+    return expression, value
 
 
 def _builtin(name: str, *values: Expr) -> Expr:

@@ -9,6 +9,7 @@ from lark import Token
 from ...common import canonical
 from ..diagnostics import Reporter, counted
 from ..syntax import CLAIM_WORDS, FILE_FUNCTIONS, FUNCTIONS, Tree, bare_name
+from ._namespace import Kind
 from ._scope import Scope
 
 _DECLARE = "declare it in parameters { ... } or compartments { ... }, or with let"
@@ -25,9 +26,13 @@ _WRITTEN_OUT = {
 }
 
 
-def refuse_name(scope: Scope, name: Token) -> NoReturn:
+def refuse_name(scope: Scope, name: Token, with_flows: bool) -> NoReturn:
+    flows: tuple[Kind, ...] = ("flow",) if with_flows else ()
     key = scope.space.key(name)
-    known = [*scope.space.names("compartment", "parameter", "let", "input"), *map(str, scope.arguments.values())]
+    known = [
+        *scope.space.names("compartment", "parameter", "let", "input", *flows),
+        *map(str, scope.arguments.values()),
+    ]
     factors = _as_product(key, {scope.space.key(other): other for other in known})
     remedy = f"for a product, write {'*'.join(factors)}" if factors else _NAMES.get(key)
     scope.space.unknown(name, "name", () if remedy else known, remedy or _DECLARE)

@@ -34,6 +34,8 @@ class Reading:
     """The name that the expression defines."""
     fixed: str | None = None
     """What it is, such as "a default", if it may read only parameters."""
+    timeless: str | None = None
+    """What it is, if it may read the state but neither time nor an input."""
     names: dict[str, Token] = field(default_factory=dict)
 
 

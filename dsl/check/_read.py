@@ -1,7 +1,9 @@
 """From a file or a text to the checked IR: the passes, in their order."""
 
 import os
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from sympy import Expr
@@ -10,12 +12,15 @@ from ...common import TextError, decode, limits, read_bytes, tidy
 from .. import ir
 from ..diagnostics import Diagnostic, Reporter, did_you_mean
 from ..syntax import parse_formula, parse_statements
+from ._controls import build_controls
 from ._data import DataFiles
 from ._declarations import declare_names, declared_key
 from ._dependencies import check_dependencies
 from ._expressions import Expressions
 from ._lint import lint
 from ._namespace import Namespace
+from ._priors import build_priors
+from ._quantities import Quantities
 from ._statements import build_model
 from ._structure import check_structure
 from ._values import check_expression, check_values
@@ -44,6 +49,8 @@ def check_spec(
     data = DataFiles(path.parent, files)
     statements = declare_names(syntax.statements, space)
     model = build_model(statements, space, data, path.stem)
+    model = replace(model, priors=build_priors(statements["priors"], model, space))
+    model = replace(model, controls=build_controls(statements["control"], model, space))
     check_structure(model, space, {statement.data for statement in syntax.statements})
     dependencies = check_dependencies(space)
     check_values(model, dependencies, report)
@@ -73,6 +80,31 @@ def parse_expression(text: str, model: ir.Model) -> Expr:
     check_expression(expression, model, tree, report)
     report.raise_errors()
     return expression
+
+
+def parse_quantity(text: str, model: ir.Model) -> ir.Observable:
+    """A series or a summary, over the names of `model`. Raises SpecError, which shows the place in the text."""
+    source = _members_quoted(tidy(text), model)
+    report = _reporter(source, "<quantity>")
+    tree = parse_formula(source, report)
+    scope = Quantities(Namespace.of(model, report), model)
+    expression, kinds = scope.quantity(tree), (True, False)
+    check_expression(expression, model, tree, report)
+    report.raise_errors()
+    with report.entry():
+        kinds = scope.kinds(expression, tree)
+    report.raise_errors()
+    return ir.Observable(text.strip(), expression, *kinds)
+
+
+def _members_quoted(text: str, model: ir.Model) -> str:
+    """Results name an element `S[65+]`, which a spec writes `S["65+"]`."""
+    odd = {
+        label for index in model.indices for label in index.labels if not (label.isidentifier() or label.isdecimal())
+    }
+    return re.sub(
+        r"(?<=[\[,])\s*([\w+.-]+)\s*(?=[,\]])", lambda found: f'"{found[1]}"' if found[1] in odd else found[0], text
+    )
 
 
 def _reporter(text: str, file: str) -> Reporter:

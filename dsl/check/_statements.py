@@ -13,10 +13,9 @@ from ._assignments import build_assignments
 from ._claims import build_claim
 from ._data import DataFiles, build_input, listed_values
 from ._declarations import Statements
-from ._expressions import FAULTY, Expressions
+from ._expressions import Expressions, plain_number
 from ._flows import build_flow
 from ._namespace import Namespace
-from ._values import constant
 
 _Record = TypeVar("_Record")
 
@@ -93,28 +92,17 @@ class _Builder:
 
     def range(self, tree: Tree) -> ir.Range:
         _, opener, low_tree, _, high_tree, closer = tree.children
-        low, high = (self.plain_number(end, "the end of a range") for end in (low_tree, high_tree))
+        low, high = (plain_number(end, "the end of a range", self.space)[1] for end in (low_tree, high_tree))
         allowed = ir.Range(low, high, opener == "(" or not low.is_Rational, closer == ")" or not high.is_Rational)
         if low > high or (low == high and (allowed.low_open or allowed.high_open)):
             self.report.abandon("E404", tree, "this range is empty", "give the lower end first")
         return allowed
 
     def time(self, tree: Tree) -> tuple[sympy.Rational, sympy.Rational]:
-        start, end = (self.plain_number(part, "the start or end of time") for part in tree.children)
+        start, end = (plain_number(part, "the start or end of time", self.space)[1] for part in tree.children)
         if not (start.is_Rational and end.is_Rational and float(start) < float(end)):
             self.report.abandon("E404", tree, "time must run from a number to a larger one", "write time 0 to 100")
         return start, end
-
-    def plain_number(self, tree: Tree, what: str) -> sympy.Expr:
-        scope = Expressions(self.space)
-        expression = scope.number(tree)
-        for name, token in scope.reading.names.items():
-            self.report.abandon("E404", token, f"{what} cannot depend on `{name}`", "write the number itself")
-        if expression.has(FAULTY):
-            self.report.abandon_quietly()
-        if (value := constant(expression, tree, self.report)) is None:
-            self.report.abandon("E404", tree, f"{what} must be a number", "write the number itself")
-        return value
 
     def let(self, tree: Tree) -> ir.Let:
         reference, value, description = tree.children

@@ -224,5 +224,8 @@ def _expressions(model: ir.Model) -> Iterator[tuple[Expr, ir.Place]]:
         yield from ((entry.value, entry.place) for entry in block)
     for event in model.events:
         yield from ((part, event.place) for part in (event.time, event.period, event.condition) if part is not None)
+    for problem in model.controls:
+        yield problem.objective, problem.place
+        yield from ((each.condition, each.place) for each in problem.requirements)
     for claim in model.claims:
         yield from ((part, claim.place) for part in (claim.condition, claim.when) if part is not None)

@@ -13,9 +13,13 @@ if TYPE_CHECKING:
     from ._nodes import TIME, operands, substitute, symbol
     from ._numbers import NumberError, exact, rounded
     from ._printer import print_expression, print_model
+    from ._rates import with_rates
     from ._records import (
+        DISTRIBUTIONS,
+        NOISES,
         Assignment,
         Claim,
+        ControlProblem,
         Event,
         Flow,
         Function,
@@ -25,9 +29,12 @@ if TYPE_CHECKING:
         Loop,
         Loops,
         Model,
+        Observable,
         Place,
+        Prior,
         Quantity,
         Range,
+        Requirement,
         Scenario,
         Spec,
         Term,

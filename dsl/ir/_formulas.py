@@ -15,6 +15,7 @@ from ._numbers import decimal_text
 from ._written import as_written
 
 Level = IntEnum("Level", "CHOICE OR AND NOT COMPARISON SUM PRODUCT SIGNED POWER ATOM")
+_BARE = ("R0", "Rt", "extinction_time")
 _Printed = tuple[str, Level]
 
 
@@ -151,8 +152,10 @@ class Formulas:
         elif isinstance(expression, nodes.Query) and name == "equilibrium":
             pairs = zip(operands[::2], operands[1::2], strict=True)
             text = f"equilibrium({', '.join(f'{self(state)} = {self(value)}' for state, value in pairs)})"
-        elif isinstance(expression, nodes.Query) and name == "R0" and name not in self.taken:
+        elif isinstance(expression, nodes.Query | nodes.Measure) and name in _BARE and name not in self.taken:
             text = name
+        elif isinstance(expression, nodes.Measure) and name == "change":
+            text = f"incidence({self._all(operands)})"
         else:
             text = f"{name}({self._all(operands)})"
         return text, Level.ATOM

@@ -101,11 +101,29 @@ class Query(Named):
     | `eigenvalues` (the whole `eigenvalues(dfe) == [...]`) | `Subject`, then each value's real and imaginary part |
     | `equilibrium` | compartment, value, compartment, value, ... |
     | `backward`, `supercritical` | a parameter |
+    | `positive`, `bounded` | none |
+    | `invariant` | a condition on compartments, lets and parameters |
+    | `persistent` | a number, of the same |
     """
 
 
 class Subject(Named):
     """What a `Query` is about. No operands."""
+
+
+class Measure(Named):
+    """In a quantity only: something that is read from a run. There a flow's name stands for its rate.
+
+    | name | operand | is |
+    |---|---|---|
+    | `final`, `peak`, `peak_time` | a series | a summary |
+    | `total` | a series | its integral since the start: a series, and as a summary the last value of that |
+    | `incidence` | a series that reads a flow | its integral since the row before |
+    | `change` (written `incidence`) | a series that reads no flow | its difference from the row before |
+    | `Rt` | none | a series |
+    | `R0` | none | a summary, which may also stand in a series |
+    | `extinction_time` | none | a summary |
+    """
 
 
 def add(*terms: Expr) -> Expr:

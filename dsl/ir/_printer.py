@@ -85,6 +85,9 @@ class _Printer:
         yield (line for event in model.events for line in self.event(event))
         yield [f"time {write(model.start)} to {write(model.end)}"]
         yield (line for x in model.scenarios for line in self.assignments(f"scenario {x.name}", x.assignments))
+        if model.priors:
+            yield _block("priors", [[self.prior(prior)] for prior in model.priors])
+        yield (line for problem in model.controls for line in self.control(problem))
         yield map(self.claim, model.claims)
 
     def within(self, loops: ir.Loops) -> Formulas:
@@ -150,13 +153,25 @@ class _Printer:
         rate = self.value(flow.rate, flow.loops, "  ")
         return [head and f"{head}:", f"{sources} -> {targets}".strip(), f"@ {rate}", _described(flow.description)]
 
+    def target(self, entry: ir.Assignment | ir.Prior) -> str:
+        if not isinstance(entry.target, nodes.Element):
+            return entry.target.name
+        write, unbound = self.within(entry.loops), {loop.variable: self.binder(loop) for loop in entry.loops}
+        return f"{entry.target.name}[{', '.join(unbound.pop(x, '') or write(x) for x in entry.target.operands)}]"
+
     def assignment(self, assignment: ir.Assignment, mark: str = "") -> str:
-        target, write = assignment.target, self.within(assignment.loops)
-        text = target.name
-        if isinstance(target, nodes.Element):
-            unbound = {loop.variable: self.binder(loop) for loop in assignment.loops}
-            text += f"[{', '.join(unbound.pop(part, '') or write(part) for part in target.operands)}]"
-        return f"{text}{mark} = {self.value(assignment.value, assignment.loops, '  ')}"
+        return f"{self.target(assignment)}{mark} = {self.value(assignment.value, assignment.loops, '  ')}"
+
+    def prior(self, prior: ir.Prior) -> str:
+        return f"{self.target(prior)} ~ {prior.distribution}({', '.join(map(self.write, prior.arguments))})"
+
+    def control(self, problem: ir.ControlProblem) -> list[str]:
+        clauses = [
+            f"vary {', '.join(map(self.write, problem.varied))}",
+            f"{'maximize' if problem.maximize else 'minimize'} {self.value(problem.objective, (), '  ')}",
+            *(f"require {self.write(each.condition)}" for each in problem.requirements),
+        ]
+        return _block(f"control {problem.name or ''}".strip(), [[clause] for clause in clauses])
 
     def assignments(self, head: str, assignments: Iterable[ir.Assignment]) -> list[str]:
         entries = [self.assignment(assignment) for assignment in assignments]

@@ -187,6 +187,66 @@ class Claim(Placed):
 
 
 @dataclass(frozen=True)
+class Prior(Placed):
+    """Each element of the target has this distribution, on its own.
+
+    The target is a parameter, a compartment (its initial value) or, if `of_noise`, one of `NOISES`. `arguments` are
+    as written, and `values` are the numbers that they come to, in the order of `DISTRIBUTIONS`.
+    """
+
+    target: Expr
+    distribution: str
+    arguments: tuple[Expr, ...]
+    values: tuple[float, ...]
+    loops: Loops = ()
+    of_noise: bool = False
+
+
+DISTRIBUTIONS = {
+    "normal": ("mean", "sd"),
+    "lognormal": ("mean of the logarithm", "sd of the logarithm"),
+    "uniform": ("low", "high"),
+    "gamma": ("shape", "rate"),
+    "beta": ("a", "b"),
+    "exponential": ("rate",),
+}
+NOISES = ("overdispersion", "noise")
+"""Of a fit: 1/k of the negative binomial, and the standard deviation under least squares."""
+
+
+@dataclass(frozen=True)
+class Requirement(Placed):
+    """One comparison of quantities: of summaries, or of series, which must hold `at_all_times`."""
+
+    condition: Expr
+    at_all_times: bool
+
+
+@dataclass(frozen=True)
+class ControlProblem(Placed):
+    """`varied` holds parameters with finite ranges: a `Symbol` for all elements, or an `Element` for one."""
+
+    name: str | None
+    varied: tuple[Expr, ...]
+    objective: Expr
+    maximize: bool = False
+    requirements: tuple[Requirement, ...] = ()
+
+
+@dataclass(frozen=True)
+class Observable:
+    """A quantity that is read from a run. Its expression may hold `Measure` nodes, and flows' names for their rates.
+
+    An expression of parameters and `total(...)` alone is both a series and a summary.
+    """
+
+    text: str
+    expression: Expr
+    is_series: bool
+    is_summary: bool
+
+
+@dataclass(frozen=True)
 class Model:
     """Everything is in the order declared, and no definition depends on itself."""
 
@@ -208,6 +268,8 @@ class Model:
     end: sympy.Rational = field(default_factory=lambda: sympy.Integer(100))
     description: str = ""
     source: str = ""
+    priors: tuple[Prior, ...] = ()
+    controls: tuple[ControlProblem, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ class Unroller:
         self._functions = {function.name: function for function in model.functions}
 
     def convert(self, expression: Expr, bound: Bound | None = None, special: Special | None = None) -> Any:
-        """An expression or condition of the IR. `special(node, convert)` stands in for a claim's nodes."""
+        """An expression or condition of the IR. `special(node, convert)` stands in for claims' and `Measure` nodes."""
         bound = bound or {}
 
         def inner(operand: Expr) -> Any:
@@ -50,7 +50,7 @@ class Unroller:
                 return S(bound[expression])
             case Symbol():
                 return self._named(expression.name, ()) if expression.name in self._declared else expression
-            case nodes.Query() | nodes.ValueAt() | nodes.Written() if special:
+            case nodes.Query() | nodes.ValueAt() | nodes.Written() | nodes.Measure() if special:
                 return special(expression, inner)
             case nodes.Label() | nodes.Written():
                 return inner(expression.operands[0])

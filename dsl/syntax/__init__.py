@@ -8,6 +8,6 @@ if TYPE_CHECKING:
     from ._parser import parse_formula, parse_statements
     from ._tokens import retyped
     from ._tree import Tree, bare_name
-    from ._vocabulary import CLAIM_WORDS, FILE_FUNCTIONS, FUNCTIONS, RECIPROCALS, SYNONYMS, VERDICTS
+    from ._vocabulary import CLAIM_WORDS, FILE_FUNCTIONS, FUNCTIONS, MEASURES, RECIPROCALS, SYNONYMS, VERDICTS
 else:
     __getattr__ = lazy_face(globals())

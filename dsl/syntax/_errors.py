@@ -27,12 +27,16 @@ _STATEMENTS = {
     "whenever": "whenever I > 100 { beta = 0.1 }",
     "scenario": "scenario name { beta = 0.1 }",
     "claim": 'claim "label" at default: R0 > 1',
+    "priors": "priors { beta ~ normal(2, 1) }",
+    "control": "control name { vary u, minimize total(I + u^2) }",
 }
 _ENTRIES = {
     "compartments": 'a compartment is written S = 990 "description", with its initial value',
     "parameters": 'a parameter is written beta = 0.5 in [0, 1] "description"; only name and value are required',
     "flows": "a flow is written name: S -> I @ rate; the name, and one end, may be left out",
     "equations": "an equation is written S' = ... or dS/dt = ...",
+    "priors": "a prior is written beta ~ normal(2, 1)",
+    "control": "a control problem has the lines `vary u, v`, `minimize total(I + u^2)` and, if any, `require I <= 200`",
     "formula": "",
 }
 _VALUE_ENDS = ("NAME", "NUMBER", ")", "]")
@@ -134,7 +138,7 @@ def _missing_operator(fault: Fault) -> _Finding | None:
     left, right = fault.near(-1), fault.near(0)
     if left.type not in _VALUE_ENDS or right.type not in _VALUE_STARTS:
         return None
-    if not (fault.block == "formula" or fault.in_condition or {"=", "@"} & set(fault.kinds)):
+    if not (fault.block in ("formula", "control") or fault.in_condition or {"=", "@", "~"} & set(fault.kinds)):
         return None
     if fault.block and fault.near(1).type in ("=", ":", "->", "'"):
         return "E104", right, "two entries stand on one line", f"put a comma before {right}"
@@ -183,7 +187,9 @@ def _other_notation(fault: Fault) -> _Finding | None:
 def _known_slip(fault: Fault) -> _Finding | None:
     token, kinds = fault.near(0), fault.kinds
     in_piecewise = "piecewise" in kinds and kinds.count("{") > kinds.count("}")
-    if token.type == "=" and ("if" in kinds or fault.in_condition):
+    if token.type == "=" and (
+        "if" in kinds or fault.in_condition or (fault.block == "control" and fault.entry[0] == "require")
+    ):
         return "E104", token, "`=` does not compare", "write ==, <= or >="
     if fault.block == "flows" and "->" in kinds and all(part.type != "@" for part in fault.entry):
         return "E104", token, "this flow has no `@` before its rate", _ENTRIES["flows"]

@@ -5,7 +5,7 @@ from lark import Token
 from ...common import limits
 from ..diagnostics import Reporter
 from ._tokens import retyped
-from ._vocabulary import BLOCKS
+from ._vocabulary import BLOCKS, CLAUSES
 
 # What follows a statement's first word. No entry or expression can start with such a pair.
 _STATEMENT_STARTS = {
@@ -15,7 +15,7 @@ _STATEMENT_STARTS = {
     ("time", "NUMBER"),
 }
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_UNFINISHED = {*"+-±*/^<>=@:,", "->", "<=", ">=", "==", "!=", "and", "or", "not", "if", "else", "in", "when", "expect"}
+_UNFINISHED = {*"+-±*/^<>=@:,~", "->", "<=", ">=", "==", "!=", "and", "or", "not", "if", "else", "in", "when", "expect"}
 _CONTINUING = {*"+-*/^@{", "and", "or", "if", "else", "when", "expect"}
 
 
@@ -29,7 +29,7 @@ def lay_out(tokens: list[Token], report: Reporter) -> list[Token]:
         if kind == "NEWLINE":
             if where != "bracket" and not _goes_on(laid[-1], tokens, position, where):
                 laid.append(retyped(token, "_END"))
-        elif kind == "," and where in ("block", "piecewise"):
+        elif kind == "," and where in ("block", "piecewise") and not _lists_controls(laid, tokens, position):
             laid.append(retyped(token, "_END"))
         elif kind == "}":
             inside.pop()
@@ -56,6 +56,19 @@ def _goes_on(last: Token, tokens: list[Token], position: int, where: str) -> boo
         entry_marks = ("=", ":", "'", "->") if last.type == "@" else ("=", ":", "'")
         return not (following.type == "NAME" and tokens[position + 2].type in entry_marks)
     return following.type in _CONTINUING and (where != "piecewise" or following.type == "{")
+
+
+def _lists_controls(laid: list[Token], tokens: list[Token], position: int) -> bool:
+    """Whether a comma stands between two names after `vary`. No other entry starts with two words."""
+    start = len(laid)
+    while laid[start - 1].type not in ("_END", "{"):
+        start -= 1
+    head = laid[start : start + 2]
+    if [token.type for token in head] != ["NAME", "NAME"] or head[0] != "vary":
+        return False
+    position += 1 + (tokens[position + 1].type == "NEWLINE")
+    word, after = tokens[position], tokens[position + 1]
+    return word.type == "NAME" and (word not in CLAUSES or after.type in (",", "[", "}", "NEWLINE"))
 
 
 def _starts_statement(tokens: list[Token], position: int) -> bool:

@@ -16,9 +16,16 @@ STATEMENTS = (
     "at",
     "whenever",
     "claim",
+    "control",
 )
+CLAUSES = ("vary", "minimize", "maximize", "minimise", "maximise", "require")
 FILE_FUNCTIONS = ("csv", "linear", "step")
-CLAIM_WORDS = ("R0", "count", "stable", "globally_stable", "eigenvalues", "equilibrium", "backward", "supercritical")
+CLAIM_WORDS = (
+    *("R0", "count", "stable", "globally_stable", "eigenvalues", "equilibrium", "backward", "supercritical"),
+    *("positive", "bounded", "invariant", "persistent"),
+)
+# name: how many arguments
+MEASURES = {"final": 1, "peak": 1, "peak_time": 1, "total": 1, "incidence": 1, "Rt": 0, "R0": 0, "extinction_time": 0}
 VERDICTS = ("holds", "proved", "supported", "refuted", "vacuous", "undecided")
 
 SYNONYMS = {function.synonym: name for name, function in BUILTINS.items() if function.synonym}

@@ -21,6 +21,7 @@ TEX_SIGNS = str.maketrans(
     | {"−": "-", "≤": r"\leq ", "≥": r"\geq ", "≠": r"\neq ", "·": r"\cdot ", "×": r"\times ", "∞": r"\infty "}
     | {"→": r"\rightarrow ", "←": r"\leftarrow ", "∈": r"\in ", "∅": r"\emptyset ", "≈": r"\approx ", "±": r"\pm "}
     | {"⌊": r"\lfloor ", "⌋": r"\rfloor ", "⌈": r"\lceil ", "⌉": r"\rceil ", "…": r"\ldots ", "∂": r"\partial "}
+    | {"∼": r"\sim "}
     | {"\\": r"\backslash ", " ": r"\ ", "^": r"\wedge ", "~": r"\sim "}
     | {sign: "\\" + sign for sign in "_%$#{}&"}
 )
@@ -137,6 +138,11 @@ def summation(below: Box) -> Box:
     return Box(
         rf"\sum_{{{below.tex}}} ", f"<munder><mo>∑</mo>{below.mathml}</munder>", max(1.8, 0.7 * below.width), True
     )
+
+
+def integral(start: Box, end: Box) -> Box:
+    mathml = f"<msubsup><mo>∫</mo>{start.mathml}{end.mathml}</msubsup>"
+    return Box(rf"\int_{{{start.tex}}}^{{{end.tex}}} ", mathml, 2, True)
 
 
 def fenced(inside: Box, fences: str = "()") -> Box:

@@ -74,6 +74,8 @@ def _named(node: nodes.Named) -> list[Box]:
             return [boxes.raised(row(typeset(operands[0])), boxes.word(name))]
         case nodes.Call():
             return _call(boxes.name(name), operands)
+        case nodes.Measure():
+            return _measure(name, operands)
         case nodes.Query():
             return _query(name, operands)
     return _builtin(name, operands)
@@ -96,6 +98,24 @@ def _builtin(name: str, operands: Sequence[Expr]) -> list[Box]:
     if name == "log" and len(operands) == 2:
         return _call(boxes.lowered(boxes.word("log"), [row(typeset(operands[1]))]), operands[:1])
     return _call(boxes.word(name), operands)
+
+
+def _measure(name: str, operands: Sequence[Expr]) -> list[Box]:
+    """The run lasts from t₀ to T."""
+    if name == "total":
+        integral = boxes.integral(boxes.name("t0"), boxes.letter("T"))
+        return [
+            integral,
+            *_bound(operands[0], _PRODUCT, signed=False),
+            boxes.space(0.3),
+            boxes.word("d"),
+            boxes.letter("t"),
+        ]
+    if name == "final" and (operands[0].is_Symbol or isinstance(operands[0], nodes.Element)):
+        return [*typeset(operands[0]), boxes.fenced(boxes.letter("T"))]
+    if name == "peak":
+        return _call(boxes.lowered(boxes.word("max"), [boxes.letter("t")]), operands)
+    return _call(boxes.word("incidence" if name == "change" else name), operands) if operands else [boxes.name(name)]
 
 
 def _query(name: str, operands: Sequence[Expr]) -> list[Box]:

@@ -136,6 +136,29 @@ def events(model: ir.Model) -> Iterator[tuple[list[Box], list[Box]]]:
         yield when, assignments(model, event.assignments, "←")
 
 
+def priors(model: ir.Model) -> list[list[Box]]:
+    """`β ∼ normal(2, 1)`, for each prior."""
+    rows = []
+    for prior in model.priors:
+        named = balance.named_loops(model, ir.Assignment(prior.target, nodes.TIME, prior.loops))
+        call = replace(named, value=nodes.Builtin(prior.distribution, *prior.arguments))
+        rows.append([*typeset(named.target), operator("∼"), *_right(model, call)])
+    return rows
+
+
+def control_problem(model: ir.Model, problem: ir.ControlProblem) -> list[list[Box]]:
+    """The objective, the range of each control, and the requirements."""
+    ranges = {parameter.name: parameter.range for parameter in model.parameters}
+    rows = [[boxes.keyword("maximize" if problem.maximize else "minimize"), *written(model, problem.objective)]]
+    for control in problem.varied:
+        varying = [*typeset(control), boxes.fenced(boxes.letter("t"))]
+        rows.append([boxes.keyword("over"), *varying, operator("∈"), *_range(ranges[control.name])])
+    for each in problem.requirements:
+        always = [boxes.keyword("at all times", 1)] if each.at_all_times else []
+        rows.append([boxes.keyword("subject to"), *written(model, each.condition), *always])
+    return rows
+
+
 def entries(case: "Case", quantities: Sequence[ir.Quantity]) -> list[Entry]:
     """The parameters or the compartments, at the case's values."""
     model, values, result = case.model, np.concatenate([case.p, case.y0]), []

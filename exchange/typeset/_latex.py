@@ -51,6 +51,15 @@ def _model(model: ir.Model) -> Iterator[str]:
     if model.events:
         items = (rf"\item {_inline(when)}: {_inline(changes)}" for when, changes in formulas.events(model))
         yield "\n".join([r"\subsection*{Events}", r"\begin{itemize}\raggedright", *items, r"\end{itemize}"])
+    if model.priors:
+        yield "\\subsection*{Priors}\n" + _listed(formulas.priors(model))
+    for problem in model.controls:
+        title = text(f"Control problem {problem.name or ''}".strip())
+        yield f"\\subsection*{{{title}}}\n" + _listed(formulas.control_problem(model, problem))
+
+
+def _listed(rows: Iterable[Sequence[Box]]) -> str:
+    return "\n".join([r"\begin{itemize}\raggedright", *(rf"\item {_inline(row)}" for row in rows), r"\end{itemize}"])
 
 
 def _values(case: "Case") -> Iterator[str]:
