@@ -24,6 +24,8 @@ _LONGEST_EXPANDED_RHS = 400
 _MOST_STATES_IN_LANES = 32
 _MOST_CONSTANTS_IN_LANES = 400
 _LONGEST_RHS_IN_LANES = 1500
+# functions.h has its own forms of the others
+_FROM_LIBM = sorted({f.c for f in ir.BUILTINS.values() if f.c} - {"sqrt", "exp", "log", "sin", "cos"})
 
 
 def generate(model: ir.Model) -> tuple[dict[str, str], dict[str, Any]]:
@@ -36,7 +38,9 @@ def generate(model: ir.Model) -> tuple[dict[str, str], dict[str, Any]]:
         sys.setrecursionlimit(limit)
     layout = describe(model, kernels)
     context = _context(model, kernels, layout["sizes"])
-    return {name: render(name, **context) for name in ("model.h", "model.c", "model_lanes.c")}, layout
+    return {
+        name: render(name, from_libm=_FROM_LIBM, **context) for name in ("model.h", "model.c", "model_lanes.c")
+    }, layout
 
 
 def render(template: str, /, **context: Any) -> str:

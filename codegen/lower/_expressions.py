@@ -213,11 +213,8 @@ class Lowering:
                 return x - arguments[1] * switches.floor(x / arguments[1], _quoted(expression))
             case "sqrt":
                 return self._power(x, HALF)
-            case "factorial":
-                return call("m_tgamma", x + ONE)
-            case "ln" | "log":
-                return reduce(operator.truediv, [call("m_log", argument) for argument in arguments])
-        return call(f"m_{expression.name}", x)
+        function = ir.BUILTINS[expression.name]  # a second argument is the base of a logarithm
+        return reduce(operator.truediv, [call(f"m_{function.c}", argument + function.shift) for argument in arguments])
 
 
 def _quoted(expression: Expr) -> str:

@@ -50,17 +50,29 @@ class Node:
     level: Level
     counters: frozenset[Counter]
 
-    def __add__(self, other: "Node") -> "Node":
-        return make("+", None, self, other)
+    def __add__(self, other: "Node | float") -> "Node":
+        return make("+", None, self, _node(other))
 
-    def __sub__(self, other: "Node") -> "Node":
-        return make("-", None, self, other)
+    def __radd__(self, other: float) -> "Node":
+        return make("+", None, number(other), self)
 
-    def __mul__(self, other: "Node") -> "Node":
-        return make("*", None, self, other)
+    def __sub__(self, other: "Node | float") -> "Node":
+        return make("-", None, self, _node(other))
 
-    def __truediv__(self, other: "Node") -> "Node":
-        return make("/", None, self, other)
+    def __rsub__(self, other: float) -> "Node":
+        return make("-", None, number(other), self)
+
+    def __mul__(self, other: "Node | float") -> "Node":
+        return make("*", None, self, _node(other))
+
+    def __rmul__(self, other: float) -> "Node":
+        return make("*", None, number(other), self)
+
+    def __truediv__(self, other: "Node | float") -> "Node":
+        return make("/", None, self, _node(other))
+
+    def __rtruediv__(self, other: float) -> "Node":
+        return make("/", None, number(other), self)
 
     def __neg__(self) -> "Node":
         return make("negate", None, self)
@@ -150,6 +162,10 @@ def number(value: Fraction | float) -> Node:
     if value.numerator.bit_length() + value.denominator.bit_length() > _EXACT_BITS:
         return make("number", as_float(value))
     return make("number", Fraction(value))
+
+
+def _node(value: Node | float) -> Node:
+    return value if isinstance(value, Node) else number(value)
 
 
 def load(array: str, place: Subscript) -> Node:

@@ -137,15 +137,19 @@ def _trigger(event: ir.Event, lowering: Lowering, locks: Locked) -> Node:
     return pick(call("is_at_least", repeats), repeats, -ONE)
 
 
+def _of_shape(shape: ir.Shape) -> list[str]:
+    return [f"m_{function.c}" for function in ir.BUILTINS.values() if function.shape is shape]
+
+
 def _fewest_steps(rhs: list[Store], guards: list[Store]) -> int:
     """Error control cannot see what lies between the stages of a step taken at rest, so time's sharp turns cap it."""
     for node in walk(store.value for store in guards):
-        if node.level == Level.TIME or (node.level == Level.STATE and node.detail in ("m_sin", "m_cos", "m_tan")):
+        if node.level == Level.TIME or (node.level == Level.STATE and node.detail in _of_shape(ir.Shape.WAVE)):
             return _STEPS_FOR_A_CURVED_GUARD
     for node in walk(store.value for store in rhs):
         inner = node.operands[1:] if node.op == "/" else node.operands
         if node.op == "/" or (node.op == "call" and node.detail.startswith("m_")):
-            step_like = node.detail in ("m_tanh", "m_erf", "m_atan", "m_cosh")
+            step_like = node.detail in _of_shape(ir.Shape.STEP)
             if any(operand.level == Level.TIME or (step_like and operand.level == Level.LINEAR) for operand in inner):
                 return _STEPS_FOR_A_PULSE
     return 0

@@ -1,32 +1,11 @@
 """Forward differentiation of the graph. Jacobians, sensitivities and the slopes of guards all come from it."""
 
-import math
-from collections.abc import Callable
 from dataclasses import replace
 
-from ._graph import HALF, ONE, ZERO, Node, Store, call, load, make, number, pick, walk
+from ...dsl.ir import BUILTINS
+from ._graph import ONE, ZERO, Node, Store, call, load, make, pick, walk
 
-_SLOPES: dict[str, Callable[[Node, Node], Node]] = {
-    "m_exp": lambda x, value: value,
-    "m_log": lambda x, value: ONE / x,
-    "m_log10": lambda x, value: number(1 / math.log(10)) / x,
-    "m_log2": lambda x, value: number(1 / math.log(2)) / x,
-    "m_sqrt": lambda x, value: HALF / value,
-    "m_sin": lambda x, value: call("m_cos", x),
-    "m_cos": lambda x, value: -call("m_sin", x),
-    "m_tan": lambda x, value: ONE + value * value,
-    "m_asin": lambda x, value: ONE / call("m_sqrt", ONE - x * x),
-    "m_acos": lambda x, value: -ONE / call("m_sqrt", ONE - x * x),
-    "m_atan": lambda x, value: ONE / (ONE + x * x),
-    "m_sinh": lambda x, value: call("m_cosh", x),
-    "m_cosh": lambda x, value: call("m_sinh", x),
-    "m_tanh": lambda x, value: ONE - value * value,
-    "m_asinh": lambda x, value: ONE / call("m_sqrt", x * x + ONE),
-    "m_acosh": lambda x, value: ONE / call("m_sqrt", x * x - ONE),
-    "m_atanh": lambda x, value: ONE / (ONE - x * x),
-    "m_erf": lambda x, value: number(2 / math.sqrt(math.pi)) * call("m_exp", -(x * x)),
-    "m_tgamma": lambda x, value: value * call("m_digamma", x),
-}
+_SLOPES = {f"m_{function.c}": function.slope for function in BUILTINS.values() if function.slope}
 
 
 def tangents(stores: list[Store], dt: Node, arrays: str) -> list[Store]:
@@ -68,5 +47,6 @@ def derivative(node: Node, changes: list[Node]) -> Node:
         case "call", "root_base" | "power_base":
             return da
         case "call", function:  # all the others are flat, apart from their jumps
-            return _chain(da, _SLOPES[function](a, node)) if function in _SLOPES else ZERO
+            slope = _SLOPES.get(function)
+            return _chain(da, slope(lambda name, x: call(f"m_{name}", x), a, node)) if slope else ZERO
     return make(node.op, node.detail, *changes)

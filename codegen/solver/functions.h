@@ -35,9 +35,7 @@ INLINE real root_base(real x, real slack) { return choose(x < -slack, x, larger(
 
 #define FROM_LIBM(name) \
     static inline __attribute__((unused)) real m_##name(real x) { EACH_LANE(x, __builtin_##name(LANE(x))); return x; }
-FROM_LIBM(sqrt) FROM_LIBM(floor) FROM_LIBM(log10) FROM_LIBM(log2) FROM_LIBM(erf) FROM_LIBM(tgamma)
-FROM_LIBM(tan) FROM_LIBM(asin) FROM_LIBM(acos) FROM_LIBM(atan)
-FROM_LIBM(sinh) FROM_LIBM(cosh) FROM_LIBM(tanh) FROM_LIBM(asinh) FROM_LIBM(acosh) FROM_LIBM(atanh)
+FROM_LIBM(sqrt) FROM_LIBM(floor) /* model.h adds the other built-in functions */
 
 #ifdef EPI_LANES
 #include "vector_maths.h"
