@@ -7,7 +7,7 @@
 | `whole` | a subscript, as a number | |
 | `load` | an array's name, a subscript | |
 | `+ - * /`, `negate` | | two, one |
-| `call` | a function of solver/functions.h | its arguments |
+| `call` | a function of solver/core/functions.h | its arguments |
 | `table` | its counters, and the counter summed over or None | the entry |
 | `list` | | the entries |
 | `data` | the entries, all numbers | |

@@ -1,4 +1,4 @@
-"""The Taylor coefficients of a rational right-hand side, each from those before it. solver/taylor.h runs them.
+"""The Taylor coefficients of a rational right-hand side, each from those before it. solver/ode/taylor.h runs them.
 
 Coefficient k of a product a*b is `a[k] b[0] + a[0] b[k]`, as in its tangent, plus the sum of `a[j] b[k - j]` over
 0 < j < k. That sum reads earlier orders alone, so the solver computes it beforehand, for all products at once.

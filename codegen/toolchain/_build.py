@@ -107,7 +107,7 @@ def _shared_objects(key: str, tools: Toolchain) -> Path:
     ]
     cython = [sys.executable, "-m", "cython", "--module-name", MODULE, str(SOLVER / "kernel.pyx"), "-o", "kernel.c"]
     with _cache.drafting(entry) as draft:
-        run_all([cython, [*compile_c, str(SOLVER / "lanes.c")]], draft)
+        run_all([cython, [*compile_c, str(SOLVER / "simd" / "lanes.c")]], draft)
         run_all([[*compile_c, str(SOLVER / "solver.c")], [*compile_c, *headers, *wrapper, "kernel.c"]], draft)
         (draft / "kernel.c").unlink()
         (draft / "checksum").write_text(_checksum(draft))

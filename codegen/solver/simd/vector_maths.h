@@ -1,7 +1,7 @@
 /* exp, log, pow, sin and cos on whole vectors, by argument reduction and Taylor series, to a few units of the last
    place. A lane whose argument is out of the ordinary goes to the C library, alone. */
 #pragma once
-#include "real.h"
+#include "core/real.h"
 
 #define LN2_HIGH 0x1.62e42feep-1
 #define LN2_LOW 0x1.a39ef35793c76p-33

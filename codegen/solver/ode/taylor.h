@@ -2,7 +2,7 @@
 
    The includer defines PRODUCTS, the functions first_term and later_term (see _series.py), and SERIES_SCRATCH, after
    which their factors are kept. Term k of the state is its coefficient times h^k, and is row k of the dense output. */
-#include "control.h"
+#include "ode/control.h"
 
 enum { PRODUCT_VECTORS = (PRODUCTS + EPI_WIDTH - 1) / EPI_WIDTH, STRIDE = PRODUCT_VECTORS * EPI_WIDTH };
 enum { LEFT, RIGHT = EPI_ORDER, MIDDLE = 2 * EPI_ORDER, INVERSE, FACTOR_ROWS };

@@ -1,6 +1,6 @@
 /* The life of a run: its memory, its first step, and the loop that accepts or rejects steps. */
-#include "control.h"
-#include "run.h"
+#include "ode/control.h"
+#include "core/run.h"
 
 epi_run *epi_open(const epi_job *job)
 {

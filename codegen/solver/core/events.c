@@ -2,8 +2,8 @@
 
    While an instant is passed, the sensitivities follow it: they are derivatives at a time that moves with the
    parameters, at the rate `lag`. In that form a flip leaves them unchanged, and an event maps them by its tangent. */
-#include "control.h"
-#include "run.h"
+#include "ode/control.h"
+#include "core/run.h"
 
 INLINE void change_lag(epi_run *run, const double *lag)
 {

@@ -1,8 +1,8 @@
 /* The explicit Runge-Kutta steps, written once for doubles and vectors, and for any right-hand side.
    The includer defines SIZE, BATCHES, SLOPE(trial, batch, t, y, out) and STATES_READ, after which no state affects a
    slope; and UNROLLED, where SIZE is a small constant. The batches are independent, so their latencies overlap. */
-#include "real.h"
-#include "tableaux.h"
+#include "core/real.h"
+#include "ode/tableaux.h"
 
 #define ROW(row) (work + ((row) * BATCHES + b) * SIZE)
 #define EACH_BATCH _Pragma("GCC unroll 1") for (size_t b = 0; b < BATCHES; b++)

@@ -1,6 +1,6 @@
 /* Switches: which mode each is in, how long it stays there, and where within a step it leaves. */
-#include "control.h"
-#include "run.h"
+#include "ode/control.h"
+#include "core/run.h"
 
 #define EACH_SWITCH(kind, s)                                                                      \
     for (const epi_switch *kind = MODEL.switches; kind != MODEL.switches + MODEL.switch_count; kind++) \

@@ -1,6 +1,6 @@
 /* The choice of step size, for one run or a vector of them. */
 #pragma once
-#include "real.h"
+#include "core/real.h"
 
 typedef struct {
     int last;    /* the slope at a step's end, counted from EPI_SLOPES */

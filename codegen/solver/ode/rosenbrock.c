@@ -1,6 +1,6 @@
 /* The stiff method, Rodas5P (Steinebach, BIT 63, 2023), and the choice between it and an explicit one. */
-#include "control.h"
-#include "run.h"
+#include "ode/control.h"
+#include "core/run.h"
 
 static const double GAMMA = 0.21193756319429014;
 static const double ROS_TIME[8] = {0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1, 1, 1};

@@ -1,6 +1,6 @@
 /* Solving (d I - J) x = b for the stiff method: by LU, or for a large model by GMRES, which needs no matrix. */
-#include "control.h"
-#include "run.h"
+#include "ode/control.h"
+#include "core/run.h"
 
 #define LARGEST_DENSE 500
 #define KRYLOV 60

@@ -1,6 +1,6 @@
 /* The system that a run integrates: the model, the totals of its flows, and the sensitivities of both. */
-#include "control.h"
-#include "run.h"
+#include "ode/control.h"
+#include "core/run.h"
 
 static void sum_totals(const epi_run *run, double *out)
 {
@@ -34,7 +34,7 @@ void epi_slope(epi_run *run, double t, const double *z, double *out)
 #define STATES_READ SIZE
 #define BATCHES 1
 #define SLOPE(trial, b, t, y, out) epi_slope((epi_run *)trial, t, y, out)
-#include "explicit.h"
+#include "ode/explicit.h"
 const epi_stepper *const GENERAL_STEPPERS = STEPPERS;
 
 /* Compute the terms that depend on parameters alone. */

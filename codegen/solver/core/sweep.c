@@ -1,5 +1,5 @@
 /* Many runs: where each one's values come from, and where its results go. */
-#include "run.h"
+#include "core/run.h"
 
 static void store(const epi_run *run, const epi_sweep *sweep, size_t which)
 {

@@ -2,8 +2,8 @@
 
    A Runge-Kutta step of a small model waits for one stage after another. Here a round of fixed-point iteration takes
    all eight stages at once, and the step is about three times as long. That pays while no fast decay is present. */
-#include "real.h"
-#include "tableaux.h"
+#include "core/real.h"
+#include "ode/tableaux.h"
 
 enum { NODES = 8, VECTORS = NODES / EPI_WIDTH, MOST_ROUNDS = 18 };
 

@@ -1,6 +1,6 @@
 /* The choice among methods, which EPI_AUTO makes again every so many steps. */
-#include "control.h"
-#include "run.h"
+#include "ode/control.h"
+#include "core/run.h"
 
 static void already_dense(epi_trial *trial) { (void)trial; }
 

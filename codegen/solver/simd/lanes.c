@@ -4,8 +4,8 @@
    handed to that run's own solver, and a lane that falls free takes the next run. No lane reads another, so a run's
    result does not depend on its neighbours. */
 #define EPI_LANES
-#include "control.h"
-#include "run.h"
+#include "ode/control.h"
+#include "core/run.h"
 #ifdef __AVX__
 #include <immintrin.h>
 #endif
@@ -67,7 +67,7 @@ static void slope_with_totals(const lanes *all, size_t b, real t, const real *z,
 #define STATES_READ SIZE
 #define BATCHES trial->batches
 #define SLOPE(trial, b, t, y, out) slope_with_totals((lanes *)trial, b, t, y, out)
-#include "explicit.h"
+#include "ode/explicit.h"
 
 INLINE void put(real *to, unsigned lane, const double *from, size_t count)
 {

@@ -1,6 +1,6 @@
 /* The functions that generated code calls. */
 #pragma once
-#include "real.h"
+#include "core/real.h"
 
 /* A condition is true above 0, false at or below 0, and NaN where it compares NaN. */
 INLINE real pick(real condition, real a, real b)
@@ -38,7 +38,7 @@ INLINE real root_base(real x, real slack) { return choose(x < -slack, x, larger(
 FROM_LIBM(sqrt) FROM_LIBM(floor) /* model.h adds the other built-in functions */
 
 #ifdef EPI_LANES
-#include "vector_maths.h"
+#include "simd/vector_maths.h"
 #else
 FROM_LIBM(exp) FROM_LIBM(log) FROM_LIBM(sin) FROM_LIBM(cos)
 INLINE real m_pow(real x, real p) { return __builtin_pow(x, p); }

@@ -1,6 +1,6 @@
 /* What a run keeps: its rows of output, its peaks, and the first state to leave its range. */
-#include "control.h"
-#include "run.h"
+#include "ode/control.h"
+#include "core/run.h"
 
 static inline double *start_row(epi_run *run)
 {

@@ -1,6 +1,6 @@
 /* The solution within a step, and the search for a point on it. */
-#include "control.h"
-#include "run.h"
+#include "ode/control.h"
+#include "core/run.h"
 
 static inline const double *dense_rows(epi_run *run)
 {
