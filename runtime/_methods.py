@@ -9,7 +9,7 @@ from ._layout import suggestion
 from ._status import SolveError, Status
 
 EXTERNAL = 4  # the numbers are those of codegen/solver/epi.h
-METHODS = {"auto": 3, "tsit5": 0, "dp8": 1, "rosenbrock": 2}
+METHODS = {"auto": 3, "tsit5": 0, "dp8": 1, "rosenbrock": 2, "collocation": 5, "taylor": 6}
 METHODS |= dict.fromkeys(("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA"), EXTERNAL)
 
 
@@ -20,6 +20,8 @@ def unknown_method(method: object) -> UsageError:
 def native(method: str, purpose: str) -> int:
     if method not in METHODS:
         raise unknown_method(method)
+    if purpose == "sensitivities" and method in ("collocation", "taylor"):
+        raise UsageError(f"the method {method} computes no sensitivities; use auto, tsit5, dp8 or rosenbrock")
     if METHODS[method] == EXTERNAL:
         raise UsageError(f"SciPy's {method} cannot be used for {purpose}; use auto, tsit5, dp8 or rosenbrock")
     return METHODS[method]

@@ -1,4 +1,7 @@
-/* What a generated model gives the solver, and what the solver gives Python. */
+/* What a generated model gives the solver, and what the solver gives Python.
+
+   core/ holds what every method needs: a run, its switches, events and output. ode/ holds the methods and their step
+   control, and simd/ takes the runs of a sweep in the lanes of vectors. */
 #pragma once
 #include <stddef.h>
 #include <stdint.h>
@@ -39,10 +42,11 @@ typedef struct {
 /* One attempted step of one run, or of `batches` vectors of runs. The pointers are to doubles or to vectors. */
 typedef struct {
     void *work, *c, *scratch, *t, *h, *error; /* error: the square of its norm, where 1 is the tolerance */
-    void *strain;                             /* about -h lambda of the fastest decay, for an explicit method */
+    void *stiffness;                          /* about -h lambda of the fastest decay, for an explicit method */
     size_t size, batches;
     double rtol, atol;
     double last_end, last_step; /* of the last accepted collocation step */
+    double converged;           /* the squared change, in tolerances, at which its iteration ends */
     double share;               /* of the step that Taylor's method was offered, the part that it took */
 } epi_trial;
 
@@ -58,6 +62,7 @@ typedef struct {
 typedef struct {
     size_t states, parameters, modes, rates, columns, constants, hoisted, scratch, switch_count, event_count;
     int watched, nested; /* some switch is not timed; some guard reads a mode */
+    int taylor_pays;     /* EPI_AUTO may choose it */
     double cost;         /* operations in one right-hand side */
     double fewest_steps; /* so that no narrow pulse in t is stepped over */
     epi_function defaults, hoist, rhs, rate, column, guard, trigger;
@@ -67,7 +72,7 @@ typedef struct {
     const epi_event *events;
     const epi_function *scenarios;
     const epi_stepper *steppers;
-    void (*taylor)(epi_trial *); /* a step; only a rational model that is not small has it */
+    void (*taylor)(epi_trial *); /* a step; only a rational model has it */
 } epi_model;
 
 /* The same model on vectors of runs. A model too large to gain from that has no batches. */
@@ -89,7 +94,6 @@ enum {
     EPI_DONE, EPI_RUNNING, EPI_INTERRUPTED, EPI_NO_MEMORY, EPI_BAD_VALUE, EPI_BAD_RATE, EPI_BLOW_UP, EPI_STALLED,
     EPI_TOO_MANY_STEPS, EPI_CHATTER, EPI_BAD_TRIGGER, EPI_BAD_ASSIGNMENT, EPI_EVENT_LOOP
 };
-/* Only EPI_AUTO chooses the last two. */
 enum { EPI_TSIT5, EPI_DP8, EPI_ROSENBROCK, EPI_AUTO, EPI_EXTERNAL, EPI_COLLOCATION, EPI_TAYLOR };
 
 typedef struct {

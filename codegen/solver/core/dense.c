@@ -51,19 +51,21 @@ __attribute__((noinline)) void epi_interpolate(epi_run *run, double s, double *z
 }
 
 /* Where a curve that is `before` at 0 and negative (`after`) at `end` turns negative; the result is just on the
-   negative side. Regula falsi in Anderson and Bjorck's form, with bisection where that makes no headway. */
+   negative side. Regula falsi (Anderson and Bjorck, BIT 13, 1973), with bisection where that makes no headway. */
 double epi_first_negative(epi_run *run, epi_curve *curve, const void *about, double before, double end, double after)
 {
-    const double tolerance = 1e-13;
+    const double tolerance = 1e-13; /* of the step: a few hundred units of the last place */
+    const double straight = 1e-3;   /* over so short a stretch, the secant says how far the root is */
+    const int patience = 8, most_rounds = 200;
     double a = 0, b = end;
     int last_side = 0;
-    for (int round = 0; round < 200 && b - a > tolerance; round++) {
+    for (int round = 0; round < most_rounds && b - a > tolerance; round++) {
         double s = b - after * (b - a) / (after - before) + 0.25 * tolerance;
-        if (!(s > a && s < b + tolerance) || (round > 8 && round % 2)) s = 0.5 * (a + b);
+        if (!(s > a && s < b + tolerance) || (round > patience && round % 2)) s = 0.5 * (a + b);
         s = smaller(s, b - 0.5 * tolerance);
         const double value = curve(run, s, about);
         if (value < 0) {
-            const int close = -value * (b - s) < tolerance * (value - after) && b - s < 1e-3 && isfinite(after);
+            const int close = -value * (b - s) < tolerance * (value - after) && b - s < straight && isfinite(after);
             if (last_side < 0) before *= value > after ? 1 - value / after : 0.5;
             b = s, after = value, last_side = -1;
             if (close) break;

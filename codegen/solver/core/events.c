@@ -1,9 +1,14 @@
 /* An instant at which switches flip and events fire, and the jumps that this gives the sensitivities.
 
    While an instant is passed, the sensitivities follow it: they are derivatives at a time that moves with the
-   parameters, at the rate `lag`. In that form a flip leaves them unchanged, and an event maps them by its tangent. */
+   parameters, at the rate `lag`. In that form a flip leaves them unchanged, and an event maps them by its tangent.
+   Together these are the jump conditions of Galan, Feehery and Barton (Applied Numerical Mathematics 31, 1999). */
 #include "ode/control.h"
 #include "core/run.h"
+
+#define MOST_FIRINGS 10000 /* at one instant, beyond one for each event */
+#define MANY_CROSSINGS 200 /* beyond two for each switch; so many within a SLIVER of a step are chatter */
+#define SLIVER 1e-3
 
 INLINE void change_lag(epi_run *run, const double *lag)
 {
@@ -78,7 +83,7 @@ static void fire(epi_run *run, int side)
             if (run->due[e] && (first == NONE || run->due[e] < run->due[first])) first = e;
         }
         if (first == NONE) return;
-        if (round > 10000 + MODEL.event_count) return fail(run, EPI_EVENT_LOOP, first);
+        if (round > MOST_FIRINGS + MODEL.event_count) return fail(run, EPI_EVENT_LOOP, first);
         run->due[first] = 0;
         apply(run, first);
         epi_settle(run, side, NONE, 0);
@@ -92,7 +97,7 @@ static void leave(epi_run *run, int starting)
     copy(run->new_lag, run->lag, directions);
     change_lag(run, NULL);
     epi_record_instant(run, 1);
-    if (run->t + blur(run->t) >= run->job->end) return fail(run, EPI_DONE, 0);
+    if (run->t + time_rounding(run->t) >= run->job->end) return fail(run, EPI_DONE, 0);
     change_lag(run, run->new_lag);
     epi_settle(run, 1, NONE, starting);
     fire(run, 1);
@@ -100,7 +105,7 @@ static void leave(epi_run *run, int starting)
     if (!running(run)) return;
     double *f = row_of(run, EPI_SLOPES);
     epi_slope(run, run->t, row_of(run, EPI_NOW), f);
-    if (epi_first_not_finite(f, run->size) < run->size) return epi_blame(run);
+    if (epi_first_not_finite(f, run->size) < run->size) return epi_diagnose(run);
     epi_plan(run);
 }
 
@@ -123,7 +128,7 @@ void epi_first_instant(epi_run *run)
    the slope does not jump there, and it is rounding that flips the switch. */
 static void judge_chatter(epi_run *run, size_t crossed, double *old_slope)
 {
-    if (run->t - run->window_start < 1e-3 * run->step) {
+    if (run->t - run->window_start < SLIVER * run->step) {
         for (size_t i = 0; i < run->size; i++) old_slope[i] = (old_slope[i] - row_of(run, EPI_SLOPES)[i]) * run->step;
         if (MODEL.event_count || !(epi_norm(run, old_slope, MODEL.states) <= 1)) fail(run, EPI_CHATTER, crossed);
         run->blind = 1;
@@ -134,7 +139,7 @@ static void judge_chatter(epi_run *run, size_t crossed, double *old_slope)
 
 void epi_pass_instant(epi_run *run, size_t crossed)
 {
-    const int judged = crossed != NONE && ++run->crossings > 200 + 2 * MODEL.modes;
+    const int judged = crossed != NONE && ++run->crossings > MANY_CROSSINGS + 2 * MODEL.modes;
     double *old_slope = row_of(run, EPI_NEXT);
     if (crossed != NONE && (judged || run->job->directions)) {
         epi_slope(run, run->t, row_of(run, EPI_NOW), old_slope);

@@ -5,6 +5,7 @@
 #define INLINE static inline __attribute__((always_inline, unused))
 #define NOT_A_NUMBER __builtin_nan("")
 #define UNBOUNDED __builtin_inf()
+#define TINY 1e-300 /* added to a divisor that may be 0 */
 
 #ifdef EPI_LANES
 typedef epi_vector real;

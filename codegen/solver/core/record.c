@@ -94,11 +94,11 @@ void epi_note_hidden_growth(epi_run *run, int state_row, int slope_row)
         run->regrown |= run->ceiling[i] < run->job->high[i] && y[i] != 0 && slope[i] / y[i] > 0;
 }
 
-/* A crossing overshoots its edge by up to 1e-12 of the state. A floor that watches for a trough rises with the slack. */
+/* A crossing overshoots its edge. A floor that watches for a trough rises with the slack. */
 static inline void allow_for_overshoot(epi_run *run)
 {
     const double before = run->slack;
-    for (size_t i = 0; i < MODEL.states; i++) run->slack = larger(run->slack, 1e-12 * fabs(row_of(run, EPI_NOW)[i]));
+    for (size_t i = 0; i < MODEL.states; i++) run->slack = larger(run->slack, OVERSHOOT * fabs(row_of(run, EPI_NOW)[i]));
     for (size_t i = 0; run->slack > before && i < MODEL.states; i++)
         if (run->floor[i] > run->job->low[i]) run->floor[i] = trough_floor(run);
 }
@@ -131,7 +131,7 @@ INLINE void record_step(epi_run *run, double fraction, double until)
     if (job->peak_count) track_peaks(run, fraction);
     if (fraction < 1) allow_for_overshoot(run);
     check_range(run, row_of(run, EPI_NEXT), fraction);
-    if (run->method == EPI_ROSENBROCK || until + 2 * blur(until) >= job->end)
+    if (run->method == EPI_ROSENBROCK || until + 2 * time_rounding(until) >= job->end)
         epi_note_hidden_growth(run, EPI_NEXT, EPI_SLOPES + METHODS[run->method].last);
 }
 
@@ -139,7 +139,7 @@ void epi_record_instant(epi_run *run, int rows_too)
 {
     const epi_job *job = run->job;
     const double *z = row_of(run, EPI_NOW);
-    while (rows_too && run->next_row < job->time_count && job->times[run->next_row] <= run->t + blur(run->t))
+    while (rows_too && run->next_row < job->time_count && job->times[run->next_row] <= run->t + time_rounding(run->t))
         copy(start_row(run), z, job->kept);
     for (size_t p = 0; p < job->peak_count; p++) offer_peak(run, p, run->t, z);
     check_range(run, z, 0);

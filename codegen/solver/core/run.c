@@ -2,6 +2,10 @@
 #include "ode/control.h"
 #include "core/run.h"
 
+#define FIRST_REVIEW 16 /* steps before the method is first reviewed */
+#define MOST_EFFORT 2e11 /* operations, about a minute; a run may always take FEW_STEPS */
+#define FEW_STEPS 2e5
+
 epi_run *epi_open(const epi_job *job)
 {
     epi_run *run = malloc(sizeof *run);
@@ -29,14 +33,15 @@ epi_run *epi_open(const epi_job *job)
         *parts[i].array = next;
         next += (parts[i].count + 7) & ~(size_t)7;
     }
-    run->trial = (epi_trial){run->work, run->c, run->scratch, &run->t, &run->step, &run->error, &run->strain, size,
-                             1, job->rtol, job->atol + 1e-300};
+    run->trial = (epi_trial){run->work, run->c, run->scratch, &run->t, &run->step, &run->error, &run->stiffness, size,
+                             1, job->rtol, job->atol + TINY};
+    /* Steps that max_step keeps short are more accurate than the tolerance only if the iteration is too. */
+    run->trial.converged = job->method == EPI_COLLOCATION && isfinite(job->max_step) ? 0 : 1;
     run->explicit_method = epi_explicit_method(job, 0);
     run->longest_step = smaller(job->max_step, (job->end - job->start) / larger(MODEL.fewest_steps, 0.5));
-    run->may_collocate = VECTOR_MODEL.collocation && EPI_WIDTH >= 4 && size == MODEL.states && job->rtol < 1e-5 &&
-                         job->rtol >= 1e-13;
+    run->may_collocate = collocation_pays(run);
     run->most_steps = job->most_steps;
-    run->stiff_worth = 60 * epi_linear_cost();
+    run->stiff_worth = STIFF_PAYBACK * epi_linear_cost();
     return run;
 }
 
@@ -52,8 +57,9 @@ const epi_outcome *epi_outcome_of(const epi_run *run) { return &run->outcome; }
 
 void epi_use_method(epi_run *run, int method)
 {
+    if (method >= EPI_COLLOCATION && run->size > MODEL.states) method = EPI_DP8; /* these two solve the state alone */
     run->method = method;
-    run->stable_step = INFINITY, run->strain = run->trial.last_step = 0;
+    run->stable_step = INFINITY, run->stiffness = run->trial.last_step = 0;
     if (method == EPI_ROSENBROCK) run->stepper = &ROSENBROCK;
     else if (method == EPI_COLLOCATION) run->stepper = &COLLOCATION;
     else if (method == EPI_TAYLOR) run->stepper = &TAYLOR;
@@ -63,13 +69,14 @@ void epi_use_method(epi_run *run, int method)
 /* As in Hairer, Norsett and Wanner, section II.4, but from the slope alone: a rejection costs less than their probe. */
 static double first_step(epi_run *run)
 {
-    const double span = run->job->end - run->t;
+    const double negligible = -33, target = -10; /* log2 of squared norms: their 1e-5, and about their 0.01 */
+    const double span = run->job->end - run->t, at_rest = 1e-4 * span, least = 1e-14 * span;
     const double size = rough_log2(epi_norm(run, row_of(run, EPI_NOW), MODEL.states));
     const double speed = rough_log2(epi_norm(run, row_of(run, EPI_SLOPES), MODEL.states));
-    const double doubling = size > -33 && speed > -33 ? rough_exp2(0.5 * (size - speed)) : 1e-4 * span;
-    const double guess = rough_exp2((-10 - speed) * (run->method == EPI_DP8 ? 1. / 16 : 1. / 10));
+    const double doubling = size > negligible && speed > negligible ? rough_exp2(0.5 * (size - speed)) : at_rest;
+    const double guess = rough_exp2((target - speed) * (run->method == EPI_DP8 ? 1. / 16 : 1. / 10));
     const double wanted = smaller(run->method == EPI_TAYLOR ? 100 * guess : guess, doubling);
-    return smaller(larger(wanted, larger(1e-14 * span, 100 * blur(run->t))), run->longest_step);
+    return smaller(larger(wanted, larger(least, 100 * time_rounding(run->t))), run->longest_step);
 }
 
 void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
@@ -80,8 +87,8 @@ void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
     run->t = run->window_start = job->start;
     run->rows = rows;
     run->next_row = run->crossings = run->blind = run->regrown = 0;
-    run->memory = -13;
-    run->review = run->review_gap = 16;
+    run->log_error = FIRST_LOG_ERROR;
+    run->review = run->review_gap = FIRST_REVIEW;
     epi_use_method(run, job->method == EPI_AUTO ? run->explicit_method : job->method);
 
     run->scale = 0;
@@ -89,7 +96,7 @@ void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
         if (!isfinite(x[i])) return fail(run, EPI_BAD_VALUE, i);
         run->scale = larger(fabs(x[i]), run->scale);
     }
-    run->slack = 100 * job->atol + 1e-12 * run->scale;
+    run->slack = 100 * job->atol + OVERSHOOT * run->scale;
     for (size_t i = 0; i < n; i++) {
         run->floor[i] = job->low[i] == 0 && x[np + i] > run->slack ? trough_floor(run) : job->low[i];
         run->ceiling[i] = job->high[i];
@@ -118,7 +125,7 @@ static inline int advance(epi_run *run, double reached)
         epi_interpolate(run, fraction, row_of(run, EPI_NEXT), row_of(run, EPI_SLOPES + METHODS[run->method].last));
     }
     const int pauses = crossed != NONE || reached >= run->stop;
-    record_step(run, fraction, pauses ? reached - blur(reached) : reached);
+    record_step(run, fraction, pauses ? reached - time_rounding(reached) : reached);
     copy(row_of(run, EPI_NOW), row_of(run, EPI_NEXT), run->size);
     run->t = reached;
     if (pauses) {
@@ -136,13 +143,13 @@ static inline int advance(epi_run *run, double reached)
 INLINE void count_step(epi_run *run)
 {
     const epi_job *job = run->job;
-    const double cost = 10 * (MODEL.cost + 20) * (1 + job->directions);
-    run->effort += run->method == EPI_ROSENBROCK ? cost * run->stiff_worth / 60 : cost;
+    const double cost = 10 * (MODEL.cost + STEP_OVERHEAD) * (1 + job->directions);
+    run->effort += run->method == EPI_ROSENBROCK ? cost * run->stiff_worth / STIFF_PAYBACK : cost;
     if (run->effort > POLL_EFFORT) {
         run->effort = 0;
         if (job->interrupted(job->context)) fail(run, EPI_INTERRUPTED, 0);
     }
-    if (++run->outcome.steps > run->most_steps || (run->outcome.steps > 2e5 && run->outcome.steps * cost > 2e11))
+    if (++run->outcome.steps > run->most_steps || (run->outcome.steps > FEW_STEPS && run->outcome.steps * cost > MOST_EFFORT))
         fail(run, EPI_TOO_MANY_STEPS, 0);
 }
 
@@ -151,8 +158,8 @@ void epi_conclude_step(epi_run *run)
     const int clipped = run->step >= run->stop - run->t;
     const double wanted = run->h;
     const method_facts *method = METHODS + run->method;
-    if (method->stability) run->stable_step = stable_step(method, run->stable_step, run->step, run->strain, run->error);
-    run->h = smaller(run->step * step_factor(method, run->error, &run->memory), smaller(run->stable_step, run->longest_step));
+    if (method->stability) run->stable_step = stable_step(method, run->stable_step, run->step, run->stiffness, run->error);
+    run->h = smaller(run->step * step_factor(method, run->error, &run->log_error), smaller(run->stable_step, run->longest_step));
     run->dense_ready = 0;
     if (run->error <= 1) {
         if (advance(run, clipped ? run->stop : run->t + run->step))
@@ -160,7 +167,7 @@ void epi_conclude_step(epi_run *run)
         if (run->outcome.steps >= run->review && running(run)) epi_review_method(run);
     }
     count_step(run);
-    if (run->h < shortest_step(run->t) && !REACHES(run->t, run->h, run->stop) && running(run)) epi_blame(run);
+    if (run->h < shortest_step(run->t) && !REACHES(run->t, run->h, run->stop) && running(run)) epi_diagnose(run);
 }
 
 void epi_finish(epi_run *run)
@@ -179,7 +186,7 @@ int epi_retry(epi_run *run)
     const int status = run->outcome.status;
     if (status == EPI_INTERRUPTED || (!run->attempt && !run->regrown)) return 0;
     const int tighten = !run->attempt, undo = run->attempt == 1 && status != EPI_DONE;
-    run->trial.atol = tighten ? smaller(run->trial.atol, 1e-280) : run->job->atol + 1e-300;
+    run->trial.atol = tighten ? smaller(run->trial.atol, 1e-280) : run->job->atol + TINY;
     run->most_steps = smaller(run->job->most_steps, tighten ? 1e5 + 100 * run->outcome.steps : INFINITY);
     run->attempt = tighten ? 1 : undo ? 2 : 0;
     return tighten || undo;

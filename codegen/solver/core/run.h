@@ -7,7 +7,10 @@
 #include "epi.h"
 
 #define NONE SIZE_MAX
-#define POLL_EFFORT 3e7 /* operations between two looks for Ctrl-C */
+#define POLL_EFFORT 3e7  /* operations between two looks for Ctrl-C */
+#define STEP_OVERHEAD 20 /* operations of a stage beside the right-hand side */
+#define STIFF_PAYBACK 60 /* implicit steps that a change of method must save the cost of */
+#define OVERSHOOT 1e-12  /* how far a located crossing may lie past its edge, relative to the state */
 
 typedef struct linear_system linear_system;
 
@@ -21,7 +24,8 @@ struct epi_run {
 
     double t, stop;           /* no step passes the stop: the next timed switch, or the end */
     double h, longest_step, stable_step; /* the step that the controller wants, and its caps */
-    double step, error, strain, memory; /* the attempt under way */
+    double step, error, stiffness; /* of the attempt under way */
+    double log_error;              /* of the attempt before: see step_factor */
     int dense_ready;
     double review, review_gap, stiff_worth; /* when the method is next chosen, and the steps that make stiffness matter */
     double effort;
@@ -86,7 +90,7 @@ extern const epi_stepper *const GENERAL_STEPPERS;
 void epi_slope(epi_run *run, double t, const double *z, double *out);
 void epi_hoist(epi_run *run);
 double epi_norm(const epi_run *run, const double *v, size_t count);
-void epi_blame(epi_run *run);
+void epi_diagnose(epi_run *run);
 /* dense.c */
 typedef double epi_curve(epi_run *run, double fraction, const void *about);
 void epi_interpolate(epi_run *run, double fraction, double *z, double *slope);
@@ -113,5 +117,5 @@ int epi_factor(epi_run *run, double diagonal, int moved);
 void epi_linear_solve(epi_run *run, double *b);
 /* sweep.c */
 int epi_next_run(epi_run *run, const epi_sweep *sweep, size_t *current, size_t *next);
-/* lanes.c */
-int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep);
+/* lanes.c, which is linked only where VECTOR_MODEL.batches is not 0 */
+__attribute__((weak)) int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep);

@@ -1,4 +1,5 @@
-/* Switches: which mode each is in, how long it stays there, and where within a step it leaves. */
+/* Switches: which mode each is in, how long it stays there, and where within a step it leaves.
+   This is discontinuity locking (Park and Barton, ACM TOMACS 6, 1996). */
 #include "ode/control.h"
 #include "core/run.h"
 
@@ -63,11 +64,11 @@ void epi_settle(epi_run *run, int side, size_t on_edge, int starting)
         MODEL.watch(run->t, row_of(run, EPI_NOW), run->c, run->zeros, run->scratch, run->guards);
         EACH_SWITCH(kind, s) {
             const double guard = run->guards[s], slope = kind->timed ? run->guards[MODEL.modes + s] : 0;
-            const double margin = s == on_edge ? INFINITY : isfinite(slope) ? fabs(slope) * blur(run->t) : 0;
+            const double margin = s == on_edge ? INFINITY : isfinite(slope) ? fabs(slope) * time_rounding(run->t) : 0;
             const double mode = mode_of(kind, guard, margin, slope > 0 ? side : slope < 0 ? -side : 0);
             if (same(mode, modes_in(run->c)[s]) && !(starting && kind->kind >= EPI_STEP_INPUT)) continue;
             changed |= !same(mode, modes_in(run->c)[s]);
-            const double near = 1e3 * margin;
+            const double near = 1e3 * margin; /* else the guard has jumped over its edge, and times nothing */
             if (follows && slope != 0 && (kind->kind >= EPI_STEP_INPUT || mode_of(kind, guard, near, -1) != mode_of(kind, guard, near, 1)))
                 epi_follow_switch(run, s, slope);
             set_mode(kind, s, mode, run->c);
@@ -91,7 +92,7 @@ void epi_plan(epi_run *run)
         run->high[s] = kind->timed ? INFINITY : high;
         if (!kind->timed || slope == 0) continue;
         const double when = run->t + ((slope > 0 ? high : low) - run->guards[s]) / slope;
-        if (when < run->stop - blur(run->stop)) run->stop = larger(when, run->t + shortest_step(run->t));
+        if (when < run->stop - time_rounding(run->stop)) run->stop = larger(when, run->t + shortest_step(run->t));
     }
 }
 

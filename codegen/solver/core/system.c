@@ -67,8 +67,9 @@ size_t epi_first_not_finite(const double *values, size_t count)
 }
 
 /* The run cannot go on. Find out why: a state has run away, or a rate is not a number here or just ahead. */
-void epi_blame(epi_run *run)
+void epi_diagnose(epi_run *run)
 {
+    const double huge = 1e100, grown = 10; /* a blow-up: a state of this size, or so many times the start and rising */
     const double *y = row_of(run, EPI_NOW), *f = row_of(run, EPI_SLOPES);
     double *ahead = row_of(run, EPI_STAGE);
     size_t largest = 0, fastest = 0;
@@ -77,7 +78,8 @@ void epi_blame(epi_run *run)
         if (fabs(f[i]) / (run->trial.atol + fabs(y[i])) > fabs(f[fastest]) / (run->trial.atol + fabs(y[fastest])))
             fastest = i;
     }
-    if (fabs(y[largest]) > 1e100 && run->t > run->job->start) return fail(run, EPI_BLOW_UP, largest);
+    if (fabs(y[largest]) > huge && run->t > run->job->start) return fail(run, EPI_BLOW_UP, largest);
+    /* Along the slope, as far as the steps that have just been rejected may have looked. */
     const double reach = 1e6 * shortest_step(run->t) + 1e-12 * (run->job->end - run->job->start);
     for (double h = 0; h < reach; h = 2 * h + shortest_step(run->t)) {
         for (size_t i = 0; i < MODEL.states; i++) ahead[i] = h ? y[i] + h * f[i] : y[i];
@@ -85,6 +87,6 @@ void epi_blame(epi_run *run)
         const size_t rate = epi_first_not_finite(run->rates, MODEL.rates);
         if (rate < MODEL.rates) return fail(run, EPI_BAD_RATE, rate);
     }
-    const int runs_away = y[fastest] * f[fastest] > 0 && fabs(y[fastest]) > 10 * run->scale;
+    const int runs_away = y[fastest] * f[fastest] > 0 && fabs(y[fastest]) > grown * run->scale;
     fail(run, runs_away ? EPI_BLOW_UP : EPI_STALLED, fastest);
 }

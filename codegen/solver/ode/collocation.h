@@ -1,4 +1,5 @@
 /* A step of one run by Gauss collocation, with a node in each lane of the vectors that sweeps use for runs.
+   It has order 16 at the ends of steps, and 9 between them (Hairer, Norsett and Wanner, section II.7).
 
    A Runge-Kutta step of a small model waits for one stage after another. Here a round of fixed-point iteration takes
    all eight stages at once, and the step is about three times as long. That pays while no fast decay is present. */
@@ -6,6 +7,8 @@
 #include "ode/tableaux.h"
 
 enum { NODES = 8, VECTORS = NODES / EPI_WIDTH, MOST_ROUNDS = 18 };
+#define FARTHEST_GUESS 1.7 /* steps by which the last polynomial may be continued */
+#define DEFECT_SHARE 0.02  /* the integral of the defect peaks at about this share of its ends */
 
 #define EACH_VECTOR _Pragma("GCC unroll 4") for (int v = 0; v < VECTORS; v++)
 #define AT_NODE(values, j) values[(j) / EPI_WIDTH][i][(j) % EPI_WIDTH]
@@ -33,7 +36,7 @@ static void collocation_step(epi_trial *restrict trial)
     _Pragma("GCC unroll 64") for (int k = 0; k < CONSTANTS; k++) c[k] = R(((double *)trial->c)[k]);
 
     /* The first guess continues the last step's polynomial, if that ended here and was not much shorter. */
-    const int continues = t == trial->last_end && h < 1.7 * trial->last_step;
+    const int continues = t == trial->last_end && h < FARTHEST_GUESS * trial->last_step;
     EACH_VECTOR {
         const real node = part_of(GAUSS_C, v), r = node * (-h / trial->last_step), s = 1 - r, sr = s * r;
 #define D(k) dense[(k) * SIZE + i]
@@ -44,13 +47,15 @@ static void collocation_step(epi_trial *restrict trial)
     EACH_STATE inverse[i] = 1 / (trial->atol + trial->rtol * (__builtin_fabs(now[i]) + __builtin_fabs(h * first_slope[i]) / 8));
 
     int round = 0;
-    for (real moved = R(2); moved[EPI_WIDTH - 1] + moved[EPI_WIDTH / 2 - 1] > 1 && round < MOST_ROUNDS; round++) {
-        moved = R(0);
+    double change_left = 2;
+    for (; change_left > trial->converged && round < MOST_ROUNDS; round++) {
+        real moved = R(0);
         EACH_VECTOR rhs(t + h * part_of(GAUSS_C, v), y[v], c, NULL, slopes[v]);
         EACH_VECTOR EACH_STATE {
             const real better = now[i] + h * WEIGHED(GAUSS_A), change = (better - y[v][i]) * inverse[i];
             y[v][i] = better, moved += change * change;
         }
+        change_left = moved[EPI_WIDTH - 1] + moved[EPI_WIDTH / 2 - 1];
     }
 
     /* The error is judged by the defect at both ends, which also shows an iteration that has not converged. */
@@ -67,8 +72,8 @@ static void collocation_step(epi_trial *restrict trial)
         const double after = (AT_NODE(terms, 0) - AT_NODE(terms, 1) - AT_NODE(terms, 2) - h * slope) * scale;
         error += before * before + after * after;
     }
-    error *= 0.02 * 0.02 / (2 * SIZE); /* the integral of such a defect peaks at about 2% of its ends */
-    *(double *)trial->error = error = round == MOST_ROUNDS ? error + 2 : error;
+    error *= DEFECT_SHARE * DEFECT_SHARE / (2 * SIZE);
+    *(double *)trial->error = error = round == MOST_ROUNDS && (trial->converged || change_left > 1) ? error + 2 : error;
     if (!(error <= 1)) return;
     EACH_STATE {
         D(0) = now[i];

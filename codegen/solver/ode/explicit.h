@@ -67,7 +67,7 @@
     ROW(EPI_DENSE + 3)[i] = rise - h[b] * ROW(EPI_SLOPES + last)[i] - bend
 
 /* The last two stages are at the same time. Their slopes differ by about lambda times their states, where lambda
-   belongs to the fastest mode that is present. */
+   belongs to the fastest mode that is present (Hairer and Wanner, Solving Ordinary Differential Equations II, IV.2). */
 #define COMPARE_LAST_STAGES(last)                                                                     \
     const real gap = (ROW(EPI_NEXT)[i] - ROW(EPI_STAGE)[i]) * inverse;                                \
     const real turn = (ROW(EPI_SLOPES + last)[i] - ROW(EPI_SLOPES + last - 1)[i]) * (h[b] * inverse); \
@@ -79,13 +79,13 @@ static void tsit5_step(epi_trial *restrict trial)
     STAGE(TSIT5, 1, EPI_STAGE) STAGE(TSIT5, 2, EPI_STAGE) STAGE(TSIT5, 3, EPI_STAGE)
     STAGE(TSIT5, 4, EPI_STAGE) STAGE(TSIT5, 5, EPI_STAGE) STAGE(TSIT5, 6, EPI_NEXT)
     EACH_BATCH {
-        real sum = R(0), apart = R(1e-300), decay = R(0);
+        real sum = R(0), apart = R(TINY), decay = R(0);
         EACH_STATE_SUMMING(sum, apart, decay) {
             const real inverse = INVERSE_TOLERANCE, error = RELATIVE(TSIT5_ERROR, 7) * (h[b] * inverse);
             sum += error * error;
             COMPARE_LAST_STAGES(6);
         }
-        ((real *)trial->strain)[b] = decay / apart;
+        ((real *)trial->stiffness)[b] = decay / apart;
         ((real *)trial->error)[b] = sum * (TSIT5_ERROR[0] * TSIT5_ERROR[0] / SIZE);
     }
 }
@@ -106,7 +106,7 @@ static void dp8_step(epi_trial *restrict trial)
     STAGE(DP8, 5, EPI_STAGE) STAGE(DP8, 6, EPI_STAGE) STAGE(DP8, 7, EPI_STAGE) STAGE(DP8, 8, EPI_STAGE)
     STAGE(DP8, 9, EPI_STAGE) STAGE(DP8, 10, EPI_STAGE) STAGE(DP8, 11, EPI_STAGE) STAGE(DP8, 12, EPI_NEXT)
     EACH_BATCH {
-        real fine = R(0), coarse = R(0), apart = R(1e-300), decay = R(0), turned = R(0);
+        real fine = R(0), coarse = R(0), apart = R(TINY), decay = R(0), turned = R(0);
         EACH_STATE_SUMMING(fine, coarse, apart, decay, turned) {
             const real inverse = INVERSE_TOLERANCE, scale = h[b] * inverse;
             const real fifth = RELATIVE(DP8_ERROR5, 12) * scale;
@@ -115,12 +115,13 @@ static void dp8_step(epi_trial *restrict trial)
             fine += fifth * fifth, coarse += third * third, turned += turn * turn;
         }
         fine *= DP8_ERROR5[0] * DP8_ERROR5[0];
-        ((real *)trial->strain)[b] = decay * (1 / apart);
+        ((real *)trial->stiffness)[b] = decay * (1 / apart);
         /* Hairer's discount of the fifth-order estimate is too generous to a fast mode beside a slow one: the output
            between steps can be off by thousands of tolerances. The last two stages measure z = (h lambda)^2 for that
            mode, and `least` fits the true ratio of that output's error to the estimate for y' = lambda y. */
-        const real z = smaller(R(40), turned * (1 / apart)), least = z * (0.03 + 1.1e-6 * (z * z) * (z * z));
-        const real discount = fine * rough_inverse(smaller(fine + 0.01 * coarse + 1e-300, R(1e300)));
+        const double stable_z = 40, fit_linear = 0.03, fit_quintic = 1.1e-6, third_weight = 0.01;
+        const real z = smaller(R(stable_z), turned * (1 / apart)), least = z * (fit_linear + fit_quintic * (z * z) * (z * z));
+        const real discount = fine * rough_inverse(smaller(fine + third_weight * coarse + TINY, R(1 / TINY)));
         ((real *)trial->error)[b] = fine * (1.0 / SIZE) * larger(least * least, discount);
     }
 }

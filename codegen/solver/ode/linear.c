@@ -2,8 +2,9 @@
 #include "ode/control.h"
 #include "core/run.h"
 
-#define LARGEST_DENSE 500
-#define KRYLOV 60
+#define LARGEST_DENSE 500    /* states; beyond, LU costs more than a hundred explicit steps */
+#define KRYLOV 60            /* the most vectors of GMRES, which is not restarted */
+#define KRYLOV_RESIDUAL 1e-3 /* of the tolerance, so that it does not show in the error estimate */
 
 struct linear_system {
     double diagonal;
@@ -11,7 +12,7 @@ struct linear_system {
     double data[]; /* J and its factors by columns, or the Krylov basis */
 };
 
-/* About what a stiff step costs, in explicit steps. */
+/* About what a stiff step costs, in explicit steps: its stages, its Jacobian and its LU. */
 double epi_linear_cost(void)
 {
     const double n = MODEL.states;
@@ -91,7 +92,8 @@ static double dot(const double *a, const double *b, size_t n)
     return sum;
 }
 
-/* In units of the tolerance, to a thousandth of it. If that fails the result is NaN, and a shorter step is tried. */
+/* Saad and Schultz (SIAM J. Sci. Stat. Comput. 7, 1986), in units of the tolerance.
+   If it fails the result is NaN, and a shorter step is tried. */
 static void gmres(epi_run *run, double *b)
 {
     const size_t n = MODEL.states;
@@ -103,7 +105,7 @@ static void gmres(epi_run *run, double *b)
         basis[i] = b[i] / (unit[i] * diagonal);
     }
     double length = residual[0] = sqrt(dot(basis, basis, n));
-    const double goal = smaller(1e-3 * sqrt(n), 0.1 * length);
+    const double goal = smaller(KRYLOV_RESIDUAL * sqrt(n), 0.1 * length);
     size_t m = 0;
     for (; m < KRYLOV && fabs(residual[m]) > goal; m++) {
         double *v = basis + m * n, *next = v + n, *h = triangle[m];

@@ -1,4 +1,4 @@
-/* The stiff method, Rodas5P (Steinebach, BIT 63, 2023), and the choice between it and an explicit one. */
+/* The stiff method, Rodas5P (Steinebach, BIT 63, 2023). */
 #include "ode/control.h"
 #include "core/run.h"
 
@@ -49,7 +49,8 @@ static void add_coupling(epi_run *run, double dt, double *x, int solved)
 #define PART(i) ((i) % run->block >= MODEL.states ? 2 : (i) >= run->block)
     for (size_t i = 0; i < run->size; i++)
         if (PART(i) < solved) size = larger(fabs(x[i]) / (fabs(z[i]) + run->trial.atol / run->trial.rtol), size);
-    const double delta = dt ? larger(1e-4 * run->step, 1e3 * blur(run->t)) : 1e-5 / size;
+    const double of_step = 1e-4, of_state = 1e-5; /* near the cube root of the rounding error */
+    const double delta = dt ? larger(of_step * run->step, 1e3 * time_rounding(run->t)) : of_state / size;
     if (!isfinite(delta)) return;
     for (int sign = -1; sign <= 1; sign += 2) {
         for (size_t i = 0; i < run->size; i++) shifted[i] = z[i] + (PART(i) < solved ? sign * delta * x[i] : 0);
@@ -133,7 +134,7 @@ INLINE void rosenbrock_stages(epi_run *run, const size_t n, const int plain)
 static void rosenbrock_step(epi_trial *trial)
 {
     epi_run *run = (epi_run *)trial;
-    const int repeated = run->memory > 0 && run->outcome.stiff_steps > 0;
+    const int repeated = run->log_error > 0 && run->outcome.stiff_steps > 0;
     run->outcome.stiff_steps++;
     if (!epi_factor(run, 1 / (GAMMA * run->step), !repeated)) {
         run->error = NAN;

@@ -1,4 +1,5 @@
-/* A step of one run by Taylor's method. It follows explicit.h, whose macros it shares.
+/* A step of one run by Taylor's method (Jorba and Zou, Experimental Mathematics 14, 2005). It follows explicit.h,
+   whose macros it shares.
 
    The includer defines PRODUCTS, the functions first_term and later_term (see _series.py), and SERIES_SCRATCH, after
    which their factors are kept. Term k of the state is its coefficient times h^k, and is row k of the dense output. */
@@ -9,8 +10,17 @@ enum { LEFT, RIGHT = EPI_ORDER, MIDDLE = 2 * EPI_ORDER, INVERSE, FACTOR_ROWS };
 
 #define FACTORS(row) ((double *)trial->scratch + SERIES_SCRATCH + (row) * STRIDE)
 #define TERMS(k) (work + (EPI_DENSE + (k)) * SIZE)
-#define DAMPING_STRAIN 7.5
+#define STABLE_STIFFNESS 7.5 /* just inside the stable range of 7.8 */
+#define TAYLOR_SAFETY -0.3   /* log2 of the safety factor */
+#define LEAST_ACCURATE -4    /* log2 of the least share for accuracy, and */
+#define LEAST_STABLE 0.25    /* the least for stability: with less, the step is better rejected */
+#define LOCAL_SCRATCH 512
+#ifdef SELDOM_USED /* only when asked for by name, so it is not worth a long compilation */
+#define UNROLL
+__attribute__((cold)) static void taylor_step(epi_trial *restrict trial);
+#else
 #define UNROLL _Pragma("GCC unroll 16")
+#endif
 
 /* For `count` vectors of products, the sum of left[j] right[k - j] over 0 < j < k. */
 INLINE void convolve(epi_vector *factors, int k, int count)
@@ -27,8 +37,8 @@ INLINE void expand(epi_trial *restrict trial, double t, double h)
 {
     double *restrict work = trial->work;
     epi_vector *factors = (epi_vector *)FACTORS(0);
-    _Alignas(epi_vector) double local[512]; /* which the compiler can leave in registers */
-    double *w = SERIES_SCRATCH <= 512 ? local : trial->scratch;
+    _Alignas(epi_vector) double local[LOCAL_SCRATCH]; /* which the compiler can leave in registers */
+    double *w = SERIES_SCRATCH <= LOCAL_SCRATCH ? local : trial->scratch;
 #define WRITING(k) trial->c, w, TERMS(k + 1), FACTORS(LEFT + k), FACTORS(RIGHT + k), FACTORS(INVERSE)
     first_term(t, h, work + EPI_NOW * SIZE, WRITING(0));
     for (int k = 1; k < EPI_ORDER; k++) {
@@ -39,14 +49,14 @@ INLINE void expand(epi_trial *restrict trial, double t, double h)
 }
 
 /* Takes the share of h at which the last term is within the tolerance and the step is stable, and writes that step
-   back. So it needs no cap from earlier steps, and reports no strain. */
+   back. So it needs no cap from earlier steps, and reports no stiffness. */
 static void taylor_step(epi_trial *restrict trial)
 {
     double *restrict work = trial->work;
     const double t = *(double *)trial->t, offered = *(double *)trial->h;
     const size_t b = 0;
     expand(trial, t, offered);
-    double size = 0, apart = 1e-300, decay = 0, error = 0;
+    double size = 0, apart = TINY, decay = 0, error = 0;
     EACH_STATE_SUMMING(size, apart, decay) {
         const double inverse = rough_inverse(trial->atol + trial->rtol * magnitude(TERMS(0)[i] = ROW(EPI_NOW)[i]));
         const double last = TERMS(EPI_ORDER)[i] * inverse, before = TERMS(EPI_ORDER - 1)[i] * inverse;
@@ -54,11 +64,11 @@ static void taylor_step(epi_trial *restrict trial)
     }
     /* The last terms show the fastest decay, -h lambda. The rest of its series is nearly geometric, and is summed into
        the last term: steps then damp it up to 7.8, where they would only up to 5.8. */
-    const double strain = EPI_ORDER * larger(decay / apart, 0);
-    const double stable = larger(DAMPING_STRAIN / larger(strain, DAMPING_STRAIN), 0.25);
-    const double accurate = rough_exp2(larger(-0.3 - rough_log2(size * (1.0 / SIZE)) * (0.5 / EPI_ORDER), -4));
+    const double stiffness = EPI_ORDER * larger(decay / apart, 0);
+    const double stable = larger(STABLE_STIFFNESS / larger(stiffness, STABLE_STIFFNESS), LEAST_STABLE);
+    const double accurate = rough_exp2(larger(TAYLOR_SAFETY - rough_log2(size * (1.0 / SIZE)) * (0.5 / EPI_ORDER), LEAST_ACCURATE));
     const double s = trial->share = smaller(accurate, stable), h = offered * s;
-    const double tail = 1 / (1 + s * strain * (1.0 / (EPI_ORDER + 1)));
+    const double tail = 1 / (1 + s * stiffness * (1.0 / (EPI_ORDER + 1)));
     EACH_STATE {
         double value = TERMS(EPI_ORDER)[i] *= tail, rise = -0.0;
         UNROLL for (int k = EPI_ORDER - 1; k >= 0; k--) rise = rise * s + value, value = value * s + TERMS(k)[i];

@@ -6,15 +6,12 @@
 #define EPI_LANES
 #include "ode/control.h"
 #include "core/run.h"
-#ifdef __AVX__
-#include <immintrin.h>
-#endif
 
 #define MOST_BATCHES 4
 
 /* What is known of the runs in one vector. */
 typedef struct {
-    real h, stable_step, stop, memory, steps, review, row_time, reached;
+    real h, stable_step, stop, log_error, steps, review, row_time, reached;
     mask live;
     real *work, *c, *guards, *ahead, *low, *high, *peaks, *floor, *ceiling;
     epi_run *runs[EPI_WIDTH];
@@ -23,7 +20,7 @@ typedef struct {
 
 typedef struct {
     epi_trial trial; /* first, so that a stepper finds the rest */
-    real t[MOST_BATCHES], step[MOST_BATCHES], error[MOST_BATCHES], strain[MOST_BATCHES];
+    real t[MOST_BATCHES], step[MOST_BATCHES], error[MOST_BATCHES], stiffness[MOST_BATCHES];
     batch batches[MOST_BATCHES];
     real *rates;
     const epi_job *job;
@@ -35,9 +32,9 @@ typedef struct {
 INLINE unsigned lanes_in(mask m)
 {
 #if defined __AVX512DQ__
-    return _mm512_movepi64_mask((__m512i)m);
+    return __builtin_ia32_cvtq2mask512((long long __attribute__((vector_size(64))))m);
 #elif EPI_WIDTH == 4
-    return _mm256_movemask_pd((__m256d)m);
+    return __builtin_ia32_movmskpd256((real)m);
 #else
     unsigned set = 0;
     for (int lane = 0; lane < EPI_WIDTH; lane++) set |= (m[lane] & 1u) << lane;
@@ -95,7 +92,7 @@ static void fill(lanes *all, size_t b, unsigned lane)
             continue;
         }
         all->t[b][lane] = run->t, own->h[lane] = run->h, own->stop[lane] = run->stop;
-        own->memory[lane] = run->memory, own->steps[lane] = run->outcome.steps, own->review[lane] = run->review;
+        own->log_error[lane] = run->log_error, own->steps[lane] = run->outcome.steps, own->review[lane] = run->review;
         own->stable_step[lane] = run->stable_step, own->row_time[lane] = next_row_time(run);
         put(vectors(all, EPI_NOW, b), lane, row_of(run, EPI_NOW), run->size);
         put(vectors(all, EPI_SLOPES, b), lane, row_of(run, EPI_SLOPES), run->size);
@@ -120,8 +117,8 @@ static void hand_over(lanes *all, size_t b, unsigned lane)
     batch *own = all->batches + b;
     epi_run *run = own->runs[lane];
     run->t = all->t[b][lane], run->step = all->step[b][lane], run->error = all->error[b][lane];
-    run->h = own->h[lane], run->memory = own->memory[lane], run->outcome.steps = own->steps[lane];
-    run->strain = all->strain[b][lane], run->stable_step = own->stable_step[lane];
+    run->h = own->h[lane], run->log_error = own->log_error[lane], run->outcome.steps = own->steps[lane];
+    run->stiffness = all->stiffness[b][lane], run->stable_step = own->stable_step[lane];
     for (int row = 0; row <= EPI_SLOPES + METHODS[all->method].last; row++)
         take(row_of(run, row), vectors(all, row, b), lane, run->size);
     take(run->guards, own->guards, lane, 2 * MODEL.modes);
@@ -221,7 +218,7 @@ INLINE void step_all(lanes *all, const epi_stepper *stepper, size_t count)
 {
     const method_facts method = METHODS[all->method];
     const real longest = R(all->batches->runs[0]->longest_step);
-    real h[MOST_BATCHES], cap[MOST_BATCHES], memory[MOST_BATCHES];
+    real h[MOST_BATCHES], cap[MOST_BATCHES], log_error[MOST_BATCHES];
     mask taken[MOST_BATCHES];
     unsigned rows_due = 0, leaving = 0, arriving = 0;
     EACH_OF(count) {
@@ -232,9 +229,9 @@ INLINE void step_all(lanes *all, const epi_stepper *stepper, size_t count)
     }
     stepper->step(&all->trial);
     EACH_OF(count) {
-        memory[b] = all->batches[b].memory;
-        cap[b] = stable_step(&method, all->batches[b].stable_step, all->step[b], all->strain[b], all->error[b]);
-        h[b] = smaller(all->step[b] * step_factor(&method, all->error[b], memory + b), smaller(cap[b], longest));
+        log_error[b] = all->batches[b].log_error;
+        cap[b] = stable_step(&method, all->batches[b].stable_step, all->step[b], all->stiffness[b], all->error[b]);
+        h[b] = smaller(all->step[b] * step_factor(&method, all->error[b], log_error + b), smaller(cap[b], longest));
     }
     EACH_OF(count) {
         batch *own = all->batches + b;
@@ -242,7 +239,7 @@ INLINE void step_all(lanes *all, const epi_stepper *stepper, size_t count)
         const mask quiet = own->live & ~(accepted & eventful(all, b)) & (h[b] >= shortest_step(own->reached));
         own->h = blend(quiet, h[b], own->h);
         own->stable_step = blend(quiet, cap[b], own->stable_step);
-        own->memory = blend(quiet, memory[b], own->memory);
+        own->log_error = blend(quiet, log_error[b], own->log_error);
         own->steps += (real)(quiet & (mask)R(1));
         taken[b] = quiet & accepted;
         rows_due |= lanes_in(taken[b] & (own->row_time < own->reached));
@@ -267,8 +264,8 @@ static void *lay_out(lanes *all)
     if (!memory) return NULL;
     real *work = (real *)(((uintptr_t)memory + sizeof(real) - 1) & ~(uintptr_t)(sizeof(real) - 1));
     real *c = work + count * EPI_ROWS * size, *scratch = c + count * MODEL.constants;
-    all->trial = (epi_trial){work, c, scratch, all->t, all->step, all->error, all->strain, size, count, job->rtol,
-                             job->atol + 1e-300};
+    all->trial = (epi_trial){work, c, scratch, all->t, all->step, all->error, all->stiffness, size, count, job->rtol,
+                             job->atol + TINY};
     all->rates = scratch + MODEL.scratch, all->stride = count * size;
     for (size_t b = 0; b < count; b++) {
         batch *own = all->batches + b;
@@ -303,7 +300,7 @@ int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep)
         fill(&all, i / EPI_WIDTH, lane);
     }
     const epi_stepper *stepper = (job->total_count ? STEPPERS : VECTOR_MODEL.steppers) + all.method;
-    for (double effort = 0; all.live && all.status == EPI_DONE; effort += 40 * (MODEL.cost + 20)) {
+    for (double effort = 0; all.live && all.status == EPI_DONE; effort += 40 * (MODEL.cost + STEP_OVERHEAD)) {
         if (all.trial.batches == 1) step_all(&all, stepper, 1); /* constants, so that its loops unroll */
         else if (all.trial.batches == 2) step_all(&all, stepper, 2);
         else step_all(&all, stepper, MOST_BATCHES);
