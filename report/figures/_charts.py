@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 from ...analysis.core import Case
 from ...common import EpiError, UsageError
-from ...runtime import program_of
 from . import _style as style
 from ._series import ranked_elasticities, simulated, total, usual_quantities
 
@@ -73,7 +72,7 @@ def draw_rates(
     import sympy
 
     from ...dsl.check import parse_expression
-    from ...dsl.ir import TIME, symbol
+    from ...dsl.ir import TIME, rounded, symbol
 
     try:
         ((along, (low, high)),) = vary.items()
@@ -87,7 +86,7 @@ def draw_rates(
         arguments = [*case.p, *case.y0, *inputs, steps]
     else:
         moved = np.array([np.concatenate(case.moved([along], [step])) for step in steps])
-        if program_of(case.compiled).slot(along) < len(case.p):
+        if case.program.slot(along) < len(case.p):
             moved[:, len(case.p) :] = case.y0
         arguments = [*moved.T, *case.inputs.values(), case.start]
     found = {}
@@ -96,7 +95,7 @@ def draw_rates(
         rate = sympy.Add(*flows) if flows else flat.convert(parse_expression(text, case.model))
         plain = {each: symbol(f"x{at}") for at, each in enumerate(symbols)}  # no name of the user's reaches the code
         with np.errstate(all="ignore"):
-            values = sympy.lambdify(list(plain.values()), rate.xreplace(plain), ["scipy", "numpy"])(*arguments)
+            values = sympy.lambdify(list(plain.values()), rounded(rate.xreplace(plain)), ["scipy", "numpy"])(*arguments)
         found[text] = np.broadcast_to(np.asarray(values, float), steps.shape)
         if not np.isfinite(found[text]).any():
             raise UsageError(f"{text} has no finite value with {along} from {low} to {high}.")

@@ -7,7 +7,6 @@ from contourpy import contour_generator
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from ...runtime import program_of
 from . import _style as style
 from ._phase_plane import Plane
 
@@ -32,7 +31,7 @@ def draw_field(ax: Axes, plane: Plane, names: list[str], window: np.ndarray, con
     # An edge on which a rate is 0 is a nullcline that no change of sign shows, and it would hide those that meet it.
     inner = grid + _INSIDE * (window.mean(axis=1) - grid)
     rates = plane.field(inner)
-    if program_of(plane.case.compiled).layout.switches:
+    if plane.case.layout.switches:
         modes = np.nan_to_num(plane.evaluate("modes", inner))
         rates[1:][(modes[1:] != modes[:-1]).any(axis=-1)] = np.nan  # a jump across 0 is no zero
         rates[:, 1:][(modes[:, 1:] != modes[:, :-1]).any(axis=-1)] = np.nan

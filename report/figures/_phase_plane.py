@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...analysis.core import Case, Reduced
-from ...runtime import Kernel, program_of
 
 _MOST_STATES = 60
 _ROUNDING, _SAME_RATE = 1e-12, 1e-9  # relative errors of a state, and of a rate computed from it
@@ -44,12 +43,8 @@ class Plane:
                 return plane
         return None
 
-    @property
-    def kernel(self) -> Kernel:
-        return program_of(self.case.compiled).kernel
-
     def _is_independent_of(self, hidden: np.ndarray) -> bool:
-        kernel, case, random = self.kernel, self.case, np.random.default_rng(0)
+        kernel, case, random = self.case.kernel, self.case, np.random.default_rng(0)
         size, checked = np.abs(case.y0).max() or 1.0, 0
         for _ in range(_SAMPLES):
             y = size * 10 ** random.uniform(-3, 1) * random.uniform(0.05, 1, len(case.y0))
@@ -72,7 +67,7 @@ class Plane:
 
     def evaluate(self, function: str, points: Any) -> np.ndarray:
         """The kernel's `rhs`, `guards` or `modes` at an array of points."""
-        call, states = getattr(self.kernel, function), self.states(points)
+        call, states = getattr(self.case.kernel, function), self.states(points)
         values = [call(self.case.start, state, self.case.p) for state in states.reshape(-1, states.shape[-1])]
         return np.reshape(values, (*states.shape[:-1], -1)).astype(float)
 
@@ -82,7 +77,7 @@ class Plane:
         return np.where(self.admits(points)[..., None] & np.isfinite(rates), rates, np.nan)
 
     def jacobian(self, point: np.ndarray) -> np.ndarray:
-        return self.kernel.jacobian(self.case.start, self.states(point), self.case.p)[self.axes] @ self.basis
+        return self.case.kernel.jacobian(self.case.start, self.states(point), self.case.p)[self.axes] @ self.basis
 
     def is_saddle(self, point: np.ndarray) -> bool:
         """Within the plane: a focus that repels is a saddle of the whole model if a third compartment decays."""

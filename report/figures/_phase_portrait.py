@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from ...analysis.core import MOST_STATES, Case
 from ...analysis.cycles import find_cycles
 from ...analysis.steady import find_equilibria
-from ...common import EpiError, UsageError, canonical, closest
-from ...runtime import program_of
+from ...common import EpiError, UsageError, closest
 from . import _style as style
 from ._phase_field import draw_field
 from ._phase_plane import Plane
@@ -48,7 +47,7 @@ class Portrait:
 
     @classmethod
     def of(cls, case: Case, names: Sequence[str] | None = None) -> "Portrait":
-        states = case.compiled.states
+        states, canonical = case.compiled.states, case.layout.key
         if len(states) < 2:
             raise EpiError(f"{case.compiled.name} has one compartment, and a phase portrait needs two.")
         names = _usual_axes(case) if names is None else [names] if isinstance(names, str) else list(names)
@@ -164,7 +163,7 @@ def _usual_axes(case: Case) -> list[str]:
     state[case.infected] *= _FEW_INFECTED
     for name in infected:
         direction = np.array([each.partition("[")[0] == name for each in states], float)
-        change = program_of(case.compiled).kernel.tangent(case.start, state, case.p, direction, None)
+        change = case.kernel.tangent(case.start, state, case.p, direction, None)
         if (np.delete(change, case.infected) < 0).any():
             return [healthy[0], name]
     return [healthy[0], infected[0]]

@@ -1,7 +1,5 @@
 """The report's bifurcation diagram, and the choice of its parameter."""
 
-from collections.abc import Callable
-
 import sympy
 from markupsafe import Markup
 
@@ -9,7 +7,7 @@ from ...analysis.bifurcation import bifurcate, surveyed_span
 from ...analysis.continuation import Spans
 from ...analysis.core import Case, NoAnswer, OutOfTime, names_read, within
 from ...analysis.steady import Threshold
-from ...common import EpiError
+from ...common import EpiError, doing
 from ...dsl import ir
 from ...dsl.ir import nodes
 from ..figures import draw_peaks
@@ -27,13 +25,13 @@ _BRINGS_TO_ONE = "it brings R0 to 1"
 Span = tuple[float, float]
 
 
-def section(case: Case, vary: Spans | None, threshold: Threshold, say: Callable[[str], None]) -> Markup:
+def section(case: Case, vary: Spans | None, threshold: Threshold) -> Markup:
     choice = Markup()
     if not vary:
-        name, span, reason = choose(case, threshold, say)
+        name, span, reason = choose(case, threshold)
         vary = {name: span}
         choice = h.tag("p", h.name(name), h.prose(f" was chosen because {reason}. `--vary` chooses another."))
-    say(f"bifurcation diagram: {' and '.join(vary)}")
+    doing(f"bifurcation diagram: {' and '.join(vary)}")
     try:
         return choice + within(_SECONDS, _drawn, case, vary)
     except OutOfTime:
@@ -41,7 +39,7 @@ def section(case: Case, vary: Spans | None, threshold: Threshold, say: Callable[
         raise FailedError(f"It passed its limit of {_SECONDS} s. `epi bifurcate {flags}` has no limit.") from None
 
 
-def choose(case: Case, threshold: Threshold, say: Callable[[str], None]) -> tuple[str, Span, str]:
+def choose(case: Case, threshold: Threshold) -> tuple[str, Span, str]:
     """The parameter that shows the most kinds of special point, its range, and the reason for it in words."""
     candidates = _candidates(case, threshold.parameter)
     if not candidates:
@@ -54,7 +52,7 @@ def choose(case: Case, threshold: Threshold, say: Callable[[str], None]) -> tupl
         return candidates[0], _plain_span(case, candidates[0], threshold), first
     found = {}
     for name in candidates[: _MOST_CANDIDATES * (len(case.y0) <= _MOST_SURVEYED_STATES)]:
-        say(f"bifurcation diagram: trying {name}")
+        doing(f"bifurcation diagram: trying {name}")
         try:
             found[name] = within(_SECONDS_A_CANDIDATE, _survey, case, name)
         except OutOfTime:

@@ -1,6 +1,6 @@
 """The report's time series, phase portraits and cycles, for each scenario."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from ...analysis.core import Case, OutOfTime, within
 from ...analysis.cycles import Cycle, find_cycles
-from ...common import EpiError
+from ...common import EpiError, doing
 from ...exchange.typeset import assignments
 from ..figures import Portrait, draw_scenarios, each_scenario, simulated
 from ..views import cycles_html
@@ -25,8 +25,8 @@ _CYCLE_SECONDS = 20
 class Dynamics:
     """The sections share their runs and cycles, and are made in the order of the methods."""
 
-    def __init__(self, case: Case, say: Callable[[str], None]) -> None:
-        self.case, self.say = case, say
+    def __init__(self, case: Case) -> None:
+        self.case = case
         self.runs: dict[str, Run] = {}
         self.orbits: dict[str, Sequence[Cycle]] = {}
         self.without_cycles: list[str] = []  # scenarios
@@ -47,7 +47,7 @@ class Dynamics:
         """Scenarios with the same result share it, and the searches that found nothing are folded away."""
         found: dict[Markup, list[str]] = {}
         for title in list(self.cases)[:_MOST_PORTRAITS]:
-            self.say(f"cycles: {title}")
+            doing(f"cycles: {title}")
             found.setdefault(guarded("The search for cycles", self._cycles, title), []).append(title)
         if len(self.cases) == 1 or (len(found) == 1 and not self.orbits):
             return h.join(found)
@@ -91,7 +91,7 @@ class Dynamics:
         return [h.tag("strong", title), ": ", h.formula(assignments(model, changes, "="))]
 
     def _series(self, title: str) -> Markup:
-        self.say(f"time series: {title}")
+        doing(f"time series: {title}")
         self.runs[title] = simulated(self.cases[title])
         return figure(self.runs[title].plot(new_axes()), f"Time series, {title}", *self._caption(title))
 
@@ -108,7 +108,7 @@ class Dynamics:
         return Markup(text)
 
     def _portrait(self, title: str, names: list[str]) -> Markup:
-        self.say(f"phase portrait: {title}")
+        doing(f"phase portrait: {title}")
         view, runs = Portrait.of(self.cases[title], names), [self.runs[title]] if title in self.runs else []
         if not (runs or view.plane):
             raise EpiError(f"The run of {title} failed, so there is no trajectory to draw.")

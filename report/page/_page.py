@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from ...analysis.claims import verify
 from ...analysis.continuation import Spans
 from ...analysis.core import Case, NoAnswer
 from ...analysis.steady import Analysis, Threshold, analyze
-from ...common import EpiWarning, UsageError, replacing
+from ...common import EpiWarning, UsageError, doing, replacing
 from ...exchange.typeset import jacobian_formulas
 from .. import views
 from ..figures import draw_elasticities, draw_flows, overrides
@@ -28,20 +27,15 @@ _MOST_JACOBIAN_STATES = 12
 _WIDEST_JACOBIAN = 26.0  # ems
 
 
-def write_report(
-    case: Case,
-    path: str | os.PathLike[str],
-    vary: Spans | None = None,
-    progress: Callable[[str], None] = lambda step: None,
-) -> Path:
-    """`progress` is told each step as it begins. A part that fails gives a warning, after the page is written."""
+def write_report(case: Case, path: str | os.PathLike[str], vary: Spans | None = None) -> Path:
+    """A part that fails gives a warning, after the page is written."""
     spec = case.spec
     if Path(path).resolve() in {(spec.path.parent / name).resolve() for name in (spec.path.name, *spec.files)}:
         raise UsageError(f"the report would overwrite {path}, which the model is read from. Name a .html file.")
     vary = checked_spans(case, vary) if vary else None
     with replacing(path) as draft:
         draft.write_text("")  # a place that cannot be written is refused before the long work
-        sections = _Sections(case, vary, progress).make()
+        sections = _Sections(case, vary).make()
         draft.write_text(_page(case, sections), encoding="utf-8", errors="replace")
     if failed := [title.lower() for title, body in sections.items() if has_failure(body)]:
         warnings.warn(f"some of the report could not be made ({', '.join(failed)}); the page says why", EpiWarning, 3)
@@ -62,11 +56,11 @@ def _page(case: Case, sections: dict[str, Markup]) -> str:
 
 
 class _Sections:
-    def __init__(self, case: Case, vary: Spans | None, say: Callable[[str], None]) -> None:
-        self.case, self.model, self.vary, self.say = case, case.model, vary, say
+    def __init__(self, case: Case, vary: Spans | None) -> None:
+        self.case, self.model, self.vary = case, case.model, vary
 
     def make(self) -> dict[str, Markup]:
-        dynamics, spec = Dynamics(self.case, self.say), self.case.spec
+        dynamics, spec = Dynamics(self.case), self.case.spec
         makers = {
             "Flow diagram": self._flows,
             "Equations": lambda: views.equations_html(self.model) + guarded("The Jacobian", self._jacobian),
@@ -82,7 +76,7 @@ class _Sections:
         }
         sections = {}
         for title, make in makers.items():
-            self.say(title.lower())
+            doing(title.lower())
             sections[title] = guarded("This part", make)
         return sections
 
@@ -125,9 +119,9 @@ class _Sections:
 
     def _bifurcations(self) -> Markup:
         analysis = vars(self).get("_analysis")  # absent if it failed
-        return _diagram.section(self.case, self.vary, analysis.threshold if analysis else Threshold(), self.say)
+        return _diagram.section(self.case, self.vary, analysis.threshold if analysis else Threshold())
 
     def _claims(self) -> Markup:
         if not self.model.claims:
             raise NoAnswer("The spec makes no claims.")
-        return Markup(views.verdicts_html(verify(self.case, lambda label: self.say(f"claims: {label}"))))
+        return Markup(views.verdicts_html(verify(self.case)))

@@ -59,8 +59,8 @@ def test_the_page_has_every_part(treatment, bundled):
     assert "Theorem 3" in parts["claims"]
 
 
-def test_long_work_shows_its_steps(treatment):
-    assert "report: phase portrait: untreated\n" in treatment[1].err
+def test_off_a_terminal_only_the_result_is_printed(treatment):
+    assert "report: " not in treatment[1].err
     assert treatment[1].out == f"wrote {treatment[0]}\n"
 
 
@@ -94,7 +94,7 @@ def test_a_fault_in_one_part_leaves_the_rest(load, tmp_path, monkeypatch):
 def test_the_chosen_range_holds_the_value_and_the_threshold(bundled):
     model = bundled("seir")
     threshold = model.analyze().threshold
-    name, (low, high), _ = _diagram.choose(Case.of(model), threshold, print)
+    name, (low, high), _ = _diagram.choose(Case.of(model), threshold)
     assert name == "beta"
     assert low < threshold.value < Case.of(model).values["beta"] < high
 
@@ -104,7 +104,7 @@ def test_a_forced_model_is_varied_in_its_forcing(load):
         "compartments { I = 0.1 }\nparameters { b = 2, c = 0.2 }\n"
         "equations { I' = b*(1 + c*cos(2*pi*t))*I*(1 - I) - I }"
     )
-    assert _diagram.choose(Case.of(model), Threshold(), print)[:2] == ("c", (0, 0.3))
+    assert _diagram.choose(Case.of(model), Threshold())[:2] == ("c", (0, 0.3))
 
 
 @pytest.mark.parametrize("arguments", [("--vary", "bta=0:1"), ("-o", "sir.epi"), ("-o", "missing/page.html")])
