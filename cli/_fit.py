@@ -6,6 +6,17 @@ import click
 from . import _options as options
 
 
+def _conditions(_ctx: click.Context, _param: click.Parameter, texts: tuple[str, ...]) -> dict[str, list[str]]:
+    """A column may come several times, and a value may be empty."""
+    where: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, value = text.partition("=")
+        if not (equals and column.strip()):
+            raise click.BadParameter(f"{text!r} is not of the form COLUMN=VALUE")
+        where.setdefault(column.strip(), []).append(value)
+    return where
+
+
 @click.command("fit")
 @options.spec_argument
 @click.argument("data", metavar="DATA.csv", type=options.FILE)
@@ -21,6 +32,13 @@ from . import _options as options
     help="A compartment, a flow (its total between rows) or an expression of them. Repeatable.",
 )
 @click.option("--time", metavar="COLUMN", help="The column of times or dates.  [default: by its name, or the first]")
+@click.option(
+    "--where",
+    metavar="COLUMN=VALUE",
+    multiple=True,
+    callback=_conditions,
+    help="Fit only the rows that hold this value. Repeatable.",
+)
 @click.option(
     "--loss",
     type=click.Choice(["least-squares", "poisson", "negative-binomial"]),

@@ -70,6 +70,7 @@ class Model(CompiledModel):
         initial: Values = None,
         scenario: str | None = None,
         time: str | None = None,
+        where: Mapping[str, object] | None = None,
         loss: Literal["least-squares", "poisson", "negative-binomial"] = "least-squares",
         starts: int = 8,
         seed: int = 0,
@@ -83,12 +84,12 @@ class Model(CompiledModel):
 
         `time` names the column of times or dates, and `origin` is the date of the model's start. `starts` counts the
         starting points, which `seed` fixes, and `level` is that of the intervals. `dates`, `decimal` and `encoding`
-        settle what a file leaves open.
+        settle what a file leaves open. `where={"region": "north"}` fits only the rows that hold these values.
         """
         from .analysis.fitting import fit
 
         search: dict[str, Any] = {"loss": loss, "starts": starts, "seed": seed, "level": level}
-        table: dict[str, Any] = {"time": time, "origin": origin, "dates": dates, "decimal": decimal}
+        table: dict[str, Any] = {"time": time, "where": where, "origin": origin, "dates": dates, "decimal": decimal}
         with working("fit"):
             return fit(self._case(params, initial, scenario), data, free, match, encoding=encoding, **search, **table)
 

@@ -6,19 +6,18 @@ import numpy as np
 from scipy import special
 
 from ._findings import Finding, Kind
-from ._problem import Problem, Series, Trial
+from ._problem import CORRELATED, Problem, Series, Trial, autocorrelation
 
-_EXACT = 1e4  # times `Problem.exact`: residuals within a hundred times the solver's tolerance
 _LEAST_MEAN = 0.5  # of a count whose deviance is near enough to chi-squared
 _SIGNIFICANCE = 0.001  # strict, so that a sound fit hardly ever gets a note
 _UNEQUAL_SPREADS = 4  # ratio of two columns' root mean square errors
 _UNEQUAL_VARIANCES = 8  # ratio between the larger and the smaller half of a column (Goldfeld and Quandt, 1965)
 _FEWEST_ROWS = 10  # for a test of the residuals' pattern
-_CORRELATED = 0.5  # at lag 1; it must also lie three standard errors from 0
+_WORSE = 1.2  # times the variance of a column
 
 
 def doubts(problem: Problem, trial: Trial) -> Iterator[Finding]:
-    if trial.loss < _EXACT * problem.exact:
+    if problem.is_exact(trial):
         yield Finding(Kind.EXACT)
         return
     for series in problem.series:
@@ -35,8 +34,8 @@ def doubts(problem: Problem, trial: Trial) -> Iterator[Finding]:
 
 def _of_series(problem: Problem, series: Series, trial: Trial) -> Iterator[Finding]:
     observed, predicted, column = series.observed, trial.predicted[series.part], series.column
-    residuals = trial.residuals[series.part][np.argsort(series.now, kind="stable")]
-    if len(observed) > 3 and np.sum((observed - predicted) ** 2) > np.sum((observed - observed.mean()) ** 2) * 1.2:
+    residuals = series.by_time(trial.residuals[series.part])
+    if len(observed) > 3 and np.mean((observed - predicted) ** 2) > _WORSE * observed.var():
         yield Finding(Kind.CONSTANT_BETTER, column=column)
     if problem.loss != "least-squares":
         if (observed != np.round(observed)).any():
@@ -45,8 +44,8 @@ def _of_series(problem: Problem, series: Series, trial: Trial) -> Iterator[Findi
             yield Finding(Kind.IMPOSSIBLE_COUNTS, column=column)
     if len(observed) < _FEWEST_ROWS or not residuals.any():
         return
-    correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
-    if correlation > max(_CORRELATED, 3 / np.sqrt(len(observed))):
+    correlation = autocorrelation(residuals)
+    if correlation > max(CORRELATED, 3 / np.sqrt(len(residuals))):  # three standard errors
         yield Finding(Kind.AUTOCORRELATED, column=column, correlation=correlation)
     small, large = (np.mean(half**2) for half in np.array_split((observed - predicted)[np.argsort(abs(predicted))], 2))
     if problem.loss == "least-squares" and large > _UNEQUAL_VARIANCES * small:

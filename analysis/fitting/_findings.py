@@ -8,6 +8,7 @@ class Kind(Enum):
     MODEL_FAILS = auto()
     STILL_FALLING = auto()
     BEATEN = auto()
+    WORSE_THAN_CONSTANT = auto()
     # Why a value is not identified.
     NO_EFFECT = auto()
     CONFOUNDED = auto()
@@ -25,6 +26,18 @@ class Kind(Enum):
     # How the data were read.
     DATES = auto()
     FIRST_ROW = auto()
+    BEYOND = auto()
+    REPLICATES = auto()
+    REPLICATED_COUNTS = auto()
+    GAP = auto()
+    GAPS = auto()
+    NEGATIVE = auto()
+    # A column that does not hold what it is matched to.
+    COUNTS_FOR_SHARES = auto()
+    SHARES_FOR_COUNTS = auto()
+    TOO_MANY = auto()
+    CUMULATIVE = auto()
+    NOT_CUMULATIVE = auto()
     # The residuals.
     EXACT = auto()
     CONSTANT_BETTER = auto()

@@ -14,13 +14,16 @@ from ...common.tables import TableOptions
 from ...runtime import Plotted, view
 from ..core import Case
 from ._checks import doubts
-from ._data import Array, read_data
+from ._data import Array, Where, read_data
+from ._descent import Optimum, refine, settle
 from ._findings import Finding, Kind
 from ._intervals import Interval, Uncertainty
 from ._losses import LARGEST_SIZE, LOSSES, log_likelihood
+from ._mismatch import mismatches
 from ._problem import Problem
-from ._search import Optimum, minimise, refine, settle
+from ._search import minimise
 from ._stored import migrated
+from ._times import beyond, check_repeats, check_span
 from ._unknowns import read_unknowns
 
 if TYPE_CHECKING:
@@ -122,6 +125,8 @@ class Fit(Plotted):
     def _findings(self) -> Iterator[Finding]:
         uncertainty = self._uncertainty
         problem, best = uncertainty.problem, uncertainty.best
+        yield from beyond(problem.data, *problem.case.compiled.time, self.converged)
+        yield from mismatches(problem, best)
         for unknown in problem.unknowns:
             name, ends = unknown.name, self.intervals[unknown.name] or ()
             if name in self.unidentified:
@@ -137,7 +142,8 @@ class Fit(Plotted):
         if problem.data.origin is not None:
             yield Finding(Kind.DATES, origin=problem.data.origin)
         yield from problem.findings
-        yield from doubts(problem, best)
+        if self.converged:
+            yield from doubts(problem, best)
 
     def to_dict(self) -> dict[str, Any]:
         """What `epi fit --json` prints."""
@@ -173,6 +179,7 @@ def fit(
     match: Mapping[str, str],
     *,
     time: str | None = None,
+    where: Where | None = None,
     loss: str = "least-squares",
     starts: int = 8,
     seed: int = 0,
@@ -197,7 +204,10 @@ def fit(
         raise UsageError('match must take columns to quantities, such as {"cases": "infection"}')
     unknowns = read_unknowns(case, free)
     options = TableOptions(dates=dates, decimal=decimal, encoding=encoding, spelling=spelling)
-    problem = Problem(case, read_data(data, time, list(match), case.start, origin, options), match, unknowns, loss)
+    observations, unused = read_data(data, time, list(match), where, case.start, origin, options)
+    check_repeats(observations, unused)
+    check_span(observations, *case.compiled.time)
+    problem = Problem(case, observations, match, unknowns, loss)
     optimum, others = minimise(problem, starts, seed)
     uncertainty = Uncertainty(problem, optimum.trial, others, level)
     for _ in range(_MOST_RESTARTS):
@@ -206,7 +216,8 @@ def fit(
             break
         optimum, uncertainty = better, Uncertainty(problem, better.trial, [better.trial], level)
     estimates = problem.named(optimum.trial.u)
-    return Fit(case.compiled.name, estimates, loss, optimum.trial.loss, level, uncertainty, optimum.trouble)
+    trouble = Finding(Kind.WORSE_THAN_CONSTANT) if problem.is_worse_than_constant(optimum.trial) else optimum.trouble
+    return Fit(case.compiled.name, estimates, loss, optimum.trial.loss, level, uncertainty, trouble)
 
 
 def _improved(uncertainty: Uncertainty) -> Optimum | None:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ._data import Array
+from ._decades import along
 from ._findings import Finding, Kind
 from ._problem import Problem, Trial
 from ._profile import Edge, Profiler
@@ -15,7 +16,6 @@ Interval = tuple[float | None, float | None]
 _RANK = 1e-6  # a singular value of unit columns counts as 0 below this: a hundred times the solver's tolerance
 _NO_EFFECT = 1e-7  # of the noise, when a value is doubled
 _IN_NULL_SPACE = 1e-3  # the share of a unit vector that counts as lying there
-_AT_END = 1e-3  # of the start's distance from the end of the range
 _AS_GOOD = 0.01  # of the threshold: two losses this close are the same to the data
 
 
@@ -51,7 +51,7 @@ class Uncertainty:
         lengths, noise = np.linalg.norm(self.best.jacobian, axis=0), math.sqrt(self.problem.variance(self.best))
         for at, unknown in enumerate(self.problem.unknowns):
             value, slope = unknown.value(self.best.u[at])
-            if lengths[at] * max(abs(value), unknown.unit) <= _NO_EFFECT * noise * slope:
+            if lengths[at] <= _NO_EFFECT * noise * slope / max(abs(value), unknown.unit) and at in self._rims:
                 lengths[at] = math.inf
         return lengths
 
@@ -83,13 +83,30 @@ class Uncertainty:
     @cached_property
     def at_ends(self) -> dict[str, float]:
         """The estimates that have run to an end of their range, each with that end."""
-        problem = self.problem
-        return {
-            unknown.name: end
-            for unknown, value, length in zip(problem.unknowns, problem.values(self.best.u), self._lengths, strict=True)
-            for end in (unknown.low, unknown.high)
-            if abs(value - end) < _AT_END * abs(unknown.start - end) and length**2 < _AS_GOOD**2 * self.threshold
-        }
+        found = {}
+        for at in self._rims:
+            unknown, u = self.problem.unknowns[at], self.best.u
+            sign = 1 if math.isinf(unknown.low) or (u[at] > 0 and math.isfinite(unknown.high)) else -1
+            end = unknown.high if sign > 0 else unknown.low
+            if math.isfinite(end) and self._rims[at][-sign] is not None and self._rims[at][sign] is None:
+                found[unknown.name] = end
+        return found
+
+    @cached_property
+    def _rims(self) -> dict[int, dict[int, float | None]]:
+        """For each unknown on a plateau, and each direction: the first decade at which the loss differs, if any."""
+        problem, best = self.problem, self.best
+
+        def differs(trial: Trial) -> bool:
+            return not (
+                problem.is_exact(trial) or (problem.is_as_good(trial, best) and problem.is_as_good(best, trial))
+            )
+
+        def rim(at: int, sign: int) -> float | None:
+            trials = along(problem, best.u, at, sign)
+            return next((trial.u[at] for trial in trials if differs(trial)), None)
+
+        return {at: {sign: rim(at, sign) for sign in (-1, 1)} for at in problem.flat(best)}
 
     @cached_property
     def rivals(self) -> list[Trial]:
@@ -107,7 +124,8 @@ class Uncertainty:
         linked = np.abs(self._null_space.T @ self._null_space) > _IN_NULL_SPACE**2
         for at in range(len(names)):
             if math.isinf(self._lengths[at]):
-                reasons[at] = Finding(Kind.NO_EFFECT)
+                if set(self._rims[at].values()) <= {None}:
+                    reasons[at] = Finding(Kind.NO_EFFECT)
             elif linked[at, at]:
                 partners = [name for other, name in enumerate(names) if other != at and linked[at, other]]
                 reasons[at] = Finding(Kind.CONFOUNDED, partners=partners)
@@ -122,7 +140,8 @@ class Uncertainty:
     @cached_property
     def edges(self) -> dict[int, tuple[Edge, Edge]]:
         def edge(at: int, sign: int) -> Edge:
-            return self._profiler.edge(max([self.best, *self.rivals], key=lambda trial: sign * trial.u[at]), at, sign)
+            inner = max([self.best, *self.rivals], key=lambda trial: sign * trial.u[at])
+            return self._profiler.edge(inner, at, sign, self._rims.get(at, {}).get(sign))
 
         return {at: (edge(at, -1), edge(at, 1)) for at in range(len(self.best.u)) if at not in self._confounded}
 

@@ -15,6 +15,7 @@ LARGEST_SIZE = 1e6
 _SMALLEST_SIZE = 1e-3  # far below that of any reported counts
 _SIZE_TOLERANCE = 1e-7  # in its logarithm
 _SMALL_MEAN = 1e-9  # added to each mean, so that a count where the model has none costs a finite loss
+_LOG_DEPTH = 1e-3  # a prediction this far below a row is still drawn towards it
 _CANCELS = 1e-5  # the relative gap below which the deviance loses its digits, and equals Pearson's statistic
 
 
@@ -30,6 +31,32 @@ def deviance_residuals(observed: Array, mean: Array, size: Array | None) -> tupl
     close = np.abs(gap) < _CANCELS * mean
     residuals = np.where(close, gap / np.sqrt(variance), np.copysign(np.sqrt(2 * np.abs(half)), gap))
     return residuals, np.where(close, 1 / np.sqrt(variance), gap / variance / np.where(residuals == 0, 1, residuals))
+
+
+def log_scales(observed: Array) -> Array:
+    """For each row of a column, the size below which `log_residuals` turns linear."""
+    positive = observed[observed > 0]
+    noise = max(-observed.min(), positive.min() if len(positive) else 0.0) or 1.0
+    return np.where(observed > noise, _LOG_DEPTH * observed, noise)
+
+
+def log_residuals(observed: Array, predicted: Array, scales: Array) -> tuple[Array, Array]:
+    """Differences of logarithms, and their derivatives. Unlike log, asinh also takes 0 and negative values."""
+    with np.errstate(over="ignore"):
+        return np.arcsinh(predicted / scales) - np.arcsinh(observed / scales), 1 / np.hypot(predicted, scales)
+
+
+def constant_loss(loss: str, observed: Array, size: Array | None) -> float:
+    """The loss of a column's mean. A negative binomial gets its own size, on the scale of the deviance at `size`."""
+    mean = float(observed.sum()) / len(observed)
+    if loss == "least-squares":
+        return float(np.vdot(errors := observed - mean, errors))
+    means = np.full(len(observed), mean)
+    deviance = float(np.sum(deviance_residuals(observed, means, size)[0] ** 2))
+    if size is None:
+        return deviance
+    own = log_likelihood(observed, means, likeliest_size(observed, means))
+    return deviance - 2 * (own - log_likelihood(observed, means, size))
 
 
 def log_likelihood(observed: Array, mean: Array, size: Array | float | None) -> float:

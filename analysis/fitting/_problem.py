@@ -1,5 +1,7 @@
 """A fit as a least-squares problem: residuals and their exact Jacobian from one native solve."""
 
+import copy
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common import EpiError
-from ...runtime import Job, Solution, SolveError, program_of
+from ...runtime import Job, Solution, SolveError
 from ..core import Case
 from ._data import Array, Data
 from ._findings import Finding, Kind
-from ._losses import deviance_residuals
+from ._losses import constant_loss, deviance_residuals, log_residuals, log_scales
 from ._quantity import Chain, Quantity, read_quantity
 from ._unknowns import Unknown
 
@@ -23,6 +25,14 @@ _HUGE = 1e200  # a loss or slope beyond this would overflow in a step
 _LEAST_SCATTER = 1e3  # times `exact`, so that no interval is narrower than the solver's error
 _FIRST_SIZE = 10.0  # of the negative binomial: moderate overdispersion
 _CURVE_POINTS = 400
+_EXACT = 1e4  # times `exact`: residuals within a hundred times the solver's tolerance
+_AS_GOOD = 0.01  # of one residual's variance: two losses this close are the same to the data
+# Where the data are level, a sound fit is worse than their mean by chance: by so many variances, or this share of it.
+_CHANCE, _CHANCE_SHARE = 4, 0.2
+CORRELATED = 0.5  # residuals with this autocorrelation at lag 1 hold a pattern that the fit has missed
+_CLOSE, _POOR = 0.02, 0.5  # shares of a column's variance that a close fit and a poor one leave
+# A solve is given up after this many steps, plus a multiple of the best point's: absurd values can take millions.
+_STEPS, _TIMES_THE_BEST = 5000, 10
 _Pairs = Sequence[tuple[float, float]]  # each unknown's value, and its derivative by the coordinate
 
 
@@ -39,6 +49,11 @@ class Series:
     part: slice
     """Where it lies among all the observations."""
 
+    def by_time(self, values: Array) -> Array:
+        """One value for each of its times, in their order: the mean of any replicates."""
+        counts = np.bincount(self.now)
+        return np.bincount(self.now, values)[counts > 0] / counts[counts > 0]
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -49,6 +64,11 @@ class Trial:
     residuals: Array
     jacobian: Array
     loss: float
+
+
+def autocorrelation(residuals: Array) -> float:
+    """At lag 1."""
+    return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals)) if residuals @ residuals else 0.0
 
 
 class Problem:
@@ -62,6 +82,8 @@ class Problem:
         self.failure = ""
         """Why the last solve that failed did so."""
         self.failures = 0
+        self._log_scales: Array | None = None
+        self._least, self._steps, self._most_steps = math.inf, 0.0, 0.0
         quantities = [read_quantity(case, text) for text in match.values()]
         self.times = data.times
         if not (self.times[1:] > self.times[:-1]).all():
@@ -82,10 +104,11 @@ class Problem:
         flows = sorted({name for quantity in quantities for kind, name in quantity.readings if kind == "flow"})
         solved = [(name, False) for name in case.compiled.states] + [(name, True) for name in flows]
         self._columns = {reading: column for column, reading in enumerate(solved)}
-        self._program = program_of(case.compiled)
+        self._program = case.program
         self._totals = [(self._program.flow(name).first, 1) for name in flows] or None
         self._slots = [unknown.slot for unknown in unknowns]
-        self._atol = min([_ATOL, *(RTOL * value for value in case.y0.tolist() if value > 0)])
+        levels = [*case.y0.tolist(), *(_ATOL / RTOL * each.observed.max() for each in self.series)]
+        self._atol = min([_ATOL, *(RTOL * level for level in levels if level > 0)])
 
     @cached_property
     def _native(self) -> tuple[Job, list[Chain]]:
@@ -112,6 +135,58 @@ class Problem:
         first, now = self.series[-1].part.stop if self.series else 0, rows[usable]
         self.series.append(Series(column, text, quantity, values[usable], now, now - 1, slice(first, first + len(now))))
 
+    def on_log_scale(self) -> "Problem":
+        """The same problem as least squares on the logarithms."""
+        guide = copy.copy(self)
+        guide._log_scales = np.concatenate([log_scales(each.observed) for each in self.series])
+        guide.exact, guide._least = RTOL**2 * len(self.observed), math.inf
+        return guide
+
+    @property
+    def own(self) -> Array:
+        """The coordinates of the spec's values."""
+        return self.coordinates([unknown.start for unknown in self.unknowns])
+
+    def scales(self, trial: Trial) -> Array:
+        """By how much to shorten steps in each coordinate. One that is linear near 0 has no natural unit."""
+        scales = np.ones(len(trial.u))
+        for at, unknown in enumerate(self.unknowns):
+            if unknown.spans_zero:
+                scales[at] = max(1.0, float(np.linalg.norm(trial.jacobian[:, at])) * RTOL / math.sqrt(self.exact))
+        return scales
+
+    def is_exact(self, trial: Trial) -> bool:
+        return trial.loss < _EXACT * self.exact
+
+    def is_as_good(self, trial: Trial, best: Trial) -> bool:
+        return trial.loss < best.loss + _AS_GOOD * self.variance(best)
+
+    def is_worse_than_constant(self, trial: Trial) -> bool:
+        """Whether each column's mean fits clearly better."""
+        constant = sum(map(self._constant_loss, self.series))
+        chance = (
+            min(_CHANCE / len(self.observed), _CHANCE_SHARE) * constant if self.loss == "least-squares" else _CHANCE
+        )
+        return trial.loss > constant + chance and not self.is_exact(trial)
+
+    def _constant_loss(self, series: Series) -> float:
+        return constant_loss(self.loss, series.observed, None if self.sizes is None else self.sizes[series.part])
+
+    def flat(self, trial: Trial) -> list[int]:
+        """The unknowns that lie on a plateau: a step of 1 in the coordinate changes nothing that the data notice."""
+        return np.flatnonzero((trial.jacobian**2).sum(axis=0) < _AS_GOOD * self.variance(trial)).tolist()
+
+    def is_sound(self, trial: Trial) -> bool:
+        """Whether nothing hints at a better fit far off: every unknown matters, and no column is missed."""
+        if self.flat(trial):
+            return self.is_exact(trial)
+        for each in self.series:
+            errors, spread = trial.residuals[each.part], self._constant_loss(each)
+            patterned = errors @ errors > _CLOSE * spread and autocorrelation(each.by_time(errors)) > CORRELATED
+            if patterned or errors @ errors > _POOR * spread:
+                return self.is_exact(trial)
+        return not self.is_worse_than_constant(trial)
+
     def scatter(self, trial: Trial) -> float:
         """The sum of squares from which the errors' size is estimated."""
         return max(trial.loss, _LEAST_SCATTER * self.exact)
@@ -134,23 +209,30 @@ class Problem:
     def at(self, u: Array) -> Trial | None:
         """None where the model cannot be solved."""
         pairs = [unknown.value(x) for unknown, x in zip(self.unknowns, u.tolist(), strict=True)]
+        job = self._native[0]
+        job.most_steps = self._most_steps or job.most_steps
         try:
-            predictions = self._predict(pairs, self._native[0], self.series)
+            predictions = self._predict(pairs, job, self.series)
         except SolveError as error:
             self.failure, self.failures = str(error), self.failures + 1
             return None
         predicted, jacobian = (
             predictions[0] if len(predictions) == 1 else map(np.concatenate, zip(*predictions, strict=True))
         )
-        if self.loss == "least-squares":
+        if self._log_scales is not None:
+            residuals, weights = log_residuals(self.observed, predicted, self._log_scales)
+            jacobian = jacobian * weights[:, None]
+        elif self.loss == "least-squares":
             residuals = predicted - self.observed
         else:
             residuals, weights = deviance_residuals(self.observed, predicted, self.sizes)
             jacobian = jacobian * (weights * (predicted > 0))[:, None]
-        loss = float(residuals.dot(residuals))
+        loss = float(np.vdot(residuals, residuals))
         if not loss + np.vdot(jacobian, jacobian) < _HUGE:
             self.failure, self.failures = "a matched quantity has no finite value", self.failures + 1
             return None
+        if loss < self._least:
+            self._least, self._most_steps = loss, _STEPS + _TIMES_THE_BEST * self._steps
         return Trial(u, predicted, residuals, jacobian, loss)
 
     def curves(self, values: Sequence[float]) -> list[tuple[Array, Array]]:
@@ -186,6 +268,7 @@ class Problem:
         rows, outcome = program.solve(job, x, seeds, self._totals)
         if outcome.status:
             raise program.failure(outcome)
+        self._steps = outcome.steps
         width = len(self._columns) * (1 + len(seeds))
         solved = rows[:, :width].reshape(len(times), 1 + len(seeds), -1)
 

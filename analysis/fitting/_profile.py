@@ -10,17 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._data import Array
+from ._descent import descend
 from ._problem import Problem, Trial
-from ._search import descend
 
-_MOST_STEPS = 60
+_MOST_STEPS = 80
 _ROOT_TOLERANCE = 0.005  # the last secant step makes the end far more accurate than this
 _NARROW = 1e-4  # relative width of a bracket around a jump in the loss
 _REFIT_TOLERANCE, _REFIT_GAIN = 1e-6, 1e-5  # a refit stops at this share of the loss, or of the threshold
 _LARGEST_VARIANCE = 100  # of a coordinate; beyond it the covariance does not predict how the others follow
-# A profile that is still flat this far out has no end: in natural logarithms from the estimate and past the spec's
-# own value, or as a multiple of a linear coordinate.
-_FAR, _FAR_PAST_START, _FAR_LINEAR = 9, 7, 1e4
+# A profile that is still flat this far out has no end: in natural logarithms from the estimate, and past the spec's
+# own value or the rim of a plateau.
+_FAR, _FAR_PAST = 9, 7
 _LONGEST_STEP = 2  # in natural logarithms
 _STEEP = 3  # a root beyond which the secant misleads
 # Where in the bracket the next point may lie, and where it does without the secant.
@@ -42,11 +42,14 @@ class Profiler:
         self.lowest = best
         """The lowest point that the profiles have met."""
 
-    def edge(self, inner: Trial, at: int, sign: int) -> Edge:
-        """Follow the unknown `at` from `inner`, a point within the interval, upward or downward by `sign`."""
+    def edge(self, inner: Trial, at: int, sign: int, rim: float | None) -> Edge:
+        """Follow the unknown `at` from `inner`, a point within the interval, upward or downward by `sign`.
+
+        On a plateau, `rim` is the coordinate at which the unknown is known to matter again.
+        """
         unknown, base, variance = self.problem.unknowns[at], inner.u[at], self.covariance[at, at]
-        home = sign * (unknown.coordinate(unknown.start) - base)
-        limit = _FAR_LINEAR * max(abs(base), 1) if unknown.is_linear else max(_FAR, home + _FAR_PAST_START)
+        marks = (unknown.coordinate(unknown.start), base if rim is None else rim)
+        limit = max(_FAR, *(sign * (mark - base) + _FAR_PAST for mark in marks))
         predicts = 0 < variance < _LARGEST_VARIANCE
         slope = sign * (self.covariance[at] / variance if predicts else np.eye(len(inner.u))[at])
         near, near_root, far, far_root = 0.0, self._root(inner), math.inf, math.inf
@@ -75,7 +78,7 @@ class Profiler:
                 share = min(max((aim - near) / (far - near), _NEAREST), _FARTHEST) if far_root < _STEEP else _CUT
                 distance = near + share * (far - near)
             else:
-                distance = min(aim, 3 * near, math.inf if unknown.is_linear else near + _LONGEST_STEP)
+                distance = min(aim, 3 * near, near + _LONGEST_STEP)
         return Edge(inner, failed=True)
 
     def _root(self, trial: Trial) -> float:

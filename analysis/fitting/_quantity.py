@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ...common import EpiError, canonical
+from ...common import EpiError
 from ..core import Case
 from ._data import Array
 
@@ -39,9 +39,13 @@ class Quantity:
             return lambda values, slopes: (sum(values[1:], values[0]), sum(slopes[1:], slopes[0]))
         import sympy
 
+        from ...dsl.ir import rounded
+
         smooth = self.formula.rewrite(sympy.floor)
         partials = [_between_jumps(smooth.diff(symbol)) for symbol in self.symbols]
-        evaluate = sympy.lambdify(self.symbols, [self.formula, *partials], ["scipy", "numpy"], dummify=True)
+        evaluate = sympy.lambdify(
+            self.symbols, [*map(rounded, (self.formula, *partials))], ["scipy", "numpy"], dummify=True
+        )
 
         def chain(values: Sequence[Array], slopes: Sequence[Array]) -> tuple[Array, Array]:
             with np.errstate(all="ignore"):
@@ -64,8 +68,8 @@ def read_quantity(case: Case, text: str) -> Quantity:
     """A stratified name alone means the sum over its groups. Raises EpiError for a faulty expression."""
     if text in case.compiled.states:
         return Quantity((("now", text),))
-    key = canonical(text)
-    if groups := [name for name in case.compiled.states if key in (canonical(name), canonical(name).partition("[")[0])]:
+    key = case.layout.key
+    if groups := [name for name in case.compiled.states if key(text) in (key(name), key(name).partition("[")[0])]:
         return Quantity(tuple(("now", name) for name in groups))
     return _read_expression(case, text)
 
@@ -88,7 +92,7 @@ def _read_expression(case: Case, text: str) -> Quantity:
     items: tuple[Any, ...] = (*model.compartments, *model.parameters, *model.lets, *model.functions)
     named = {item.name: item for item in items}
     extra = () if "incidence" in named else (ir.Function("incidence", (argument,), argument),)
-    bare: Any = next((item for name, item in named.items() if canonical(name) == canonical(text)), None)
+    bare: Any = next((item for name, item in named.items() if case.layout.key(name) == case.layout.key(text)), None)
     if loops := getattr(bare, "loops", ()):
         members = (map(sympy.Integer, numbers) for numbers in ir.members(loops))
         expression = nodes.add(*(nodes.Element(bare.name, *numbers) for numbers in members))

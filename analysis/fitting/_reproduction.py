@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...runtime import program_of, view
+from ...runtime import view
 from ..steady import Reproduction
 from ._data import Array
 from ._findings import Finding, Kind
@@ -49,7 +49,7 @@ def fitted_r0(uncertainty: Uncertainty, converged: bool) -> FittedR0:
     ends += [logarithm(edge.trial.u) for edges in uncertainty.edges.values() for edge in edges]
     if uncertainty.has_too_few or uncertainty.hides(gradient) or not np.ptp(ends) < math.log(_WIDEST):
         return FittedR0(None, None, _worded(Kind.R0_UNIDENTIFIED))
-    note = None if program_of(case.compiled).layout.autonomous else _worded(Kind.R0_CHANGES)
+    note = None if case.layout.autonomous else _worded(Kind.R0_CHANGES)
     return FittedR0(here.value, (math.exp(min(ends)), math.exp(max(ends))), note)
 
 

@@ -1,129 +1,50 @@
-"""Minimising a fit's loss: MINPACK's Levenberg-Marquardt method, from one start or several."""
+"""The best optimum that can be found: from several starts near the spec's values and, if need be, by decades."""
 
 import math
-from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dgesdd
-from scipy.optimize import leastsq
 
-from ...common import EpiError
-from ._data import Array
-from ._findings import Finding, Kind
-from ._losses import likeliest_size
+from ...common import EpiError, working
+from ._decades import search_by_decades
+from ._descent import ROUGH, Optimum, descend, refine
 from ._problem import Problem, Trial
 
 _CANDIDATES = 8  # tried for each start that is followed
 _SPREADS = (1.0, math.log(10), math.log(100))  # of the candidates' coordinates around the spec's own
-_TOLERANCE, _ROUGH = 1e-8, 1e-7  # relative fall in the loss that ends a descent: of the best start, and of the others
-_STEPS, _STEPS_AN_UNKNOWN = 60, 20  # of one descent
-_MOST_DESCENTS = 5
-_UNSOLVABLE = 1e100  # the residual that makes MINPACK shorten its step
-_UNNOTICED, _STALLED = 1e-3, 1e-6  # gains in the loss, as shares of one residual's variance
-_MOST_TURNS, _SIZES_AGREE = 30, 1e-4  # between the estimates and the negative binomial's sizes
-
-
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    trial: Trial
-    trouble: Finding | None
-    """Why it did not converge."""
-    loose: bool
-    """Whether some direction is so flat that the point may not be the best in it."""
-
-
-class _Enough(Exception):
-    """The data are matched to the solver's accuracy, or the steps are used up."""
-
-
-def descend(problem: Problem, start: Trial, held: int | None = None, tolerance: float = _TOLERANCE) -> Trial:
-    """The best point on the way down from `start`, with the unknown `held` kept where it is."""
-    count = len(start.u) - (held is not None)
-    if not count or start.loss < problem.exact:
-        return start
-    moving = slice(None) if held is None else np.arange(len(start.u)) != held
-    padding = np.zeros((max(count - len(start.residuals), 0), count))  # MINPACK wants as many rows as unknowns
-    origin = np.zeros(count)
-    key, last, best, steps = origin.tobytes(), start, start, 0
-
-    def residuals(step: Array) -> Array:
-        nonlocal key, last, best, steps
-        if step.tobytes() != key:
-            if (steps := steps + 1) > _STEPS + _STEPS_AN_UNKNOWN * count:
-                raise _Enough
-            trial = problem.at(start.u + (step if held is None else np.insert(step, held, 0)))
-            if trial is None:
-                return np.full(len(start.residuals) + len(padding), _UNSOLVABLE)
-            key, last, best = step.tobytes(), trial, trial if trial.loss < best.loss else best
-            if trial.loss < problem.exact:
-                raise _Enough
-        return np.concatenate([last.residuals, padding[:, 0]]) if len(padding) else last.residuals
-
-    def jacobian(step: Array) -> Array:
-        residuals(step)
-        return np.concatenate([last.jacobian[:, moving], padding]) if len(padding) else last.jacobian[:, moving]
-
-    # The coordinates are mostly logarithms, so the first step may be of length 1, and they need no scaling.
-    with suppress(_Enough), np.errstate(all="ignore"):
-        limits = {"ftol": tolerance, "xtol": tolerance, "gtol": math.ulp(1), "maxfev": 10**6}
-        leastsq(residuals, origin, Dfun=jacobian, factor=1, diag=origin + 1, **limits)
-    return best
-
-
-def settle(problem: Problem, trial: Trial) -> Optimum:
-    """Descend until no step of length 1 promises a gain that the data could notice."""
-    for _ in range(_MOST_DESCENTS):
-        before, failures, trial = trial, problem.failures, descend(problem, trial)
-        (gain, singular), variance = _promised_gain(trial), problem.variance(trial)
-        loose = len(singular) < len(trial.u) or singular[-1] ** 2 < variance
-        if gain < _UNNOTICED * variance or trial.loss < problem.exact:
-            return Optimum(trial, None, loose)
-        if before.loss - trial.loss < _STALLED * variance:  # a kink in the loss, or the edge of what can be solved
-            blocked = Finding(Kind.MODEL_FAILS, failure=problem.failure)
-            return Optimum(trial, blocked if problem.failures > failures else None, True)
-    return Optimum(trial, Finding(Kind.STILL_FALLING), True)
-
-
-def _promised_gain(trial: Trial) -> tuple[float, list[float]]:
-    """Of the Gauss-Newton step, cut to length 1 along each singular vector of the Jacobian; and the singular values."""
-    left, values, _ = dgesdd(trial.jacobian, full_matrices=False)[:3]
-    pairs = zip(np.abs(trial.residuals @ left).tolist(), singular := values.tolist(), strict=True)
-    return sum(part * part if part < s else s * (2 * part - s) for part, s in pairs), singular
-
-
-def refine(problem: Problem, trial: Trial) -> Optimum:
-    """`settle`, by turns with the negative binomial's sizes if it has them. They hardly affect the other estimates."""
-    optimum = settle(problem, trial)
-    for _ in range(_MOST_TURNS if problem.sizes is not None else 0):
-        before, predicted = problem.sizes, optimum.trial.predicted
-        sizes = [likeliest_size(each.observed, predicted[each.part]) for each in problem.series]
-        problem.sizes = np.repeat(sizes, [len(each.observed) for each in problem.series])
-        optimum = settle(problem, problem.at(optimum.trial.u) or optimum.trial)
-        if before is not None and np.allclose(problem.sizes, before, rtol=_SIZES_AGREE):
-            break
-    return optimum
 
 
 def minimise(problem: Problem, starts: int, seed: int) -> tuple[Optimum, list[Trial]]:
     """The best optimum, and where each start led. The first start is the spec's own values."""
-    own = problem.coordinates([unknown.start for unknown in problem.unknowns])
-    first, failure = problem.at(own), problem.failure
-    trials = [first] if first else []
-    if starts > 1:
-        random = np.random.default_rng(seed)
-        spreads = random.choice(_SPREADS, (_CANDIDATES * (starts - 1), 1))
-        points = own + spreads * random.uniform(-1, 1, (len(spreads), len(own)))
-        # The best of each handful: promising starts, but not all in one valley.
-        for handful in np.split(points, starts - 1):
-            trials += sorted(filter(None, map(problem.at, handful)), key=lambda trial: trial.loss)[:1]
-    if not trials:
+    first, failure = problem.at(problem.own), problem.failure
+    if starts == 1 and first:
+        optimum = refine(problem, first)
+        ends = [optimum.trial]
+        if not (optimum.loose or problem.is_worse_than_constant(optimum.trial)):
+            return optimum, ends
+    else:
+        ends = _near(problem, first, starts - 1, seed)
+    best = min(ends, key=lambda trial: trial.loss, default=None)
+    if best is None or not problem.is_sound(best):
+        ends += search_by_decades(problem, best, seed)
+    if not ends:
         raise EpiError(f"the fit cannot start: {failure.rstrip('.')}. Give the free values better starting values.")
-    if starts == 1:
-        optimum = refine(problem, trials[0])
-        return optimum, [optimum.trial]
-    ends = [descend(problem, trial, tolerance=_ROUGH) for trial in trials]
-    optimum = refine(problem, min(ends, key=lambda trial: trial.loss))
+    # Of fits that are as good, the first is the nearest to the spec's values.
+    lowest = min(ends, key=lambda trial: trial.loss)
+    optimum = refine(problem, best if best and problem.is_as_good(best, lowest) else lowest)
     if problem.sizes is not None:  # the loss has changed with the sizes
-        ends = [descend(problem, trial, tolerance=_ROUGH) for end in ends if (trial := problem.at(end.u))]
+        ends = [descend(problem, trial, tolerance=ROUGH) for end in ends if (trial := problem.at(end.u))]
     return optimum, ends
+
+
+def _near(problem: Problem, first: Trial | None, count: int, seed: int) -> list[Trial]:
+    """Where descents lead from `first` and from the best of each handful: promising starts, not all in one valley."""
+    random, own = np.random.default_rng(seed), problem.own
+    spreads = random.choice(_SPREADS, (_CANDIDATES * count, 1))
+    points = own + spreads * random.uniform(-1, 1, (len(spreads), len(own)))
+    ends = [descend(problem, first, tolerance=ROUGH)] if first else []
+    with working("starts", total=count) as advance:
+        for handful in points.reshape(count, _CANDIDATES, len(own)):
+            if start := min(filter(None, map(problem.at, handful)), key=lambda trial: trial.loss, default=None):
+                ends.append(descend(problem, start, tolerance=ROUGH))
+            advance()
+    return ends

@@ -15,6 +15,8 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+")
 _CLOCK = re.compile(r"[ t,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|([-+])(\d\d):?(\d\d)?)?$")
 _FIELDS = re.compile(r"(\w+)[-/., ]+(\w+)(?:[-/., ]+(\w+))?\.?|(\d{4})(\d\d)(\d\d)")
 _COMPACT = re.compile(r"(1[5-9]|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_SERIAL_ZERO = datetime(1899, 12, 30)  # day 0 of spreadsheets, for all dates from March 1900
+_SERIALS = (10_000, 80_000)  # 1927 to 2119; smaller numbers are more likely years or days
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -25,6 +27,11 @@ def looks_like_dates(cells: Sequence[Cell]) -> bool:
     return not re.fullmatch(r"[-+−–]?[\d.,'’ ]*([eE][-+−]?\d+)?", texts[0]) or bool(
         re.fullmatch(r"\d\d?\. ?\d\d?\. ?(\d\d|\d{4})\.?|\d{4}\.\d\d?\.\d\d?\.?", texts[0])
     )
+
+
+def serial_date(number: float) -> datetime | None:
+    """The date that a spreadsheet keeps as this number, if it is a likely one."""
+    return _SERIAL_ZERO + timedelta(days=number) if _SERIALS[0] < number < _SERIALS[1] else None
 
 
 def read_dates(cells: Sequence[Cell], grid: Grid) -> list[datetime]:

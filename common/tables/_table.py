@@ -7,13 +7,11 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from .. import TextError, canonical, closest, limits, printable, read_bytes
+from .. import TextError, canonical, closest, limits, printable, read_bytes, spelled
 from ._dates import looks_like_dates, read_dates
 from ._grid import SAMPLE_ROWS, Grid, Row, is_missing, is_value, read_grid
 from ._numbers import Cell, plain_numbers
 from ._options import TableError, TableOptions
-
-__all__ = ["Table", "TableError", "TableOptions", "loose", "read_table"]
 
 _UNIT = re.compile(r"[(\[](?![-+\d., ]+.$).*[)\]]")  # but not the (5) of accounts
 _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
@@ -22,6 +20,11 @@ _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 def loose(name: str) -> str:
     """The key under which `In bed` and `in_bed` are one heading."""
     return re.sub(r"[\s_]", "", canonical(name).replace("–", "-")).casefold()
+
+
+def _spelling(cell: str) -> str | float:
+    """The key under which `North` and `north` are one value, and so are 1 and 1.0."""
+    return float(cell) if re.fullmatch(r"[-+]?[0-9]{1,15}(\.[0-9]*)?", cell) else loose(cell)
 
 
 class Table:
@@ -57,8 +60,32 @@ class Table:
         return matches[0]
 
     def _matches(self, name: str) -> list[int]:
-        exact = [position for position, known in enumerate(self.names) if canonical(known) == canonical(name)]
-        return exact or [position for position, known in enumerate(self.names) if loose(known) == loose(name)]
+        for key in (spelled, canonical, loose):
+            if found := [position for position, known in enumerate(self.names) if key(known) == key(name)]:
+                return found
+        return []
+
+    def where(self, name: str, values: Iterable[str]) -> "Table":
+        """The rows with one of these values in a column: the very text, or else the same in another spelling."""
+        texts, kept = self.texts(self.find(name)), set()
+        known = list(dict.fromkeys(texts))
+        for value in map(str.strip, values):
+            matches = [value] if value in known else [text for text in known if _spelling(text) == _spelling(value)]
+            if not matches:
+                match = closest(value, known)
+                remedy = (
+                    f"did you mean {printable(match)}?" if match else f"it holds {printable(', '.join(known), 200)}"
+                )
+                raise TableError(f"{self._grid.file}: no row has {printable(value)!r} in {printable(name)}", remedy)
+            kept.update(matches)
+        if not kept:
+            raise TableError(f"no value is given for {printable(name)}", "name at least one")
+        return Table(
+            self._grid, self._header, [row for row, text in zip(self._rows, texts, strict=True) if text in kept]
+        )
+
+    def texts(self, position: int) -> list[str]:
+        return [row.cell(self._columns[position]) for row in self._rows]
 
     def cells(self, name: str) -> list[Cell]:
         column = self._columns[self.find(name)]

@@ -9,10 +9,15 @@ _TESTS = {
     "poisson": "a likelihood-ratio test, for independent Poisson counts",
     "negative-binomial": "a likelihood-ratio test with Student's correction, for independent counts",
 }
+_OVER_A_GAP = (
+    "The count at {after} is taken to cover all of it, a time of {length:g} where the usual is {usual:g}. "
+    "If rows are absent, add them with empty cells."
+)
 _SENTENCES = {
     Kind.MODEL_FAILS: "the way down leads to values at which the model fails: {failure}",
     Kind.STILL_FALLING: "the loss was still falling when the limit on steps was reached",
     Kind.BEATEN: "a better fit lies further off",
+    Kind.WORSE_THAN_CONSTANT: "a constant would follow the data better than any values that were found",
     Kind.NO_EFFECT: "it has no effect on what is matched",
     Kind.CONFOUNDED: "a change of {partners} can make up for any change of it",
     Kind.TOO_FEW: "there are too few observations to tell how large their errors are",
@@ -28,6 +33,27 @@ _SENTENCES = {
     "declare one, as in `in [0, inf)`.",
     Kind.DATES: "Times are days, and {origin} is the model's start. --origin (origin= in Python) moves it.",
     Kind.FIRST_ROW: "The first row of {column} is left out: it lies at the model's start, with no time to count over.",
+    Kind.BEYOND: "The data run to t = {last:.10g} ({place}), beyond the model's time, {start:g} to {end:g}. Check that "
+    "they count from its start and in its unit.",
+    Kind.REPLICATES: "{column} has repeated times ({repeats} of them), which no other column tells apart. They are "
+    "fitted as replicates: independent measurements of the same value.",
+    Kind.REPLICATED_COUNTS: "{column} has repeated times ({repeats} of them), which no other column tells apart. They "
+    "are fitted as replicates: each is the whole count since the time before. If they are parts of it, add them up "
+    "first.",
+    Kind.GAP: "{column} has a gap between {before} and {after}. " + _OVER_A_GAP,
+    Kind.GAPS: "{column} has {count} gaps, the first between {before} and {after}. " + _OVER_A_GAP,
+    Kind.NEGATIVE: "{column} is negative ({value:g} at {place}), which the model never is. It is fitted as it stands; "
+    "if it is a correction, or a code for a missing count, empty the cell.",
+    Kind.COUNTS_FOR_SHARES: "{column} reaches {largest:g}, but the compartments add up to {population:g} at the start. "
+    "If the model is in proportions and the data are counts, match the population's size times {quantity}.",
+    Kind.TOO_MANY: "{column} reaches {largest:g}, more than the model's whole population at the start, {population:g}. "
+    "Check the population's size and the units.",
+    Kind.SHARES_FOR_COUNTS: "{column} lies between 0 and 1, but the compartments add up to {population:g} at the "
+    "start. If the data are proportions, match {quantity} divided by the population's size.",
+    Kind.CUMULATIVE: "{column} never falls, so it may be cumulative, which {quantity} is not. If it is a running "
+    "total, fit its differences, or match a compartment that only accumulates.",
+    Kind.NOT_CUMULATIVE: "{column} falls, but the fitted {quantity} does not. If {quantity} is cumulative and the data "
+    "are new cases, match a flow or incidence({quantity}).",
     Kind.EXACT: "The data are matched to the solver's accuracy, so the intervals show only that.",
     Kind.CONSTANT_BETTER: "A constant would follow {column} better. Check the model, the match and the time unit.",
     Kind.OVERDISPERSED: "The counts scatter {ratio:.1f} times as much as Poisson counts would, so the intervals are "
@@ -57,6 +83,8 @@ def worded(finding: Finding) -> str:
 
 def not_converged(trouble: Finding) -> str:
     advice = "Try more starts, other starting values or fewer free ones."
+    if trouble.kind is Kind.WORSE_THAN_CONSTANT:
+        advice = "Check the match, the units of the data and of time, the ranges, and the values that are not free."
     return f"The fit did not converge: {worded(trouble).rstrip('.')}. {advice}"
 
 
