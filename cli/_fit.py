@@ -19,7 +19,7 @@ def _conditions(_ctx: click.Context, _param: click.Parameter, texts: tuple[str, 
 
 @click.command("fit")
 @options.spec_argument
-@click.argument("data", metavar="DATA.csv", type=options.FILE)
+@click.argument("data", metavar="DATA", type=options.FILE)
 @click.option(
     "--free", metavar="NAME,...", multiple=True, required=True, help="The parameters and initial values to estimate."
 )
@@ -39,6 +39,9 @@ def _conditions(_ctx: click.Context, _param: click.Parameter, texts: tuple[str, 
     callback=_conditions,
     help="Fit only the rows that hold this value. Repeatable.",
 )
+@click.option("--from", "from_", metavar="T", help="Fit only the rows from this time or date on.")
+@click.option("--to", metavar="T", help="Fit only the rows up to this time or date.")
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.  [default: the only one with the columns]")
 @click.option(
     "--loss",
     type=click.Choice(["least-squares", "poisson", "negative-binomial"]),
@@ -67,7 +70,7 @@ def command(
     plot: Path | None,
     **choices: Any,
 ) -> None:
-    """Estimate parameters and initial values from data."""
+    """Estimate parameters and initial values from data: a CSV, Excel or Parquet file."""
     from ..analysis.fitting import fit
 
     case = options.load_case(spec, scenario, settings)

@@ -71,6 +71,9 @@ class Model(CompiledModel):
         scenario: str | None = None,
         time: str | None = None,
         where: Mapping[str, object] | None = None,
+        from_: "float | str | date | None" = None,
+        to: "float | str | date | None" = None,
+        sheet: str | None = None,
         loss: Literal["least-squares", "poisson", "negative-binomial"] = "least-squares",
         starts: int = 8,
         seed: int = 0,
@@ -80,16 +83,18 @@ class Model(CompiledModel):
         decimal: Literal[".", ","] | None = None,
         encoding: str | None = None,
     ) -> "Fit":
-        """Estimate the `free` values from a CSV file or a DataFrame. `match` maps its columns to quantities.
+        """Estimate the `free` values from a table's file or a DataFrame. `match` maps its columns to quantities.
 
         `time` names the column of times or dates, and `origin` is the date of the model's start. `starts` counts the
         starting points, which `seed` fixes, and `level` is that of the intervals. `dates`, `decimal` and `encoding`
-        settle what a file leaves open. `where={"region": "north"}` fits only the rows that hold these values.
+        settle what a file leaves open. `where={"region": "north"}` fits only the rows that hold these values,
+        and `from_` and `to` only those between two times or dates. `sheet` names that of a workbook.
         """
         from .analysis.fitting import fit
 
         search: dict[str, Any] = {"loss": loss, "starts": starts, "seed": seed, "level": level}
-        table: dict[str, Any] = {"time": time, "where": where, "origin": origin, "dates": dates, "decimal": decimal}
+        table: dict[str, Any] = {"time": time, "origin": origin, "dates": dates, "decimal": decimal}
+        table |= {"where": where, "from_": from_, "to": to, "sheet": sheet}
         with working("fit"):
             return fit(self._case(params, initial, scenario), data, free, match, encoding=encoding, **search, **table)
 

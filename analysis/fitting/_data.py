@@ -1,10 +1,12 @@
-"""Observations for a fit, from a CSV file, a DataFrame or a mapping of columns."""
+"""Observations for a fit, from a file, a DataFrame or a mapping of columns."""
 
 import csv
 import io
+import math
 import os
+import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -12,11 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common import EpiError, UsageError
-from ...common.tables import Table, TableOptions, is_value, loose, read_table, serial_date
+from ...common.tables import Table, TableOptions, is_value, loose, parse_date, read_table, serial_date
 
 Array = NDArray[np.float64]
 Where = Mapping[str, object]
 """For some columns, the value that a row must hold, or a list of values."""
+Moment = float | str | date
+"""A time of the model, or a date."""
 _Read = tuple["Data", Mapping[str, Sequence[str]]]
 _TIME_NAMES = {"t", "time", "times", "day", "days", "week", "weeks", "month", "year", "date"}
 
@@ -48,43 +52,88 @@ class Data:
         return f"{self.source}:{line}" if self.is_file else f"{self.source}, row {line}"
 
 
-def read_data(
-    data: Any,
-    time: str | None,
-    wanted: Sequence[str],
-    where: Where | None,
-    start: float,
-    origin: str | date | None,
-    options: TableOptions,
-) -> _Read:
+@dataclass(frozen=True)
+class Times:
+    """Which column holds the times, the date of the model's `start`, and the first and last time to be fitted."""
+
+    column: str | None
+    start: float
+    origin: str | date | None
+    first: Moment | None
+    last: Moment | None
+
+
+def read_data(data: Any, wanted: Sequence[str], times: Times, options: TableOptions) -> _Read:
     """The observations and, if a time comes twice, the cells of the other columns.
 
-    Dates become days: the date `origin`, or else the earliest, is the model's time `start`.
+    Dates become days: the origin, or else the earliest date that is fitted, is the model's start.
     """
-    chosen, content = _chosen(where), None
+    time, content = times.column, None
     if not isinstance(data, str | os.PathLike):
         if not hasattr(data, "keys"):
-            raise UsageError("the data must be the path of a CSV file, a DataFrame, or a dict of columns")
+            raise UsageError("the data must be the path of a file, a DataFrame, or a dict of columns")
         data = _with_index(data)
-        if not (origin or chosen) and (found := _from_numbers(data, time, wanted)):
+        is_plain = not (times.origin or options.where or options.sheet) and times.first is None is times.last
+        if is_plain and (found := _from_numbers(data, time, wanted)):
             return found
         data, content = "the data", _as_csv(data)
-    table = read_table(data, options, content, (*wanted, *chosen, *filter(None, [time])))
-    for name, values in chosen.items():
-        table = table.where(name, values)
+    table = read_table(data, options, content, (*wanted, *filter(None, [time])))
+    for name in wanted:
+        table.find(name)
+    chosen = list(filter(table.has, options.where))
+    time = time or _time_name([n for n in _holding_values(table) if loose(n) not in map(loose, chosen)], wanted)
+    days, origin = _days(table, time, times.start, times.origin)
+    whole = Data(str(data), table.names[table.find(time)], days, {}, None, origin, times.start, content is None)
+    kept = _within(whole, times, options.dates)
+    table, days = table.only(kept.tolist()), days[kept]
+    if origin and not times.origin and times.first is not None and _number(times.first, whole) is None:
+        origin, days = origin + timedelta(days=days.min() - times.start), days - days.min() + times.start
     columns = {name: np.array(table.numbers(name, missing=True), float) for name in wanted}
-    time = time or _time_name(
-        [name for name in _holding_values(table) if loose(name) not in map(loose, chosen)], wanted
-    )
-    days, first = _days(table, time, start, origin)
     lines = [line - (content is not None) for line in table.lines]
-    result = Data(str(data), table.names[table.find(time)], days, columns, lines, first, start, content is None)
     used = {table.find(name) for name in (time, *wanted, *chosen)}
     others = [at for at in range(len(table.names)) if at not in used and table.names[at]] if _repeats(days) else []
+    result = replace(whole, times=days, columns=columns, lines=lines, origin=origin)
     return result, {table.names[at]: table.texts(at) for at in others}
 
 
-def _chosen(where: Where | None) -> dict[str, list[str]]:
+def _within(data: Data, times: Times, order: str | None) -> NDArray[np.bool_]:
+    first = -math.inf if times.first is None else time_of(times.first, data, order)
+    last = math.inf if times.last is None else time_of(times.last, data, order)
+    is_day = times.last is not None and _number(times.last, data) is None and ":" not in str(times.last)
+    kept = (data.times >= first) & (data.times < last + 1 if is_day else data.times <= last)
+    if not kept.any():
+        asked = " ".join(
+            f"{word} {end}" for word, end in (("from", times.first), ("to", times.last)) if end is not None
+        )
+        ends = f"{data.when(data.times.min())} to {data.when(data.times.max())}"
+        raise EpiError(f"{data.source}: no row has a time {asked}; {data.time_name!r} runs from {ends}")
+    return kept
+
+
+def _number(moment: Moment, data: Data) -> float | None:
+    """None for a date, also one such as 20200301."""
+    try:
+        is_compact = data.origin is not None and re.fullmatch(r"\d{8}", str(moment)) is not None
+        return None if is_compact or not math.isfinite(number := float(str(moment))) else number
+    except ValueError:
+        return None
+
+
+def time_of(moment: Moment, data: Data, order: str | None = None) -> float:
+    """The model's time. `order` is that of day and month in a date."""
+    if (number := _number(moment, data)) is not None:
+        return number
+    orders = [order] if order else ["dmy"] if "." in str(moment)[:3] else ["dmy", "mdy"]
+    days = {day for each in orders if (day := parse_date(str(moment), each))}
+    if len(days) != 1:
+        cause = "an ambiguous date" if days else "neither a time nor a date"
+        raise UsageError(f"{str(moment)!r} is {cause}; write it like 30 or 2020-03-01")
+    if data.origin is None:
+        raise UsageError(f"{moment} is a date, but the column {data.time_name!r} holds numbers; give a number")
+    return data.start + (days.pop() - data.origin) / timedelta(days=1)
+
+
+def conditions(where: Where | None) -> dict[str, list[str]]:
     if where is None:
         return {}
     if not (isinstance(where, Mapping) and all(isinstance(name, str) for name in where)):

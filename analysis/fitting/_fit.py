@@ -14,7 +14,7 @@ from ...common.tables import TableOptions
 from ...runtime import Plotted, view
 from ..core import Case
 from ._checks import doubts
-from ._data import Array, Where, read_data
+from ._data import Array, Moment, Times, Where, conditions, read_data
 from ._descent import Optimum, refine, settle
 from ._findings import Finding, Kind
 from ._intervals import Interval, Uncertainty
@@ -180,6 +180,9 @@ def fit(
     *,
     time: str | None = None,
     where: Where | None = None,
+    from_: Moment | None = None,
+    to: Moment | None = None,
+    sheet: str | None = None,
     loss: str = "least-squares",
     starts: int = 8,
     seed: int = 0,
@@ -203,8 +206,10 @@ def fit(
     if not (isinstance(match, Mapping) and match and all(isinstance(x, str) for pair in match.items() for x in pair)):
         raise UsageError('match must take columns to quantities, such as {"cases": "infection"}')
     unknowns = read_unknowns(case, free)
-    options = TableOptions(dates=dates, decimal=decimal, encoding=encoding, spelling=spelling)
-    observations, unused = read_data(data, time, list(match), where, case.start, origin, options)
+    options = TableOptions(
+        dates=dates, decimal=decimal, encoding=encoding, spelling=spelling, sheet=sheet, where=conditions(where)
+    )
+    observations, unused = read_data(data, list(match), Times(time, case.start, origin, from_, to), options)
     check_repeats(observations, unused)
     check_span(observations, *case.compiled.time)
     problem = Problem(case, observations, match, unknowns, loss)

@@ -6,9 +6,10 @@ from .. import lazy_face
 
 if TYPE_CHECKING:
     from ._dates import parse_date, serial_date
-    from ._grid import Grid, Row, is_missing, is_value, read_grid
+    from ._grid import Grid, Row, is_missing, is_value, loose, read_grid
     from ._numbers import Cell, plain_numbers
     from ._options import TableError, TableOptions
-    from ._table import Table, loose, read_table
+    from ._read import read_table
+    from ._table import Table
 else:
     __getattr__ = lazy_face(globals())

@@ -1,16 +1,17 @@
-"""A delimited file as rows of trimmed cells. The delimiter is the one that leaves the most numbers and dates whole."""
+"""A file as rows of trimmed cells. The delimiter of text is the one that leaves the most numbers and dates whole."""
 
 import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .. import TextError, decode
+from .. import TextError, canonical, decode
 from ._options import TableError, TableOptions
+from ._sheets import Cells, typed_cells
 
 SAMPLE_ROWS = 200  # the layout of a file is judged from its start
 _END = "\uffff"  # put after the text: a quote that was left open swallows it
@@ -63,6 +64,11 @@ class Grid:
     options: TableOptions
 
 
+def loose(name: str) -> str:
+    """The key under which `In bed` and `in_bed` are one heading."""
+    return re.sub(r"[\s_]", "", canonical(name).replace("–", "-")).casefold()
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
@@ -72,7 +78,28 @@ def is_value(cell: str) -> bool:
     return len(cell) < 100 and _VALUE.fullmatch(cell) is not None
 
 
-def read_grid(file: str, data: bytes, options: TableOptions, several_columns: bool = False) -> Grid:
+def read_grid(
+    file: str, data: bytes, options: TableOptions, several_columns: bool = False, wanted: Sequence[str] = ()
+) -> Grid:
+    """The `wanted` names choose among a workbook's sheets."""
+
+    def suits(sheet: Cells) -> bool:
+        texts = {cell for row in sheet for cell in row if type(cell) is str}
+        return set(map(loose, wanted)) <= set(map(loose, texts)) and any(
+            is_value(cell) for row in sheet for cell in row
+        )
+
+    if (cells := typed_cells(file, data, options, suits)) is None:
+        rows, delimiter = _split(file, data, options, several_columns)
+    else:
+        rows, delimiter = [row for row in itertools.starmap(Row.of, enumerate(cells, 1)) if row.cells], "\t"
+    if not (rows := _without_comments(rows, delimiter)):
+        raise TableError(f"{file} is empty", "save the table in it")
+    margin = min(next(column for column, cell in enumerate(row.cells) if cell) for row in rows)
+    return Grid(file, [Row(row.line, row.cells[margin:]) for row in rows] if margin else rows, delimiter, options)
+
+
+def _split(file: str, data: bytes, options: TableOptions, several_columns: bool) -> tuple[list[Row], str]:
     try:
         text = decode(data, options.encoding)
     except TextError as error:
@@ -89,10 +116,7 @@ def read_grid(file: str, data: bytes, options: TableOptions, several_columns: bo
     except (csv.Error, ValueError) as error:
         line = rows[-1].line + 1 if rows else 1
         raise TableError(f"{file}, line {line}: cannot split this into cells", "look for an unclosed quote") from error
-    if not (rows := _without_comments(rows, delimiter)):
-        raise TableError(f"{file} is empty", "save the table in it")
-    margin = min(next(column for column, cell in enumerate(row.cells) if cell) for row in rows)
-    return Grid(file, [Row(row.line, row.cells[margin:]) for row in rows] if margin else rows, delimiter, options)
+    return rows, delimiter
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:

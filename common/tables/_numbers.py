@@ -8,6 +8,7 @@ from typing import NamedTuple
 from .. import printable
 from ._grid import SAMPLE_ROWS, Grid, is_missing
 from ._options import TableError
+from ._sheets import Exact
 
 
 class Cell(NamedTuple):
@@ -34,7 +35,9 @@ def plain_numbers(cells: Sequence[Cell], grid: Grid, missing: bool = False) -> l
     matches, table = _READINGS[point].fullmatch, _TO_PLAIN[point]
     numbers = []
     for cell in cells:
-        if matches(cell.text) and math.isfinite(float(plain := cell.text.translate(table))):
+        if isinstance(cell.text, Exact):
+            numbers.append(cell.text.replace("+", ""))
+        elif matches(cell.text) and math.isfinite(float(plain := cell.text.translate(table))):
             numbers.append(plain)
         elif missing and is_missing(cell.text):
             numbers.append("nan")
@@ -54,14 +57,14 @@ def _shown_marks(texts: Iterable[str]) -> list[str]:
 
 
 def _decimal_mark(cells: Sequence[Cell], grid: Grid) -> str:
-    marked = [cell for cell in cells if "." in cell.text or "," in cell.text]
+    marked = [cell for cell in cells if ("." in cell.text or "," in cell.text) and not isinstance(cell.text, Exact)]
     for cell in marked:
         if shown := _shown_marks([cell.text]):
             return shown[0]
     doubtful = next((cell for cell in marked if _READINGS["."].fullmatch(cell.text)), None)
     if doubtful is None:
         return "."
-    elsewhere = set(_shown_marks(text for row in grid.rows[:SAMPLE_ROWS] for text in row.cells))
+    elsewhere = set(_shown_marks(text for row in grid.rows[:SAMPLE_ROWS] for text in row.cells if type(text) is str))
     if len(elsewhere) == 1:
         return elsewhere.pop()
     usual = "," if grid.delimiter == ";" else "."

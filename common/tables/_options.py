@@ -1,6 +1,8 @@
 """What is wrong with a table, and the options that settle an ambiguous one."""
 
-from dataclasses import dataclass
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from .. import EpiError
 
@@ -19,12 +21,15 @@ class TableError(EpiError):
 
 @dataclass(frozen=True)
 class TableOptions:
-    """What settles an ambiguous file, and how the user writes such an option."""
+    """What settles an ambiguous file and chooses a part of it, and how the user writes such an option."""
 
     dates: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     spelling: str = '{name}="{value}"'
+    sheet: str | None = None
+    where: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For some columns, the values of which a row must hold one."""
 
     def __post_init__(self) -> None:
         for name, value, allowed in (
@@ -35,4 +40,7 @@ class TableOptions:
                 raise TableError(f"{value!r} is no value for {name}", f"give {self.spell(name, *allowed)}")
 
     def spell(self, name: str, *values: str) -> str:
+        """As it is typed: on a command line, in Python or in a spec."""
+        if self.spelling.startswith("--"):
+            values = tuple(map(shlex.quote, values))
         return " or ".join(self.spelling.format(name=name, value=value) for value in values)

@@ -17,7 +17,7 @@ from ..syntax import Tree, bare_name
 from ._expressions import Expressions
 from ._namespace import Namespace
 
-_FORMAT_OPTIONS = ("decimal", "encoding")
+_FORMAT_OPTIONS = ("decimal", "encoding", "sheet", "where")
 _SERIES_OPTIONS = ("time", "value", "origin", "dates", *_FORMAT_OPTIONS)
 
 
@@ -123,7 +123,14 @@ def _file_call(call: Tree, known: tuple[str, ...], report: Reporter) -> tuple[To
 
 
 def _table_options(options: dict[str, str]) -> TableOptions:
-    return TableOptions(options.get("dates"), options.get("decimal"), options.get("encoding"), '{name} = "{value}"')
+    where: dict[str, list[str]] = {}
+    for condition in options["where"].split(";") if "where" in options else ():
+        column, equals, value = condition.partition("=")
+        if not (equals and column.strip()):
+            raise TableError(f"{condition!r} is no condition", 'write where = "COLUMN=VALUE", and a ; between several')
+        where.setdefault(column.strip(), []).append(value)
+    dates, decimal, encoding, sheet = map(options.get, ("dates", "decimal", "encoding", "sheet"))
+    return TableOptions(dates, decimal, encoding, '{name} = "{value}"', sheet, where)
 
 
 @contextmanager

@@ -32,7 +32,8 @@ def read_array(file: str, data: bytes, options: TableOptions, axes: Sequence[Axi
     """Plain numbers, with the last index running fastest. `column` picks one index's values from a wider table."""
     if column is not None:
         return _from_column(file, data, options, axes[0], column)
-    grid = _labels_first(read_grid(file, data, options, several_columns=len(axes) > 1), axes)
+    chosen = read_table(file, options, data).unlabelled() if options.where else None
+    grid = _labels_first(chosen or read_grid(file, data, options, several_columns=len(axes) > 1), axes)
     rows = [row for row in grid.rows if row.values]
     if len(axes) > 1 and (cells := _long_form(grid, rows, axes)):
         return plain_numbers(cells, grid)

@@ -30,7 +30,8 @@ def read_series(
         raise TableError(f"{file} has no values for {name}", "fill in the column")
     for (earlier, line, _), (later, other_line, _) in pairwise(points):
         if earlier == later:
-            remedy = "keep one row for each time; for jumps, use step(...)"
+            choice = options.spell("where", "COLUMN=VALUE")
+            remedy = f"keep one row for each time, or choose rows with {choice}; for jumps, use step(...)"
             raise TableError(f"{file}, line {other_line}: the time is the same as on line {line}", remedy)
     return tuple(point[0] for point in points), tuple(point[2] for point in points)
 
@@ -38,7 +39,8 @@ def read_series(
 def _value_column(table: Table, file: str, name: str, time: str, options: TableOptions) -> str:
     if table.has(name):
         return name
-    others = [column for position, column in enumerate(table.names) if column and position != table.find(time)]
+    used = {table.find(column) for column in (time, *options.where) if table.has(column)}
+    others = [column for position, column in enumerate(table.names) if column and position not in used]
     if len(others) != 1:
         remedy = f"give {options.spell('value', *others[:4])}" if others else "add a column of values"
         raise TableError(f"{file}: it is not clear which column holds {name}", remedy)

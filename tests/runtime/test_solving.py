@@ -29,7 +29,9 @@ def logistic(t):
     return 1000 / (1 + 999 * np.exp(-np.asarray(t)))
 
 
-@pytest.mark.parametrize("method", ["auto", *NATIVE, "taylor", "collocation", "RK45", "DOP853", "Radau", "BDF", "LSODA"])
+@pytest.mark.parametrize(
+    "method", ["auto", *NATIVE, "taylor", "collocation", "RK45", "DOP853", "Radau", "BDF", "LSODA"]
+)
 def test_every_method_solves_the_logistic_equation(load, method):
     run = load(SI).simulate(method=method, rtol=1e-10, atol=1e-12)
     assert_allclose(run["I"], logistic(run.t), rtol=1e-7)

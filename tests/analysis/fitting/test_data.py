@@ -113,3 +113,29 @@ def test_sound_data_get_no_such_note(m, rows, quantity):
         data = {"t": run.t, "y": np.random.default_rng(seed).poisson(mean)}
         fit = m.fit(data, ["beta"], {"y": quantity}, params=TRUTH, loss="poisson", starts=1)
         assert fit.converged and not any(word in notes(fit) for word in ("cumulative", "population", "gap", "beyond"))
+
+
+def test_one_wave(m):
+    table = pandas.DataFrame(
+        {"date": pandas.date_range("2020-02-27", periods=20), "cases": ["?!"] * 4 + [*CASES, 9, 9]}
+    )
+    alone = m.fit(table[4:18], FREE, NEW)
+    for first, last in [("2020-03-02", "15 Mar 2020"), (DATES[0].date(), "15/03/2020"), ("20200302", DATES[-1])]:
+        assert m.fit(table, FREE, NEW, from_=first, to=last).estimates == pytest.approx(alone.estimates)
+    assert m.fit(table, FREE, NEW, from_=4, to=9).series["cases"]["t"].tolist() == [4, 5, 6, 7, 8, 9]
+    for last, message in [("2019-01-01", "runs from 2020-02-27"), ("04/03/2020", "ambiguous"), ("soon", "neither")]:
+        with pytest.raises(epi.EpiError, match=message):
+            m.fit(table, FREE, NEW, to=last)
+
+
+def test_the_command_reads_a_wide_sheet(m, cli, tmp_path):
+    (spec := tmp_path / "flu.epi").write_text(OUTBREAK)
+    wide = pandas.DataFrame([CASES, 2 * CASES], ["New Town", "south"], DATES)
+    with pandas.ExcelWriter(path := tmp_path / "cases.xlsx") as book:
+        wide.to_excel(book, sheet_name="cases")
+        (0 * wide).to_excel(book, sheet_name="deaths")
+    options = ("--match", "New Town=infection", "--sheet", "cases", "--origin", "2020-03-01", "--to", "2020-03-11")
+    expected = m.fit({"t": DAYS, "cases": CASES}, FREE, NEW, to=10).estimates
+    assert cli("fit", spec, path, "--free", "beta,gamma", *options, "--json").json["estimates"] == pytest.approx(
+        expected
+    )

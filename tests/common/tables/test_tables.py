@@ -6,7 +6,7 @@ from datetime import datetime
 import pytest
 from spec_samples import diagnostics_of, model_of
 
-from epi.common.tables._table import TableError, TableOptions, read_table
+from epi.common.tables import TableError, TableOptions, read_table
 from epi.dsl.check._matrix import read_array
 
 AGE = ("age", ("child", "adult"))
