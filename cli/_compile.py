@@ -34,7 +34,7 @@ def command(specs: tuple[Path, ...], output: Path, scenario: str | None, setting
             if scenario or settings:
                 from ..analysis.core import preset_text
 
-                built = build_text(preset_text(options.load_case(spec, scenario, settings)), spec)
+                built = build_text(preset_text(options.load_case(spec, scenario, settings)), spec, sweeps=True)
             else:
                 built = build_file(spec).warn()
             name = built.layout["name"]

@@ -141,12 +141,14 @@ def output_option(help: str) -> Callable[[_Function], _Function]:
     )
 
 
-def load_values(spec: Path, scenario: str | None, settings: dict[str, float]) -> tuple["CompiledModel", dict[str, Any]]:
+def load_values(
+    spec: Path, scenario: str | None, settings: dict[str, float], sweeps: bool = False
+) -> tuple["CompiledModel", dict[str, Any]]:
     """The compiled model, and the keywords `params`, `initial` and `scenario` that its methods take."""
     from ..codegen.toolchain import load_model
     from ..runtime import program_of
 
-    model = load_model(spec)
+    model = load_model(spec, sweeps)
     for name in program_of(model).source.files:  # the spec's data files are inputs too
         protect(spec.parent / name)
     refuse_repeats(settings, program_of(model).layout.key)

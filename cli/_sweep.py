@@ -106,7 +106,7 @@ def command(
         raise click.UsageError("--table lists the runs itself; leave out --vary, --log, --sample and --runs")
     if not table and not vary:
         raise click.UsageError("say what to vary, as in --vary beta=0.5:2:16, or give a --table")
-    model, values = options.load_values(spec, scenario, settings)
+    model, values = options.load_values(spec, scenario, settings, sweeps=not scheduler)
     key = program_of(model).layout.key
     if table:
         elements = (*model.parameters, *model.states)

@@ -126,7 +126,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     """The model of a spec, compiled now or taken from the cache."""
     from .codegen.toolchain import build_file
 
-    return Model(*build_file(path).warn().parts)
+    return Model(*build_file(path, sweeps=False).warn().parts)
 
 
 def load_text(text: str, path: str | os.PathLike[str]) -> Model:

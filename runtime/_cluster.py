@@ -9,12 +9,12 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..common import EpiError, EpiWarning, UsageError
+from ..common import EpiError, EpiWarning, UsageError, working
 from ._program import Compiled, program_of
 from ._status import RangeWarning
 
@@ -67,11 +67,11 @@ def sweep_on_cluster(
         raise UsageError("this Dask client is closed; make a new one, or sweep inside its `with` block")
     results: dict[int, Runs] = {}
     firsts: dict[Any, int] = {}  # of each task under way, its first run
-    with _explained():
+    count = len(next(iter(vary.values())))
+    with _explained(), nullcontext(progress) if progress else working("sweep", count) as advance:
         threads = sum(client.nthreads().values())
         if not threads:
             warnings.warn("the cluster has no workers yet; the sweep waits for one", EpiWarning, stacklevel=3)
-        count = len(next(iter(vary.values())))
         cells = times * len(program_of(model).states) + len(options["summaries"]) + len(vary)
         size = max(min(math.ceil(count / max(_TASKS_A_THREAD * threads, _FEWEST_TASKS)), _CELLS_A_TASK // cells), 1)
         # As bytes, because the scheduler unpickles what it is sent, and would compile the model too.
@@ -82,8 +82,7 @@ def sweep_on_cluster(
                 firsts[client.submit(_sweep_chunk, chunk, recipe, pure=False)] = first
             for task, runs in _as_completed(client, list(firsts), had_workers=bool(threads)):
                 results[firsts.pop(task)] = runs
-                if progress:
-                    progress(len(runs.ok))
+                advance(len(runs.ok))
         finally:
             for task in firsts:
                 task.release()
@@ -139,6 +138,7 @@ def _sweep_chunk(chunk: bytes, recipe: bytes) -> "Runs":
     try:
         with _building:
             model, options = _unpickled(recipe)
+            _ = program_of(model).sweep_kernel
     except EpiError as error:
         worker = get_worker()
         name = "" if worker.name == worker.address else f"{worker.name} at "

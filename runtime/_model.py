@@ -30,8 +30,10 @@ _STATUS, _LEFT = map(Outcome._fields.index, ("status", "left"))  # making an Out
 class CompiledModel(Presented):
     _view = "model"
 
-    def __init__(self, layout: Layout, source: Source, extension: ModuleType) -> None:
-        self._program = Program(layout, source, extension, self)
+    def __init__(
+        self, layout: Layout, source: Source, extension: ModuleType, with_lanes: Callable[[], ModuleType] | None = None
+    ) -> None:
+        self._program = Program(layout, source, extension, with_lanes, self)
         self.name = layout.name
         self.time = layout.time
         self.scenarios = layout.scenarios
@@ -129,7 +131,8 @@ class CompiledModel(Presented):
         kept = times if times is not None else () if wanted.places else self._default_times(start)
         end = self.time[1] if times is None else math.nan
         limit = math.inf if max_step is None else max_step
-        job = self._program.kernel.job(kept, start, rtol, atol, native(method, "a sweep"), limit, end)
+        kernel = self._program.sweep_kernel if client is None else self._program.kernel
+        job = kernel.job(kept, start, rtol, atol, native(method, "a sweep"), limit, end)
         if client is None:
             runs = sweep(self, job, given, vary, wanted, threads, progress)
         else:

@@ -1,7 +1,7 @@
 """What lies behind a model: its kernel, layout and source. Other packages reach it through `program_of`."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -46,11 +46,23 @@ def program_of(holder: Compiled) -> "Program":
 class Program:
     """A `given` vector is [parameters, initial state], with NaN for each value that follows its default."""
 
-    def __init__(self, layout: Layout, source: Source, extension: ModuleType, model: Compiled) -> None:
-        self.layout, self.source, self.extension, self._model = layout, source, extension, model
-        blocks = layout.groups["states"]
-        low, high = np.repeat([(block.low, block.high) for block in blocks], [block.size for block in blocks], axis=0).T
-        self.kernel: Kernel = extension.Kernel(self, low, high, layout.held, len(layout.scenarios))
+    def __init__(
+        self,
+        layout: Layout,
+        source: Source,
+        extension: ModuleType,
+        with_lanes: Callable[[], ModuleType] | None,
+        model: Compiled,
+    ) -> None:
+        """`with_lanes` builds the binary for sweeps, where `extension` was built for single runs only."""
+        self.layout, self.source, self.extension, self._with_lanes, self._model = (
+            layout,
+            source,
+            extension,
+            with_lanes,
+            model,
+        )
+        self.kernel = self._kernel_of(extension)
         self._kernel = self.kernel  # a kernel pickles as this attribute of its owner
         self.nothing_given = np.full(layout.sizes["parameters"] + layout.sizes["states"], np.nan)
         self.defaults = self.kernel.defaults(self.nothing_given)
@@ -61,6 +73,11 @@ class Program:
     @cached_property
     def states(self) -> tuple[str, ...]:
         return self.layout.elements("states")
+
+    @cached_property
+    def sweep_kernel(self) -> Kernel:
+        """The kernel with SIMD lanes, if the model has any. Reading it may start a build."""
+        return self._kernel_of(self._with_lanes()) if self._with_lanes else self.kernel
 
     def given(self, params: Values = None, initial: Values = None, scenario: str | None = None) -> Array:
         """Refuses unknown names, and parameters outside their ranges."""
@@ -139,6 +156,11 @@ class Program:
         if outcome.status:
             raise self.failure(outcome)
         return rows[0, : len(y0)]
+
+    def _kernel_of(self, extension: ModuleType) -> Kernel:
+        blocks = self.layout.groups["states"]
+        low, high = np.repeat([(block.low, block.high) for block in blocks], [block.size for block in blocks], axis=0).T
+        return extension.Kernel(self, low, high, self.layout.held, len(self.layout.scenarios))
 
     def _scenario(self, name: str) -> Array:
         layout, keys = self.layout, [self.layout.key(known) for known in self.layout.scenarios]

@@ -5,11 +5,12 @@ import os
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
-from ..common import UsageError
+from ..common import UsageError, working
 from ._kernel import Job, Outcome
 from ._layout import Layout
 from ._program import Compiled
@@ -112,10 +113,11 @@ def sweep(
         return len(outcomes)
 
     threads = _thread_count(threads)
-    fills_lanes = _FEWEST_RUNS_A_LANE * (model._program.kernel.lanes - 1) + 1
+    fills_lanes = _FEWEST_RUNS_A_LANE * (model._program.sweep_kernel.lanes - 1) + 1
     least = min(max(fills_lanes, count // (_MOST_CHUNKS_A_THREAD * threads)), _LARGEST_CHUNK)
     most = min(math.ceil(count / _FEWEST_REPORTS) if progress else count, _LARGEST_CHUNK)
-    _share(solve, list(_chunks(count, threads, least, most)), threads, job, progress)
+    with nullcontext(progress) if progress else working("sweep", count) as advance:
+        _share(solve, list(_chunks(count, threads, least, most)), threads, job, advance)
     failed = np.concatenate([np.empty((0, len(Outcome._fields))), *(failures[at] for at in sorted(failures))])
     return Runs(job.times, ok, arrays, results, model, rows, failed, given, slots, merged(departures))
 

@@ -2,40 +2,41 @@
 
 import json
 import re
-import sys
-import sysconfig
 import zlib
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ...common import EpiError
-from ...runtime import MODULE, Unusable, load_extension, platform_tag, processor_features
+from ...common import EpiError, working
+from ...runtime import Unusable, load_extension, platform_tag, processor_features
 from . import _cache
 from ._compiler import LINK_FLAGS, Toolchain, find_toolchain, run_all
+from ._objects import SOLVER, shared_objects
 
-SOLVER = Path(__file__).parents[1] / "solver"
-_SHARED = ("solver.o", "lanes.o", "kernel.o")
 _MOST_OPTIMISED_STATEMENTS = 10_000  # at -O2; a longer listing takes the optimiser minutes
+_SINGLE_RUNS = "EPI_SINGLE_RUNS"  # this macro leaves out a model's SIMD lanes, if it has any
 
 
-def build(name: str, sources: dict[str, str]) -> tuple[Path, dict[str, Any]]:
-    """The folder that holds the sources and their binary, and what `load_extension` needs to know of the binary."""
-    tools = find_toolchain()
-    solver_key = _solver_key(tools)
-    key = _cache.digest(solver_key, *sources.values())
+def build(name: str, sources: dict[str, str], sweeps: bool) -> tuple[Path, dict[str, Any]]:
+    """The folder that holds the sources and their binary, and what `load_extension` needs to know of the binary.
+
+    The lanes take longer to compile than all the rest of a model, so they are built only for `sweeps`.
+    """
+    tools, has_lanes = find_toolchain(), any(_SINGLE_RUNS in text for text in sources.values())
+    solver_key, lanes = _solver_key(tools), has_lanes and sweeps
+    key = _cache.digest(solver_key, str(lanes), *sources.values())
     entry = _cache.shelf("models") / f"{re.sub(r'[^A-Za-z0-9_]', '_', name)[:60]}-{key}"
     try:
         if not (binary := _whole_binary(entry)) and not (binary := _whole_binary(entry := _cache.writable(entry))):
-            _link(entry, sources, _shared_objects(solver_key, tools), tools, f"_kernel_{key}.so")
+            shared = shared_objects(solver_key, tools, lanes)
+            with working(f"compiling {name}"):
+                _link(entry, sources, shared, tools, f"_kernel_{key}.so", [] if lanes else [f"-D{_SINGLE_RUNS}"])
             binary = json.loads((entry / "binary.json").read_bytes())
     except OSError as error:
         raise EpiError(
             f"cannot build in {entry.parent}: {error.strerror}. "
             "Free some disk space, or set EPI_CACHE_DIR to another folder."
         ) from error
-    return entry, binary
+    return entry, binary | {"lacks_lanes": has_lanes and not lanes}
 
 
 def _solver_key(tools: Toolchain) -> str:
@@ -57,15 +58,17 @@ def _whole_binary(entry: Path) -> dict[str, Any] | None:
         return None
 
 
-def _link(entry: Path, sources: dict[str, str], shared: Path, tools: Toolchain, file: str) -> None:
+def _link(
+    entry: Path, sources: dict[str, str], shared: list[Path], tools: Toolchain, file: str, macros: list[str]
+) -> None:
     with _cache.drafting(entry) as draft:
         for name, text in sources.items():
             (draft / name).write_text(text, encoding="ascii")
         units = [name for name in sources if name.endswith(".c")]
         effort = ["-O1"] if sum(text.count(";") for text in sources.values()) > _MOST_OPTIMISED_STATEMENTS else []
-        run_all([[*tools.command, *tools.flags, *effort, f"-I{SOLVER}", "-c", unit] for unit in units], draft)
+        run_all([[*tools.command, *tools.flags, *effort, *macros, f"-I{SOLVER}", "-c", unit] for unit in units], draft)
         objects = [unit.removesuffix(".c") + ".o" for unit in units]
-        inputs = objects + [str(shared / name) for name in _SHARED]
+        inputs = objects + [str(path) for path in shared]
         run_all([[*tools.command, *tools.flags, *LINK_FLAGS, *inputs, "-lm", "-o", file]], draft)
         for name in objects:
             (draft / name).unlink()
@@ -73,42 +76,3 @@ def _link(entry: Path, sources: dict[str, str], shared: Path, tools: Toolchain, 
         binary: dict[str, Any] = {"file": file, "checksum": checksum, "platform": platform_tag()}
         binary |= {"features": tools.features, "processor": tools.processor}
         (draft / "binary.json").write_text(json.dumps(binary))
-
-
-def _checksum(folder: Path) -> str:
-    return _cache.digest(*((folder / name).read_bytes() for name in _SHARED))
-
-
-def _is_whole(entry: Path) -> bool:
-    if not entry.exists():
-        return False
-    try:
-        if (entry / "checksum").read_bytes() == _checksum(entry).encode():
-            return True
-    except OSError:
-        pass
-    _cache.discard(_cache.writable(entry))
-    return False
-
-
-def _shared_objects(key: str, tools: Toolchain) -> Path:
-    entry = _cache.shelf("solver") / f"solver-{key}"
-    if _is_whole(entry) or _is_whole(entry := _cache.writable(entry)):
-        return entry
-    compile_c = [*tools.command, *tools.flags, f"-I{SOLVER}", "-c"]
-    headers = [f"-I{sysconfig.get_path(name)}" for name in ("include", "platinclude")] + [f"-I{np.get_include()}"]
-    wrapper = [
-        "-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION",
-        "-DNDEBUG",
-        "-fno-strict-aliasing",
-        "-fwrapv",
-        "-w",
-        "-O1",
-    ]
-    cython = [sys.executable, "-m", "cython", "--module-name", MODULE, str(SOLVER / "kernel.pyx"), "-o", "kernel.c"]
-    with _cache.drafting(entry) as draft:
-        run_all([cython, [*compile_c, str(SOLVER / "simd" / "lanes.c")]], draft)
-        run_all([[*compile_c, str(SOLVER / "solver.c")], [*compile_c, *headers, *wrapper, "kernel.c"]], draft)
-        (draft / "kernel.c").unlink()
-        (draft / "checksum").write_text(_checksum(draft))
-    return entry

@@ -4,7 +4,7 @@ import gc
 import json
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from ... import codegen, common, dsl
-from ...common import SPEC_BYTES, TABLE_BYTES, EpiError, EpiWarning, TextError, decode, read_bytes, replacing
+from ...common import SPEC_BYTES, TABLE_BYTES, EpiError, EpiWarning, TextError, decode, read_bytes, replacing, working
 from ...runtime import (
     CompiledModel,
     Layout,
@@ -44,8 +44,11 @@ class Built(NamedTuple):
         return self
 
     @property
-    def parts(self) -> tuple[Layout, Source, ModuleType]:
-        return Layout(self.layout), self.source, self.extension
+    def parts(self) -> tuple[Layout, Source, ModuleType, Callable[[], ModuleType] | None]:
+        """What a model is made from."""
+        source = self.source
+        with_lanes = (lambda: build_text(*source, sweeps=True).extension) if self.binary["lacks_lanes"] else None
+        return Layout(self.layout), source, self.extension, with_lanes
 
 
 class _Model(CompiledModel):
@@ -57,41 +60,42 @@ def _restore(source: Source) -> CompiledModel:
     return _Model(*build_text(*source).parts)
 
 
-def load_model(path: StrPath) -> CompiledModel:
-    return _Model(*build_file(path).warn().parts)
+def load_model(path: StrPath, sweeps: bool = False) -> CompiledModel:
+    return _Model(*build_file(path, sweeps).warn().parts)
 
 
 def load_text(text: str, path: StrPath, files: dict[str, bytes] | None = None) -> CompiledModel:
     return _Model(*build_text(text, path, files).warn().parts)
 
 
-def build_file(path: StrPath) -> Built:
+def build_file(path: StrPath, sweeps: bool = True) -> Built:
     try:
         text = decode(read_bytes(Path(path), SPEC_BYTES))
     except TextError:
         from ...dsl.check import read_text
 
         text = read_text(path)  # raises the diagnostic
-    return build_text(text, path, packaged_data(Path(path)))
+    return build_text(text, path, packaged_data(Path(path)), sweeps)
 
 
-def build_text(text: str, path: StrPath, files: dict[str, bytes] | None = None) -> Built:
-    """`files` stands in for the data files beside `path`."""
+def build_text(text: str, path: StrPath, files: dict[str, bytes] | None = None, sweeps: bool = False) -> Built:
+    """`files` stands in for the data files beside `path`. Without `sweeps`, the binary may lack the SIMD lanes."""
     settings = [os.environ.get(name, "") for name in ("CC", "EPI_CFLAGS")]
     if "native" in "".join(settings):
         settings.append(processor_model())
     record = _cache.shelf("specs") / f"spec-{_cache.digest(_own_digest(), *settings, str(path), text)}"
     with suppress(OSError, ValueError, LookupError, TypeError, TextError, Unusable):
-        if built := _recall(record, Path(path), files):
+        if (built := _recall(record, Path(path), files)) and not (sweeps and built.binary["lacks_lanes"]):
             return built
     with _no_collection():
         from ...dsl.check import parse_spec
         from ..emit import generate
         from ._build import build
 
-    spec = parse_spec(text, path, files)
-    sources, layout = generate(spec.model)
-    folder, binary = build(spec.model.name, sources)
+    with working(f"reading {Path(path).name}"):
+        spec = parse_spec(text, path, files)
+        sources, layout = generate(spec.model)
+    folder, binary = build(spec.model.name, sources, sweeps)
     try:
         extension = load_extension(folder, binary)
     except Unusable as error:

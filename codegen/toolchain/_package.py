@@ -14,9 +14,9 @@ from pathlib import Path, PurePosixPath
 from ...common import EpiError, EpiWarning, checksum
 from ...runtime import Layout
 from ..emit import render
-from ._build import SOLVER
 from ._earlier import MANIFEST, Earlier
 from ._load import Built, StrPath
+from ._objects import SOLVER
 
 
 def write_package(built: Built, folder: StrPath) -> Path:

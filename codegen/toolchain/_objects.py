@@ -1,0 +1,83 @@
+"""The object files that all models share: the solver with its Cython wrapper, and the SIMD lanes for sweeps."""
+
+import json
+import sys
+import sysconfig
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from ...common import working
+from ...runtime import MODULE
+from . import _cache
+from ._compiler import Toolchain, run_all
+
+SOLVER = Path(__file__).parents[1] / "solver"
+# Most of the wrapper is calls of Python's C API, which optimising does not speed up.
+_WRAPPER_FLAGS = (
+    "-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION",
+    "-DNDEBUG",
+    "-fno-strict-aliasing",
+    "-fwrapv",
+    "-w",
+    "-Og",
+)
+# Cython, and then in the same process the compiler, so that both run beside the solver's build. Collecting garbage and
+# shutting down would take a fifth of Cython's time.
+_CYTHON_THEN = """
+import gc, json, os, sys
+gc.disable()
+command = json.loads(sys.argv.pop())
+from Cython.Compiler.Main import main
+main(command_line=1)
+os.execv(command[0], command)
+"""
+
+
+def shared_objects(key: str, tools: Toolchain, lanes: bool) -> list[Path]:
+    entries, missing = {}, []
+    for part in ("solver", "lanes") if lanes else ("solver",):
+        entry = _cache.shelf("solver") / f"{part}-{key}"
+        if not _is_whole(entry) and not _is_whole(entry := _cache.writable(entry)):
+            missing.append(part)
+        entries[part] = entry
+    if missing:
+        with working("compiling the solver, once for all models"), ExitStack() as stack:
+            drafts = {part: stack.enter_context(_cache.drafting(entries[part])) for part in missing}
+            run_all(
+                [command for part in missing for command in _commands(part, drafts[part], tools)], drafts[missing[0]]
+            )
+            for draft in drafts.values():
+                (draft / "kernel.c").unlink(missing_ok=True)
+                (draft / "checksum").write_text(_checksum(draft))
+    return [file for entry in entries.values() for file in sorted(entry.glob("*.o"))]
+
+
+def _commands(part: str, draft: Path, tools: Toolchain) -> list[list[str]]:
+    def compiling(unit: Path, *flags: str) -> list[str]:
+        return [*tools.command, *tools.flags, *flags, f"-I{SOLVER}", "-c", str(unit), "-o", f"{draft / unit.stem}.o"]
+
+    if part == "lanes":
+        return [compiling(SOLVER / "simd" / "lanes.c")]
+    headers = [sysconfig.get_path("include"), sysconfig.get_path("platinclude"), np.get_include()]
+    wrapper = compiling(draft / "kernel.c", *(f"-I{folder}" for folder in headers), *_WRAPPER_FLAGS)
+    cython = ["--module-name", MODULE, str(SOLVER / "kernel.pyx"), "-o", str(draft / "kernel.c")]
+    return [compiling(SOLVER / "solver.c"), [sys.executable, "-c", _CYTHON_THEN, *cython, json.dumps(wrapper)]]
+
+
+def _checksum(folder: Path) -> str:
+    return _cache.digest(*(file.read_bytes() for file in sorted(folder.glob("*.o"))))
+
+
+def _is_whole(entry: Path) -> bool:
+    """A damaged entry is removed."""
+    if not entry.exists():
+        return False
+    try:
+        if (entry / "checksum").read_bytes() == _checksum(entry).encode():
+            return True
+    except OSError:
+        pass
+    _cache.discard(_cache.writable(entry))
+    return False
