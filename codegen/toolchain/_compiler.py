@@ -1,5 +1,6 @@
 """The C compiler, and the flags for this machine."""
 
+import importlib.util
 import os
 import shlex
 import shutil
@@ -33,6 +34,8 @@ _LEVELS: tuple[tuple[tuple[str, ...], tuple[str, ...]], ...] = (
     (("AVX2", "FMA3"), ("-mavx2", "-mfma")),
     ((), ()),
 )
+# Zig's own defaults are this very processor, debugging symbols, and traps on undefined behaviour.
+_ZIG = ("cc", "-mcpu=baseline", "-g0", "-fno-sanitize=undefined")
 _SHOWN_LINES, _SHOWN_WIDTH = 15, 200  # of a compiler's complaint
 LINK_FLAGS = ("-bundle", "-undefined", "dynamic_lookup") if sys.platform == "darwin" else ("-shared",)
 
@@ -53,13 +56,21 @@ def find_toolchain() -> Toolchain:
     if any(flag.startswith("-m") for flag in (*chosen, *extra)):  # the user's flags may ask for anything that is here
         features = tuple(sorted(processor_features()))
     processor = processor_model() if "native" in "".join((*chosen, *extra)) else ""
+    return Toolchain(_compiler(chosen), (*_FLAGS, *level, *extra), features, processor)
+
+
+def _compiler(chosen: list[str]) -> tuple[str, ...]:
+    """The one that CC names; else the system's; else Clang as the `ziglang` package carries it."""
     for command in [chosen] if chosen else [["cc"], ["gcc"], ["clang"]]:
         if path := shutil.which(command[0]):
-            return Toolchain((str(Path(path).absolute()), *command[1:]), (*_FLAGS, *level, *extra), features, processor)
+            return str(Path(path).absolute()), *command[1:]
+    if not chosen and (package := importlib.util.find_spec("ziglang")) and package.origin:
+        return str(Path(package.origin).with_name("zig")), *_ZIG
     problem = f"CC names the C compiler {chosen[0]!r}, which was not found" if chosen else "no C compiler was found"
     raise EpiError(
         f"{problem}. Install GCC or Clang (Debian or Ubuntu: `sudo apt install gcc`; macOS: `xcode-select --install`; "
-        "Windows: use WSL), or set CC to the path of one."
+        "Windows: use WSL), or set CC to the path of one. Or leave CC unset and install the extra epi-lang[compiler], "
+        'which brings its own: run `pip install ".[compiler]"` in epi\'s source folder.'
     )
 
 

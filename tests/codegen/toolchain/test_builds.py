@@ -117,7 +117,8 @@ def test_a_folder_that_epi_did_not_make_is_left_alone(spec, tmp_path):
 def test_a_missing_compiler(spec, cache, monkeypatch):
     monkeypatch.setenv("PATH", str(cache))
     monkeypatch.delenv("CC", raising=False)
-    with pytest.raises(epi.EpiError, match="Install GCC or Clang"):
+    monkeypatch.setitem(sys.modules, "ziglang", None)
+    with pytest.raises(epi.EpiError, match=r"Install GCC or Clang.*epi-lang\[compiler\]"):
         epi.load(spec)
 
 
