@@ -14,15 +14,7 @@ from . import _cache
 from ._compiler import Toolchain, run_all
 
 SOLVER = Path(__file__).parents[1] / "solver"
-# Most of the wrapper is calls of Python's C API, which optimising does not speed up.
-_WRAPPER_FLAGS = (
-    "-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION",
-    "-DNDEBUG",
-    "-fno-strict-aliasing",
-    "-fwrapv",
-    "-w",
-    "-Og",
-)
+_WRAPPER_FLAGS = ("-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION", "-DNDEBUG", "-fno-strict-aliasing", "-fwrapv", "-w")
 # Cython, and then in the same process the compiler, so that both run beside the solver's build. Collecting garbage and
 # shutting down would take a fifth of Cython's time.
 _CYTHON_THEN = """
@@ -61,7 +53,8 @@ def _commands(part: str, draft: Path, tools: Toolchain) -> list[list[str]]:
     if part == "lanes":
         return [compiling(SOLVER / "simd" / "lanes.c")]
     headers = [sysconfig.get_path("include"), sysconfig.get_path("platinclude"), np.get_include()]
-    wrapper = compiling(draft / "kernel.c", *(f"-I{folder}" for folder in headers), *_WRAPPER_FLAGS)
+    effort = "-O1", "-include", str(Path(__file__).with_name("wrapper.h"))
+    wrapper = compiling(draft / "kernel.c", *(f"-I{folder}" for folder in headers), *_WRAPPER_FLAGS, *effort)
     cython = ["--module-name", MODULE, str(SOLVER / "kernel.pyx"), "-o", str(draft / "kernel.c")]
     return [compiling(SOLVER / "solver.c"), [sys.executable, "-c", _CYTHON_THEN, *cython, json.dumps(wrapper)]]
 

@@ -1,7 +1,10 @@
 """Installed outside the checkout, with no extras, epi works beside a user's files that are named like its folders."""
 
 import json
+import math
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -92,3 +95,26 @@ def test_python_started_in_the_source_folder_works_too(sources, programs):
 def test_a_missing_extra_gives_its_install_command(extra, arguments, programs, tmp_path):
     shutil.copy(ROOT / "specs" / "sir.epi", tmp_path)
     assert f'pip install ".[{extra}]"' in run(programs / "epi", *arguments.split(), cwd=tmp_path, status=1).stderr
+
+
+def test_the_commands_of_the_manual_work_as_printed(sources, tmp_path):
+    """With the pip that Python ships. The libraries are left out, as the other tests install them."""
+    run(sys.executable, "-m", "venv", tmp_path, cwd=tmp_path)
+    commands = re.findall(r"(?m)^pip install .*", (ROOT / "docs" / "install.md").read_text(encoding="utf-8"))
+    assert commands
+    for command in commands:
+        _, *arguments = shlex.split(command.replace("/path/to/epi", str(sources["clone"])))
+        run(tmp_path / "bin" / "pip", *arguments, cwd=sources["clone"], env=os.environ | {"PIP_NO_DEPS": "1"})
+        assert (tmp_path / "bin" / "epi").exists(), command
+        run(tmp_path / "bin" / "pip", "uninstall", "-y", "epi-lang", cwd=tmp_path)
+
+
+def test_the_compiler_extra_serves_where_there_is_no_compiler(sources, programs, tmp_path):
+    shutil.copy(ROOT / "specs" / "sir.epi", tmp_path)
+    bare = {"cwd": tmp_path, "env": {"PATH": str(programs), "HOME": str(tmp_path)}}
+    command = [programs / "epi", "sweep", "sir.epi", "--vary", "beta=0.5:1:2", "--columns", "peak(I)"]
+    remedy = re.search(r"`pip (install .*?)`", run(*command, status=1, **bare).stderr)[1]
+    run(programs / "pip", *shlex.split(remedy), cwd=sources["clone"])
+    peaks = [float(row.split(",")[1]) for row in run(*command, **bare).stdout.splitlines()[1:]]
+    # An SIR outbreak peaks at N - (N/R0) (1 + log(R0 S(0)/N)).
+    assert peaks == pytest.approx([1000 - 1000 / r * (1 + math.log(r * 0.999)) for r in (2, 4)])
