@@ -74,8 +74,9 @@ def _compiler(chosen: list[str]) -> tuple[str, ...]:
     )
 
 
-def run_all(commands: Sequence[Sequence[str]], folder: Path) -> None:
-    """Run the commands side by side in a folder."""
+def run_all(commands: Sequence[Sequence[str]], folder: Path) -> str:
+    """Run the commands side by side in a folder, and return what the last one printed."""
+    output = ""
     processes: list[subprocess.Popen[str]] = []
     try:
         for command in commands:
@@ -101,6 +102,7 @@ def run_all(commands: Sequence[Sequence[str]], folder: Path) -> None:
             with process, suppress(ProcessLookupError):
                 if process.returncode is None:
                     os.killpg(process.pid, signal.SIGKILL)
+    return output
 
 
 def _complaint(program: str, status: int, output: str, folder: Path) -> str:

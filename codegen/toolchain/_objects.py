@@ -1,6 +1,7 @@
 """The object files that all models share: the solver with its Cython wrapper, and the SIMD lanes for sweeps."""
 
 import json
+import os
 import sys
 import sysconfig
 from contextlib import ExitStack
@@ -15,6 +16,9 @@ from ._compiler import Toolchain, run_all
 
 SOLVER = Path(__file__).parents[1] / "solver"
 _WRAPPER_FLAGS = ("-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION", "-DNDEBUG", "-fno-strict-aliasing", "-fwrapv", "-w")
+# Cython's C is mostly calls of Python's API. These passes of GCC do not speed it up, and take a third of its build.
+_IDLE_PASSES = """tree-dominator-opts thread-jumps tree-pta tree-fre dse tree-dse if-conversion tree-loop-optimize
+    move-loop-invariants forward-propagate tree-sink shrink-wrap"""
 # Cython, and then in the same process the compiler, so that both run beside the solver's build. Collecting garbage and
 # shutting down would take a fifth of Cython's time.
 _CYTHON_THEN = """
@@ -53,7 +57,9 @@ def _commands(part: str, draft: Path, tools: Toolchain) -> list[list[str]]:
     if part == "lanes":
         return [compiling(SOLVER / "simd" / "lanes.c")]
     headers = [sysconfig.get_path("include"), sysconfig.get_path("platinclude"), np.get_include()]
-    effort = "-O1", "-include", str(Path(__file__).with_name("wrapper.h"))
+    macros = run_all([[*tools.command, *tools.flags, "-dM", "-E", "-x", "c", os.devnull]], draft)
+    is_gcc = "__GNUC__" in macros and "__clang__" not in macros
+    effort = ["-O1", *(f"-fno-{name}" for name in _IDLE_PASSES.split() if is_gcc)]
     wrapper = compiling(draft / "kernel.c", *(f"-I{folder}" for folder in headers), *_WRAPPER_FLAGS, *effort)
     cython = ["--module-name", MODULE, str(SOLVER / "kernel.pyx"), "-o", str(draft / "kernel.c")]
     return [compiling(SOLVER / "solver.c"), [sys.executable, "-c", _CYTHON_THEN, *cython, json.dumps(wrapper)]]
