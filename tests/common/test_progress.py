@@ -28,7 +28,7 @@ def shown(monkeypatch):
             while text.encode() not in received:
                 received.extend(os.read(screen, 4096))
 
-        with open(terminal, "w", encoding="utf-8") as stream, monkeypatch.context() as patch:
+        with os.fdopen(terminal, "w", encoding="utf-8") as stream, monkeypatch.context() as patch:
             patch.setattr(_progress, "_QUIET", quiet)
             patch.setattr(sys, "stderr", stream)
             work(wait_for)
