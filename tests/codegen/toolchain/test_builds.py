@@ -20,6 +20,7 @@ from epi.codegen.toolchain import _cache
 from epi.codegen.toolchain._earlier import MANIFEST
 from epi.codegen.toolchain._load import build_file
 from epi.codegen.toolchain._package import write_package
+from epi.runtime import program_of
 
 DECAY = "model decay\nparameters { g = 0.1 }\ncompartments { I = 1 }\nflows { I -> @ g*I }\n"
 LOAD = "import epi; print(epi.load('decay.epi').simulate([10]).y[0, 0])"
@@ -176,3 +177,15 @@ def test_ctrl_c_stops_a_run(spec, tmp_path, call):
     alarm = "import signal; signal.signal(signal.SIGALRM, signal.default_int_handler); signal.setitimer(0, 0.1)"
     process = start(f"import epi; m = epi.load('decay.epi'); {alarm}; m.{call}", tmp_path)
     assert process.communicate(timeout=60)[1].endswith("KeyboardInterrupt\n")
+
+
+def test_lanes_are_built_for_the_first_sweep_and_change_no_run(spec, cache):
+    model = epi.load(spec)
+    assert program_of(model).kernel.lanes == 1
+    spec.unlink()
+    assert model.sweep({"g": [0.1, 0.2]}, [10]).y.ravel() == pytest.approx([math.exp(-1), math.exp(-2)])
+    spec.write_text(DECAY)
+    again = epi.load(spec)
+    assert program_of(again).kernel.lanes == program_of(model).sweep_kernel.lanes > 1
+    for method in ("auto", "collocation"):
+        assert (again.simulate(method=method).y == model.simulate(method=method).y).all()

@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from epi.codegen.emit._generate import generate
-from epi.codegen.toolchain._build import SOLVER
 from epi.codegen.toolchain._compiler import find_toolchain
+from epi.codegen.toolchain._objects import SOLVER
 from epi.dsl.check._read import parse_spec
 
 SPEC = """
