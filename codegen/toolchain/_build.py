@@ -41,8 +41,9 @@ def build(name: str, sources: dict[str, str], sweeps: bool) -> tuple[Path, dict[
 
 def _solver_key(tools: Toolchain) -> str:
     compiler = *tools.command, *tools.flags, str(Path(tools.command[0]).stat().st_mtime)
+    recipe = Path(__file__).with_name("_objects.py").read_bytes()
     processor = tools.processor, *sorted(processor_features())  # a compiler may also be native by default
-    return _cache.digest(platform_tag(), *compiler, *processor, _cache.tree_digest(SOLVER))
+    return _cache.digest(platform_tag(), *compiler, *processor, recipe, _cache.tree_digest(SOLVER))
 
 
 def _whole_binary(entry: Path) -> dict[str, Any] | None:
