@@ -15,7 +15,7 @@ import numpy as np
 from ..common import EpiError
 
 MODULE = "_epi_kernel"
-FORMAT = 1  # of the binary's interface and of the layout; raise it with any change to either
+FORMAT = 2  # of the binary's interface and of the layout; raise it with any change to either
 
 _MODEL_FIELDS = ("vendor_id", "cpu family", "model", "flags", "CPU implementer", "CPU part", "Features")
 _loaded: dict[tuple[str, int], ModuleType] = {}

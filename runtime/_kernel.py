@@ -43,7 +43,7 @@ class Job(Protocol):
     def sweep(
         self, given: Array, slots: Sequence[int], values: Array, totals: Spans, peaks: Spans, rows: Array
     ) -> tuple[Array, Array]:
-        """Fill `rows`, and return each run's summary and outcome."""
+        """Fill `rows`, with the running totals if it has room for them, and return each run's summary and outcome."""
 
 
 class Kernel(Protocol):
@@ -85,6 +85,11 @@ class Kernel(Protocol):
 
     def defaults(self, given: Array) -> Array:
         """x, with a default wherever `given` is NaN."""
+
+    def defaults_by_row(self, given: Array) -> Array: ...
+
+    def lowest_rate(self, t: float, x: Array, count: int) -> float:
+        """Of the first `count` rates, or 0 if none is negative."""
 
     def defaults_tangent(self, given: Array, change: Array) -> Array: ...
 

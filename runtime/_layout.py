@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -22,6 +22,7 @@ class Block(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     text: str = ""  # the range as written, or what to call a rate in a message
+    indices: Sequence[str] = ()  # the name of the index behind each list of labels
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -48,6 +49,7 @@ class Layout:
         self.sizes: dict[str, int] = description["sizes"]
         self.scenarios: tuple[str, ...] = tuple(description["scenarios"])
         self.event_lines: list[int] = description["events"]
+        self.flow_rates: int = description["flow_rates"]  # the other rates are those of equations
         self.autonomous: bool = description["autonomous"]
         self.switches = tuple(text for text, count in description["switches"] for _ in range(count))
         self.groups: dict[str, list[Block]] = {}
@@ -106,7 +108,9 @@ class Layout:
                 raise UnknownName(f"{block.name} has no group {label!r}; {suggestion(label, members)}")
             position = position * len(members) + keys.index(label)
             labels.append(members[keys.index(label)])
-        return block._replace(name=element_name(block.name, labels), first=block.first + position, labels=[], size=1)
+        return block._replace(
+            name=element_name(block.name, labels), first=block.first + position, labels=[], indices=(), size=1
+        )
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

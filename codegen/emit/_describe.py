@@ -31,6 +31,7 @@ def describe(model: ir.Model, kernels: Kernels) -> dict[str, Any]:
         "events": [event.place.line for event in model.events],
         "held": sorted(_targets(model.events) & {parameter.name for parameter in model.parameters}),
         "switches": [[switch.text, switch.count] for switch in kernels.switches],
+        "flow_rates": sum(flow["size"] for flow in flows),
         "autonomous": kernels.autonomous,
     }
 
@@ -40,7 +41,8 @@ def _targets(events: Iterable[ir.Event]) -> set[str]:
 
 
 def _block(name: str, loops: ir.Loops, **more: Any) -> dict[str, Any]:
-    return {"name": name, "labels": [loop.labels for loop in loops], "size": ir.size(loops), **more}
+    strata = {"labels": [loop.labels for loop in loops], "indices": [loop.index.name for loop in loops]}
+    return {"name": name, "size": ir.size(loops), **strata, **more}
 
 
 def _quantity(quantity: ir.Quantity, default: str | None) -> dict[str, Any]:

@@ -248,6 +248,28 @@ cdef class Kernel:
         MODEL.defaults.value(0, data(given), NULL, self.scratch, data(out))
         return out
 
+    def defaults_by_row(self, given):
+        cdef size_t row, rows = len(given)
+        given, out = shaped(given, "the values", m + n, rows), empty(rows, m + n)
+        for row in range(rows):
+            MODEL.defaults.value(0, data(given) + row * (m + n), NULL, self.scratch, data(out) + row * (m + n))
+        return out
+
+    def lowest_rate(self, double t, x, size_t count):
+        """Of the first `count` rates at [parameters, state], or 0 if none is negative."""
+        x, rates = shaped(x, "the values", m + n), empty(MODEL.rates)
+        cdef double lowest = 0
+        cdef size_t i
+        memcpy(self.c, data(x), m * sizeof(double))
+        MODEL.hoist.value(0, NULL, self.c, self.scratch, self.c + MODEL.hoisted)
+        self.hoisted = True
+        if MODEL.modes:
+            epi_set_modes(t, data(x) + m, self.c, NULL, self.watched, self.scratch)
+        MODEL.rate.value(t, data(x) + m, self.c, self.scratch, data(rates))
+        for i in range(min(count, MODEL.rates)):
+            lowest = min(lowest, data(rates)[i])
+        return lowest
+
     def defaults_tangent(self, given, change):
         given, change, out = shaped(given, "the values", m + n), shaped(change, "their change", m + n), empty(m + n)
         MODEL.defaults.tangent(0, data(given), NULL, 0, data(change), NULL, self.scratch, data(out))
@@ -394,7 +416,7 @@ cdef class Job:
         return rows, outcome
 
     def sweep(self, given, slots, values, totals, peaks, cnp.ndarray rows not None):
-        """Fill `rows`, and return each run's summary and outcome."""
+        """Fill `rows`, with the running totals if it has room for them, and return each run's summary and outcome."""
         cdef epi_job job = self.settings
         if self.kernel is None or job.method == EPI_EXTERNAL:
             raise UsageError("this job is not for a native method")
@@ -404,7 +426,9 @@ cdef class Job:
         totals, peaks = spans(totals, MODEL.rates), spans(peaks, n)
         job.total_count, job.totals = len(totals), <epi_span *>data(totals)
         job.peak_count, job.peaks = len(peaks), <epi_span *>data(peaks)
-        wanted = tuple([runs, job.time_count, n + job.held_count])
+        if (<object>rows).shape[2:] == (n + job.total_count + job.held_count,):
+            job.kept = n + job.total_count
+        wanted = tuple([runs, job.time_count, job.kept + job.held_count])
         if doubles(rows, "rows") is not rows or not cnp.PyArray_ISWRITEABLE(rows) or (<object>rows).shape != wanted:
             raise UsageError(f"rows must be a writable array of the shape {wanted}")
         summaries = empty(runs, n + job.total_count + 2 * job.peak_count)
