@@ -21,7 +21,7 @@ TEX_SIGNS = str.maketrans(
     | {"−": "-", "≤": r"\leq ", "≥": r"\geq ", "≠": r"\neq ", "·": r"\cdot ", "×": r"\times ", "∞": r"\infty "}
     | {"→": r"\rightarrow ", "←": r"\leftarrow ", "∈": r"\in ", "∅": r"\emptyset ", "≈": r"\approx ", "±": r"\pm "}
     | {"⌊": r"\lfloor ", "⌋": r"\rfloor ", "⌈": r"\lceil ", "⌉": r"\rceil ", "…": r"\ldots ", "∂": r"\partial "}
-    | {"∼": r"\sim "}
+    | {"∼": r"\sim ", "′": r"\prime "}
     | {"\\": r"\backslash ", " ": r"\ ", "^": r"\wedge ", "~": r"\sim "}
     | {sign: "\\" + sign for sign in "_%$#{}&"}
 )
@@ -201,8 +201,8 @@ def part(text: str) -> Box:
 
 def name(text: str, subscripts: Sequence[Box] = ()) -> Box:
     """A name as a paper prints it: `rho1` is ρ₁, and `S_h`, `Sh` and `S[h]` have the subscript h. Words stay words."""
-    if "." in text and (at := re.fullmatch(r"(dfe|endemic)\.(.+)", text)):
-        return raised(name(at[2], subscripts), word(at[1]))
+    if "." in text and (at := re.fullmatch(r"(dfe|endemic|star)\.(.+)", text)):
+        return raised(name(at[2], subscripts), mark("*") if at[1] == "star" else word(at[1]))
     if element := re.fullmatch(r"([^\[\]]+)\[([^\[\]]+)\]", text):
         return name(element[1], [*(part(label.strip()) for label in element[2].split(",")), *subscripts])
     text = spelled(text, key=lambda part: unicodedata.normalize("NFKC", part))

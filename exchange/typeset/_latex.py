@@ -1,65 +1,47 @@
 """The model as a LaTeX document: equations, values, Jacobian and R0, ready to be pasted into a paper."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ...dsl import ir
 from . import _boxes as boxes
 from . import _formulas as formulas
-from ._boxes import Box
-from ._formulas import Formula
 from ._jacobian import jacobian_formulas
-from ._tex_text import maths, text
+from ._tex_document import LINE, aligned, document, inline, listed
+from ._tex_text import text
 
 if TYPE_CHECKING:
     from ...analysis.core import Case
 
-_LINE = 30.0  # ems; with an equation's number it fits the standard article's text block
 _ROWS_A_TABLE = 18  # a longer one is cut, so that it can run over pages with no package and no second pass
-
-_PREAMBLE = r"""\documentclass{article}
-\usepackage{amsmath}
-\allowdisplaybreaks
-\renewcommand{\arraystretch}{1.2}
-\setlength{\textwidth}{16cm}
-\setlength{\oddsidemargin}{0cm}
-\setlength{\parindent}{0pt}
-\begin{document}"""
 
 
 def to_latex(case: "Case") -> str:
-    parts = [_PREAMBLE, *_model(case.model), *_values(case), *_jacobian(case), *_reproduction(case), r"\end{document}"]
-    if any(r"\varkappa" in part for part in parts):  # the one letter that plain LaTeX lacks
-        parts[0] = parts[0].replace("{amsmath}", "{amsmath,amssymb}")
-    return "\n\n".join(parts) + "\n"
+    return document([*_model(case.model), *_values(case), *_jacobian(case), *_reproduction(case)])
 
 
 def _model(model: ir.Model) -> Iterator[str]:
     yield rf"\section*{{\raggedright {text(model.description or model.name)}}}"
     if model.source:
         yield f"Source: {text(model.source)}"
-    yield r"\subsection*{Equations}" + "\n" + _aligned(formulas.equations(model), numbered=True)
+    yield r"\subsection*{Equations}" + "\n" + aligned(formulas.equations(model), numbered=True)
     needed, others = formulas.definitions(model)
     if needed:
-        yield "where\n" + _aligned(needed)
+        yield "where\n" + aligned(needed)
     if formulas.uses_indicator(model):
         yield formulas.INDICATOR_NOTE
     for series in model.inputs:
-        yield f"{_inline([boxes.name(series.name)])} {text(formulas.describe_input(series))}"
+        yield f"{inline([boxes.name(series.name)])} {text(formulas.describe_input(series))}"
     if others:
-        yield "The spec also defines\n" + _aligned(others)
+        yield "The spec also defines\n" + aligned(others)
     if model.events:
-        items = (rf"\item {_inline(when)}: {_inline(changes)}" for when, changes in formulas.events(model))
+        items = (rf"\item {inline(when)}: {inline(changes)}" for when, changes in formulas.events(model))
         yield "\n".join([r"\subsection*{Events}", r"\begin{itemize}\raggedright", *items, r"\end{itemize}"])
     if model.priors:
-        yield "\\subsection*{Priors}\n" + _listed(formulas.priors(model))
+        yield "\\subsection*{Priors}\n" + listed(formulas.priors(model))
     for problem in model.controls:
         title = text(f"Control problem {problem.name or ''}".strip())
-        yield f"\\subsection*{{{title}}}\n" + _listed(formulas.control_problem(model, problem))
-
-
-def _listed(rows: Iterable[Sequence[Box]]) -> str:
-    return "\n".join([r"\begin{itemize}\raggedright", *(rf"\item {_inline(row)}" for row in rows), r"\end{itemize}"])
+        yield f"\\subsection*{{{title}}}\n" + listed(formulas.control_problem(model, problem))
 
 
 def _values(case: "Case") -> Iterator[str]:
@@ -72,9 +54,9 @@ def _values(case: "Case") -> Iterator[str]:
             continue
         entries = formulas.entries(case, quantities)
         columns = {
-            title: ("l", [_inline([entry.name]) for entry in entries]),
-            value: ("p{4.5cm}", [r"\raggedright " + _inline(entry.value, 11) for entry in entries]),
-            "Range": ("l", [_inline(entry.range) for entry in entries]),
+            title: ("l", [inline([entry.name]) for entry in entries]),
+            value: ("p{4.5cm}", [r"\raggedright " + inline(entry.value, 11) for entry in entries]),
+            "Range": ("l", [inline(entry.range) for entry in entries]),
             "Meaning": (
                 "p{5.5cm}",
                 [entry.description and r"\raggedright " + text(entry.description) for entry in entries],
@@ -93,14 +75,14 @@ def _values(case: "Case") -> Iterator[str]:
 
 def _jacobian(case: "Case") -> Iterator[str]:
     yield r"\subsection*{Jacobian}"
-    if not (entries := jacobian_formulas(case, _LINE)):
+    if not (entries := jacobian_formulas(case, LINE)):
         yield "The model is too large for its Jacobian to be written out."
         return
-    states = _inline(boxes.listed([boxes.name(state)] for state in case.compiled.states))
+    states = inline(boxes.listed([boxes.name(state)] for state in case.compiled.states))
     yield (
         rf"{{\raggedright Rows and columns are in the order {states}; an entry that is not given is 0.\par}}"
         + "\n"
-        + _aligned(entries)
+        + aligned(entries)
     )
 
 
@@ -114,25 +96,11 @@ def _reproduction(case: "Case") -> Iterator[str]:
     yield r"\subsection*{Basic reproduction number}"
     if analysis.frozen:
         yield "The model depends on time. What follows holds time at its start, and is no threshold of the model."
-    matrices, whole = formulas.reproduction_formulas(R0, case.model, _LINE)
+    matrices, whole = formulas.reproduction_formulas(R0, case.model, LINE)
     if matrices:
-        infected = _inline(boxes.listed([boxes.name(state)] for state in R0.infected))
+        infected = inline(boxes.listed([boxes.name(state)] for state in R0.infected))
         lead = rf"{{\raggedright At the disease-free state, the new infections and transitions of {infected} are\par}}"
-        yield f"{lead}\n{_aligned(matrices)}"
+        yield f"{lead}\n{aligned(matrices)}"
     if whole:
-        yield "The spectral radius of the next-generation matrix $F V^{-1}$ is\n" + _aligned(whole, numbered=True)
+        yield "The spectral radius of the next-generation matrix $F V^{-1}$ is\n" + aligned(whole, numbered=True)
     yield from (text(remark) for remark in (R0.reason, *R0.caveats, *R0.notes) if remark)
-
-
-def _inline(formula: Sequence[Box], width: float = _LINE / 2) -> str:
-    return " ".join(f"${maths(line.tex)}$" for line in boxes.lines(formula, width, times=True))
-
-
-def _aligned(rows: Iterable[Formula], numbered: bool = False) -> str:
-    texts = []
-    for formula in rows:
-        lines = [maths(line.tex) for line in boxes.lines(formula.right, _LINE, times=True)]
-        joint = (r" \nonumber" if numbered else "") + " \\\\\n    &\\qquad {}"
-        texts.append(f"  {maths(formula.left.tex)} &= {joint.join(lines)}")
-    environment = "align" if numbered else "align*"
-    return f"\\begin{{{environment}}}\n" + " \\\\\n".join(texts) + f"\n\\end{{{environment}}}"

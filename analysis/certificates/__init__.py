@@ -1,0 +1,10 @@
+"""The search for proofs of global theorems. It only proposes: `checker` accepts a certificate, or rejects it."""
+
+from typing import TYPE_CHECKING
+
+from ...common import lazy_face
+
+if TYPE_CHECKING:
+    from ._prove import Failure, condition_for_dfe, invariant_region, prove_globally
+else:
+    __getattr__ = lazy_face(globals())

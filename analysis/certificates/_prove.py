@@ -1,0 +1,181 @@
+"""Propose certificates for a theorem, until the checker accepts one."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.core.relational import Relational
+
+from ..algebra import Ratio, blocks, submatrix
+from ..checker import Goal, LimitSet, Problem, Proof, Rejected, System, check, records, threshold_minors
+from ..core import Case
+from ._disease_free import find_comparisons, find_dfe, majorants
+from ._problem import problem_of
+from ._quadratic import quadratic_functions
+from ._reductions import find_bounds, reductions
+from ._volterra import volterra_functions
+
+_DULAC_POWERS = (0, -1, 1, -2)
+
+
+class Failure(NamedTuple):
+    """The hypothesis that could not be confirmed, for the first method that applied. It refutes nothing."""
+
+    hypothesis: str
+    subject: Any = None
+
+
+def prove_globally(
+    case: Case,
+    goal: Goal,
+    subject: Any = None,
+    given: Sequence[Relational] = (),
+    threshold: records.Threshold | None = None,
+    values: Mapping[Symbol, Expr] | None = None,
+) -> Proof | Failure:
+    """For all parameters that meet `given` and `threshold`, or at `values`. Callers limit the time."""
+    try:
+        return prove(problem_of(case, subject, given, threshold, values), goal)
+    except Rejected as rejection:
+        return Failure(rejection.hypothesis, rejection.subject)
+
+
+def prove(problem: Problem, goal: Goal) -> Proof:
+    system = System(problem)
+    if goal in ("positive", "invariant", "bounded"):
+        return check(system, goal, records.Reduction(find_bounds(system)) if goal == "bounded" else None)
+    rejections = []
+    for reduction in reductions(system):
+        try:
+            for certificate in _certificates(LimitSet(system, reduction, goal != "no_cycles"), reduction, goal):
+                try:
+                    return check(system, goal, certificate)
+                except Rejected as rejection:
+                    rejections.append(rejection)
+        except Rejected as rejection:
+            rejections.append(rejection)
+        except ZeroDivisionError:
+            rejections.append(Rejected("defined"))
+    raise rejections[0] if rejections else Rejected("lyapunov")
+
+
+def _certificates(limit: LimitSet, reduction: records.Reduction, goal: Goal) -> Iterator[records.Certificate]:
+    if goal == "no_cycles":
+        yield from _dulac_functions(limit, reduction, None)
+        return
+    dfe = None
+    try:
+        dfe = find_dfe(limit)
+    except Rejected:
+        if goal != "endemic":
+            raise
+    if goal == "endemic":
+        yield from _for_endemic(limit, reduction, dfe)
+        return
+    assert dfe is not None
+    yield records.DiseaseFree(reduction, dfe)
+    if goal == "dfe":
+        comparisons = find_comparisons(limit, reduction, dfe)
+        for majorant in itertools.chain([None] * bool(comparisons), majorants(limit, dfe)):
+            yield records.DiseaseFree(reduction, dfe, comparisons, majorant)
+
+
+def _for_endemic(
+    limit: LimitSet, reduction: records.Reduction, dfe: Mapping[Symbol, Expr] | None
+) -> Iterator[records.Certificate]:
+    kept = _leaders(limit)
+    with suppress(Rejected):
+        yield from (records.Volterra(reduction, *function, dfe) for function in volterra_functions(limit, kept))
+    if set(kept) & set(limit.infected):
+        yield from (records.Quadratic(reduction, *function, dfe) for function in quadratic_functions(limit, kept))
+    if set(kept) <= set(limit.infected):
+        yield records.Monotone(reduction, limit.system.named(kept), dfe)
+    if len(kept) <= 2:
+        for certificate in _dulac_functions(limit, reduction, dfe):
+            with suppress(Rejected):
+                check(limit.system, "no_cycles", certificate)
+                yield certificate
+                break
+
+
+def _leaders(limit: LimitSet) -> list[int]:
+    """The live compartments, less those that only follow: nothing reads them, and they are linear in themselves."""
+    system, live = limit.system, limit.live
+    slopes = [limit.jacobian({at: piece.rates[at] for at in live}) for piece in system.pieces]
+    guards = (limit.region.reduced(system.ratio(g.lhs - g.rhs)) for piece in system.pieces for g in piece.guards)
+    read, kept = {at for guard in guards for at in system.states_in(guard)}, []
+    for rows in reversed(blocks(*slopes) if live else []):
+        is_linear = all(system.is_constant(x) for matrix in slopes for row in submatrix(matrix, rows) for x in row)
+        if not is_linear or any(live[row] in read for row in rows):
+            kept += [live[row] for row in rows]
+            read |= {live[at] for matrix in slopes for row in rows for at, x in enumerate(matrix[row]) if x}
+    return sorted(kept) or live[:1]
+
+
+def _dulac_functions(
+    limit: LimitSet, reduction: records.Reduction, dfe: Mapping[Symbol, Expr] | None
+) -> Iterator[records.Dulac]:
+    system, kept = limit.system, _leaders(limit)
+    if len(kept) > 2:
+        raise Rejected("plane")
+    read = {at: system.states_in(limit.region.reduced(system.ring.variable(at))) for at in [*kept, *limit.pivots]}
+    walls = system.named(at for at, states in read.items() if states and set(states) <= set(kept) and len(kept) == 2)
+    for powers in sorted(
+        itertools.product(_DULAC_POWERS, repeat=len(walls)), key=lambda ns: sum(map(_DULAC_POWERS.index, ns))
+    ):
+        yield records.Dulac(
+            reduction, system.named(kept), tuple(pair for pair in zip(walls, powers, strict=True) if pair[1]), dfe
+        )
+
+
+def invariant_region(case: Case) -> tuple[Relational, ...]:
+    """Upper bounds on totals that no run crosses, as the checker has confirmed."""
+    with suppress(Rejected):
+        problem = problem_of(case)
+        system, found, tops = System(problem), list[Relational](), dict[Symbol, Expr]()
+        for form, limit, decay in find_bounds(system):
+            top = (form.xreplace(problem.start) if decay == 0 else limit).xreplace(tops)
+            if top.has(*system.names):
+                continue
+            comparison = sympy.Le(form, system.expression(system.ratio(top)), evaluate=False)
+            with suppress(Rejected):
+                prove(replace(problem, subject=sympy.And(*found, comparison)), "invariant")
+                found.append(comparison)
+                tops = {name: top / form.diff(name) for name in system.names if form.has(name)} | tops
+        return tuple(found)
+    return ()
+
+
+def condition_for_dfe(case: Case) -> tuple[Relational, ...]:
+    """Conditions on the parameters under which the checker accepts that the disease-free state attracts every run."""
+    with suppress(Rejected):
+        problem = problem_of(case)
+        system = System(problem)
+        for reduction in reductions(system):
+            with suppress(Rejected, ZeroDivisionError):
+                limit = LimitSet(system, reduction)
+                for majorant in majorants(limit, find_dfe(limit)):
+                    minors = threshold_minors([list(map(system.ratio, row)) for row in majorant])
+                    given = tuple(
+                        _is_positive(system, minor) for minor in minors if not system.region.is_positive(minor)
+                    )
+                    with suppress(Rejected):
+                        prove(replace(problem, given=given), "dfe")
+                        return given
+    return ()
+
+
+def _is_positive(system: System, ratio: Ratio) -> Relational:
+    """As `negative terms < positive terms`, without the factors that are positive."""
+    number, factors = ratio.top.factor()
+    poly = ratio.top * 0 + (1 if number > 0 else -1)
+    for factor, power in factors:
+        poly *= 1 if system.region.is_positive(Ratio(factor)) else factor**power
+    sides = ({powers: abs(c) for powers, c in poly.terms() if (c > 0) == side} for side in (False, True))
+    return sympy.Lt(
+        *(system.expression(Ratio(system.ring.context.from_dict(terms))) for terms in sides), evaluate=False
+    )
