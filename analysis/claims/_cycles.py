@@ -6,14 +6,23 @@ import numpy as np
 
 from ..core import Case
 from ..steady import Equilibria
+from ._sizes import sizes_of
 
+_EMPTY = 1e-12  # of a compartment's size: what rounding may leave in it
 _LEAST_DAMPING = 1e-3  # a weaker focus may have a cycle too small for the scan
 
 
 @dataclass(frozen=True)
+class Orbit:
+    period: float
+    stable: bool
+    interior: bool
+    """No compartment is empty all along it."""
+
+
+@dataclass(frozen=True)
 class Orbits:
-    found: tuple[tuple[float, bool], ...]
-    """The period of each, and whether it is stable."""
+    found: tuple[Orbit, ...]
     endless: bool
     impossible: bool
     finished: bool
@@ -30,7 +39,11 @@ def orbits(case: Case) -> Orbits:
     from ..cycles import find_cycles
 
     result = find_cycles(case)
-    found = tuple((cycle.period, cycle.stable) for cycle in result.cycles)
+    floors = dict(zip(case.compiled.states, case.bounds[0] + _EMPTY * sizes_of(case), strict=True))
+    found = tuple(
+        Orbit(cycle.period, cycle.stable, all(peak > floors[name] for name, peak in cycle.max.items()))
+        for cycle in result.cycles
+    )
     return Orbits(found, bool(result.families), result.complete, result._finished)
 
 

@@ -1,54 +1,57 @@
 """What claims can ask about a model at one set of values. Each answer is computed once, when it is first needed."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable
+from enum import Enum, auto
 from functools import cache, cached_property
 from typing import Any, TypeVar
 
-import mpmath
 import numpy as np
-import sympy
-from sympy import Expr, Symbol
+from sympy import Symbol
 
-from ...dsl.ir import branches, symbol
-from ..core import Case, NoAnswer, OutOfTime, rational, within
-from ..steady import (
-    Equilibria,
-    Equilibrium,
-    Linearised,
-    Reproduction,
-    Threshold,
-    find_equilibria,
-    find_threshold,
-    new_infections,
-)
-from ._balls import COMPARE, Ball, NoValueError, ball, evaluate, is_sharp, sign
+from ...dsl.ir import flat_size, symbol
+from ..core import Case, NoAnswer, OutOfTime, within
+from ..steady import Equilibria, Equilibrium, Linearised, Reproduction, Threshold, find_equilibria, find_threshold
+from ._balls import Evaluator, Number, shown, sign
 from ._cycles import Hopf, Orbits, hopf, orbits
+from ._enclosure import Complex, Matrix
+from ._exact import Exact, State
 from ._truth import UnansweredError
 
-# Relative errors: of what comes from exact roots, and of what comes from floats.
-_EXACT_STATE, _EXACT_EIGENVALUE = 1e-50, 1e-24
-_FLOAT_STATE, _FLOAT_R0, _FLOAT_EIGENVALUE = 1e-8, 1e-9, 1e-8
-_MOST_STATES = 16
 _SECONDS, _FEW_SECONDS = 60.0, 2.0  # of CPU time, for cycles and Hopf points
+_MOST_STATES, _MOST_NODES = 150, 100_000  # of a model whose results are enclosed: that takes seconds at this size
+_AGREEMENT = 1e-6  # relative, between R0 in floats and its enclosure
 
 Result = TypeVar("Result")
 
 
+class Rigour(Enum):
+    SCREENING = auto()
+    """Floats are taken at their word, and a tie as equality. What a search finds in this way is checked again."""
+    ROUNDED = auto()
+    """The same with no haste, for a counterexample with irrational values that the prover has shown exactly."""
+    FULL = auto()
+    """Only exact or enclosed arithmetic is sure."""
+
+
 class Facts:
-    """`careful` takes its time, and computes R0 and eigenvalues a second way: from the formulas, to 60 digits.
-    `blur` is the relative error of the parameters, for a counterexample whose values are irrational."""
+    def __init__(self, case: Case, rigour: Rigour = Rigour.FULL, shared: Reproduction | None = None) -> None:
+        self.case, self.rigour, self.lenient = case, rigour, rigour is not Rigour.FULL
+        self.exact, self._reproduction = Exact(case), shared or Reproduction(case)
+        self.enclosure, self.jacobian = cache(self._enclosure), cache(self._jacobian)
+        self.eigenvalues, self.threshold = cache(self._eigenvalues), cache(self._threshold)
 
-    def __init__(self, case: Case, careful: bool = True, blur: float = 0.0, shared: Reproduction | None = None) -> None:
-        self.case, self.careful, self.blur = case, careful, blur
-        self._reproduction = shared or Reproduction(case)
-        self.state, self.eigenvalues = cache(self._state), cache(self._eigenvalues)
-        self.threshold = cache(self._threshold)
-        self._parameters: dict[Symbol, Ball] = {}
+    def parameters(self, wanted: Iterable[Symbol]) -> dict[Symbol, Number | float]:
+        exact = self.case.exact
+        convert = float if self.rigour is Rigour.ROUNDED else Evaluator({})
+        return {name: convert(exact[name]) for name in wanted if name in exact}
 
-    def parameters(self, wanted: set[Symbol]) -> dict[Symbol, Ball]:
-        for name in (wanted - self._parameters.keys()) & self.case.exact.keys():
-            self._parameters[name] = evaluate(self.case.exact[name], {}) * ball(1.0, self.blur)
-        return self._parameters
+    @cached_property
+    def can_enclose(self) -> bool:
+        case = self.case
+        return not self.lenient and (
+            case.small or (len(case.y0) <= _MOST_STATES and flat_size(case.model) <= _MOST_NODES)
+        )
 
     def _require_rest(self) -> None:
         if self.case.reads_time:
@@ -61,16 +64,21 @@ class Facts:
     @cached_property
     def equilibria(self) -> Equilibria:
         self._require_rest()
-        return find_equilibria(self.case, fast=not self.careful)
+        return find_equilibria(self.case, fast=self.rigour is Rigour.SCREENING)
+
+    @property
+    def points(self) -> tuple[Equilibrium, ...]:
+        """With the states on a jump of the rates at which the two sides balance."""
+        return (*self.equilibria.points, *getattr(self.equilibria, "pseudo", ()))
 
     @cached_property
     def endemic(self) -> list[Equilibrium]:
         self._require_infected()
-        return [point for point in self.equilibria.points if point.kind == "endemic"]
+        return [point for point in self.points if point.kind == "endemic"]
 
     @cached_property
     def dfe(self) -> Equilibrium:
-        for point in self.equilibria.points:
+        for point in self.points:
             if point.is_dfe:
                 return point
         raise NoAnswer(self.linearised.reason) if self.linearised.reason else UnansweredError("restless_dfe")
@@ -96,7 +104,7 @@ class Facts:
         from ..cycles import find_cycles  # noqa: F401
 
         try:
-            return within(_SECONDS if self.careful else _FEW_SECONDS, function, *arguments)
+            return within(_FEW_SECONDS if self.rigour is Rigour.SCREENING else _SECONDS, function, *arguments)
         except OutOfTime:
             raise UnansweredError("search_out_of_time", sought=sought) from None
 
@@ -105,96 +113,60 @@ class Facts:
         self._require_infected()
         return find_threshold(self.case, name)
 
-    def _state(self, point: Equilibrium) -> dict[Symbol, Ball]:
+    @cached_property
+    def _enclosed_dfe(self) -> State | None:
+        """It needs no list of equilibria, which for a large model takes long."""
+        if not self.can_enclose or (y := self.linearised.dfe) is None:
+            return None
+        return self.exact.dfe(y, self._reproduction.disease_free.system)
+
+    def _enclosure(self, point: Equilibrium) -> State | None:
+        if not self.can_enclose:
+            return None
+        if point.is_dfe and (self._enclosed_dfe or point.continuum):  # on a continuum, no other member will do
+            return self._enclosed_dfe
+        return self.exact.equilibrium(point, self.equilibria.reduced)
+
+    def is_certain(self, point: Equilibrium) -> bool:
+        """That there is such an equilibrium, and not only a float that nearly is one."""
+        return self.lenient or self.equilibria.complete or self.enclosure(point) is not None
+
+    def state(self, point: Equilibrium) -> dict[Symbol, Number | float]:
         """Without the compartments that keep growing."""
-        rough = {symbol(name): ball(value, _FLOAT_STATE) for name, value in point.state.items()}
-        if self.blur:
-            return rough
-        if point.precise:
-            return rough | {symbol(name): ball(value, _EXACT_STATE) for name, value in point.precise.items()}
-        if self.careful and self.case.small:  # a search finds simple numbers exactly, such as a whole population
-            simple = {symbol(name): rational(value) for name, value in point.state.items()}
-            guess = {name: evaluate(value, {}) for name, value in simple.items()}
-            if all(max(abs(x.p), x.q) < 10**11 for x in simple.values()) and self.rests(guess):
-                return guess
-        return rough
+        enclosed = self.enclosure(point) or {}
+        return {symbol(name): enclosed.get(symbol(name), value) for name, value in point.state.items()}
 
-    def rates(self, state: Mapping[Symbol, Ball]) -> dict[Symbol, Ball]:
-        """Those that the given compartments decide, without the ones that only accumulate."""
-        flat, accumulating = self.case.flat, set(self.equilibria.reduced.set_aside)
-        values = self.parameters(set(self.case.exact)) | dict(state)
-        rates = (
-            (name, rate)
-            for at, (name, rate) in enumerate(zip(flat.states, flat.rhs, strict=True))
-            if at not in accumulating
-        )
-        return {name: evaluate(rate, values) for name, rate in rates if rate.free_symbols <= values.keys()}
+    def _jacobian(self, point: Equilibrium) -> Matrix | None:
+        state = self.enclosure(point)
+        return self.exact.jacobian(state, self.equilibria.reduced) if state else None
 
-    def rests(self, state: Mapping[Symbol, Ball]) -> bool:
-        try:
-            return all(sign(rate) == 0 and is_sharp(rate, 1e-20) for rate in self.rates(state).values())
-        except NoValueError:
-            return False
-
-    def _derivatives(self, point: Equilibrium, rows: Sequence[Expr], columns: Sequence[Symbol]) -> Any:
-        """A matrix of mpmath, if the state is known exactly and the formulas are smooth there."""
-        state = self.state(point)
-        exact = all(is_sharp(value, abs(float(value))) for name, value in state.items() if name in columns)
-        if not (self.careful and self.case.small and exact and len(columns) <= _MOST_STATES) or point.on_boundary:
-            return None
-        values = self.parameters(set(self.case.exact)) | state
-        try:
-            (branch,) = branches(
-                rows, decide=lambda guard: COMPARE[guard.rel_op](sign(evaluate(guard.lhs - guard.rhs, values)), 0)
-            )
-            entries = [[evaluate(row.diff(column), values) for column in columns] for row in branch.values]
-        except NoValueError:
-            return None
-        return mpmath.matrix([[entry.mid().str(80, radius=False) for entry in row] for row in entries])
-
-    def _eigenvalues(self, point: Equilibrium) -> list[tuple[Ball, Ball]]:
-        """Real and imaginary parts."""
-        scale = max(map(abs, point.eigenvalues), default=0.0) or 1.0
-        found: Sequence[Any] = point.eigenvalues
-        error, flat, reduced = _FLOAT_EIGENVALUE, self.case.flat, self.equilibria.reduced
-        with mpmath.workdps(150):
-            active = reduced.active
-            if (
-                0 < len(active) <= _MOST_STATES
-                and self.case.small
-                and (
-                    matrix := self._derivatives(
-                        point, [flat.rhs[at] for at in active], [flat.states[at] for at in active]
-                    )
-                )
-                is not None
-            ):
-                left = _spectrum(matrix)  # with a zero for each conserved total, which no float is matched to
-                found, error = [], _EXACT_EIGENVALUE
-                for value in point.eigenvalues:
-                    left.sort(key=lambda other: abs(other - value))
-                    found.append(left.pop(0))
-            return [(ball(value.real, error, scale), ball(value.imag, error, scale)) for value in found]
+    def _eigenvalues(self, point: Equilibrium) -> list[Complex] | None:
+        """Enclosed, where they can be."""
+        matrix = self.jacobian(point)
+        return self.exact.eigenvalues(matrix, len(self.equilibria.reduced.totals)) if matrix else None
 
     @cached_property
-    def R0(self) -> Ball:
-        value, flat = self.linearised.value, self.case.flat
-        if value is None:
+    def _next_generation(self) -> tuple[Matrix, Matrix] | None:
+        if not self.can_enclose:
+            return None
+        dfe = self._enclosed_dfe or (self.enclosure(self.dfe) if self.case.small else None)
+        return self.exact.next_generation(dfe, self._reproduction.infected) if dfe else None
+
+    @cached_property
+    def infected_die_out(self) -> bool | None:
+        """Without new infections, as R0 requires; None where that could not be verified."""
+        rates = self._next_generation and self.exact.eigenvalues(self._next_generation[1])
+        if rates is None:
+            return None
+        signs = {sign(real) for real, _ in rates}
+        return False if signs & {0, -1} else None if None in signs else True
+
+    @cached_property
+    def R0(self) -> Number | float:
+        if (value := self.linearised.value) is None:
             raise NoAnswer(self.linearised.reason)
-        if self.careful and self.case.small and not self.blur:
-            with mpmath.workdps(150):
-                gains = new_infections(self.case)
-                new = self._derivatives(
-                    self.dfe, [gains.get(name, sympy.S.Zero) for name in flat.infected], flat.infected
-                )
-                net = self._derivatives(self.dfe, [flat.rhs[at] for at in self.case.infected], flat.infected)
-                if new is not None and net is not None and mpmath.det(new - net):
-                    again = max(map(abs, _spectrum(new * (new - net) ** -1)))
-                    if abs(again - value) > 1e-6 * value + 1e-12:
-                        raise UnansweredError("two_R0", one=value, other=float(again))
-                    return ball(again, _EXACT_EIGENVALUE)
-        return ball(float(value), _FLOAT_R0)
-
-
-def _spectrum(matrix: Any) -> list[Any]:
-    return [matrix[0, 0]] if matrix.rows == 1 else list(mpmath.eig(matrix, right=False))
+        if not self.infected_die_out or (enclosed := self.exact.R0(*self._next_generation or ())) is None:
+            return float(value)
+        if not math.isclose(shown(enclosed), value, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT**2):
+            raise UnansweredError("two_R0", one=value, other=shown(enclosed))
+        return enclosed

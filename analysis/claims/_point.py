@@ -1,22 +1,28 @@
-"""A claim at one set of values, by the numerical analyses. It shares no reasoning with the prover, and so checks it."""
+"""A claim at one set of values, by the numerical analyses and by enclosures of what they find.
+
+It shares no reasoning with the prover, and so checks it. Only what enclosures cannot decide, such as a tie of
+irrational numbers, is handed to the prover's exact algebra, with these values put in.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from enum import IntEnum
+from dataclasses import dataclass, replace
 from itertools import product
 
-from flint import arb
-from sympy import Symbol
+from flint import fmpq
+from sympy import Rational, Symbol
 
 from ...common import EpiError
-from ..prover import COUNTS, R0, Group, Reason, Statement, Test, value_at
+from ..prover import COUNTS, R0, Group, Prover, Reason, Statement, Test, value_at
 from ..steady import Equilibrium
 from . import _queries as queries
-from ._balls import COMPARE, Ball, NoValueError, evaluate, is_sharp, precision, shown, sign
+from ._balls import Evaluator, NoValueError, Number, TieError, precision, shown, sign
+from ._cost import Cost, cost_of
 from ._facts import Facts
+from ._stability import globally_stable, stable
 from ._truth import Finding, Truth, UnansweredError, every, reason_of, some
 
-_MORE = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 10**6)  # how many a search may have missed
+_NEARBY = 10  # counts above the one found that are tried, beside infinitely many
+_BOX = Rational(1, 10**6)  # the relative radius around a state that tells the prover which one is meant
 
 
 @dataclass(frozen=True)
@@ -27,15 +33,16 @@ class Outcome:
     """That it does not apply, or is true."""
 
 
-def judge(statement: Statement, facts: Facts, origin_is_dfe: bool = True) -> Outcome:
+def judge(statement: Statement, facts: Facts, origin_is_dfe: bool = True, ties_count: bool = True) -> Outcome:
+    """With `ties_count`, two numbers that cannot be told apart are likely equal; otherwise that is unknown."""
     with precision():
-        judge = _Judge(statement, facts, None)
+        judge = _Judge(statement, facts, None, ties_count)
         applies = every(step() for step in (judge.cheap_when, lambda: judge.exists(origin_is_dfe)))
         if applies.truth <= Truth.UNKNOWN:
             return Outcome(applies, ~applies)
         if "endemic" not in statement.named:
             return judge.outcome()
-        outcomes = [_Judge(statement, facts, point).outcome() for point in facts.endemic]
+        outcomes = [_Judge(statement, facts, point, ties_count).outcome() for point in facts.endemic]
         applies, holds = some(each.applies for each in outcomes), every(each.holds for each in outcomes)
         if not facts.equilibria.complete:
             doubt = Finding.of(True, Reason("missed_endemic"), sure=False)
@@ -48,48 +55,22 @@ def judge(statement: Statement, facts: Facts, origin_is_dfe: bool = True) -> Out
 
 def may_apply(statement: Statement, facts: Facts) -> bool:
     """By the part of the `when` that needs no equilibria."""
+    if statement.needs_model and facts.case.reads_time:
+        return True  # so that a search counts these values as inconclusive
     with precision():
         return _Judge(statement, facts, None).cheap_when().truth > Truth.UNKNOWN
 
 
-class Cost(IntEnum):
-    """What must be computed to check a claim."""
-
-    PARAMETERS = 0
-    R0 = 1
-    EQUILIBRIA = 2
-    RUNS = 3
-    CYCLES = 4
-
-
-def _cost(condition: Test | Group) -> Cost:
-    return max(map(_test_cost, condition.tests), default=Cost.PARAMETERS)
-
-
-def _test_cost(test: Test) -> Cost:
-    names = {symbol.name for symbol in test.symbols}
-    if test.name == "supercritical" or "count(cycles)" in names:
-        return Cost.CYCLES
-    if test.name == "globally_stable":
-        return Cost.RUNS
-    if not test.is_comparison or any(name.startswith(("dfe.", "endemic.", "count(")) for name in names):
-        return Cost.EQUILIBRIA
-    return Cost.R0 if R0.name in names else Cost.PARAMETERS
-
-
-def cost(statement: Statement) -> Cost:
-    named = Cost.EQUILIBRIA if statement.named - {"dfe", "R0"} else Cost.R0 if statement.named else Cost.PARAMETERS
-    return max(_cost(statement.when), _cost(statement.condition), named)
-
-
 class _Judge:
-    def __init__(self, statement: Statement, facts: Facts, endemic: Equilibrium | None) -> None:
-        self.statement, self.facts, self.endemic = statement, facts, endemic
+    def __init__(
+        self, statement: Statement, facts: Facts, endemic: Equilibrium | None, ties_count: bool = True
+    ) -> None:
+        self.statement, self.facts, self.endemic, self.ties_count = statement, facts, endemic, ties_count
 
     def cheap_when(self) -> Finding:
         when = self.statement.when
         parts = when.parts if isinstance(when, Group) and when.is_and else (when,)
-        return self._met(Group(True, tuple(part for part in parts if _cost(part) < Cost.EQUILIBRIA)))
+        return self._met(Group(True, tuple(part for part in parts if cost_of(part) < Cost.EQUILIBRIA)))
 
     def _met(self, when: Test | Group) -> Finding:
         finding = self.condition(when)
@@ -102,13 +83,17 @@ class _Judge:
             if "dfe" in named:
                 at = facts.linearised
                 if at.dfe is None:
-                    known = facts.careful and facts.equilibria.complete
-                    sure = known and len(facts.endemic) == len(facts.equilibria.points)
+                    known = not facts.lenient and facts.equilibria.complete
+                    sure = known and len(facts.endemic) == len(facts.points)
                     return Finding.of(False, reason_of(at.reason), sure=sure)
                 if not origin_is_dfe and not facts.is_inhabited(at.dfe):
                     return Finding.of(False, Reason("dies_out"))
                 if "R0" in named and at.value is None:
-                    return Finding.of(False, reason_of(at.reason), sure=at.V is not None)
+                    return Finding.of(
+                        False,
+                        reason_of(at.reason),
+                        sure=at.V is not None and (facts.lenient or facts.infected_die_out is False),
+                    )
             for name in self.statement.thresholds:
                 if (threshold := facts.threshold(name)).value is None:
                     return Finding.of(False, reason_of(threshold.reason), sure=False)
@@ -122,6 +107,8 @@ class _Judge:
 
     def outcome(self) -> Outcome:
         applies = self._met(self.statement.when)
+        if self.endemic and applies.truth > Truth.UNKNOWN:
+            applies = applies.unless(self.facts.is_certain(self.endemic), Reason("floats"))
         if applies.truth < Truth.UNKNOWN:
             return Outcome(applies, Finding(Truth(-applies.truth)))
         holds = self.condition(self.statement.condition)
@@ -136,66 +123,95 @@ class _Judge:
 
     def condition(self, condition: Test | Group) -> Finding:
         if isinstance(condition, Group):
-            return (every if condition.is_and else some)(map(self.condition, sorted(condition.parts, key=_cost)))
+            return (every if condition.is_and else some)(map(self.condition, sorted(condition.parts, key=cost_of)))
+        finding = self._test(replace(condition, negated=False))
+        return ~finding if condition.negated else finding
+
+    def _test(self, test: Test) -> Finding:
         try:
-            finding = self._comparison(condition) if condition.is_comparison else self._query(condition)
+            finding = self._comparison(test) if test.is_comparison else self._query(test)
         except NoValueError:
-            return Finding(Truth.UNKNOWN, (Reason("no_value", node=condition.node),), undefined=True)
+            return Finding(Truth.UNKNOWN, (Reason("no_value", node=test.node),), undefined=True)
+        except TieError:
+            finding = Finding.unknown(Reason("inner_tie", node=test.node))
         except EpiError as obstacle:
             return Finding.unknown(reason_of(obstacle))
-        return ~finding if condition.negated else finding
+        if abs(finding.truth) < Truth.TRUE and (truth := self._by_algebra(test)) is not None:
+            agrees = finding.tie or finding.truth == (Truth.LIKELY if truth else Truth.UNLIKELY)
+            reasons = [reason for reason in finding.reasons if reason.kind not in ("tie", "floats")]
+            return Finding.of(
+                truth, *reasons, *[Reason("decided")] * (not agrees or bool(test.symbols & COUNTS.keys()))
+            )
+        return replace(finding, truth=Truth.UNKNOWN) if finding.tie and not self.ties_count else finding
+
+    def _by_algebra(self, test: Test) -> bool | None:
+        facts = self.facts
+        if facts.lenient or cost_of(test) > Cost.EQUILIBRIA or (any(test.slack) and test.name != "equilibrium"):
+            return None
+        boxes = {}
+        try:
+            for subject in _subjects(test) | ({"dfe"} if R0 in test.symbols else set()):
+                y, active = self._point(subject).y, facts.equilibria.reduced.active
+                middles = {facts.case.flat.states[at]: Rational(float(y[at])) for at in active}
+                boxes[subject] = {name: (x - abs(x) * _BOX, x + abs(x) * _BOX) for name, x in middles.items()}
+        except EpiError:
+            return None
+        return Prover(facts.case).decide(test, boxes)
 
     def _point(self, subject: str) -> Equilibrium:
         return self.endemic if subject == "endemic" and self.endemic else self.facts.dfe
 
-    def _values(self, test: Test, counts: Mapping[Symbol, int] | None = None) -> list[Ball]:
-        facts = self.facts
-        wanted = test.symbols
-        known = facts.parameters(wanted) | ({R0: facts.R0} if R0 in wanted else {})
-        for subject in ("dfe", "endemic"):
-            if any(symbol.name.startswith(f"{subject}.") for symbol in wanted):
-                known |= {value_at(subject, state): value for state, value in facts.state(self._point(subject)).items()}
-        known |= {name: arb(count) for name, count in (counts or {}).items()}
+    def _values(self, test: Test, counts: Mapping[Symbol, int] | None = None) -> list[queries.Stated]:
+        facts, wanted = self.facts, test.symbols
+        known: dict[Symbol, Number | float] = facts.parameters(wanted) | ({R0: facts.R0} if R0 in wanted else {})
+        for subject in _subjects(test):
+            known |= {value_at(subject, state): value for state, value in facts.state(self._point(subject)).items()}
+        known |= {name: fmpq(count) for name, count in (counts or {}).items()}
         if missing := sorted(symbol.name for symbol in wanted - known.keys()):
             raise UnansweredError("no_single_value", name=missing[0])
-        return [evaluate(value, known) for value in test.values]
+        at = Evaluator(known, facts.lenient)
+        if not at.admits(test.domain):
+            raise NoValueError
+        rough = any(isinstance(known[name], float) for name in wanted)
+        return [
+            queries.Stated(at(value), at(slack), rough) for value, slack in zip(test.values, test.slack, strict=True)
+        ]
 
     def _comparison(self, test: Test) -> Finding:
-        counted = {name: queries.count(self.facts, COUNTS[name]) for name in COUNTS if name in test.symbols}
-        finding = self._compare(test, {name: count.found for name, count in counted.items()})
-        if not counted:
+        """With counts, it is sure only if it comes out the same for all that they may be."""
+        counts = {name: queries.count(self.facts, COUNTS[name]) for name in COUNTS if name in test.symbols}
+        finding = self._compare(test, {name: count.found for name, count in counts.items()})
+        if not counts:
             return finding
-        finding = Finding(finding.truth, tuple(count.reason for count in counted.values()))
-        options = ([count.found + more for more in (0, *_MORE * (not count.complete))] for count in counted.values())
-        if any(
-            self._compare(test, dict(zip(counted, each, strict=True))).truth != finding.truth
-            for each in product(*options)
-        ):
-            return finding.doubted()
-        return finding
+        finding = replace(finding, reasons=tuple(count.reason for count in counts.values()))
+        options = ({*range(x.least, min(x.least + _NEARBY, x.most)), x.most} for x in counts.values())
+        others = (self._compare(test, dict(zip(counts, each, strict=True))) for each in product(*options))
+        return finding if all(other.truth == finding.truth for other in others) else finding.doubted()
 
     def _compare(self, test: Test, counts: Mapping[Symbol, int]) -> Finding:
         left, right = self._values(test, counts)
-        difference, relation, slack = left - right, test.name, max(test.slack)
-        if slack:
-            difference, relation = abs(difference) - evaluate(slack, {}), "<=" if test.name == "==" else ">"
-        tie = sign(difference) == 0
-        sure = not tie or bool(self.facts.blur) or is_sharp(difference, abs(shown(left)) + abs(shown(right)))
-        reasons = [Reason("sides", node=test.node, values=(shown(left), shown(right)), apart=not tie and not slack)]
-        reasons += [] if sure else [Reason("tie")]
-        return Finding.of(COMPARE[relation](sign(difference), 0), *reasons, sure=sure)
+        difference, slack = left.value - right.value, max(left.slack, right.slack)
+        finding = queries.compared(self.facts, difference, test.name, slack, left.rough)
+        values, apart = (shown(left.value), shown(right.value)), bool(sign(difference)) and not slack
+        sides = Reason("sides", node=test.node, values=values, difference=shown(difference) if apart else 0.0)
+        return replace(finding, reasons=(sides, *finding.reasons))
 
     def _query(self, test: Test) -> Finding:
         match test.name:
             case "stable":
-                return queries.stable(self.facts, self._point(test.subject))
+                return stable(self.facts, self._point(test.subject))
             case "globally_stable":
-                return queries.globally_stable(self.facts, self._point(test.subject))
+                return globally_stable(self.facts, self._point(test.subject))
             case "backward":
                 return queries.backward(self.facts, test.subject)
             case "supercritical":
                 return queries.supercritical(self.facts, test.subject)
-        stated = [queries.Stated(v, evaluate(s, {})) for v, s in zip(self._values(test), test.slack, strict=True)]
-        if test.name == "eigenvalues":
-            return queries.has_eigenvalues(self.facts, self._point(test.subject), stated)
-        return queries.is_equilibrium(self.facts, dict(zip(test.states, stated, strict=True)))
+            case "eigenvalues":
+                return queries.has_eigenvalues(self.facts, self._point(test.subject), self._values(test))
+        return queries.is_equilibrium(self.facts, dict(zip(test.states, self._values(test), strict=True)))
+
+
+def _subjects(test: Test) -> set[str]:
+    """Which of `dfe` and `endemic` a test reads."""
+    read = {symbol.name.partition(".")[0] for symbol in test.symbols if "." in symbol.name}
+    return (read if test.name in ("backward", "supercritical") else read | {test.subject}) & {"dfe", "endemic"}

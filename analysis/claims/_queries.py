@@ -1,41 +1,50 @@
 """The queries of a claim at one set of values, each with the numbers that answer it."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import arb
 from sympy import Symbol
 
-from ...runtime import SolveError
 from ..prover import Reason
 from ..steady import Equilibrium
-from ._balls import Ball, NoValueError, is_sharp, sign
+from ._balls import COMPARE, FLOAT_ERROR, ZERO, Evaluator, Number, number, shown, sign
 from ._cycles import scan_sees_all
 from ._facts import Facts
-from ._truth import Finding, Truth, every, reason_of, some
-from ._values import SEED
+from ._truth import Finding, Truth, every, reason_of
 
-_INFINITELY_MANY = 10**9
-_STARTS, _FEWER_STARTS = 24, 6
+INFINITELY_MANY = 10**9
 
 
 @dataclass(frozen=True)
 class Count:
     found: int
-    complete: bool
+    least: int
+    most: int
     reason: Reason
 
 
 def count(facts: Facts, subject: str) -> Count:
     if subject == "cycles":
         return _cycle_count(facts)
-    points = facts.endemic if subject == "endemic" else facts.equilibria.points
-    if any(point.continuum for point in points):
-        return _endless(subject)
-    if facts.equilibria.complete:
-        return Count(len(points), True, Reason("count", subject=subject, number=len(points)))
-    return Count(len(points), False, Reason("count_found", subject=subject, number=len(points)))
+    points = facts.endemic if subject == "endemic" else facts.points
+    is_endless = any(point.continuum for point in points)
+    if facts.equilibria.complete or (is_endless and facts.lenient):
+        return (
+            _endless(subject)
+            if is_endless
+            else _exactly(len(points), Reason("count", subject=subject, number=len(points)))
+        )
+    least = sum(map(facts.is_certain, points))
+    if is_endless:
+        return Count(INFINITELY_MANY, least, INFINITELY_MANY, Reason("continuum_found", subject=subject))
+    return Count(len(points), least, INFINITELY_MANY, Reason("count_found", subject=subject, number=len(points)))
+
+
+def _exactly(number: int, reason: Reason) -> Count:
+    return Count(number, number, number, reason)
 
 
 def _cycle_count(facts: Facts) -> Count:
@@ -43,88 +52,25 @@ def _cycle_count(facts: Facts) -> Count:
     if cycles.endless:
         return _endless("cycles")
     if cycles.impossible:
-        return Count(0, True, Reason("no_room_for_cycles"))
+        return _exactly(0, Reason("no_room_for_cycles"))
     if cycles.finished and not facts.case.reads_time and scan_sees_all(facts.equilibria):
-        return Count(number, True, Reason("count_scanned", number=number, cycles=cycles.found))
-    return Count(number, False, Reason("count_found", subject="cycles", number=number, cycles=cycles.found))
+        return _exactly(number, Reason("count_scanned", number=number, cycles=cycles.found))
+    return Count(
+        number, number, INFINITELY_MANY, Reason("count_found", subject="cycles", number=number, cycles=cycles.found)
+    )
 
 
 def _endless(subject: str) -> Count:
-    return Count(_INFINITELY_MANY, True, Reason("count_infinite", subject=subject))
-
-
-def stable(facts: Facts, point: Equilibrium) -> Finding:
-    if point.stability == "non-hyperbolic":
-        return Finding.unknown(Reason("non_hyperbolic", point=point))
-    is_stable = point.stability == "stable"
-    if facts.careful and not point.on_boundary:
-        signs = {sign(real) for real, _ in facts.eigenvalues(point)}
-        if (1 in signs) == is_stable and 0 not in signs:
-            return Finding.unknown(Reason("unconfirmed_eigenvalues", point=point))
-    return Finding.of(is_stable, Reason("eigenvalues", point=point))
-
-
-def globally_stable(facts: Facts, point: Equilibrium) -> Finding:
-    """For every start within the ranges at which no compartment is 0, with the initial state's totals."""
-    if point.stability == "unstable":
-        return Finding.of(False, Reason("unstable", point=point))
-    if point.continuum:
-        return Finding.of(False, Reason("on_continuum"))
-    low = facts.case.bounds[0]
-    others = [other for other in facts.equilibria.points if other is not point]
-    for other in others:
-        if other.stability == "stable":
-            return Finding.of(False, Reason("stable_rival", point=other))
-    for other in others:
-        if (other.kind == "endemic" and point.kind != "endemic") or (other.y > low).all():
-            return Finding.of(False, Reason("resting_rival", point=other))
-    starts = list(_starts(facts, point))
-    if starts and all(_settles(facts, point, start) for start in starts):
-        return Finding.of(True, Reason("runs_arrive", starts=len(starts)), sure=False)
-    for period, is_stable in sorted(facts.cycles.found, key=lambda cycle: not cycle[1]):
-        return Finding.of(False, Reason("rival_cycle", period=period, stable=is_stable))
-    return Finding.unknown(Reason("runs_stray"))
-
-
-def _starts(facts: Facts, point: Equilibrium) -> Iterator[np.ndarray]:
-    case, reduced, random = facts.case, facts.equilibria.reduced, np.random.default_rng(SEED)
-    low, high = case.bounds
-    size = max(np.abs(point.y).max(), np.abs(case.y0).max()) or 1.0
-    for _ in range(_STARTS if facts.careful else _FEWER_STARTS):
-        for _ in range(50):
-            y = size * 10 ** random.uniform(-2.5, 0.5, len(low))
-            y = np.where(np.isfinite(low), np.nan_to_num(low) + y, y * random.choice([-1, 1], len(y)))
-            y = np.where(y < high, y, np.nan_to_num(high) - random.random(len(y)) * np.minimum(high - low, size))
-            for total in reduced.totals[(reduced.totals >= 0).all(axis=1)]:
-                y[total > 0] *= (total @ case.y0) / (total @ y)
-            y = reduced.expand(reduced.restrict(y))
-            if ((low <= y) & (y <= high)).all():
-                yield y
-                break
-
-
-def _settles(facts: Facts, point: Equilibrium, start: np.ndarray) -> bool:
-    """Follows the run for ever longer stretches, until it has come close."""
-    case, restrict = facts.case, facts.equilibria.reduced.restrict
-    rates = [-value.real for value in point.eigenvalues if value.real < 0]
-    span, y = 4 / min(rates, default=1.0), start
-    near = 1e-3 * (np.abs(restrict(point.y)).max() or np.abs(restrict(start)).max())
-    for _ in range(7):
-        try:
-            y = case.program.state_at(case.p, y, case.start, case.start + span, 1e-7, 1e-30)
-        except SolveError:
-            return False
-        if np.abs(restrict(y - point.y)).max() <= near:
-            return True
-        span *= 2
-    return False
+    return _exactly(INFINITELY_MANY, Reason("count_infinite", subject=subject))
 
 
 def backward(facts: Facts, name: str) -> Finding:
     threshold = facts.threshold(name)
     if threshold.direction is None:
         return Finding.unknown(reason_of(threshold.reason))
-    return Finding.of(threshold.direction == "backward", Reason("direction", threshold=threshold))
+    return Finding.of(threshold.direction == "backward", Reason("direction", threshold=threshold)).unless(
+        facts.lenient, Reason("floats")
+    )
 
 
 def supercritical(facts: Facts, name: str) -> Finding:
@@ -139,21 +85,38 @@ def supercritical(facts: Facts, name: str) -> Finding:
     return Finding.of(point.direction == "supercritical", Reason("hopf_direction", place=place, point=point))
 
 
+def compared(facts: Facts, difference: Number, relation: str, slack: Number = ZERO, rough: bool = False) -> Finding:
+    """A difference against 0. With a `slack`, the two sides are matched to the digits that the claim prints, and for
+    that floats will do, which are `rough`."""
+    if slack:
+        difference, relation = abs(difference) - slack, "<=" if relation == "==" else ">"
+    side = sign(difference)
+    finding = Finding.of(COMPARE[relation](side or 0, 0))
+    if facts.lenient:
+        return finding
+    if side is None or (rough and not side):
+        return replace(finding.doubted(Reason("tie")), tie=True)
+    return finding.unless(not rough or bool(slack), Reason("floats"))
+
+
 @dataclass(frozen=True)
 class Stated:
     """A number in a claim, and how far a value may be from it."""
 
-    value: Ball
-    slack: Ball
+    value: Number
+    slack: Number
+    rough: bool
 
-    def matches(self, computed: Ball, facts: Facts) -> Finding:
-        excess = abs(computed - self.value) - self.slack
-        sure = (
-            sign(excess) != 0
-            or bool(facts.blur)
-            or is_sharp(excess, abs(float(computed)) + abs(float(self.value)) + 1e-2)
-        )
-        return Finding.of(sign(excess) != 1, sure=sure)
+    def matches(self, facts: Facts, computed: Number | float, rough: bool = False) -> Finding:
+        rough = rough or self.rough or isinstance(computed, float)
+        return compared(facts, number(computed) - self.value, "==", self.slack, rough)
+
+
+def _all_match(findings: Sequence[Finding], *reasons: Reason) -> Finding:
+    whole = every(findings)
+    return replace(
+        whole, reasons=(*reasons, *whole.reasons), tie=whole.truth == Truth.LIKELY and any(x.tie for x in findings)
+    )
 
 
 def has_eigenvalues(facts: Facts, point: Equilibrium, parts: Sequence[Stated]) -> Finding:
@@ -161,75 +124,77 @@ def has_eigenvalues(facts: Facts, point: Equilibrium, parts: Sequence[Stated]) -
     from scipy.optimize import linear_sum_assignment
 
     stated, computed = list(zip(parts[::2], parts[1::2], strict=True)), facts.eigenvalues(point)
-    reason = Reason("all_eigenvalues", point=point)
-    if point.on_boundary or not computed:
-        return Finding.unknown(Reason("no_jacobian"))
+    reason, rough = Reason("all_eigenvalues", point=point), not computed
+    if not computed:
+        if point.on_boundary or not point.eigenvalues:
+            return Finding.unknown(Reason("no_jacobian"))
+        error = FLOAT_ERROR * max(map(abs, point.eigenvalues))
+        computed = [(arb(x.real, error), arb(x.imag, error) if x.imag else ZERO) for x in point.eigenvalues]
     if len(computed) < len(stated) <= len(point.y):
-        computed = computed + [(arb(0), arb(0))] * (len(stated) - len(computed))
+        computed = computed + [(ZERO, ZERO)] * (len(stated) - len(computed))
     if len(stated) != len(computed):
         return Finding.of(False, reason)
-    truths = np.array(
-        [[min(a.matches(x, facts).truth, b.matches(y, facts).truth) for x, y in computed] for a, b in stated]
-    )
-    pairing = linear_sum_assignment(np.where(truths < 0, -1000 * len(stated), truths), maximize=True)
-    return Finding(Truth(truths[pairing].min()), (reason,))
+
+    def matches(real: Stated, imaginary: Stated, x: Number, y: Number) -> Finding:
+        return _all_match([real.matches(facts, x, rough), imaginary.matches(facts, y, rough and sign(y) != 0)])
+
+    findings = [[matches(*pair, *value) for value in computed] for pair in stated]
+    truths = np.array([[finding.truth for finding in row] for row in findings])
+    # The pairing whose worst match is best: one match of a rank costs more than all those of the next.
+    rows, columns = linear_sum_assignment((len(stated) + 1.0) ** -truths)
+    return _all_match([findings[row][column] for row, column in zip(rows, columns, strict=True)], reason)
 
 
 def is_equilibrium(facts: Facts, stated: Mapping[Symbol, Stated]) -> Finding:
     """That one of the equilibria has these values."""
-    equilibria = facts.equilibria
+    points = facts.points
 
     def matches(point: Equilibrium) -> Finding:
         state = facts.state(point)
         if not stated.keys() <= state.keys():
             return Finding.unknown(Reason("keeps_growing"))
-        truth = every(value.matches(state[name], facts) for name, value in stated.items()).truth
-        return Finding(truth, (Reason("equilibrium_at", point=point),) * (truth > 0))
+        finding = _all_match([value.matches(facts, state[name]) for name, value in stated.items()])
+        reasons = (Reason("equilibrium_at", point=point), *finding.reasons) if finding.truth > 0 else ()
+        return replace(finding, reasons=reasons)
 
     def distance(point: Equilibrium) -> tuple[int, float]:
         """A state with the same empty compartments is nearer than any other."""
-        pairs = [(point.state.get(name.name, 0.0), float(given.value)) for name, given in stated.items()]
+        pairs = [(point.state.get(name.name, 0.0), shown(given.value)) for name, given in stated.items()]
         return sum((a == 0) != (b == 0) for a, b in pairs), sum(abs(a - b) for a, b in pairs)
 
-    found = some(map(matches, equilibria.points))
+    findings = [matches(point) for point in points]
+    found = max(findings, key=lambda finding: finding.truth, default=Finding(Truth.FALSE))
     if found.truth == Truth.TRUE:
         return found
-    moving, resting = _rates_there(facts, stated)
-    if resting:
+    if _rests_as_written(facts, stated):
         return Finding.of(True, Reason("at_rest"))
     if found.truth >= Truth.UNKNOWN:
         return found
-    nearest = [Reason("nearest", point=min(equilibria.points, key=distance))] if equilibria.points else []
-    if moving or (equilibria.complete and not any(point.continuum for point in equilibria.points)):
-        return Finding.of(False, *moving, *nearest or [Reason("no_equilibrium")])
+    moving = _moving(facts, stated)
+    nearest = Reason("nearest", point=min(points, key=distance)) if points else Reason("no_equilibrium")
+    if moving or (facts.equilibria.complete and not any(point.continuum for point in points)):
+        return Finding.of(False, *moving, nearest).unless(bool(moving) or found.truth == Truth.FALSE, Reason("floats"))
     return Finding.of(False, Reason("equilibrium_not_found"), sure=False)
 
 
-def _rates_there(facts: Facts, stated: Mapping[Symbol, Stated]) -> tuple[list[Reason], bool]:
-    """A rate that is not 0 for any values that round to the stated ones; and whether they are at rest as written."""
+def _rests_as_written(facts: Facts, stated: Mapping[Symbol, Stated]) -> bool:
     case, reduced = facts.case, facts.equilibria.reduced
-    if not case.small:
-        return [], False
-    middle = {name: given.value for name, given in stated.items()}
-    try:
-        rates = facts.rates({name: given.value + arb(0, given.slack) for name, given in stated.items()})
-        there = facts.rates(middle)
-    except NoValueError:
-        return [], False
-    smooth = not case.layout.switches or not any(sign(given.slack) != 0 for given in stated.values())
-    moving = [name for name, rate in rates.items() if sign(rate) != 0 and (smooth or facts.equilibria.complete)]
-    if moving:
-        return [Reason("moving", name=moving[-1].name, rate=float(there[moving[-1]]))], False
-    names = [case.flat.states[at] for at in reduced.active]
-    if stated.keys() != set(names):
-        return [], False
-    y = np.array(
-        [
-            float(middle[name]) if name in middle else start
-            for name, start in zip(case.flat.states, case.y0, strict=True)
-        ]
-    )
-    feasible = ((case.bounds[0] <= y) & (y <= case.bounds[1])).all()
-    return [], bool(
-        feasible and np.allclose(reduced.totals @ y, reduced.totals @ case.y0, rtol=1e-14, atol=0)
-    ) and facts.rests(middle)
+    if not case.small or stated.keys() != {case.flat.states[at] for at in reduced.active}:
+        return False
+    state = {name: given.value for name, given in stated.items()}
+    return bool(facts.exact.is_equilibrium(state, reduced, case.exact_initial))
+
+
+def _moving(facts: Facts, stated: Mapping[Symbol, Stated]) -> list[Reason]:
+    """A rate that is not 0 for any values that round to the stated ones. On a jump, a run may rest all the same."""
+    case, flat = facts.case, facts.case.flat
+    if not case.small or any(given.rough for given in stated.values()):
+        return []
+    middle = facts.exact.parameters | {name: given.value for name, given in stated.items()}
+    around = middle | {name: given.value + arb(0, given.slack) for name, given in stated.items()}
+    for at in facts.equilibria.reduced.active[::-1]:
+        if (rate := flat.rhs[at]).free_symbols <= middle.keys():
+            with suppress(ArithmeticError):
+                if sign(Evaluator(around)(rate)) and (facts.equilibria.complete or not case.layout.switches):
+                    return [Reason("moving", name=flat.states[at].name, rate=shown(Evaluator(middle)(rate)))]
+    return []

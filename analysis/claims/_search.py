@@ -11,8 +11,9 @@ from ...dsl.ir import symbol
 from ..core import Case
 from ..prover import Reason, Statement
 from ..steady import Reproduction
-from ._facts import Facts
-from ._point import Cost, Outcome, cost, judge, may_apply
+from ._cost import Cost, cost_of
+from ._facts import Facts, Rigour
+from ._point import Outcome, judge, may_apply
 from ._truth import Truth
 from ._values import Values, admits, exactly, own_values, rounded, samples
 
@@ -20,6 +21,7 @@ from ._values import Values, admits, exactly, own_values, rounded, samples
 _CHECKS = {Cost.PARAMETERS: 1000, Cost.R0: 300, Cost.EQUILIBRIA: 100, Cost.RUNS: 40, Cost.CYCLES: 12}
 _DRAWS_A_CHECK = 10
 _MOST_RECHECKS = 5
+_MOST_INCONCLUSIVE = 0.1  # of the checks. A few are expected, at the ends of ranges and on thresholds
 _MOST_ROUNDED = 24
 _LARGE = 200  # states, or parameters
 _BISECTIONS = 10  # towards the edge of a `when`
@@ -33,6 +35,7 @@ class Search:
     """At how many values the claim applied, and was or seemed true."""
     failed: int = 0
     """At how many it could not be decided, or seemed false."""
+    applied: bool = False
     doubt: tuple[Values, Outcome] | None = None
     """The worst of those."""
     obstacle: tuple[Reason, ...] = ()
@@ -41,7 +44,12 @@ class Search:
     @property
     def serious_doubt(self) -> tuple[Values, Outcome] | None:
         """One that keeps the claim from being supported. A few checks that merely tell nothing do not."""
-        return self.doubt if self.doubt and (any(_gravity(self.doubt[1])) or self.failed > self.passed) else None
+        return (
+            self.doubt
+            if self.doubt
+            and (any(_gravity(self.doubt[1])) or self.failed > _MOST_INCONCLUSIVE * (self.passed + self.failed))
+            else None
+        )
 
 
 class Points:
@@ -53,13 +61,13 @@ class Points:
         self._reproduction = Reproduction(case, case.compiled.parameters)  # spares finding the structure each time
         self._facts = lru_cache(4 if self.is_large else 512)(self._new_facts)
 
-    def facts(self, values: Values, careful: bool, irrational: bool = False) -> Facts:
+    def facts(self, values: Values, rigour: Rigour) -> Facts:
         """At the values as the printed flags would give them."""
-        return self._facts(tuple((self.own | values).values()), careful, irrational)
+        return self._facts(tuple((self.own | values).values()), rigour)
 
-    def _new_facts(self, values: tuple[Fraction, ...], careful: bool, irrational: bool) -> Facts:
+    def _new_facts(self, values: tuple[Fraction, ...], rigour: Rigour) -> Facts:
         case = self.case.with_values(dict(zip(self.own, map(exactly, values), strict=True)))
-        return Facts(case, careful, 1e-12 * irrational, None if careful else self._reproduction)
+        return Facts(case, rigour, self._reproduction if rigour is Rigour.SCREENING else None)
 
     @cached_property
     def origin_is_dfe(self) -> bool:
@@ -78,8 +86,8 @@ class Checker:
         self.points, self.case, self.own, self.statement = points, points.case, points.own, statement
         self.origin_is_dfe = statement.needs_model and points.origin_is_dfe
 
-    def outcome(self, values: Values, careful: bool = True, irrational: bool = False) -> Outcome:
-        return judge(self.statement, self.points.facts(values, careful, irrational), self.origin_is_dfe)
+    def outcome(self, values: Values, rigour: Rigour = Rigour.FULL) -> Outcome:
+        return judge(self.statement, self.points.facts(values, rigour), self.origin_is_dfe)
 
     def samples(self) -> Iterator[Values]:
         return samples(self.case)
@@ -89,7 +97,8 @@ class Checker:
         return all(abs(x) < _LARGEST and admits(ranges[symbol(name)], exactly(x)) for name, x in values.items())
 
     def refutes(self, values: Values, irrational: bool = False) -> bool:
-        return self.admits(values) and self.outcome(values, irrational=irrational).holds.truth == Truth.FALSE
+        rigour = Rigour.ROUNDED if irrational else Rigour.FULL
+        return self.admits(values) and self.outcome(values, rigour).holds.truth == Truth.FALSE
 
     def fewest_changes(self, values: Values) -> Values:
         """A counterexample with every parameter put back that need not change."""
@@ -100,29 +109,35 @@ class Checker:
         return values
 
     def search(self, first: Iterable[Values], until_applies: bool = False) -> Search:
-        found, checks = Search(), _CHECKS[cost(self.statement)]
+        found, checks = Search(), _CHECKS[cost_of(self.statement)]
         if self.points.is_large:
             checks = max(checks // 10, 3)
         draws, rechecks = self._draws(checks * _DRAWS_A_CHECK), 0
         for values in islice(chain(filter(self.admits, first), draws), 3 * checks):
-            outcome = self.outcome(values, careful=False)
+            outcome = self.outcome(values, Rigour.SCREENING)
             if outcome.holds.truth < Truth.UNKNOWN:
                 outcome, rechecks = self.outcome(values), rechecks + 1
                 if outcome.holds.truth == Truth.FALSE:
                     return Search(self._readable(values))
-            if outcome.applies.truth <= Truth.UNKNOWN:
+            found.applied |= outcome.applies.truth > Truth.UNKNOWN
+            if outcome.applies.truth < Truth.UNKNOWN:
                 found.obstacle = found.obstacle or outcome.applies.reasons
-            elif outcome.holds.truth > Truth.UNKNOWN:
+            elif min(outcome.applies.truth, outcome.holds.truth) > Truth.UNKNOWN:
                 found.passed += 1
             else:
                 found.failed += 1
                 if found.doubt is None or _gravity(outcome) > _gravity(found.doubt[1]):
                     found.doubt = values, outcome
-            if found.passed + found.failed >= (1 if until_applies else checks):
+            if found.applied if until_applies else found.passed + found.failed >= checks:
                 break
             if found.serious_doubt and max(rechecks, found.failed / 4) >= _MOST_RECHECKS:
                 break  # it will be undecided
         return found
+
+    def first_refuting(self, candidates: Iterable[Values]) -> Values | None:
+        admitted = filter(self.admits, candidates)
+        suspect = (values for values in admitted if self.outcome(values, Rigour.SCREENING).holds.truth < Truth.UNKNOWN)
+        return next(filter(self.refutes, suspect), None)
 
     def _draws(self, most: int) -> Iterator[Values]:
         """Values that may meet the `when`. A third lie near its edge, where a nearly true claim fails."""
@@ -135,7 +150,7 @@ class Checker:
             yield _towards(values, outside, self._may_apply) if outside and kept % 3 == 0 else values
 
     def _may_apply(self, values: Values) -> bool:
-        return may_apply(self.statement, self.points.facts(values, careful=False))
+        return may_apply(self.statement, self.points.facts(values, Rigour.SCREENING))
 
     def _readable(self, found: Values) -> Values:
         """Put back every parameter that need not change, and round the others."""
@@ -144,7 +159,7 @@ class Checker:
         for name in changed[:_MOST_ROUNDED]:
             for value in dict.fromkeys([self.own[name], rounded(values[name], 1), rounded(values[name], 2)]):
                 trial = values | {name: value}
-                if self.admits(trial) and self.outcome(trial, careful=False).holds.truth == Truth.FALSE:
+                if self.admits(trial) and self.outcome(trial, Rigour.SCREENING).holds.truth == Truth.FALSE:
                     values = trial
                     break
         return values if self.refutes(values) else found

@@ -1,7 +1,7 @@
 """How true something is at one set of values. A numerical search can make it likely, but never certain."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
@@ -22,6 +22,8 @@ class Finding:
     truth: Truth
     reasons: tuple[Reason, ...] = ()
     undefined: bool = False
+    tie: bool = False
+    """Two numbers could not be told apart, and `truth` takes them for equal."""
 
     @classmethod
     def of(cls, true: bool, *reasons: Reason, sure: bool = True) -> "Finding":
@@ -32,11 +34,15 @@ class Finding:
         return cls(Truth.UNKNOWN, reasons)
 
     def __invert__(self) -> "Finding":
-        return Finding(Truth(-self.truth), self.reasons, self.undefined)
+        return replace(self, truth=Truth(-self.truth))
 
     def doubted(self, *reasons: Reason) -> "Finding":
         """At most likely, or at least unlikely."""
-        return Finding(Truth(max(min(self.truth, 1), -1)), (*self.reasons, *reasons), self.undefined)
+        return replace(self, truth=Truth(max(min(self.truth, 1), -1)), reasons=(*self.reasons, *reasons))
+
+    def unless(self, is_sure: bool, reason: Reason) -> "Finding":
+        """Doubted for this reason, unless it is sure."""
+        return self if is_sure else self.doubted(reason)
 
 
 def every(findings: Iterable[Finding]) -> Finding:

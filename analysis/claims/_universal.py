@@ -7,10 +7,11 @@ from typing import NamedTuple
 from ...dsl.ir import symbol
 from ..core import Case
 from ..prover import Proof, Prover, Reason, Statement
-from ._point import Cost, cost
+from ._cost import Cost, cost_of
+from ._facts import Facts, Rigour
 from ._search import Checker, Points, Search
 from ._truth import Truth
-from ._values import SEED, Values, flags, own_values, settings
+from ._values import SEED, Values, at_ends, flags, own_values, settings, switched_on
 
 _ENDEMIC = symbol("count(endemic)")
 
@@ -20,6 +21,8 @@ class Ruling(NamedTuple):
     reasons: tuple[Reason, ...]
     counterexample: dict[str, float] | None = None
     flags: str | None = None
+    values: Values | None = None
+    """The counterexample's parameters, exactly."""
 
 
 def _ruling(verdict: str, kind: str, **values: object) -> Ruling:
@@ -32,7 +35,7 @@ class Universal:
 
     def ruling(self, statement: Statement) -> Ruling:
         case = self.case
-        if Cost.PARAMETERS < cost(statement) < Cost.CYCLES and case.reads_time:
+        if Cost.PARAMETERS < cost_of(statement) < Cost.CYCLES and case.reads_time:
             return _ruling("undecided", "depends_on_time")
         if not case.model.infected and (statement.named or statement.thresholds or _ENDEMIC in statement.symbols):
             return _ruling("undecided", "no_infected")
@@ -45,6 +48,9 @@ class Universal:
         if proof.counterexample is not None:
             named = next((values for values in self._scenarios if checker.refutes(values)), None)
             return _refuted(checker, named) if named else _refuted(checker, proof.counterexample, proof.irrational)
+        # A proof takes the structure that the model has in general, and at the end of a range it may have another.
+        if proof.status != "open" and statement.needs_model and (values := checker.first_refuting(self._ends)):
+            return _refuted(checker, values)
         if proof.status == "absent" and not applies:
             return _ruling("vacuous", "never_exists")
         if proof.status == "vacuous" and not applies:
@@ -52,15 +58,24 @@ class Universal:
         proved = _ruling("proved", "wherever_R0" if proof.partial_R0 else "everywhere")
         if proof.status == "true" and (applies or proof.applies):
             return proved
-        doubts = proof.doubts if cost(statement) < Cost.RUNS else ()
+        doubts = proof.doubts if cost_of(statement) < Cost.RUNS else ()
         search = checker.search([checker.own, *self._scenarios, *doubts, *proof.hints], proof.status == "true")
         if search.counterexample is not None:
             return _refuted(checker, search.counterexample)
         if proof.status != "true":
             return _unproved(checker, proof, doubts, search)
-        if search.passed + search.failed:
+        if search.applied:
             return proved
         return _ruling("undecided", "maybe_vacuous")
+
+    def typical(self, ruling: Ruling) -> list[Facts]:
+        """At the counterexample; otherwise at the case's own values, and with its parameters of 0 switched on."""
+        chosen = [ruling.values] if ruling.values is not None else [{}, switched_on(self.case)]
+        return [self._points.facts(values, Rigour.FULL) for values in chosen]
+
+    @cached_property
+    def _ends(self) -> list[Values]:
+        return list(at_ends(self.case))
 
     @cached_property
     def _scenarios(self) -> list[Values]:
@@ -75,7 +90,8 @@ def _unproved(checker: Checker, proof: Proof, doubts: Sequence[Values], search: 
     doubt = next((pair for pair in checked if pair[1].holds.truth <= Truth.UNKNOWN < pair[1].applies.truth), None)
     if doubt := doubt or search.serious_doubt:
         where = flags(_settings(checker, doubt[0]))
-        return _ruling("undecided", "doubt", flags=where, why=doubt[1].holds.reasons)
+        kind = "doubt" if doubt[1].holds.truth >= Truth.UNKNOWN else "unverified"
+        return _ruling("undecided", kind, flags=where, why=doubt[1].holds.reasons)
     if not search.passed:
         return _ruling("undecided", "applies_nowhere", unproved=proof.reason, why=search.obstacle)
     return _ruling(
@@ -90,7 +106,10 @@ def _settings(checker: Checker, values: Values) -> Values:
 
 def _refuted(checker: Checker, values: Values, irrational: bool = False) -> Ruling:
     values = values if irrational else checker.fewest_changes(values)
-    chosen, reasons = _settings(checker, values), checker.outcome(values, irrational=irrational).holds.reasons
+    chosen, reasons = (
+        _settings(checker, values),
+        checker.outcome(values, Rigour.ROUNDED if irrational else Rigour.FULL).holds.reasons,
+    )
     if irrational:
         reasons += (Reason("irrational"),)
     defaults = checker.case.flat.defaults
@@ -98,4 +117,4 @@ def _refuted(checker: Checker, values: Values, irrational: bool = False) -> Ruli
     if tied := next((name for name in changed if defaults[symbol(name)].free_symbols), None):
         reasons += (Reason("free_default", name=tied),)
     counterexample = {name: float(value) for name, value in (checker.own | values | chosen).items()}
-    return Ruling("refuted", reasons, counterexample, flags(chosen))
+    return Ruling("refuted", reasons, counterexample, flags(chosen), values)

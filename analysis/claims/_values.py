@@ -10,6 +10,7 @@ import numpy as np
 from ...dsl import ir
 from ...dsl.ir import symbol
 from ..core import Case, rational
+from ._sizes import sizes_of
 
 Values = dict[str, Fraction]
 SEED = 1
@@ -18,6 +19,8 @@ _SPREADS = ((0.3, True), (1.0, True), (1.0, True), (2.0, True), (0.5, False), (1
 # The shares of draws: at a closed end of the range; over a bounded range as a whole; with the opposite sign.
 _AT_AN_END, _ANYWHERE, _MIRRORED = 0.1, 0.55, 0.3
 _TOWARDS_ENDS = 0.7  # both shapes of a beta distribution
+_DIGITS = 3  # of a drawn value, so that it reads well
+_SMALL = 0.01  # of the value at which a flow rivals the others
 _SAME = 1e-15  # floats this close differ by rounding alone
 _LONGEST_DENOMINATOR = 10**6  # that `rational` finds again in a float
 
@@ -45,29 +48,55 @@ def samples(case: Case) -> Iterator[Values]:
     """Endless and always the same: near the case's values and far from them, in few parameters and in all."""
     random, own = np.random.default_rng(SEED), own_values(case)
     ranges = {name: case.flat.ranges[symbol(name)] for name in own}
+    typical = {name: float(value) or _unit(case, name) for name, value in own.items()}
     while True:
         spread, all_move = _SPREADS[random.integers(len(_SPREADS))]
         share = 1 if all_move else 2 / max(len(own), 1)
-        drawn = {
-            name: _drawn(random, float(own[name]), ranges[name], spread) for name in own if random.random() < share
-        }
+        drawn = {name: _drawn(random, typical[name], ranges[name], spread) for name in own if random.random() < share}
         yield own | {name: value for name, value in drawn.items() if admits(ranges[name], value)}
+
+
+def at_ends(case: Case) -> Iterator[Values]:
+    """One parameter at a time at a closed end of its range, where a model often changes its structure."""
+    for name, value in own_values(case).items():
+        yield from ({name: end} for x in _closed_ends(case.flat.ranges[symbol(name)]) if (end := exactly(x)) != value)
+
+
+def switched_on(case: Case) -> Values:
+    """Small values for the parameters that are 0, so that every flow takes part."""
+    zeros = (name for name, value in own_values(case).items() if not value)
+    small = {name: rounded(_SMALL * _unit(case, name), 1) for name in zeros}
+    return {name: value for name, value in small.items() if admits(case.flat.ranges[symbol(name)], value)}
+
+
+def _closed_ends(bounds: ir.Range) -> list[float]:
+    ends = ((bounds.low, bounds.low_open), (bounds.high, bounds.high_open))
+    return [float(end) for end, is_open in ends if end.is_finite and not is_open]
+
+
+def _unit(case: Case, name: str) -> float:
+    """For a parameter of 0, the value at which it changes some rate by about as much as the other terms do."""
+    point = (case.start, sizes_of(case), case.p)
+    terms = np.abs(case.kernel.jacobian(*point)) @ sizes_of(case) + np.abs(case.kernel.rhs(*point))
+    effect = np.abs(case.kernel.tangent(*point, None, np.eye(1, len(case.p), case.program.slot(name))[0]))
+    with np.errstate(all="ignore"):
+        units = terms / effect
+    return float(min(units[np.isfinite(units) & (units > 0)], default=1.0))
 
 
 def _drawn(random: np.random.Generator, own: float, bounds: ir.Range, spread: float) -> Fraction:
     low, high = float(bounds.low), float(bounds.high)
-    closed = [end for end, is_open in ((low, bounds.low_open), (high, bounds.high_open)) if not is_open]
-    chance = random.random()
-    if closed and chance < _AT_AN_END and math.isfinite(end := closed[random.integers(len(closed))]):
-        return exactly(end)
-    value = (
-        (own or 1.0) * 10 ** random.uniform(-spread, spread) * (-1 if low < 0 < high and chance > 1 - _MIRRORED else 1)
-    )
+    closed, chance = _closed_ends(bounds), random.random()
+    if closed and chance < _AT_AN_END:
+        return exactly(closed[random.integers(len(closed))])
+    value = own * 10 ** random.uniform(-spread, spread) * (-1 if low < 0 < high and chance > 1 - _MIRRORED else 1)
     if math.isfinite(high - low) and (chance < _ANYWHERE or not low < value < high):
         value = low + (high - low) * random.beta(_TOWARDS_ENDS, _TOWARDS_ENDS)
     elif not low < value < high:
         value = low + abs(value) if math.isfinite(low) else high - abs(value)
-    return rounded(value, 3) if math.isfinite(value) else exactly(own)
+    if not math.isfinite(value):
+        return exactly(own)
+    return rounded(value, _DIGITS + math.floor(math.log10(max(abs(value) / (high - low), 1))))  # more in a narrow range
 
 
 def settings(case: Case, values: Mapping[str, Fraction], shown: set[str]) -> Values:

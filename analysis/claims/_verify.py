@@ -1,13 +1,13 @@
 """A verdict on each claim of a spec."""
 
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ...common import EpiError
+from ...common import EpiError, doing
 from ...dsl import ir
 from ...dsl.ir import print_expression
 from ...runtime import Presented, view
@@ -60,12 +60,11 @@ class Verdicts(Presented):
         return {"ok": self.ok, "claims": [{"model": self.model, **claim.to_dict()} for claim in self.claims]}
 
 
-def verify(case: Case, progress: Callable[[str], None] | None = None) -> Verdicts:
+def verify(case: Case) -> Verdicts:
     """The case's overrides apply to every claim with `at`, and its scenario takes the place of `default`."""
     verifier, verdicts = _Verifier(case), []
     for claim in case.model.claims:
-        if progress:
-            progress(claim.label)
+        doing(claim.label)
         verdicts.append(verifier.verdict(claim))
     return Verdicts(case.compiled.name, tuple(verdicts), case.model.claims)
 
@@ -78,27 +77,28 @@ class _Verifier:
     @np.errstate(all="ignore")  # a search goes where the rates have no value
     def verdict(self, claim: ir.Claim) -> Verdict:
         try:
-            statement = Statement.of(claim, self.case.flat)
-            ruling = self._at(statement, claim.scenario) if claim.scenario else self._universal.ruling(statement)
+            ruling = self._ruling(Statement.of(claim, self.case.flat), claim.scenario)
         except EpiError as obstacle:
             ruling = Ruling("undecided", (reason_of(obstacle),))
-        if self.case.model.events and ruling.verdict != "undecided" and statement.needs_model:
-            ruling = ruling._replace(reasons=(*ruling.reasons, Reason("before_events")))
         parts = (print_expression(part, self.case.model) for part in (claim.condition, claim.when) if part is not None)
-        verdict, reasons, counterexample, flags = ruling
-        evidence = view("verdicts").evidence(reasons)
-        return Verdict(
-            claim.label, " when ".join(parts), claim.scenario, claim.expect, verdict, evidence, counterexample, flags
-        )
+        evidence = view("verdicts").evidence(ruling.reasons)
+        head = (claim.label, " when ".join(parts), claim.scenario, claim.expect)
+        return Verdict(*head, ruling.verdict, evidence, ruling.counterexample, ruling.flags)
 
-    def _at(self, statement: Statement, scenario: str) -> Ruling:
-        outcome = judge(statement, self._facts(scenario))
-        if outcome.applies.truth <= Truth.UNKNOWN:
-            return Ruling("vacuous" if outcome.applies.truth == Truth.FALSE else "undecided", outcome.applies.reasons)
-        return Ruling(_AT_ONE_POINT.get(outcome.holds.truth, "undecided"), outcome.holds.reasons)
+    def _ruling(self, statement: Statement, scenario: str | None) -> Ruling:
+        """With the caveats of R0, and of events."""
+        ruling = _at(statement, self._facts(scenario)) if scenario else self._universal.ruling(statement)
+        reasons = list(ruling.reasons)
+        if "R0" in statement.named or statement.thresholds:
+            for facts in [self._facts(scenario)] if scenario else self._universal.typical(ruling):
+                with suppress(EpiError):
+                    reasons += [Reason("obstacle", cause=caveat) for caveat in facts.linearised.caveats]
+        if self.case.model.events and ruling.verdict != "undecided" and statement.needs_model:
+            reasons.append(Reason("before_events"))
+        return ruling._replace(reasons=tuple(reasons))
 
     def _facts_at(self, scenario: str) -> Facts:
-        case, compiled, flat = self.case, self.case.compiled, self.case.flat
+        case, compiled = self.case, self.case.compiled
         name = case.scenario if scenario == "default" else scenario
         before = Case.of(compiled, scenario=case.scenario).given
         overrides = {
@@ -106,15 +106,11 @@ class _Verifier:
             for key, value, old in zip(case.values, case.given, before, strict=True)
             if value != old and not np.isnan(value)
         }
-        at = Case.of(compiled, scenario=name).with_values(overrides)
-        # A scenario such as `beta = gamma + mu` means that number exactly, and not the float next to it.
-        assignments = next((each.assignments for each in case.model.scenarios if each.name == name), ())
-        formulas = {key.name: formula for key, formula in flat.assigned(assignments) if key.name not in overrides}
-        defaults = Case.of(compiled).exact if formulas else {}
-        exact = {key: formula.xreplace(defaults) for key, formula in formulas.items()}
-        rational = {
-            key: value
-            for key, value in exact.items()
-            if value.is_Rational and np.isclose(float(value), at.values[key], rtol=1e-12, atol=0)
-        }
-        return Facts(at.with_values(rational), blur=1e-14 * (len(rational) < len(exact)))
+        return Facts(Case.of(compiled, scenario=name).with_values(overrides))
+
+
+def _at(statement: Statement, facts: Facts) -> Ruling:
+    outcome = judge(statement, facts, ties_count=False)
+    if outcome.applies.truth <= Truth.UNKNOWN:
+        return Ruling("vacuous" if outcome.applies.truth == Truth.FALSE else "undecided", outcome.applies.reasons)
+    return Ruling(_AT_ONE_POINT.get(outcome.holds.truth, "undecided"), outcome.holds.reasons)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import combinations, islice
+from itertools import chain, combinations, islice
 from typing import Literal, Protocol
 
 from ._encoding import Encoding, Problem
@@ -19,7 +19,6 @@ Values = dict[str, Fraction]
 # How many of each are tried, or handed on. Each costs a question for z3, or a numerical check.
 _MOST_SLICES, _MOST_HINTS, _MOST_DOUBTS = 40, 25, 3
 _MOST_CANDIDATES, _MOST_IRRATIONAL = 8, 4
-_LONGEST_DENOMINATOR = 10**15  # a longer one does not survive being printed
 _MOST_DIGITS = 13
 _LARGEST = 1e300  # near the end of the floats
 
@@ -103,7 +102,7 @@ class Attempt:
             return refuted
         stuck = any(answer is UNKNOWN for _, answer in answers)
         doubts = (self._readable(problem.may_fail, answer, self.names) for problem, answer in answers if answer.values)
-        exact = found and not self.states.terms.loose and len(self.states.dfe if self._names_dfe else ()) < 2
+        exact = found and self._is_exact
         return Proof(
             "open",
             reason=Reason("z3_limit") if stuck else Reason("beyond_algebra"),
@@ -113,8 +112,11 @@ class Attempt:
         )
 
     @property
-    def _names_dfe(self) -> bool:
-        return "dfe" in self.statement.named or bool(self.statement.thresholds)
+    def _is_exact(self) -> bool:
+        """Whether a solution of the formulas is one of the model. Of several disease-free states, only one is the dfe,
+        and an empty one is not where the population grows."""
+        names_dfe = "dfe" in self.statement.named or self.statement.thresholds
+        return not self.states.terms.loose and not (names_dfe and (self.states.dfe[1:] or self.check.origin_is_dfe))
 
     def _without_counterexample(self) -> Proof:
         partial = "R0" in self.statement.named and any(self._solve(p.without_R0).values for p in self.problems)
@@ -128,9 +130,10 @@ class Attempt:
                 return Proof("vacuous")
             if not any(self._solve(problem.applies, thorough=True).values for problem in possible):
                 return Proof("true", partial_R0=partial)
-        if not self.states.terms.loose:
+        if self._is_exact:
             return Proof("true", applies=True, partial_R0=partial)
-        examples = (found for problem in possible for found in self._slices(problem.applies, self.own, 1))
+        slices = (found for problem in possible for found in self._slices(problem.applies, self.own, 1))
+        examples = chain(slices, (found for problem in possible if (found := self._solve(problem.applies)).values))
         return Proof("true", partial_R0=partial, hints=tuple(map(self._named, islice(examples, _MOST_HINTS))))
 
     def _slices(self, formula: Formula, start: Mapping[int, Fraction], free: int) -> Iterator[Answer]:
@@ -155,15 +158,15 @@ class Attempt:
             for order in (list(self.names), list(self.names)[::-1]):
                 readable = self._readable(formula, answer, order)
                 values = self._named(readable)
-                if all(value.denominator < _LONGEST_DENOMINATOR for value in values.values()) and self.check.refutes(
-                    values
-                ):
+                if self.check.refutes(values):
                     return Proof("open", counterexample=values)
                 if readable.rational:
                     break
                 rounded.append(values)
-        values_ = next((values for values in rounded[:_MOST_IRRATIONAL] if self.check.refutes(values, True)), None)
-        return None if values_ is None else Proof("open", counterexample=values_, irrational=True)
+        if self.states.terms.loose:  # the check cannot confirm irrational values exactly, so the algebra must be exact
+            return None
+        confirmed = (values for values in rounded[:_MOST_IRRATIONAL] if self.check.refutes(values, irrational=True))
+        return next((Proof("open", counterexample=values, irrational=True) for values in confirmed), None)
 
     def _readable(self, formula: Formula, answer: Answer, order: Iterable[int]) -> Answer:
         """Put back every parameter that need not change, and round the others, the last in the order first."""

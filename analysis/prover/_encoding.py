@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import product
 
-from sympy import Expr, Symbol
+from sympy import Symbol
 
-from ...dsl.ir import TooManyBranches, branches, symbol
+from ...dsl.ir import symbol
 from ._count import Tally
 from ._direction import thresholds
 from ._local import Known, has_eigenvalues, reproduction, stability
@@ -20,10 +20,9 @@ from ._reason import OutOfReachError
 from ._ring import Quotient
 from ._statement import COUNTS, R0, Condition, Group, Statement, Test, value_at
 from ._states import Site, States
+from ._terms import Scope
 
-# Each combination is a question for z3, and each branch of the claim lengthens it.
-_MOST_COMBINATIONS = 200
-_MOST_BRANCHES = 32
+_MOST_COMBINATIONS = 200  # each is a question for z3
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,9 @@ class Problem:
             if scope is None:
                 maybe.append(counted)
                 continue
-            for taken, settled, values, defined in self._pieces(condition.values, scope):
+            as_written = self._states.terms.holds(condition.domain, scope)
+            for taken, settled, values, has_values in self._states.terms.pieces(condition.values, scope):
+                defined = as_written & has_values
                 maybe.append(counted & taken & ~settled)
                 guard = taken & settled
                 undefined.append(counted & guard & ~defined)
@@ -111,22 +112,6 @@ class Problem:
             if (counted := all_of(allowed for _, allowed in choice)) is not FALSE:
                 yield counted, self._scope | numbers
 
-    def _pieces(
-        self, expressions: tuple[Expr, ...], scope: dict[Symbol, Quotient]
-    ) -> Iterator[tuple[Formula, Formula, list[Quotient], Formula]]:
-        """For each branch: where it may be taken, where its guards have values, its values, and where it has them."""
-        terms = self._states.terms
-        try:
-            found = branches(expressions, _MOST_BRANCHES)
-        except TooManyBranches:
-            raise OutOfReachError("claim_branches") from None
-        for branch in found:
-            guards = [terms.relation(guard, scope) for guard in branch.guards]
-            values = [terms.value(value, scope) for value in branch.values]
-            settled = all_of(defined for _, defined in guards)
-            taken = all_of(true | ~defined for true, defined in guards)
-            yield taken, settled, [value for value, _ in values], all_of(defined for _, defined in values)
-
     def _known(self, test: Test, values: list[Quotient]) -> Known:
         claim, states = self._claim, self._states
         if test.is_comparison:
@@ -136,25 +121,31 @@ class Problem:
             case "stable":
                 return claim.stability(self._sites[test.subject])
             case "globally_stable":
-                rival = any_of(claim.count("endemic").certain) if test.subject == "dfe" else FALSE
+                rival = claim.interior_endemic if test.subject == "dfe" else FALSE
                 return Known(FALSE, claim.stability(self._sites[test.subject]).no | rival)
             case "eigenvalues":
                 stated = list(zip(values[::2], values[1::2], strict=True))
                 return has_eigenvalues(states, self._sites[test.subject], stated)
             case "equilibrium":
-                return self._is_equilibrium(dict(zip(test.states, values, strict=True)))
+                return self._is_equilibrium(test, dict(zip(test.states, values, strict=True)))
             case "backward":
                 return self._directions[test.subject][1]
         return Known()
 
-    def _is_equilibrium(self, stated: dict[Symbol, Quotient]) -> Known:
+    def _is_equilibrium(self, test: Test, stated: dict[Symbol, Quotient]) -> Known:
         structure = self._states.structure
         if not stated.keys() <= set(structure.active):
             raise OutOfReachError("accumulator")
-        if stated.keys() >= set(structure.states):
+        if stated.keys() >= set(structure.states) and not structure.slides and not any(test.slack):
             true = self._states.is_equilibrium(stated)
             return Known(true, ~true)
-        count = self._states.count("equilibria", stated)
+
+        def matches(scope: Scope) -> Iterator[Formula]:
+            for (state, value), slack in zip(stated.items(), test.slack, strict=True):
+                gap, most = scope[state] - value, self._states.terms.value(slack, {})[0]
+                yield (gap - most).has("<=") & (gap + most).has(">=")
+
+        count = self._states.count(lambda scope: all_of(matches(scope)))
         return Known(any_of(count.certain), ~any_of(count.possible) & ~count.unknown)
 
 
@@ -168,10 +159,25 @@ class Encoding:
         free = {
             value_at(subject, state) for subject in ("dfe", "endemic") for state in set(states.flat.states) - active
         }
-        states.terms.loose |= not free.isdisjoint(statement.symbols)
+        if not free.isdisjoint(statement.symbols):
+            raise OutOfReachError("accumulator")
+
+    @cached_property
+    def interior_endemic(self) -> Formula:
+        """That there surely is an endemic state with no compartment empty. One on the boundary may be a saddle that
+        no such start reaches."""
+        states = self.states
+        lows = {state: low for state in states.structure.active if (low := states.flat.ranges[state].low).is_finite}
+
+        def is_interior(scope: Scope) -> Formula:
+            above = (states.terms.value(state - low, scope)[0].has(">") for state, low in lows.items())
+            return states.is_endemic(scope) & all_of(above)
+
+        return any_of(states.count(is_interior).certain)
 
     def _count(self, subject: str) -> Tally:
-        count = Tally(unknown=TRUE) if subject == "cycles" else self.states.count(subject)
+        condition = self.states.is_endemic if subject == "endemic" else lambda _: TRUE
+        count = Tally(unknown=TRUE) if subject == "cycles" else self.states.count(condition)
         self.states.terms.loose |= not count.exact or not self.states.never(count.unknown)
         return count
 

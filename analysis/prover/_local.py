@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from sympy import Expr
 
-from ...dsl.ir import Branch
 from ..algebra import blocks, characteristic_factors, determinant, leading_minors
 from ._logic import FALSE, TRUE, Formula, all_of
 from ._reason import OutOfReachError
 from ._ring import Quotient
 from ._spectrum import Matrix, hurwitz, is_metzler, is_rightmost_root
 from ._states import Site, States
+from ._switches import is_continuous
 
 
 @dataclass(frozen=True)
@@ -36,26 +36,17 @@ def stability(states: States, site: Site) -> Known:
 
 
 def _stable_across(states: States, site: Site, guard: Expr, matrix: Matrix) -> Formula:
-    """At a kink, two stable sides make a stable equilibrium in the plane (Freire et al., 1998), but not beyond it."""
+    """At a kink, two stable sides make a stable equilibrium in the plane (Freire et al., 1998), but not beyond it,
+    and not at a jump."""
     wanted = {*site.branch.guards} ^ {guard, ~guard}
     other = next((branch for branch in states.structure.branches if {*branch.guards} == wanted), None)
-    if other is None or not _is_continuous(states, site, other, guard):
+    if other is None or not is_continuous(site.branch, other, guard, states.structure.states):
         return FALSE
     beyond, defined = states.jacobian(site, other)
     for rows in blocks(matrix, beyond):
         if len(rows) > 2 and any(matrix[i][j] - beyond[i][j] for i in rows for j in rows):
             return FALSE
     return defined & hurwitz(beyond, states.eigenvalue, lambda _: False)[0]
-
-
-def _is_continuous(states: States, site: Site, other: Branch, guard: Expr) -> bool:
-    """Whether each jump of a rate is a multiple of the guard."""
-    scope = {**site.scope, **states.any_state}
-    gap = states.terms.value(guard.lhs - guard.rhs, scope)[0]
-    moving = {variable for state in states.structure.states for variable in scope[state].variables}
-    surfaces = [factor for factor, _ in states.ring.factored(gap.top)[1] if not moving.isdisjoint(factor.degrees)]
-    jumps = (states.terms.value(a - b, scope)[0] for a, b in zip(site.branch.values, other.values, strict=True))
-    return len(surfaces) == 1 and not any(jump.top % surfaces[0].polynomial for jump in jumps)
 
 
 def has_eigenvalues(states: States, site: Site, stated: Sequence[tuple[Quotient, Quotient]]) -> Known:
@@ -86,16 +77,13 @@ class Reproduction:
 def reproduction(states: States, site: Site, value: Quotient | None = None) -> Reproduction:
     """The spectral radius of F/V. Where F has no negative entry and V is an M-matrix, it is the rightmost root of
     det(x*V - F) (Perron and Frobenius). Where V has the signs of an M-matrix but is none, R0 has no meaning."""
-    structure, ring = states.structure, states.ring
-    gains = site.branch.values[len(structure.states) :]
-    if not gains:
+    if not (rates := site.branch.values[len(states.structure.states) :]):
         raise OutOfReachError("unknown_infections")
-    columns = [structure.states[at] for at in structure.infected]
-    new, first = states.derivatives(site, gains, columns)
-    net, second = states.derivatives(site, [site.branch.values[at] for at in structure.infected], columns)
+    slopes, defined = states.derivatives(site, rates, columns := states.flat.infected)
+    net, new = slopes[: len(columns)], slopes[len(columns) :]
     moves = [[a - b for a, b in zip(*rows, strict=True)] for rows in zip(net, new, strict=True)]
     losses = [[-entry for entry in row] for row in moves]
-    regular = all_of([first, second, is_metzler(moves), *states.off_switches(site).values()])
+    regular = all_of([defined, is_metzler(moves), *states.off_switches(site).values()])
     regular &= all_of(entry.has(">=") for row in new for entry in row)
     if states.never(~regular, site):
         regular = TRUE
@@ -103,7 +91,7 @@ def reproduction(states: States, site: Site, value: Quotient | None = None) -> R
         states.terms.loose = True
     meaningful = ~regular | all_of(minor.has(">") for minor in leading_minors(losses))
     if not determinant(losses):
-        return Reproduction(ring.zero, TRUE, FALSE)
+        return Reproduction(states.reproduction_number, TRUE, ~regular)
     factors = [monic for monic, _ in characteristic_factors(new, states.eigenvalue, losses)]
     factors = [monic for monic in factors if len(monic) > 2 or monic[0]] or factors  # a root 0 is never the largest
     if value is None and regular is TRUE and len(factors) == 1 and len(factors[0]) == 2:

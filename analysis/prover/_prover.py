@@ -1,17 +1,27 @@
 """The prover of one model's claims: its methods in turn, under a limit of time."""
 
+from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
+from sympy import Rational, Symbol
+
 from ...common import EpiError
-from ..core import Case, OutOfTime, within
+from ...dsl.ir import symbol
+from ..core import Case, OutOfTime, Reduced, within
 from ._attempt import Attempt, Check, Proof
+from ._encoding import Encoding
 from ._reason import OutOfReachError, Reason
-from ._statement import COUNTS
+from ._solver import IMPOSSIBLE, solve
+from ._statement import COUNTS, R0, Group, Statement, Test, value_at
 from ._states import States
-from ._structure import Structure, structure_of
+from ._structure import Structure, fixed_in, structure_of
 
 _SECONDS = 30.0  # of CPU time. The limits that count steps come first; this one only ends what they cannot
+_FEW_SECONDS = 5.0  # for a question without parameters
+
+Box = Mapping[Symbol, tuple[Rational, Rational]]
 
 
 class Prover:
@@ -30,11 +40,45 @@ class Prover:
         except OutOfTime:
             return Proof("open", reason=Reason("out_of_time"))
 
+    def decide(self, test: Test, boxes: Mapping[str, Box]) -> bool | None:
+        """One test at the case's own values, or None. `boxes` tell which `dfe` and `endemic` it means."""
+        with suppress(OutOfReachError, EpiError, OutOfTime):
+            return within(_FEW_SECONDS, self._decide, test, boxes)
+        return None
+
+    def _decide(self, test: Test, boxes: Mapping[str, Box]) -> bool | None:
+        case, flat = self.case, self.case.flat
+        moved = [symbol(test.subject)] if test.name == "backward" else []
+        resolved = flat.resolved(case.overridden | {name: name for name in moved})
+        fixed = {name: resolved[name] for name in flat.parameters if name not in moved}
+        values = tuple(fixed_in(value, fixed) for value in test.values)
+        test = replace(test, values=values, domain=fixed_in(test.domain, fixed))
+        statement = Statement(test, Group(True, ()), frozenset({*boxes, *["R0"] * (R0 in test.symbols)}))
+        structure = structure_of(case, fixed) if statement.needs_model else None
+        # At special values, such as a rate of 0, the model may conserve more than it does in general.
+        if structure and (not structure.is_checked or len(structure.states) != Reduced.of(case).size):
+            return None
+        inside = [
+            Test(relation, test.node, values=(value_at(subject, state), end))
+            for subject, box in boxes.items()
+            for state, ends in box.items()
+            for relation, end in zip((">=", "<="), ends, strict=True)
+        ]
+        states = States(flat, moved, structure, origin_is_dfe=True)
+        for truth in (True, False):
+            claim = replace(statement, condition=test if truth else ~test, when=Group(True, tuple(inside)))
+            problems = [
+                p for p in Encoding(states, claim).problems() if solve(states.ring, p.may_apply) is not IMPOSSIBLE
+            ]
+            if problems and all(solve(states.ring, p.may_fail, thorough=True) is IMPOSSIBLE for p in problems):
+                return truth
+        return None
+
     @cached_property
     def _structure(self) -> Structure | Reason:
         """Or why there is none."""
         try:
-            return within(_SECONDS, structure_of, self.case)
+            return within(_SECONDS, structure_of, self.case, {})
         except OutOfReachError as obstacle:
             return obstacle.reason
         except EpiError as obstacle:

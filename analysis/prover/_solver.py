@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal
 
+import flint
 import z3
 
 from ._cases import Solved, eliminate, propagate, slacken
@@ -18,7 +19,7 @@ from ._ring import Ring
 _QUICK, _THOROUGH = 20_000, 100_000
 _ORDERS = 8  # of the variables, tried in turn
 _MOST_CHARACTERS = 60_000  # reading a longer question takes z3 time that its steps do not count
-_DECIMALS = 40  # of an irrational solution
+_DECIMALS = 80  # of an irrational solution: in any unit, more than a float holds
 _RELATIONS = {signs: {"==": "=", "!=": "distinct"}.get(name, name) for name, signs in SIGNS.items()}
 
 
@@ -81,7 +82,8 @@ def _ask(ring: Ring, case: Solved, steps: int, seed: int = 0) -> Answer:
     for name in model.decls():
         if name.name().startswith("x"):
             exact = z3.is_rational_value(model[name])
-            point[int(name.name()[1:])] = (model[name] if exact else model[name].approx(_DECIMALS)).as_fraction()
+            value = flint.fmpq((model[name] if exact else model[name].approx(_DECIMALS)).as_string())
+            point[int(name.name()[1:])] = Fraction(int(value.p), int(value.q))  # Python reads no long numbers
             rational &= exact
     numbers = {at: ring.number(value) for at, value in point.items()}
     try:

@@ -35,6 +35,8 @@ class Test:
     states: tuple[Symbol, ...] = ()
     """Of `equilibrium(...)`."""
     negated: bool = False
+    domain: Any = sympy.true
+    """Where the values have values as they are written. In `values`, SymPy has cancelled z/z."""
 
     @property
     def is_comparison(self) -> bool:
@@ -42,7 +44,7 @@ class Test:
 
     @property
     def symbols(self) -> set[Symbol]:
-        return {symbol for value in self.values for symbol in value.free_symbols}
+        return {symbol for value in (*self.values, self.domain) for symbol in value.free_symbols}
 
     @property
     def tests(self) -> list["Test"]:
@@ -128,7 +130,8 @@ class _Reader:
     def _test(self, node: Expr, subject: str, written: tuple[Expr, ...], matched: bool = True) -> Test:
         values = tuple(self.flat.convert(value, special=self._special) for value in written)
         slack = tuple(_last_digit(value) / 2 if matched and self.to_digits else sympy.S.Zero for value in written)
-        return Test(node.name, node, subject, values, slack)
+        domain = sympy.And(*(self.flat.domain(value, special=self._special) for value in written))
+        return Test(node.name, node, subject, values, slack, domain=domain)
 
     def _special(self, node: Expr, convert: Callable[[Expr], Any]) -> Expr:
         match node:

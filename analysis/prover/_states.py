@@ -1,8 +1,9 @@
 """A model's equilibria for all parameter values at once, each as unknowns with conditions on them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import combinations
 
 import sympy
 from sympy import Expr, Symbol
@@ -17,9 +18,11 @@ from ._ring import Quotient, Ring
 from ._solver import IMPOSSIBLE, solve
 from ._spectrum import Matrix
 from ._structure import MOST_PARAMETERS, Structure
+from ._switches import SHARE
 from ._terms import Scope, Terms
 
 _SPARE_VARIABLES = 20  # for roots and transcendental terms
+_STEPS = (sympy.floor, sympy.ceiling, sympy.Mod)
 _COPIES = 4  # of the compartments: the dfe, an endemic state, any state, and the dfe at a threshold
 
 
@@ -85,7 +88,7 @@ class States:
     @cached_property
     def endemic(self) -> list[Site]:
         scope, unknowns = self._unknowns(self.scope, self.flat.states)
-        return list(self._sites(scope, unknowns, self._is_endemic(scope)))
+        return self._equilibria(scope, unknowns, self.is_endemic(scope))
 
     @cached_property
     def dfe(self) -> list[Site]:
@@ -99,7 +102,7 @@ class States:
         inhabited = any_of(scope[state].has("!=") for state in self.structure.active)
         condition = all_of(difference.has("==") & defined for difference, defined in conditions)
         condition &= self._stays(scope) & (TRUE if self._origin_is_dfe else inhabited)
-        return list(self._sites(scope, unknowns, condition))
+        return list(self._sites(self.structure.branches, scope, unknowns, condition))
 
     def _stays(self, scope: Scope) -> Formula:
         """A run that starts at rest stays there. This picks the dfe from a continuum, as when nothing wanes."""
@@ -112,23 +115,15 @@ class States:
         rests &= all_of(defined for _, defined in pairs.values())
         return ~rests | all_of((scope[state] - start[state]).has("==") for state in self.structure.active)
 
-    def count(self, subject: str, stated: Mapping[Symbol, Quotient] | None = None) -> Tally:
-        """Of the endemic equilibria or of all, with the stated values if any."""
-        if subject == "endemic":
-            sites = self.endemic
-        else:
-            scope, unknowns = self._all_states
-            equal = all_of((scope[state] - value).has("==") for state, value in (stated or {}).items())
-            sites = list(self._sites(scope, unknowns, equal))
+    def count(self, condition: Callable[[Scope], Formula]) -> Tally:
+        """Of the equilibria that meet a condition."""
+        scope, unknowns = self._all_states
+        sites = self.endemic if condition == self.is_endemic else self._equilibria(scope, unknowns, condition(scope))
         return sum(map(self._tally, sites), Tally())
 
     @cached_property
     def _all_states(self) -> tuple[Scope, tuple[int, ...]]:
         return self._unknowns(self.scope, self.flat.states)
-
-    @property
-    def any_state(self) -> Scope:
-        return {state: self._all_states[0][state] for state in self.flat.states}
 
     @cached_property
     def reproduction_number(self) -> Quotient:
@@ -136,7 +131,8 @@ class States:
         return self.ring[self.ring.variable(POSITIVE | ZERO)]
 
     def _tally(self, site: Site) -> Tally:
-        left = {variable for state in self.structure.active for variable in site.scope[state].variables}
+        unknown = [*self.structure.active, *site.scope.keys() & {SHARE}]
+        left = {variable for name in unknown for variable in site.scope[name].variables}
         if not self._is_rational(site):
             return Tally(unknown=TRUE)
         parts = list(conjuncts(site.formula))
@@ -156,11 +152,37 @@ class States:
         new = {state: self.terms.ranged(self.flat.ranges[state]) for state in ordered}
         return {**known, **{state: self.ring[variable] for state, variable in new.items()}}, tuple(new.values())
 
-    def _is_endemic(self, scope: Scope) -> Formula:
+    def is_endemic(self, scope: Scope) -> Formula:
         return any_of(scope[state].has(">") for state in self.flat.infected)
 
-    def _sites(self, scope: Scope, unknowns: tuple[int, ...], condition: Formula) -> Iterator[Site]:
-        for branch in self.structure.branches:
+    def _equilibria(self, scope: Scope, unknowns: tuple[int, ...], condition: Formula) -> list[Site]:
+        """The zeros of the rates, and the states on a jump at which its two sides balance."""
+        structure, value = self.structure, self.terms.value
+        steps = (
+            step for branch in structure.branches for x in (*branch.values, *branch.guards) for step in x.atoms(*_STEPS)
+        )
+        if any(step.has(*structure.states) for step in steps):
+            raise OutOfReachError("meeting_jumps")
+        sites = list(self._sites(structure.branches, scope, unknowns, condition))
+        for one, other in combinations(structure.slides, 2):
+            if one.guard not in (other.guard, ~other.guard):
+                gaps = (value(slide.guard.lhs - slide.guard.rhs, scope)[0] for slide in (one, other))
+                if not self.never(self._feasible(scope) & all_of(gap.has("==") for gap in gaps)):
+                    raise OutOfReachError("meeting_jumps")
+        for slide in structure.slides:
+            share = self.ring[self._share]
+            mixed = condition & (share - 1).has("<") & any_of(value(jump, scope)[0].has("!=") for jump in slide.jumps)
+            sites += self._sites([slide.branch], {**scope, SHARE: share}, (self._share, *unknowns), mixed)
+        return sites
+
+    @cached_property
+    def _share(self) -> int:
+        return self.ring.variable(POSITIVE)
+
+    def _sites(
+        self, branches: Sequence[Branch], scope: Scope, unknowns: tuple[int, ...], condition: Formula
+    ) -> Iterator[Site]:
+        for branch in branches:
             site = Site(branch, scope, unknowns, condition & self._rests(branch, scope))
             infected = {variable for state in self.flat.infected for variable in scope[state].variables}
             first = self.solved(site, TRUE, [at for at in unknowns if at not in infected]) if self.by_signs else [site]
@@ -174,8 +196,11 @@ class States:
         rates = branch.values[: len(structure.states)]
         equations = [self.terms.value(side, scope) for side in (*totals, *_population_rates(rates), *rates)]
         guards = [self.terms.relation(guard, scope) for guard in branch.guards]
-        feasible = self._in_range({state: scope[state] for state in structure.active})
+        feasible = self._feasible(scope) & self.terms.holds(structure.domain, scope)
         return all_of([feasible, *(side.has("==") & has for side, has in equations), *(a & b for a, b in guards)])
+
+    def _feasible(self, scope: Scope) -> Formula:
+        return self._in_range({state: scope[state] for state in self.structure.active})
 
     def is_equilibrium(self, stated: Scope) -> Formula:
         """The values must cover the structure's states."""

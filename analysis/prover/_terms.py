@@ -1,18 +1,21 @@
 """Smooth SymPy expressions as rational functions. Anything else becomes a new variable, with what is known of it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 import sympy
 from sympy import Expr, Symbol
 
 from ...dsl import ir
-from ._logic import ANY, FALSE, NEGATIVE, POSITIVE, TRUE, ZERO, Formula, all_of
+from ...dsl.ir import TooManyBranches, branches
+from ._logic import ANY, FALSE, NEGATIVE, POSITIVE, TRUE, ZERO, Formula, all_of, any_of
 from ._reason import OutOfReachError
 from ._ring import Quotient, Ring
 
 Scope = Mapping[Symbol, Quotient]
 _HIGHEST_ROOT = 6  # a higher one is taken as any other power: its equation would be too hard
+_MOST_BRANCHES = 32  # each lengthens the question for z3
 _DIGITS = 22  # to which a transcendental constant is enclosed
 
 
@@ -40,6 +43,17 @@ _FUNCTIONS: dict[type, tuple[int, int, Callable[[Quotient, Quotient], Formula]]]
 }
 
 
+class Piece(NamedTuple):
+    """One branch of some expressions."""
+
+    taken: Formula
+    """Where it may be taken."""
+    settled: Formula
+    """Where its guards have values."""
+    values: list[Quotient]
+    defined: Formula
+
+
 class Terms:
     def __init__(self, ring: Ring) -> None:
         self.ring = ring
@@ -47,7 +61,7 @@ class Terms:
         """Whether a variable stands for something that its facts do not fix, so that a solution may be spurious."""
         self.arguments: dict[int, set[int]] = {}
         """For each new variable, those that it depends on."""
-        self._made: dict[str, int] = {}
+        self._made: dict[tuple[object, str], int] = {}
         self._facts: dict[int, Formula] = {}
 
     def ranged(self, bounds: ir.Range) -> int:
@@ -76,6 +90,27 @@ class Terms:
         (left, first), (right, second) = self.value(relation.lhs, scope), self.value(relation.rhs, scope)
         return (left - right).has(relation.rel_op), first & second
 
+    def holds(self, condition: Any, scope: Scope) -> Formula:
+        """Where a condition of SymPy is true. A comparison with no value is not."""
+        condition = sympy.to_nnf(condition, simplify=False)
+        if condition.is_Relational:
+            pieces = self.pieces(condition.args, scope)
+            return any_of(all_of([a, b, c, (x - y).has(condition.rel_op)]) for a, b, (x, y), c in pieces)
+        # The shortest part often decides, which spares the variables that a longer one would bring.
+        parts = (self.holds(part, scope) for part in sorted(condition.args, key=sympy.count_ops))
+        return all_of(parts) if condition is sympy.true or isinstance(condition, sympy.And) else any_of(parts)
+
+    def pieces(self, expressions: Sequence[Expr], scope: Scope) -> Iterator[Piece]:
+        try:
+            found = branches(expressions, _MOST_BRANCHES)
+        except TooManyBranches:
+            raise OutOfReachError("claim_branches") from None
+        for branch in found:
+            guards = [self.relation(guard, scope) for guard in branch.guards]
+            values = [self.value(value, scope) for value in branch.values]
+            taken, settled = all_of(true | ~has for true, has in guards), all_of(has for _, has in guards)
+            yield Piece(taken, settled, [value for value, _ in values], all_of(has for _, has in values))
+
     def value(self, expression: Expr, scope: Scope) -> tuple[Quotient, Formula]:
         """The value, and where there is one."""
         needs: list[Formula] = []
@@ -99,7 +134,9 @@ class Terms:
             return result
         if node.is_Symbol:
             raise OutOfReachError("no_formula", name=node.name)
-        if node.is_number and not (node.is_Pow and node.exp.is_Rational and node.base.is_Rational):
+        if node.is_number and isinstance(node, sympy.exp) and node.exp.is_negative:
+            return ring.one / visit(1 / node)  # one variable for both, so that they cancel
+        if node.is_number and not (node.is_Pow and node.exp.is_Rational and node.exp.q <= _HIGHEST_ROOT):
             return self._constant(node, needs)
         if node.is_Pow:
             return self._power(visit(node.base), visit(node.exp), needs)
@@ -157,7 +194,7 @@ class Terms:
         facts: Callable[[Quotient], Formula],
         exact: bool = False,
     ) -> Quotient:
-        key = f"{name!r}{arguments!r}"
+        key = (name, repr(arguments))
         if key not in self._made:
             variable = self._made[key] = self.ring.variable(signs)
             self.arguments[variable] = {each for argument in arguments for each in argument.variables}

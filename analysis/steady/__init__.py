@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ._r0 import R0
     from ._reproduction import Linearised, Reproduction
     from ._stability import LocalType
-    from ._symbolic import new_infections, start_without_infection, symbolic_system
+    from ._symbolic import exact_totals, new_infections, start_without_infection, symbolic_system
     from ._threshold import Threshold, find_threshold
 else:
     __getattr__ = lazy_face(globals())

@@ -53,8 +53,8 @@ def _spectrum(eigenvalues: Iterable[complex], digits: int = 6) -> str:
     return _few([f"{x.real + 0.0:.{digits}g}" + (f" ± {x.imag:.{digits}g}i" if x.imag else "") for x in upper])
 
 
-def _cycles(cycles: Sequence[tuple[float, bool]]) -> str:
-    kinds = [f"{'' if stable else 'un'}stable, period {period:.6g}" for period, stable in cycles[:4]]
+def _cycles(cycles: Sequence[Any]) -> str:
+    kinds = [f"{'' if cycle.stable else 'un'}stable, period {cycle.period:.6g}" for cycle in cycles[:4]]
     return f" ({'; '.join(kinds)})" if kinds else ""
 
 
@@ -63,19 +63,20 @@ def _expression(node: Any) -> str:
     return text if len(text) <= _WIDEST_EXPRESSION else f"{text[: _WIDEST_EXPRESSION - 3]}..."
 
 
-def _sides(node: Any, values: tuple[float, float], apart: bool) -> list[str]:
+def _sides(node: Any, values: tuple[float, float], difference: float) -> list[str]:
     """What each side of a comparison comes to, with enough digits to tell the two apart."""
-    digits = next((n for n in range(6, 17) if not apart or f"{values[0]:.{n}g}" != f"{values[1]:.{n}g}"), 17)
+    digits = next((n for n in range(6, 18) if difference and f"{values[0]:.{n}g}" != f"{values[1]:.{n}g}"), 6)
     clauses = []
     for side, written, value in zip(("left", "right"), node.operands, values, strict=True):
         unsigned = written.args[-1] if written.is_Mul and written.args[:-1] == (-1,) else written
         if not isinstance(unsigned, nodes.Written) and not unsigned.is_Rational:
             text, number = print_expression(written), f"{value + 0.0:.{digits}g}"
             clauses.append(f"{text} = {number}" if len(text) <= _WIDEST_SIDE else f"the {side} side is {number}")
-    return clauses or [f"{values[0]:.{digits}g} against {values[1]:.{digits}g}"]
+    clauses = clauses or [f"{values[0]:.{digits}g} against {values[1]:.{digits}g}"]
+    return [*clauses, f"they differ by {abs(difference):.3g}"] if difference and values[0] == values[1] else clauses
 
 
-def _count_found(subject: str, number: int, cycles: Sequence[tuple[float, bool]] = ()) -> str:
+def _count_found(subject: str, number: int, cycles: Sequence[Any] = ()) -> str:
     found = f"{number or 'no'} {_NOUNS[subject]}{'s' * (number > 1)}{_cycles(cycles)}"
     return f"a seeded search found {found}, and may have missed some"
 
@@ -88,6 +89,8 @@ def _searched(passed: int, failed: int, seed: int, unproved: Reason) -> str:
 
 def _non_hyperbolic(point: Any) -> str:
     kind = "on a continuum" if point.continuum else point.type
+    if not point.eigenvalues:
+        return f"the equilibrium is {kind}, so no eigenvalues decide its stability"
     return f"the equilibrium is {kind}, so its eigenvalues {_spectrum(point.eigenvalues)} do not decide its stability"
 
 
@@ -107,6 +110,7 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
     "maybe_vacuous": "it is true wherever its `when` is met, but no values were found that meet it",
     "unconfirmed": "z3 finds it false with {flags}, which the numerical check did not confirm",
     "doubt": "no counterexample, but with {flags}: {why}",
+    "unverified": "it seems false with {flags}: {why}",
     "applies_nowhere": (
         "not proved ({unproved}), and a seeded search found no values to which it applies; at the first, {why}"
     ),
@@ -133,6 +137,7 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
     "changing_structure": "the model's structure changes with its values",
     "infected_eliminated": "an infected compartment has no equation of its own",
     "unknown_infections": "the new infections are not known",
+    "meeting_jumps": "the rates jump on several surfaces, along which a run may come to rest",
     "accumulator": "a compartment that only accumulates has no formula",
     "no_formula": "{name} has no formula",
     "not_algebraic": "{name} is not algebraic",
@@ -150,12 +155,16 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
     "at_state": "at {state:state}, {why}",
     # Values and counts
     "tie": "the two sides agree as far as they could be computed",
+    "inner_tie": "`{node:expression}` hangs on two numbers that agree as far as they could be computed",
+    "floats": "this rests on floating-point numbers that could not be verified",
+    "decided": "exact algebra decides it",
     "no_value": "`{node:expression}` has no value",
     "no_single_value": "{name} has no single value here",
     "two_R0": "two ways to compute R0 disagree: {one:.8g} and {other:.8g}",
     "count": "count({subject}) = {number}",
     "count_found": _count_found,
     "count_infinite": "count({subject}) is infinite: they form a continuum",
+    "continuum_found": "a seeded search found what seems a continuum, which would make count({subject}) infinite",
     "count_scanned": "a Poincaré scan of the plane gives count(cycles) = {number}{cycles:cycles}",
     "no_room_for_cycles": "a cycle needs two compartments that are free to move",
     "search_out_of_time": "the search for {sought} passed its time limit",
@@ -169,14 +178,17 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
     "keeps_growing": "a compartment that it names keeps growing",
     "eigenvalues": "eigenvalues {point.eigenvalues:spectrum}",
     "all_eigenvalues": lambda point: f"the eigenvalues are {_spectrum(point.eigenvalues, 9)}",
-    "unconfirmed_eigenvalues": "a second computation does not confirm the eigenvalues {point.eigenvalues:spectrum}",
+    "explosive": "an empty compartment grows faster than any exponential, since it feeds itself by a power below 1",
     "no_jacobian": "the rates have no single Jacobian at this equilibrium",
     "non_hyperbolic": _non_hyperbolic,
     "unstable": "it is unstable, with eigenvalues {point.eigenvalues:spectrum}",
     "on_continuum": "it lies on a continuum of equilibria",
     "stable_rival": "the {point.kind} state {point.state:state} is stable too",
     "resting_rival": "a run from the {point.kind} state {point.state:state} stays there",
-    "rival_cycle": lambda period, stable: f"there is {'a ' if stable else 'an un'}stable cycle of period {period:.6g}",
+    "attracting_saddle": "some runs from starts with no compartment empty end at the saddle {point.state:state}",
+    "rival_cycle": lambda cycle: (
+        f"there is {'a ' if cycle.stable else 'an un'}stable cycle of period {cycle.period:.6g}"
+    ),
     "runs_arrive": "no other attractor was found, and runs from {starts} seeded starts reach it",
     "runs_stray": "no other attractor was found, but not every run was seen to reach it",
     # Bifurcations
