@@ -8,6 +8,7 @@ import click
 
 from ..common import EpiWarning
 from . import _options as options
+from ._exit import echo
 from ._solving import given, solver_options, write_table
 
 _MOST_POINTS = 10_000_000
@@ -60,6 +61,8 @@ def command(
     times = Axis(first, last, points).grid_values(np.arange(points)) if points > 1 else np.array([last])
     names = [name for name in options.split_names(columns) if name != "t"]
     run = model.simulate(times, **values, **given(**solver))
+    for note in run.notes:
+        echo(f"note: {note}", err=True)
     table = {"t": run.t} | columns_of(run, names or model.states)
     smooth = min(_PLOTTED_POINTS, _PLOTTED_VALUES // len(model.states))
     if plot and points < smooth and first < last:

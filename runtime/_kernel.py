@@ -26,6 +26,10 @@ class Outcome(NamedTuple):
     left_time: float = 0
     steps: float = 0
     stiff_steps: float = 0
+    lost: float = -1  # a state that grew back from a trough which could not be followed, if any did
+    lost_time: float = 0
+    others: float = 0  # a bit for each event of a pile-up
+    slid: Array | float | None = None  # of one run that slid, `epi_slid` for each switch; in a sweep, whether it did
 
 
 class Job(Protocol):

@@ -1,6 +1,7 @@
 """The solvers by name, and SciPy's solvers as a cross-check."""
 
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ._status import SolveError, Status
 EXTERNAL = 4  # the numbers are those of codegen/solver/epi.h
 METHODS = {"auto": 3, "tsit5": 0, "dp8": 1, "rosenbrock": 2, "collocation": 5, "taylor": 6}
 METHODS |= dict.fromkeys(("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA"), EXTERNAL)
+_LEAST_SCIPY_RTOL = 3e-14  # it warns below 100 units of the last place
 
 
 def unknown_method(method: object) -> UsageError:
@@ -27,39 +29,72 @@ def native(method: str, purpose: str) -> int:
     return METHODS[method]
 
 
-def solve_with_scipy(kernel: Any, run: Any, method: str, rtol: float, atol: float) -> tuple[np.ndarray, Any]:
+class Position(NamedTuple):
+    """`epi_position` of codegen/solver/epi.h."""
+
+    t: float
+    y: np.ndarray
+    p: np.ndarray
+    modes: np.ndarray
+    atol: np.ndarray
+    stop: float
+    longest_step: float
+    forced_step: float
+    forced_atol: float
+    sliding: bool
+
+
+def solve_with_scipy(kernel: Any, run: Any, method: str, rtol: float) -> tuple[np.ndarray, Any]:
     """SciPy takes the steps, from one switch to the next. Its dense output is handed over as a polynomial."""
+    while run.outcome[0] == Status.RUNNING or run.retry():
+        at = Position(*run.position())
+        try:
+            with np.errstate(all="ignore"):
+                if not at.forced_step:
+                    _follow(kernel, run, at, method, rtol)
+                    continue
+                lead = at._replace(stop=min(at.t + at.forced_step, at.stop), atol=np.maximum(at.atol, at.forced_atol))
+                if _follow(kernel, run, lead, method, rtol):
+                    at = Position(*run.position())
+                    _follow(kernel, run, at, method, rtol, first_step=min(at.forced_step, at.stop - at.t))
+        except SolveError:
+            if not run.give_up():
+                raise
+    return run.rows, run.outcome
+
+
+def _follow(kernel: Any, run: Any, at: Position, method: str, rtol: float, **options: Any) -> bool:
+    """Step until the solver must start afresh, or else to `at.stop`; returns whether the latter."""
     import scipy.integrate
 
+    if method in ("Radau", "BDF", "LSODA") and not at.sliding:
+        options["jac"] = lambda t, y: np.nan_to_num(kernel.jacobian(t, y, at.p, at.modes), posinf=0, neginf=0)
+    slope = run.slope if at.sliding else lambda t, y: kernel.rhs(t, y, at.p, at.modes)
+    options |= {"rtol": max(rtol, _LEAST_SCIPY_RTOL), "atol": at.atol, "max_step": at.longest_step}
+    solver = getattr(scipy.integrate, method)(slope, at.t, at.y, at.stop, **options)
+    nodes, fit = _interpolation()
+    while solver.status == "running":
+        t, y = solver.t, solver.y.copy()
+        try:
+            problem = solver.step()
+        except ValueError as error:
+            problem = str(error)
+        if problem or solver.t == t or not np.isfinite(solver.y).all():
+            raise SolveError(
+                f"SciPy's {method} fails at t = {t:.7g}: {problem or 'it finds no finite solution.'} "
+                "The method `auto` may name the cause.",
+                t,
+            )
+        dense = np.vstack([y, fit @ (solver.dense_output()(t + nodes * (solver.t - t)).T - y)])
+        dense[1] = solver.y - y
+        if run.take(solver.t, dense) or run.outcome[0] != Status.RUNNING:
+            return False
+    return True
+
+
+@cache
+def _interpolation() -> tuple[np.ndarray, np.ndarray]:
+    """Chebyshev's nodes after 0, and the matrix from the rises there to the terms of the dense output."""
     nodes = (1 - np.cos(np.linspace(0, np.pi, 8))) / 2
     basis = np.cumprod([np.ones(8), *(1 - nodes if j % 2 else nodes for j in range(7))], axis=0)
-    fit = np.linalg.inv(basis[1:, 1:].T)
-    while run.outcome[0] == Status.RUNNING:
-        t, y, p, modes, stop, longest = run.position()
-        options = {"rtol": max(rtol, 3e-14), "atol": atol, "max_step": longest}
-        if method in ("Radau", "BDF", "LSODA"):
-            options["jac"] = lambda t, y, p=p, modes=modes: np.nan_to_num(
-                kernel.jacobian(t, y, p, modes), posinf=0, neginf=0
-            )
-        solver = getattr(scipy.integrate, method)(
-            lambda t, y, p=p, modes=modes: kernel.rhs(t, y, p, modes), t, y, stop, **options
-        )
-        restart = False
-        while not restart and run.outcome[0] == Status.RUNNING:
-            try:
-                with np.errstate(all="ignore"):
-                    problem = solver.step()
-            except ValueError as error:
-                problem = str(error)
-            if problem or solver.t == t or not np.isfinite(solver.y).all():
-                raise SolveError(
-                    f"SciPy's {method} fails at t = {t:.7g}: {problem or 'it finds no finite solution.'} "
-                    "The method `auto` may name the cause.",
-                    t,
-                )
-            rises = solver.dense_output()(t + nodes[1:] * (solver.t - t)).T - y
-            dense = np.vstack([y, fit @ rises])
-            dense[1] = solver.y - y
-            restart = run.take(solver.t, dense)
-            t, y = solver.t, solver.y.copy()
-    return run.rows, run.outcome
+    return nodes[1:], np.linalg.inv(basis[1:, 1:].T)

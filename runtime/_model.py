@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ._runs import Runs
 
 _DEFAULT_POINTS = 101
-_STATUS, _LEFT = map(Outcome._fields.index, ("status", "left"))  # making an Outcome would slow a short run by a tenth
+_STATUS, _LEFT, _LOST = map(Outcome._fields.index, ("status", "left", "lost"))
 
 
 class CompiledModel(Presented):
@@ -92,10 +92,10 @@ class CompiledModel(Presented):
             native(method, "sensitivities")
             seeds = program.seeds(given, x, sensitivities)
         if code == EXTERNAL:
-            rows, fields = solve_with_scipy(program.kernel, program.extension.Stepping(job, x), method, rtol, atol)
+            rows, fields = solve_with_scipy(program.kernel, program.extension.Stepping(job, x), method, rtol)
         else:
             rows, fields = job.solve(x, seeds)
-        if fields[_STATUS] or fields[_LEFT] >= 0:
+        if fields[_STATUS] or fields[_LEFT] >= 0 or fields[_LOST] >= 0:
             report(program.layout, fields)
         return Run(self, job.times, x, seeds, settings, rows, fields)
 

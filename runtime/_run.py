@@ -13,7 +13,7 @@ from ._methods import EXTERNAL, METHODS
 from ._presented import Plotted
 from ._program import Compiled, Program
 from ._rows import Solution
-from ._status import report
+from ._status import report, sliding_notes
 
 if TYPE_CHECKING:
     import pandas
@@ -78,6 +78,11 @@ class Run(Plotted):
             block = self._program.quantity(name)
             changes = self._solution.with_derivatives(block)[:, 1:]
         return changes.transpose(0, 2, 1).reshape(len(self.t), *block.shape, len(self._seeds))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """A sentence for each switch along which the run slid, which says when."""
+        return sliding_notes(self._program.layout, self._steps)
 
     def to_pandas(self, columns: Iterable[str] | None = None) -> "pandas.DataFrame":
         """A column `t`, then one for each state, or for each element of the names given."""

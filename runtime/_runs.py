@@ -70,6 +70,12 @@ class Runs(Plotted):
         values[np.isnan(self._rows[:, :, 0])] = np.nan
         return values.reshape(shape)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Says how many runs slid along a switch, if any did."""
+        slid = self._departures.slid if self._departures else 0
+        return (f"{slid:,} of {len(self):,} runs slide along a switch, by Filippov's convention",) if slid else ()
+
     def error(self, run: int) -> SolveError | None:
         """Why a run failed, or None if it did not."""
         if self.ok[run]:

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from ..common import EpiError, EpiWarning
 from ._kernel import Outcome
 from ._layout import Layout
@@ -12,29 +14,52 @@ from ._layout import Layout
 Status = IntEnum(
     "Status",
     "DONE RUNNING INTERRUPTED NO_MEMORY BAD_VALUE BAD_RATE BLOW_UP STALLED "
-    "TOO_MANY_STEPS CHATTER BAD_TRIGGER BAD_ASSIGNMENT EVENT_LOOP",
+    "TOO_MANY_STEPS CHATTER BAD_TRIGGER BAD_ASSIGNMENT EVENT_LOOP NOT_UNIQUE PILE_UP BAD_SLOPE BAD_SEED",
     start=0,
+)
+_LOST = (
+    "from a trough that could not be followed, so what comes after may be far off. Give it a small inflow, "
+    "or write its equation for its logarithm."
 )
 
 
 class Departures(NamedTuple):
-    """How many runs of a sweep leave a compartment's range, and the first of them."""
+    """How many runs of a sweep leave a compartment's range, and the first of them; how many lose a trough, or slide."""
 
     runs: int
     first: int
     outcome: Outcome
+    lost: int = 0
+    slid: int = 0
 
     def warn(self, layout: Layout, total: int) -> None:
-        message = (
-            f"{self.runs:,} of {total:,} runs leave a range. In run {self.first}, {departure(layout, self.outcome)}"
-        )
-        warnings.warn(message, RangeWarning, stacklevel=3)
+        if self.runs:
+            first = f"In run {self.first}, {departure(layout, self.outcome)}"
+            warnings.warn(f"{self.runs:,} of {total:,} runs leave a range. {first}", RangeWarning, stacklevel=3)
+        if self.lost:
+            message = f"in {self.lost:,} of {total:,} runs a compartment grows back {_LOST}"
+            warnings.warn(message, RangeWarning, stacklevel=3)
+
+
+def departures_in(outcomes: np.ndarray) -> Departures | None:
+    """Of the runs that reached their end, given a row for each."""
+    ended = Outcome(*outcomes.T)  # each field has an element for each run
+    left, lost, slid = (
+        np.flatnonzero((ended.status == 0) & which) for which in (ended.left >= 0, ended.lost >= 0, ended.slid == 1)
+    )
+    if not len(left) + len(lost) + len(slid):
+        return None
+    first = int(left[0]) if len(left) else 0
+    return Departures(len(left), first, Outcome(*outcomes[first]), len(lost), len(slid))
 
 
 def merged(parts: Mapping[int, Departures | None]) -> Departures | None:
     """`parts` maps the number of each part's first run to its departures."""
     found = [part._replace(first=start + part.first) for start, part in sorted(parts.items()) if part]
-    return found[0]._replace(runs=sum(part.runs for part in found)) if found else None
+    if not found:
+        return None
+    runs, lost, slid = map(sum, zip(*((part.runs, part.lost, part.slid) for part in found), strict=True))
+    return next((part for part in found if part.runs), found[0])._replace(runs=runs, lost=lost, slid=slid)
 
 
 class RangeWarning(EpiWarning):
@@ -50,12 +75,38 @@ class SolveError(EpiError):
 
 
 def report(layout: Layout, values: Sequence[float], *, warn: bool = True) -> None:
-    """Raise if the run failed, and warn if it left a compartment's range."""
+    """Raise if the run failed, and warn if it left a compartment's range or lost a trough."""
     outcome = Outcome(*values)
     if outcome.status:
         raise failure(layout, outcome)
     if warn and outcome.left >= 0:
         warnings.warn(departure(layout, outcome), RangeWarning, stacklevel=3)
+    if warn and outcome.lost >= 0:
+        name = layout.block_at("states", int(outcome.lost))[1]
+        warnings.warn(
+            f"from about t = {outcome.lost_time:.6g}, {name} can grow back {_LOST}", RangeWarning, stacklevel=3
+        )
+
+
+def sliding_notes(layout: Layout, outcome: Outcome) -> tuple[str, ...]:
+    notes = []
+    for switch, (stretches, start, end, order) in enumerate(
+        np.reshape(() if outcome.slid is None else outcome.slid, (-1, 4))
+    ):
+        if stretches:
+            when = f"from t = {start:.8g} to {end:.8g}" + (f", in {stretches:.0f} stretches" if stretches > 1 else "")
+            why = "it switches ever faster" if order == 2 else "both sides push it back"
+            notes.append(
+                f"the run slides along {_switch_text(layout, switch)} {when}: {why}, so rates and lets there are "
+                "the mean of the two sides that keeps it on the switch (Filippov's convention)"
+            )
+    return tuple(notes)
+
+
+def _switch_text(layout: Layout, switch: int) -> str:
+    text = layout.switches[switch]
+    count = layout.switches.count(text)
+    return text if count == 1 else f"{text} (number {layout.switches[: switch + 1].count(text)} of {count})"
 
 
 def failure(layout: Layout, outcome: Outcome) -> SolveError:
@@ -109,8 +160,34 @@ def _cause(layout: Layout, outcome: Outcome) -> str:
             )
         case Status.CHATTER:
             return (
-                f"the switch {layout.switches[culprit]} flips back and forth without end: the solution slides along "
-                "it. Replace the jump by a steep ramp, such as `min(1, x/small)`."
+                f"the switch {_switch_text(layout, culprit)} flips ever faster, and its flips pile up at this time "
+                "(Zeno behaviour). Replace the jump by a steep ramp, such as `min(1, x/small)`."
+            )
+        case Status.NOT_UNIQUE:
+            return (
+                f"the motion along the switch {_switch_text(layout, culprit)} is not unique: both sides push away from "
+                "it, or it slides together with another switch in the same rate. Replace a jump by a steep ramp, "
+                "such as `min(1, x/small)`."
+            )
+        case Status.PILE_UP:
+            lines = [
+                str(line) for e, line in enumerate(layout.event_lines) if e == culprit or int(outcome.others) >> e & 1
+            ]
+            events = f"events on lines {', '.join(lines)} fire" if len(lines) > 1 else f"event on line {lines[0]} fires"
+            return (
+                f"the {events} ever faster, and the firings pile up at this time (Zeno behaviour). "
+                "End the run earlier, or say what happens once the gaps are small."
+            )
+        case Status.BAD_SLOPE:
+            return (
+                f"{rate_text(layout, culprit)} has an infinite slope here, as a root has at 0, so the sensitivities "
+                "do not exist. Start off that point, or ask for other sensitivities."
+            )
+        case Status.BAD_SEED:
+            name = layout.block_at("states", culprit - parameters)[1]
+            return (
+                f"the initial value of {name} has an infinite slope, as a root has at 0, so the sensitivities do not "
+                "exist. Move the values that it reads off that point, or ask for other sensitivities."
             )
         case Status.BAD_TRIGGER:
             return (

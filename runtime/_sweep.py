@@ -15,7 +15,7 @@ from ._kernel import Job, Outcome
 from ._layout import Layout
 from ._program import Compiled
 from ._runs import Runs
-from ._status import Departures, merged
+from ._status import Departures, departures_in, merged
 from ._values import STATES, check_range, find_value, first_slot, real_array
 
 _LARGEST_OUTPUT = 2e9  # numbers, or 16 GB; kernel.pyx has the same limit for one run
@@ -108,8 +108,7 @@ def sweep(
         failures[chunk.start] = outcomes[~ok[chunk]]
         for name, place in summaries.places.items():
             results[name][chunk] = summary[:, place].sum(axis=1)
-        if len(left := np.flatnonzero(ok[chunk] & (ended.left >= 0))):
-            departures[chunk.start] = Departures(len(left), int(left[0]), Outcome(*outcomes[left[0]]))
+        departures[chunk.start] = departures_in(outcomes)
         return len(outcomes)
 
     threads = _thread_count(threads)

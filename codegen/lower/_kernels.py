@@ -8,7 +8,7 @@ from ._expressions import Lowering, Scope, first_places, looping
 from ._graph import NAN, ONE, TIME, ZERO, Level, Node, Store, call, number, pick, walk
 from ._optimise import Hoister, gather_constants
 from ._subscripts import Counter, Subscript, extent, in_order
-from ._switches import Locked, Settled, Switch, Unlocked
+from ._switches import Locked, Settled, Shown, Switch, Unlocked
 
 _STEPS_FOR_A_CURVED_GUARD = 2000
 _STEPS_FOR_A_PULSE = 1000
@@ -39,11 +39,11 @@ def lower(model: ir.Model) -> Kernels:
     switches = list(locks.switches.values())
     guards = [switch.guard for switch in switches]
 
-    settled = Lowering(model, Settled(locks))
+    settled, shown = Lowering(model, Settled(locks)), Lowering(model, Shown(locks))
     defaults = Lowering(model, Unlocked(), defaults=True)
-    columns = [_elements(unlocked, let.name, let.loops) for let in model.lets]
-    columns += [_elements(unlocked, series.name, ()) for series in model.inputs]
-    columns += [_looped(unlocked, flow) for flow in model.flows]
+    columns = [_elements(shown, let.name, let.loops) for let in model.lets]
+    columns += [_elements(shown, series.name, ()) for series in model.inputs]
+    columns += [_looped(shown, flow) for flow in model.flows]
     hoist = Hoister()
     return Kernels(
         functions={

@@ -33,7 +33,7 @@ class Switch:
 
 
 class Unlocked:
-    """For what is computed at one instant: columns, scenarios, defaults."""
+    """For what is computed at one instant: scenarios and defaults."""
 
     def sign(self, a: Node, b: Node, text: str) -> Node:
         if a.exact is not None and b.exact is not None:
@@ -96,3 +96,15 @@ class Settled(Unlocked):
     def sign(self, a: Node, b: Node, text: str) -> Node:
         watched = any(("SIGN", guard) in self._locks.switches for guard in (a - b, b - a))
         return self._locks.sign(a, b, text) if watched else super().sign(a, b, text)
+
+
+class Shown(Settled):
+    """For columns. They read every switch's mode, so that they can be averaged over the sides of one that slides."""
+
+    def floor(self, value: Node, text: str) -> Node:
+        return (
+            self._locks.floor(value, text) if ("FLOOR", value) in self._locks.switches else super().floor(value, text)
+        )
+
+    def series(self, series: ir.Input) -> Node:
+        return self._locks.series(series) if ("INPUT", series.name) in self._locks.switches else super().series(series)

@@ -44,7 +44,7 @@ typedef struct {
     void *work, *c, *scratch, *t, *h, *error; /* error: the square of its norm, where 1 is the tolerance */
     void *stiffness;                          /* about -h lambda of the fastest decay, for an explicit method */
     size_t size, batches;
-    double rtol, atol;
+    double rtol;
     double last_end, last_step; /* of the last accepted collocation step */
     double converged;           /* the squared change, in tolerances, at which its iteration ends */
     double share;               /* of the step that Taylor's method was offered, the part that it took */
@@ -53,7 +53,8 @@ typedef struct {
 /* The rows of a trial's work. Dense output is D0 + s (D1 + (1 - s)(D2 + s (D3 + ...))) at the fraction s of a step;
    in Taylor's method it is D0 + u (D1 + u (D2 + ...)), where u is s times the share. */
 enum { EPI_ORDER = 12 }; /* of Taylor's method */
-enum { EPI_NOW, EPI_NEXT, EPI_STAGE, EPI_SLOPES, EPI_DENSE = EPI_SLOPES + 16, EPI_ROWS = EPI_DENSE + EPI_ORDER + 1 };
+enum { EPI_NOW, EPI_NEXT, EPI_STAGE, EPI_SLOPES, EPI_DENSE = EPI_SLOPES + 16, EPI_ATOL = EPI_DENSE + EPI_ORDER + 1 };
+enum { EPI_PEAK = EPI_ATOL + 1, EPI_DIP, EPI_LOWER, EPI_UPPER, EPI_ROWS }; /* see core/watch.h */
 
 typedef struct {
     void (*step)(epi_trial *), (*dense)(epi_trial *);
@@ -92,7 +93,8 @@ extern const epi_vector_model VECTOR_MODEL;
 /* These two lists are mirrored in runtime/_status.py and runtime/_methods.py. */
 enum {
     EPI_DONE, EPI_RUNNING, EPI_INTERRUPTED, EPI_NO_MEMORY, EPI_BAD_VALUE, EPI_BAD_RATE, EPI_BLOW_UP, EPI_STALLED,
-    EPI_TOO_MANY_STEPS, EPI_CHATTER, EPI_BAD_TRIGGER, EPI_BAD_ASSIGNMENT, EPI_EVENT_LOOP
+    EPI_TOO_MANY_STEPS, EPI_CHATTER, EPI_BAD_TRIGGER, EPI_BAD_ASSIGNMENT, EPI_EVENT_LOOP, EPI_NOT_UNIQUE, EPI_PILE_UP,
+    EPI_BAD_SLOPE, EPI_BAD_SEED, EPI_AGAIN
 };
 enum { EPI_TSIT5, EPI_DP8, EPI_ROSENBROCK, EPI_AUTO, EPI_EXTERNAL, EPI_COLLOCATION, EPI_TAYLOR };
 
@@ -112,12 +114,19 @@ typedef struct {
     int (*interrupted)(void *);
     void *context;
     double most_steps;
+    int scaled; /* atol shrinks to fit a state whose unit makes it small */
 } epi_job;
 
-/* All doubles, so that NumPy sees a row. `left` is the first state to leave its range, or -1. */
+/* All doubles, so that NumPy sees a row. `left` is the first state to leave its range and `lost` one that grew from a
+   trough which could not be followed, or -1. `others` has a bit for each further event that a pile-up blames. */
 typedef struct {
-    double status, time, culprit, left, left_time, steps, stiff_steps;
+    double status, time, culprit, left, left_time, steps, stiff_steps, lost, lost_time, others, slid;
 } epi_outcome;
+
+/* When a run slid along a switch: first from, last until, in so many stretches. */
+typedef struct {
+    double stretches, from, until, order;
+} epi_slid;
 
 /* Run i starts from `given` with values[k][i] in slots[k]. Its summary is the final [state, totals], then each
    peak's height and time. */
@@ -130,6 +139,7 @@ typedef struct {
 } epi_sweep;
 
 typedef struct epi_run epi_run;
+typedef struct epi_slide epi_slide;
 
 epi_run *epi_open(const epi_job *job);
 void epi_close(epi_run *run);
@@ -139,12 +149,25 @@ void epi_finish(epi_run *run);
 /* Whether a run that has ended must begin again, with tolerances that this sets. */
 int epi_retry(epi_run *run);
 const epi_outcome *epi_outcome_of(const epi_run *run);
+const epi_slid *epi_slides_of(const epi_run *run); /* one for each mode */
 int epi_run_sweep(const epi_job *job, const epi_sweep *sweep);
 
 /* For a method that is stepped from Python. epi_take_step returns whether the method must start afresh. */
-double epi_position(const epi_run *run, const double **y, const double **c, double *limits); /* stop, longest step */
+typedef struct {
+    double t, stop, longest_step;
+    double forced_step, forced_atol; /* where atol is strict, a first step to take with a looser one; else 0 */
+    const double *y, *c, *atol;
+    int sliding;
+} epi_position;
+epi_position epi_position_of(const epi_run *run);
+void epi_slope(epi_run *run, double t, const double *z, double *out);
+int epi_give_up(epi_run *run); /* returns whether another attempt remains */
 int epi_take_step(epi_run *run, double reached, const double *dense);
 
 /* Outside a run: fill in c's modes, as given or else as they are at (t, y). `guards` is scratch for the watch. */
 void epi_set_modes(double t, const double *y, double *c, const double *modes, double *guards, double *w);
+/* The columns, or with dy and dc their changes. At a point that slides they are the means of that motion. */
+epi_slide *epi_open_slide(double *c, double *scratch); /* to be freed with `free` */
+void epi_set_instant(epi_slide *slide, double t, double time_scale);
+void epi_columns(epi_slide *slide, double t, const double *y, const double *dy, const double *dc, double *out);
 size_t epi_first_not_finite(const double *values, size_t count);

@@ -8,6 +8,7 @@ cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, NAN, isfinite
 from libc.stdint cimport int64_t
+from libc.stdlib cimport free
 from libc.string cimport memcmp, memcpy
 
 import numpy as np
@@ -23,6 +24,7 @@ cdef extern from "epi.h" nogil:
                         double *) noexcept nogil
     ctypedef struct epi_model:
         size_t states, parameters, modes, rates, columns, constants, hoisted, scratch
+        int watched
         epi_function defaults, hoist, rhs, rate, column, guard
         void (*watch)(double, const double *, const double *, const double *, double *, double *) noexcept nogil
         const epi_function *scenarios
@@ -45,8 +47,19 @@ cdef extern from "epi.h" nogil:
         int (*interrupted)(void *) noexcept nogil
         void *context
         double most_steps
+        int scaled
     ctypedef struct epi_outcome:
-        double status, time, culprit, left, left_time, steps, stiff_steps
+        double status, time, culprit, left, left_time, steps, stiff_steps, lost, lost_time, others, slid
+    ctypedef struct epi_slid:
+        pass
+    ctypedef struct epi_slide:
+        pass
+    ctypedef struct epi_position:
+        double t, stop, longest_step, forced_step, forced_atol
+        const double *y
+        const double *c
+        const double *atol
+        int sliding
     ctypedef struct epi_sweep:
         size_t runs, varied
         const double *given
@@ -67,13 +80,20 @@ cdef extern from "epi.h" nogil:
     int epi_retry(epi_run *)
     const epi_outcome *epi_outcome_of(const epi_run *)
     int epi_run_sweep(const epi_job *, const epi_sweep *)
-    double epi_position(const epi_run *, const double **, const double **, double *)
+    const epi_slid *epi_slides_of(const epi_run *)
+    epi_position epi_position_of(const epi_run *)
+    void epi_slope(epi_run *, double, const double *, double *)
+    int epi_give_up(epi_run *)
+    epi_slide *epi_open_slide(double *, double *)
+    void epi_set_instant(epi_slide *, double, double)
+    void epi_columns(epi_slide *, double, const double *, const double *, const double *, double *)
     int epi_take_step(epi_run *, double, const double *)
     void epi_set_modes(double, const double *, double *, const double *, double *, double *)
     size_t epi_first_not_finite(const double *, size_t)
 
 cdef size_t n = MODEL.states, m = MODEL.parameters
 cdef double ROOT_SLACK = 1e-6  # outside a run there is no tolerance to take it from
+cdef double DEFAULT_ATOL = 1e-10  # an atol no looser than this also shrinks to fit the states
 cdef double LARGEST_OUTPUT = 2e9, MOST_STEPS = 2e7
 
 
@@ -132,6 +152,7 @@ cdef class Kernel:
     cdef double *scratch
     cdef double *watched
     cdef double *column
+    cdef epi_slide *slide
     cdef bint hoisted
     cdef size_t scenario_count
 
@@ -149,6 +170,9 @@ cdef class Kernel:
         self.c[m] = ROOT_SLACK
         self.default_p = self.defaults(np.full(m + n, NAN))[:m]
 
+    def __dealloc__(self):
+        free(self.slide)
+
     def __reduce__(self):
         return getattr, (self.owner, "_kernel")
 
@@ -159,13 +183,20 @@ cdef class Kernel:
 
     # From `move` until its result has been read no Python code may run: another thread could move the kernel too.
 
-    cdef void move(self, double t, object y, object p, object modes) noexcept:
-        if not self.hoisted or memcmp(self.c, data(p), m * sizeof(double)):
-            memcpy(self.c, data(p), m * sizeof(double))
+    cdef void place(self, double t, const double *y, const double *p, const double *modes) noexcept:
+        if not self.hoisted or memcmp(self.c, p, m * sizeof(double)):
+            memcpy(self.c, p, m * sizeof(double))
             MODEL.hoist.value(0, NULL, self.c, self.scratch, self.c + MODEL.hoisted)
             self.hoisted = True
         if MODEL.modes:
-            epi_set_modes(t, data(y), self.c, NULL if modes is None else data(modes), self.watched, self.scratch)
+            epi_set_modes(t, y, self.c, modes, self.watched, self.scratch)
+
+    cdef void move(self, double t, object y, object p, object modes) noexcept:
+        self.place(t, data(y), data(p), NULL if modes is None else data(modes))
+
+    cdef void vary(self, const double *dp) noexcept:
+        memcpy(self.dc, dp, m * sizeof(double))
+        MODEL.hoist.tangent(0, NULL, self.c, 0, NULL, self.dc, self.scratch, self.dc + MODEL.hoisted)
 
     cdef object evaluate(self, const epi_function *function, size_t count, double t, y, p, modes):
         y, p = shaped(y, "the state y", n), self.default_p if p is None else shaped(p, "the parameter vector p", m)
@@ -186,8 +217,7 @@ cdef class Kernel:
         out = empty(count)
         self.move(t, y, p, modes)
         if dp is not None:
-            memcpy(self.dc, data(dp), m * sizeof(double))
-            MODEL.hoist.tangent(0, NULL, self.c, 0, NULL, self.dc, self.scratch, self.dc + MODEL.hoisted)
+            self.vary(data(dp))
         function.tangent(t, data(y), self.c, 0, self.zeros if dy is None else data(dy),
                          self.zeros if dp is None else self.dc, self.scratch, data(out))
         return out
@@ -292,15 +322,25 @@ cdef class Kernel:
         if dy is not None:
             dy, dp = shaped(dy, "dy", n, rows), shaped(dp, "dp", m, rows if np.ndim(p) == 2 else -1)
         out = empty(rows, count)
-        self.hoisted = False
+        if MODEL.watched and not self.slide:
+            self.slide = epi_open_slide(self.c, self.scratch)
+            if not self.slide:
+                raise MemoryError
+        cdef const double *times = data(t)
+        cdef const double *change = NULL
         for row in range(rows):
-            if stride or row == 0:
-                memcpy(self.c, data(p) + row * stride, m * sizeof(double))
-            if dy is None:
-                MODEL.column.value(data(t)[row], data(y) + row * n, self.c, self.scratch, self.column)
+            self.place(times[row], data(y) + row * n, data(p) + row * stride, NULL)
+            if dy is not None:
+                change = data(dy) + row * n
+                if stride or row == 0:
+                    self.vary(data(dp) + row * stride)
+            if self.slide:
+                epi_set_instant(self.slide, times[row], (times[rows - 1] - times[0]) / 100 or 1)
+                epi_columns(self.slide, times[row], data(y) + row * n, change, self.dc, self.column)
+            elif change:
+                MODEL.column.tangent(times[row], data(y) + row * n, self.c, 0, change, self.dc, self.scratch, self.column)
             else:
-                MODEL.column.tangent(data(t)[row], data(y) + row * n, self.c, 0, data(dy) + row * n,
-                                     data(dp) + row * stride, self.scratch, self.column)
+                MODEL.column.value(times[row], data(y) + row * n, self.c, self.scratch, self.column)
             memcpy(data(out) + row * count, self.column + first, count * sizeof(double))
         return out
 
@@ -336,7 +376,7 @@ cdef class Kernel:
                              "over strata, and this is none; use auto or dp8")
         job.settings = epi_job(start, end, rtol, atol, max_step, method, count, 0, 0, 0, len(self.held), n, t,
                                data(self.low), data(self.high), NULL, NULL, <int64_t *>data(self.held), interrupted,
-                               <void *>job, MOST_STEPS)
+                               <void *>job, MOST_STEPS, atol <= DEFAULT_ATOL)
         return job
 
 
@@ -351,7 +391,8 @@ cdef int interrupted(void *context) noexcept with gil:
 
 cdef tuple outcome_of(const epi_run *run):
     cdef const epi_outcome *o = epi_outcome_of(run)
-    return <int>o.status, o.time, o.culprit, o.left, o.left_time, o.steps, o.stiff_steps
+    return <int>o.status, o.time, o.culprit, o.left, o.left_time, o.steps, o.stiff_steps, o.lost, o.lost_time, \
+        o.others, copied(<const double *>epi_slides_of(run), 4 * MODEL.modes) if o.slid else None
 
 
 cdef class Job:
@@ -449,12 +490,13 @@ cdef class Stepping:
 
     cdef Job job
     cdef epi_run *run
+    cdef object x
     cdef readonly object rows
 
     def __cinit__(self, Job job not None, x):
         if job.kernel is None or job.settings.method != EPI_EXTERNAL:
             raise UsageError("this job is for a native method")
-        x = shaped(x, "the values", m + n)
+        self.x = x = shaped(x, "the values", m + n)
         self.job, self.rows, self.run = job, job.rows(&job.settings), epi_open(&job.settings)
         if not self.run:
             raise MemoryError
@@ -468,12 +510,25 @@ cdef class Stepping:
         return outcome_of(self.run)
 
     def position(self):
-        """The time, state, parameters and modes; then the time to stop at, and the longest step."""
-        cdef const double *y
-        cdef const double *c
-        cdef double[2] limits
-        t = epi_position(self.run, &y, &c, limits)
-        return t, copied(y, n), copied(c, m), copied(c + m + 1, MODEL.modes), limits[0], limits[1]
+        """The fields of `Position` in runtime/_methods.py."""
+        cdef epi_position at = epi_position_of(self.run)
+        return (at.t, copied(at.y, n), copied(at.c, m), copied(at.c + m + 1, MODEL.modes), copied(at.atol, n), at.stop,
+                at.longest_step, at.forced_step, at.forced_atol, at.sliding)
+
+    def slope(self, double t, y):
+        y, out = shaped(y, "the state y", n), empty(n)
+        epi_slope(self.run, t, data(y), data(out))
+        return out
+
+    def give_up(self):
+        return epi_give_up(self.run)
+
+    def retry(self):
+        """Begin a run that has ended again, if it calls for that."""
+        again = epi_retry(self.run)
+        if again:
+            epi_begin(self.run, data(self.x), NULL, data(self.rows))
+        return again
 
     def take(self, double reached, dense):
         """Accept a step with this dense output. Returns whether the solver must start afresh from `position`."""

@@ -56,8 +56,9 @@ def test_a_brief_excursion_past_a_threshold_is_seen(load):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_sliding_names_the_switch(load, method):
-    with pytest.raises(epi.SolveError, match=r"t = 0\.5.*`x > (0\.5|1/2)`.*slides"):
-        load("compartments { x = 0 }\nequations { x' = -1 if x > 0.5 else 1 }").simulate([1], method=method)
+    run = load("compartments { x = 0 }\nequations { x' = -1 if x > 0.5 else 1 }").simulate([1], method=method)
+    assert run["x"] == [0.5]
+    assert "from t = 0.5 to 1:" in run.notes[0]
 
 
 @pytest.mark.parametrize("method", METHODS)

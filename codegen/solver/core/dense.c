@@ -1,5 +1,4 @@
 /* The solution within a step, and the search for a point on it. */
-#include "ode/control.h"
 #include "core/run.h"
 
 static inline const double *dense_rows(epi_run *run)

@@ -3,12 +3,13 @@
    While an instant is passed, the sensitivities follow it: they are derivatives at a time that moves with the
    parameters, at the rate `lag`. In that form a flip leaves them unchanged, and an event maps them by its tangent.
    Together these are the jump conditions of Galan, Feehery and Barton (Applied Numerical Mathematics 31, 1999). */
-#include "ode/control.h"
 #include "core/run.h"
 
 #define MOST_FIRINGS 10000 /* at one instant, beyond one for each event */
 #define MANY_CROSSINGS 200 /* beyond two for each switch; so many within a SLIVER of a step are chatter */
 #define SLIVER 1e-3
+#define PILED_UP 1e-9 /* of an event's longest gap */
+#define NAMED_EVENTS 52 /* the bits that a double holds */
 
 INLINE void change_lag(epi_run *run, const double *lag)
 {
@@ -62,11 +63,37 @@ static void apply(epi_run *run, size_t e)
         else assign->value(run->t, y, run->c, run->scratch, x);
         for (size_t i = 0; !k && i < np + n; i++)
             if (i < np ? isnan(x[i]) && !isnan(c[i]) : !isfinite(x[i])) return fail(run, EPI_BAD_ASSIGNMENT, e);
+        if (!k && run->lifted) epi_unlift_assigned(run, assign, x + np);
+        if (!k) epi_watch_event(run, assign, x + np);
         copy(c, x, np);
         copy(z, x + np, n);
     }
     if (run->job->held_count) epi_hoist(run);
     epi_record_instant(run, 0);
+}
+
+/* Blame the events that have fired since this time, if any has. */
+static void blame_events(epi_run *run, double since)
+{
+    size_t last = NONE;
+    for (size_t e = 0; e < MODEL.event_count; e++) {
+        if (!(run->firings[3 * e] > since)) continue;
+        if (e < NAMED_EVENTS) run->outcome.others += ldexp(1, e);
+        last = e;
+    }
+    if (last != NONE) fail(run, EPI_PILE_UP, last);
+}
+
+/* Zeno behaviour: an event's gaps shrink to nothing, so that the run cannot pass the time at which they pile up. */
+static void check_gap(epi_run *run, size_t e)
+{
+    double *own = run->firings + 3 * e;
+    const double before = own[0], gap = run->t - before, longest = own[1] = larger(gap, own[1]), last_gap = own[2];
+    if (!(gap > 0)) return;
+    own[0] = run->t, own[2] = gap;
+    if (gap < longest / 2) run->h = smaller(run->h, 2 * gap + 1e3 * time_rounding(run->t)); /* or overshoot would hide the next */
+    if (gap < last_gap && last_gap < SLIVER * longest && gap < larger(PILED_UP * longest, 100 * time_rounding(run->t)))
+        blame_events(run, before);
 }
 
 /* An event is due when its trigger rises. They fire in the order in which they fell due, and then as written. */
@@ -85,13 +112,14 @@ static void fire(epi_run *run, int side)
         if (first == NONE) return;
         if (round > MOST_FIRINGS + MODEL.event_count) return fail(run, EPI_EVENT_LOOP, first);
         run->due[first] = 0;
+        check_gap(run, first);
         apply(run, first);
         epi_settle(run, side, NONE, 0);
     }
 }
 
 /* Write the rows of this instant, then leave it. */
-static void leave(epi_run *run, int starting)
+static void leave(epi_run *run, size_t crossed, int starting)
 {
     const size_t directions = run->job->directions;
     copy(run->new_lag, run->lag, directions);
@@ -100,9 +128,13 @@ static void leave(epi_run *run, int starting)
     if (run->t + time_rounding(run->t) >= run->job->end) return fail(run, EPI_DONE, 0);
     change_lag(run, run->new_lag);
     epi_settle(run, 1, NONE, starting);
+    if (crossed != NONE || run->sliding) epi_review_slide(run, crossed);
     fire(run, 1);
+    if (run->sliding && MODEL.event_count) epi_review_slide(run, NONE);
     change_lag(run, NULL);
     if (!running(run)) return;
+    if (run->sliding && directions) epi_project_sensitivities(run);
+    if (is_strict(run)) epi_keep_relative(run, 1);
     double *f = row_of(run, EPI_SLOPES);
     epi_slope(run, run->t, row_of(run, EPI_NOW), f);
     if (epi_first_not_finite(f, run->size) < run->size) return epi_diagnose(run);
@@ -112,6 +144,7 @@ static void leave(epi_run *run, int starting)
 /* A scheduled event fires if its time is the start. A condition that is true at the start has not turned true. */
 void epi_first_instant(epi_run *run)
 {
+    for (size_t i = 0; i < 3 * MODEL.event_count; i++) run->firings[i] = i % 3 ? 0 : run->t;
     for (int side = -1; side <= 0 && MODEL.event_count; side++) {
         epi_settle(run, side, NONE, 1);
         MODEL.trigger.value(run->t, row_of(run, EPI_NOW), run->c, run->scratch, run->triggers);
@@ -121,15 +154,16 @@ void epi_first_instant(epi_run *run)
         }
     }
     fire(run, 0);
-    leave(run, 1);
+    leave(run, NONE, 1);
 }
 
-/* Hundreds of crossings within a sliver of one step: the solution slides along an edge. That is harmless only where
-   the slope does not jump there, and it is rounding that flips the switch. */
+/* Hundreds of crossings within a sliver of one step: switches pile up, and none of them slides. That is harmless only
+   where the slope does not jump, and it is rounding that flips the switch. */
 static void judge_chatter(epi_run *run, size_t crossed, double *old_slope)
 {
     if (run->t - run->window_start < SLIVER * run->step) {
         for (size_t i = 0; i < run->size; i++) old_slope[i] = (old_slope[i] - row_of(run, EPI_SLOPES)[i]) * run->step;
+        blame_events(run, run->window_start);
         if (MODEL.event_count || !(epi_norm(run, old_slope, MODEL.states) <= 1)) fail(run, EPI_CHATTER, crossed);
         run->blind = 1;
     }
@@ -141,6 +175,7 @@ void epi_pass_instant(epi_run *run, size_t crossed)
 {
     const int judged = crossed != NONE && ++run->crossings > MANY_CROSSINGS + 2 * MODEL.modes;
     double *old_slope = row_of(run, EPI_NEXT);
+    if (run->sliding) epi_hold_members(run);
     if (crossed != NONE && (judged || run->job->directions)) {
         epi_slope(run, run->t, row_of(run, EPI_NOW), old_slope);
         MODEL.watch(run->t, row_of(run, EPI_NOW), run->c, old_slope, run->scratch, run->guards);
@@ -152,6 +187,6 @@ void epi_pass_instant(epi_run *run, size_t crossed)
         epi_settle(run, 0, arrives ? crossed : NONE, 0);
         fire(run, 0);
     }
-    leave(run, 0);
+    leave(run, crossed, 0);
     if (judged && running(run)) judge_chatter(run, crossed, old_slope);
 }

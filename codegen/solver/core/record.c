@@ -1,5 +1,4 @@
 /* What a run keeps: its rows of output, its peaks, and the first state to leave its range. */
-#include "ode/control.h"
 #include "core/run.h"
 
 static inline double *start_row(epi_run *run)
@@ -70,77 +69,62 @@ static __attribute__((noinline)) void note_departure(epi_run *run, const double 
     run->slack = INFINITY;
 }
 
-/* Follow the states that sink below atol. Returns whether one has left its range. */
-static __attribute__((noinline)) int note_troughs(epi_run *run, const double *y)
-{
-    const epi_job *job = run->job;
-    int outside = 0;
-    for (size_t i = 0; i < MODEL.states; i++) {
-        const int left = depth_in_range(run, y, i) < -run->slack;
-        if (run->ceiling[i] < job->high[i] && (left || y[i] - run->ceiling[i] > run->slack))
-            run->regrown = 1, run->ceiling[i] = job->high[i];
-        else if (run->floor[i] > job->low[i] && y[i] < job->atol)
-            run->floor[i] = job->low[i], run->ceiling[i] = smaller(10 * run->slack, job->high[i]);
-        outside |= left;
-    }
-    return outside;
-}
-
-/* An implicit step that is long enough damps even what grows, so a sunken state may show its growth in its slope alone. */
-void epi_note_hidden_growth(epi_run *run, int state_row, int slope_row)
-{
-    const double *y = row_of(run, state_row), *slope = row_of(run, slope_row);
-    for (size_t i = 0; i < MODEL.states; i++)
-        run->regrown |= run->ceiling[i] < run->job->high[i] && y[i] != 0 && slope[i] / y[i] > 0;
-}
-
-/* A crossing overshoots its edge. A floor that watches for a trough rises with the slack. */
+/* A crossing overshoots its edge. */
 static inline void allow_for_overshoot(epi_run *run)
 {
-    const double before = run->slack;
     for (size_t i = 0; i < MODEL.states; i++) run->slack = larger(run->slack, OVERSHOOT * fabs(row_of(run, EPI_NOW)[i]));
-    for (size_t i = 0; run->slack > before && i < MODEL.states; i++)
-        if (run->floor[i] > run->job->low[i]) run->floor[i] = trough_floor(run);
 }
 
 /* `fraction` is 0 at an instant, where there is no step to search. */
-INLINE void check_range(epi_run *run, const double *y, double fraction)
+INLINE void check_range(epi_run *run, const double *y, double fraction, int last)
 {
-    const double *low = run->floor, *high = run->ceiling, least = -run->slack;
+    const double *low = row_of(run, EPI_LOWER), *high = row_of(run, EPI_UPPER);
     int64_t outside = 0;
     size_t i = 0;
     for (const size_t whole = MODEL.states & ~(size_t)7; i < whole; i = whole) {
 #pragma omp simd reduction(| : outside)
-        for (size_t j = 0; j < whole; j++) outside |= smaller(y[j] - low[j], high[j] - y[j]) < least;
+        for (size_t j = 0; j < whole; j++) outside |= smaller(y[j] - low[j], high[j] - y[j]) < 0;
     }
-    for (; i < MODEL.states; i++) outside |= smaller(y[i] - low[i], high[i] - y[i]) < least;
-    if (outside && note_troughs(run, y)) note_departure(run, y, fraction);
+    for (; i < MODEL.states; i++) outside |= smaller(y[i] - low[i], high[i] - y[i]) < 0;
+    if (outside && epi_watch(run, y, fraction, last)) note_departure(run, y, fraction);
+}
+
+/* The rows from `first` on are made to lie on the switches that slide, and to hold true values. */
+static __attribute__((noinline)) void finish_rows(epi_run *run, size_t first)
+{
+    for (size_t k = first; k < run->next_row; k++) {
+        double *row = run->rows + k * run->row_size;
+        if (run->sliding && run->job->times[k] > run->t + time_rounding(run->t)) epi_project(run, run->job->times[k], row, run->job->kept >= run->block);
+        if (run->lifted) epi_unlift(run, row, run->job->kept);
+    }
 }
 
 /* The step, as far as `fraction`, with the rows before `until`. */
-INLINE void record_step(epi_run *run, double fraction, double until)
+INLINE void record_step(epi_run *run, double fraction, double until, int pauses)
 {
     const epi_job *job = run->job;
     if (run->next_row < job->time_count && job->times[run->next_row] < until) {
         const double rate = 1 / run->step;
+        const size_t first = run->next_row;
         do {
             const double s = (job->times[run->next_row] - run->t) * rate;
             interpolate_states(run, s, start_row(run), job->kept);
         } while (run->next_row < job->time_count && job->times[run->next_row] < until);
+        if (run->sliding | run->lifted) finish_rows(run, first);
     }
     if (job->peak_count) track_peaks(run, fraction);
     if (fraction < 1) allow_for_overshoot(run);
-    check_range(run, row_of(run, EPI_NEXT), fraction);
-    if (run->method == EPI_ROSENBROCK || until + 2 * time_rounding(until) >= job->end)
-        epi_note_hidden_growth(run, EPI_NEXT, EPI_SLOPES + METHODS[run->method].last);
+    check_range(run, row_of(run, EPI_NEXT), fraction, pauses);
 }
 
 void epi_record_instant(epi_run *run, int rows_too)
 {
     const epi_job *job = run->job;
     const double *z = row_of(run, EPI_NOW);
+    const size_t first = run->next_row;
     while (rows_too && run->next_row < job->time_count && job->times[run->next_row] <= run->t + time_rounding(run->t))
         copy(start_row(run), z, job->kept);
+    if (run->lifted) finish_rows(run, first);
     for (size_t p = 0; p < job->peak_count; p++) offer_peak(run, p, run->t, z);
-    check_range(run, z, 0);
+    check_range(run, z, 0, rows_too && run->t + time_rounding(run->t) >= job->end);
 }

@@ -1,10 +1,23 @@
 /* The life of a run: its memory, its first step, and the loop that accepts or rejects steps. */
-#include "ode/control.h"
 #include "core/run.h"
 
 #define FIRST_REVIEW 16 /* steps before the method is first reviewed */
 #define MOST_EFFORT 2e11 /* operations, about a minute; a run may always take FEW_STEPS */
 #define FEW_STEPS 2e5
+
+/* One block of zeros: `head` bytes, then each part on a cache line of its own. */
+void *epi_allocate(size_t head, const epi_part *parts, size_t count)
+{
+    size_t total = 8;
+    for (size_t i = 0; i < count; i++) total += (parts[i].count + 7) & ~(size_t)7;
+    char *block = calloc(head + total * sizeof(double), 1);
+    double *next = (double *)(((uintptr_t)block + head + 63) & ~(uintptr_t)63);
+    for (size_t i = 0; block && i < count; i++) {
+        *parts[i].array = next;
+        next += (parts[i].count + 7) & ~(size_t)7;
+    }
+    return block;
+}
 
 epi_run *epi_open(const epi_job *job)
 {
@@ -13,28 +26,24 @@ epi_run *epi_open(const epi_job *job)
     const size_t k = job->directions, block = MODEL.states + job->total_count, size = block * (1 + k);
     const size_t values = MODEL.parameters + MODEL.states, modes = MODEL.modes, events = MODEL.event_count;
     *run = (epi_run){.job = job, .block = block, .size = size, .row_size = job->kept + job->held_count * (1 + k)};
-    const struct { double **array; size_t count; } parts[] = {
+    double *slid;
+    const epi_part parts[] = {
         {&run->work, EPI_ROWS * size}, {&run->c, MODEL.constants}, {&run->scratch, MODEL.scratch},
         {&run->dc, k * MODEL.constants}, {&run->zeros, MODEL.constants + MODEL.states}, {&run->buffer, 2 * values},
         {&run->rates, MODEL.rates}, {&run->peaks, 2 * job->peak_count}, {&run->guards, 2 * modes},
         {&run->ahead, 2 * modes}, {&run->probed, 2 * modes}, {&run->low, modes}, {&run->high, modes},
         {&run->armed, events}, {&run->triggers, events}, {&run->due, events}, {&run->lag, k}, {&run->new_lag, k},
-        {&run->event_lags, events * (k + 1)}, {&run->floor, MODEL.states}, {&run->ceiling, MODEL.states},
+        {&run->event_lags, events * (k + 1)}, {&run->firings, 3 * events}, {&run->swings, 3 * modes}, {&slid, 4 * modes},
+        {&run->chosen, MODEL.states}, {&run->lift, MODEL.states}, {&run->level, MODEL.states}, {&run->part, MODEL.states},
+        {&run->pinned, MODEL.states},
     };
-    const size_t part_count = sizeof parts / sizeof *parts;
-    size_t total = 8;
-    for (size_t i = 0; i < part_count; i++) total += (parts[i].count + 7) & ~(size_t)7;
-    if (!(run->memory_block = calloc(total, sizeof(double)))) {
+    if (!(run->memory_block = epi_allocate(0, parts, sizeof parts / sizeof *parts))) {
         free(run);
         return NULL;
     }
-    double *next = (double *)(((uintptr_t)run->memory_block + 63) & ~(uintptr_t)63);
-    for (size_t i = 0; i < part_count; i++) {
-        *parts[i].array = next;
-        next += (parts[i].count + 7) & ~(size_t)7;
-    }
+    run->slid = (epi_slid *)slid;
     run->trial = (epi_trial){run->work, run->c, run->scratch, &run->t, &run->step, &run->error, &run->stiffness, size,
-                             1, job->rtol, job->atol + TINY};
+                             1, job->rtol};
     /* Steps that max_step keeps short are more accurate than the tolerance only if the iteration is too. */
     run->trial.converged = job->method == EPI_COLLOCATION && isfinite(job->max_step) ? 0 : 1;
     run->explicit_method = epi_explicit_method(job, 0);
@@ -49,21 +58,25 @@ void epi_close(epi_run *run)
 {
     if (!run) return;
     free(run->linear);
+    free(run->slide);
     free(run->memory_block);
     free(run);
 }
 
 const epi_outcome *epi_outcome_of(const epi_run *run) { return &run->outcome; }
 
+const epi_slid *epi_slides_of(const epi_run *run) { return run->slid; }
+
 void epi_use_method(epi_run *run, int method)
 {
-    if (method >= EPI_COLLOCATION && run->size > MODEL.states) method = EPI_DP8; /* these two solve the state alone */
+    const int plain = run->size == MODEL.states && !run->sliding; /* the model's own right-hand side, and no more */
+    if (method >= EPI_COLLOCATION && !plain) method = EPI_DP8;
     run->method = method;
     run->stable_step = INFINITY, run->stiffness = run->trial.last_step = 0;
     if (method == EPI_ROSENBROCK) run->stepper = &ROSENBROCK;
     else if (method == EPI_COLLOCATION) run->stepper = &COLLOCATION;
     else if (method == EPI_TAYLOR) run->stepper = &TAYLOR;
-    else if (method != EPI_EXTERNAL) run->stepper = (run->size == MODEL.states ? MODEL.steppers : GENERAL_STEPPERS) + method;
+    else if (method != EPI_EXTERNAL) run->stepper = (plain ? MODEL.steppers : GENERAL_STEPPERS) + method;
 }
 
 /* As in Hairer, Norsett and Wanner, section II.4, but from the slope alone: a rejection costs less than their probe. */
@@ -83,10 +96,12 @@ void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
 {
     const epi_job *job = run->job;
     const size_t n = MODEL.states, np = MODEL.parameters;
-    run->outcome = (epi_outcome){.status = EPI_RUNNING, .left = -1};
+    run->outcome = (epi_outcome){.status = EPI_RUNNING, .left = -1, .lost = -1};
     run->t = run->window_start = job->start;
     run->rows = rows;
-    run->next_row = run->crossings = run->blind = run->regrown = 0;
+    run->next_row = run->crossings = run->blind = run->lifted = 0;
+    epi_end_slide(run);
+    for (size_t s = 0; s < MODEL.modes; s++) run->slid[s].stretches = run->swings[3 * s] = run->swings[3 * s + 2] = 0;
     run->log_error = FIRST_LOG_ERROR;
     run->review = run->review_gap = FIRST_REVIEW;
     epi_use_method(run, job->method == EPI_AUTO ? run->explicit_method : job->method);
@@ -96,19 +111,16 @@ void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
         if (!isfinite(x[i])) return fail(run, EPI_BAD_VALUE, i);
         run->scale = larger(fabs(x[i]), run->scale);
     }
-    run->slack = 100 * job->atol + OVERSHOOT * run->scale;
-    for (size_t i = 0; i < n; i++) {
-        run->floor[i] = job->low[i] == 0 && x[np + i] > run->slack ? trough_floor(run) : job->low[i];
-        run->ceiling[i] = job->high[i];
-    }
     for (size_t k = 0; k <= job->directions; k++) {
         const double *from = k ? seeds + (k - 1) * (np + n) : x;
         double *z = row_of(run, EPI_NOW) + k * run->block;
+        for (size_t i = np; k && i < np + n; i++)
+            if (!isfinite(from[i])) return fail(run, EPI_BAD_SEED, i);
         copy(k ? run->dc + (k - 1) * MODEL.constants : run->c, from, np);
         copy(z, from + np, n);
         for (size_t i = n; i < run->block; i++) z[i] = 0;
     }
-    run->c[np] = 10 * job->atol + 1e-15 * run->scale;
+    epi_set_tolerances(run);
     for (size_t p = 0; p < job->peak_count; p++) run->peaks[2 * p] = -INFINITY;
     epi_hoist(run);
     epi_first_instant(run);
@@ -119,13 +131,17 @@ void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
 static inline int advance(epi_run *run, double reached)
 {
     double fraction = 1;
-    const size_t crossed = MODEL.watched ? epi_first_crossing(run, reached, &fraction) : NONE;
+    size_t crossed = MODEL.watched ? epi_first_crossing(run, reached, &fraction) : NONE;
+    double exit = fraction;
+    const int leaves = run->sliding && epi_find_exit(run, &exit);
+    if (exit < fraction) fraction = exit, crossed = NONE;
     if (fraction < 1) {
         reached = run->t + fraction * run->step;
         epi_interpolate(run, fraction, row_of(run, EPI_NEXT), row_of(run, EPI_SLOPES + METHODS[run->method].last));
     }
-    const int pauses = crossed != NONE || reached >= run->stop;
-    record_step(run, fraction, pauses ? reached - time_rounding(reached) : reached);
+    if (run->sliding) epi_project(run, reached, row_of(run, EPI_NEXT), 1), epi_note_slide(run, reached);
+    const int pauses = crossed != NONE || leaves || reached >= run->stop;
+    record_step(run, fraction, pauses ? reached - time_rounding(reached) : reached, pauses);
     copy(row_of(run, EPI_NOW), row_of(run, EPI_NEXT), run->size);
     run->t = reached;
     if (pauses) {
@@ -136,6 +152,7 @@ static inline int advance(epi_run *run, double reached)
         double *spare = run->guards;
         run->guards = run->ahead;
         run->ahead = spare;
+        if (is_strict(run) && epi_keep_relative(run, 0)) return run->method == EPI_EXTERNAL;
     }
     return pauses;
 }
@@ -165,40 +182,28 @@ void epi_conclude_step(epi_run *run)
         if (advance(run, clipped ? run->stop : run->t + run->step))
             run->h = clipped ? larger(run->h, wanted) : smaller(run->h, wanted);
         if (run->outcome.steps >= run->review && running(run)) epi_review_method(run);
-    }
+    } else if (is_strict(run)) epi_force_step(run);
     count_step(run);
     if (run->h < shortest_step(run->t) && !REACHES(run->t, run->h, run->stop) && running(run)) epi_diagnose(run);
 }
 
+void epi_step(epi_run *run)
+{
+    run->step = REACHES(run->t, run->h, run->stop) ? run->stop - run->t : run->h;
+    run->stepper->step(&run->trial);
+    epi_conclude_step(run);
+}
+
 void epi_finish(epi_run *run)
 {
-    while (running(run)) {
-        run->step = REACHES(run->t, run->h, run->stop) ? run->stop - run->t : run->h;
-        run->stepper->step(&run->trial);
-        epi_conclude_step(run);
-    }
+    while (running(run)) epi_step(run);
 }
 
-/* A state below atol has no correct digits, so a wave that grows from it would come at the wrong time. Such a run is
-   solved again with relative accuracy alone; where that fails, the first answer has to do. */
-int epi_retry(epi_run *run)
+epi_position epi_position_of(const epi_run *run)
 {
-    const int status = run->outcome.status;
-    if (status == EPI_INTERRUPTED || (!run->attempt && !run->regrown)) return 0;
-    const int tighten = !run->attempt, undo = run->attempt == 1 && status != EPI_DONE;
-    run->trial.atol = tighten ? smaller(run->trial.atol, 1e-280) : run->job->atol + TINY;
-    run->most_steps = smaller(run->job->most_steps, tighten ? 1e5 + 100 * run->outcome.steps : INFINITY);
-    run->attempt = tighten ? 1 : undo ? 2 : 0;
-    return tighten || undo;
-}
-
-double epi_position(const epi_run *run, const double **y, const double **c, double *limits)
-{
-    *y = row_of(run, EPI_NOW);
-    *c = run->c;
-    limits[0] = run->stop;
-    limits[1] = run->longest_step;
-    return run->t;
+    const double sliding_step = run->sliding ? (run->job->end - run->job->start) / FEWEST_SLIDING_STEPS : INFINITY;
+    return (epi_position){run->t, run->stop, smaller(run->longest_step, sliding_step), is_strict(run) ? epi_forced_step(run) : 0,
+                          run->common_atol, row_of(run, EPI_NOW), run->c, row_of(run, EPI_ATOL), run->sliding};
 }
 
 int epi_take_step(epi_run *run, double reached, const double *dense)

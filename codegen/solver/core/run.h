@@ -4,7 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "epi.h"
+#include "core/filippov.h"
+#include "ode/control.h"
 
 #define NONE SIZE_MAX
 #define POLL_EFFORT 3e7  /* operations between two looks for Ctrl-C */
@@ -13,6 +14,9 @@
 #define OVERSHOOT 1e-12  /* how far a located crossing may lie past its edge, relative to the state */
 
 typedef struct linear_system linear_system;
+
+/* The attempts at a run, each made only if the one before calls for it. See troughs.c. */
+enum { AS_ASKED, ALL_RELATIVE, SOME_RELATIVE, AS_ASKED_AGAIN };
 
 struct epi_run {
     epi_trial trial; /* first, so that a stepper finds its run */
@@ -35,8 +39,13 @@ struct epi_run {
     size_t next_row;
     double *peaks; /* height and time of each */
     double scale, slack; /* the size of the state, and how far rounding may take it outside its range */
-    double *floor, *ceiling; /* a state that passes these has left its range, sunk below atol, or risen again */
-    int regrown, attempt;
+    double atol, common_atol; /* the job's, and the same for the size of the state */
+    int attempt, forced;
+    double *chosen;           /* the states that SOME_RELATIVE follows */
+    double looked, next_look; /* for growth: what it has cost, and when it is due in any case */
+    double *lift, *level, *part, *pinned; /* see scales.c; `level` is log2 of the state when its lift was set */
+    int lifted;
+    double patience;
     double most_steps;
 
     double *guards, *ahead, *probed; /* guards and their slopes: now, at the step's end, and within it */
@@ -45,6 +54,12 @@ struct epi_run {
     size_t crossings;
     int blind; /* take the next step without locating its crossings */
 
+    epi_slide *slide;
+    int sliding;
+    epi_slid *slid;
+    double *swings, swing_time; /* of each switch: crossings since the last look, and the time and speed then */
+
+    double *firings; /* of each event: the last time, the longest gap, and the last gap */
     double *armed, *triggers, *due;
     double *lag, *new_lag, *event_lags; /* how the time of this instant moves along each direction */
 
@@ -79,15 +94,44 @@ static inline void fail(epi_run *run, int status, size_t culprit)
 
 static inline int running(const epi_run *run) { return run->outcome.status == EPI_RUNNING; }
 
-/* A state passes this floor, by the slack, no later than it sinks below atol, however small that is. */
-static inline double trough_floor(const epi_run *run) { return run->slack + 1e-15 * run->slack + run->job->atol; }
+static inline int is_strict(const epi_run *run) { return run->attempt == ALL_RELATIVE || run->attempt == SOME_RELATIVE; }
+static inline int slides(const epi_run *run, size_t s) { return run->sliding && run->slide->followers[s].leader != NONE; }
+
+typedef struct {
+    double **array;
+    size_t count;
+} epi_part;
 
 /* run.c */
+void *epi_allocate(size_t head, const epi_part *parts, size_t count);
+void epi_step(epi_run *run);
 void epi_conclude_step(epi_run *run);
 void epi_use_method(epi_run *run, int method);
+/* troughs.c */
+void epi_set_tolerances(epi_run *run);
+int epi_watch(epi_run *run, const double *y, double fraction, int last);
+void epi_watch_event(epi_run *run, const epi_function *assign, const double *after);
+int epi_keep_relative(epi_run *run, int at_instant);
+double epi_forced_step(const epi_run *run);
+void epi_force_step(epi_run *run);
+/* scales.c */
+int epi_rescale(epi_run *run, int at_instant);
+void epi_unlift(const epi_run *run, double *z, size_t count);
+void epi_unlift_assigned(epi_run *run, const epi_function *assign, double *after);
+/* sliding.c */
+void epi_sliding_slope(epi_run *run, double t, const double *z, double *out);
+void epi_sliding_tangent(epi_run *run, epi_point at, double dt, const double *dy, double *out);
+void epi_project(epi_run *run, double t, double *z, int totals_too);
+void epi_project_sensitivities(epi_run *run);
+void epi_hold_members(epi_run *run);
+void epi_release_moved(epi_run *run);
+void epi_review_slide(epi_run *run, size_t crossed);
+int epi_find_exit(epi_run *run, double *fraction);
+void epi_note_slide(epi_run *run, double reached);
+void epi_end_slide(epi_run *run);
 /* system.c */
 extern const epi_stepper *const GENERAL_STEPPERS;
-void epi_slope(epi_run *run, double t, const double *z, double *out);
+void epi_tangent(epi_run *run, epi_point at, double dt, const double *dy, double *out);
 void epi_hoist(epi_run *run);
 double epi_norm(const epi_run *run, const double *v, size_t count);
 void epi_diagnose(epi_run *run);
@@ -96,7 +140,6 @@ typedef double epi_curve(epi_run *run, double fraction, const void *about);
 void epi_interpolate(epi_run *run, double fraction, double *z, double *slope);
 double epi_first_negative(epi_run *run, epi_curve *curve, const void *about, double before, double end, double after);
 /* record.c */
-void epi_note_hidden_growth(epi_run *run, int state_row, int slope_row);
 void epi_record_instant(epi_run *run, int rows_too);
 /* switches.c */
 void epi_settle(epi_run *run, int side, size_t on_edge, int starting);

@@ -8,6 +8,7 @@ static void store(const epi_run *run, const epi_sweep *sweep, size_t which)
     double *summary = sweep->summaries + which * width;
     sweep->outcomes[which] = run->outcome;
     copy(summary, row_of(run, EPI_NOW), run->block);
+    if (run->lifted) epi_unlift(run, summary, run->block);
     copy(summary + run->block, run->peaks, 2 * job->peak_count);
     if (run->outcome.status == EPI_DONE) return;
     for (size_t i = 0; i < width; i++) summary[i] = NAN;
@@ -24,7 +25,7 @@ static void begin(epi_run *run, const epi_sweep *sweep, size_t which)
     epi_begin(run, x, NULL, sweep->rows + which * run->job->time_count * run->row_size);
     for (size_t k = 0; k < sweep->varied; k++) /* a NaN does not ask for the default here */
         if (isnan(sweep->values[k * sweep->runs + which])) {
-            run->outcome = (epi_outcome){EPI_BAD_VALUE, run->job->start, .culprit = sweep->slots[k], .left = -1};
+            run->outcome = (epi_outcome){EPI_BAD_VALUE, run->job->start, .culprit = sweep->slots[k], .left = -1, .lost = -1};
             run->next_row = 0;
         }
 }
@@ -33,7 +34,10 @@ static void begin(epi_run *run, const epi_sweep *sweep, size_t which)
 int epi_next_run(epi_run *run, const epi_sweep *sweep, size_t *current, size_t *next)
 {
     while (*current == NONE || !running(run)) {
-        while (*current != NONE && epi_retry(run)) begin(run, sweep, *current), epi_finish(run);
+        if (*current != NONE && epi_retry(run)) {
+            begin(run, sweep, *current);
+            continue;
+        }
         if (*current != NONE) store(run, sweep, *current);
         if (*next == sweep->runs || run->outcome.status == EPI_INTERRUPTED) return 0;
         begin(run, sweep, *current = (*next)++);

@@ -1,6 +1,5 @@
 /* Switches: which mode each is in, how long it stays there, and where within a step it leaves.
    This is discontinuity locking (Park and Barton, ACM TOMACS 6, 1996). */
-#include "ode/control.h"
 #include "core/run.h"
 
 #define EACH_SWITCH(kind, s)                                                                      \
@@ -62,7 +61,9 @@ void epi_settle(epi_run *run, int side, size_t on_edge, int starting)
     for (int changed = MODEL.modes > 0; changed; changed &= MODEL.nested) {
         changed = 0;
         MODEL.watch(run->t, row_of(run, EPI_NOW), run->c, run->zeros, run->scratch, run->guards);
+        if (run->sliding) epi_release_moved(run);
         EACH_SWITCH(kind, s) {
+            if (slides(run, s)) continue;
             const double guard = run->guards[s], slope = kind->timed ? run->guards[MODEL.modes + s] : 0;
             const double margin = s == on_edge ? INFINITY : isfinite(slope) ? fabs(slope) * time_rounding(run->t) : 0;
             const double mode = mode_of(kind, guard, margin, slope > 0 ? side : slope < 0 ? -side : 0);
@@ -88,8 +89,8 @@ void epi_plan(epi_run *run)
         double low = mode, high = mode + 1;
         if (kind->kind == EPI_SIGN) low = mode >= 0 ? 0 : -INFINITY, high = mode <= 0 ? 0 : INFINITY;
         if (kind->kind >= EPI_STEP_INPUT) high = mode < kind->knots ? kind->times[(size_t)mode] : INFINITY;
-        run->low[s] = kind->timed ? -INFINITY : low;
-        run->high[s] = kind->timed ? INFINITY : high;
+        run->low[s] = kind->timed || slides(run, s) ? -INFINITY : low;
+        run->high[s] = kind->timed || slides(run, s) ? INFINITY : high;
         if (!kind->timed || slope == 0) continue;
         const double when = run->t + ((slope > 0 ? high : low) - run->guards[s]) / slope;
         if (when < run->stop - time_rounding(run->stop)) run->stop = larger(when, run->t + shortest_step(run->t));

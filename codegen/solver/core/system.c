@@ -1,18 +1,14 @@
 /* The system that a run integrates: the model, the totals of its flows, and the sensitivities of both. */
-#include "ode/control.h"
 #include "core/run.h"
 
 static void sum_totals(const epi_run *run, double *out)
 {
-    for (size_t q = 0; q < run->job->total_count; q++) {
-        const epi_span span = run->job->totals[q];
-        out[q] = 0;
-        for (int64_t i = 0; i < span.count; i++) out[q] += run->rates[span.first + i];
-    }
+    for (size_t q = 0; q < run->job->total_count; q++) out[q] = sum_over(run->rates, run->job->totals[q]);
 }
 
 void epi_slope(epi_run *run, double t, const double *z, double *out)
 {
+    if (run->sliding) return epi_sliding_slope(run, t, z, out);
     const int totals = run->job->total_count > 0;
     MODEL.rhs.value(t, z, run->c, run->scratch, out);
     if (totals) {
@@ -28,6 +24,14 @@ void epi_slope(epi_run *run, double t, const double *z, double *out)
             sum_totals(run, out + MODEL.states);
         }
     }
+}
+
+/* The change of the state's slope with the time and the state. An infinite one, as of a root at 0, counts as none. */
+void epi_tangent(epi_run *run, epi_point at, double dt, const double *dy, double *out)
+{
+    if (run->sliding) epi_sliding_tangent(run, at, dt, dy, out);
+    else MODEL.rhs.tangent(at.t, at.y, run->c, dt, dy, run->zeros, run->scratch, out);
+    for (size_t i = 0; i < MODEL.states; i++) out[i] = isfinite(out[i]) ? out[i] : 0;
 }
 
 #define SIZE trial->size
@@ -53,7 +57,7 @@ double epi_norm(const epi_run *run, const double *v, size_t count)
     const double *y = row_of(run, EPI_NOW);
     double sum = 0;
     for (size_t i = 0; i < count; i++) {
-        const double scaled = v[i] * rough_inverse(run->trial.atol + run->trial.rtol * fabs(y[i]));
+        const double scaled = v[i] * rough_inverse(run->common_atol + run->trial.rtol * fabs(y[i]));
         sum += scaled * scaled;
     }
     return sum * (1.0 / count);
@@ -66,7 +70,8 @@ size_t epi_first_not_finite(const double *values, size_t count)
     return i;
 }
 
-/* The run cannot go on. Find out why: a state has run away, or a rate is not a number here or just ahead. */
+/* The run cannot go on. Find out why: a state has run away, or a rate or its derivative is not a number here or
+   just ahead. */
 void epi_diagnose(epi_run *run)
 {
     const double huge = 1e100, grown = 10; /* a blow-up: a state of this size, or so many times the start and rising */
@@ -75,7 +80,7 @@ void epi_diagnose(epi_run *run)
     size_t largest = 0, fastest = 0;
     for (size_t i = 0; i < MODEL.states; i++) {
         if (fabs(y[i]) > fabs(y[largest])) largest = i;
-        if (fabs(f[i]) / (run->trial.atol + fabs(y[i])) > fabs(f[fastest]) / (run->trial.atol + fabs(y[fastest])))
+        if (fabs(f[i]) / (run->common_atol + fabs(y[i])) > fabs(f[fastest]) / (run->common_atol + fabs(y[fastest])))
             fastest = i;
     }
     if (fabs(y[largest]) > huge && run->t > run->job->start) return fail(run, EPI_BLOW_UP, largest);
@@ -86,6 +91,11 @@ void epi_diagnose(epi_run *run)
         MODEL.rate.value(run->t + h, ahead, run->c, run->scratch, run->rates);
         const size_t rate = epi_first_not_finite(run->rates, MODEL.rates);
         if (rate < MODEL.rates) return fail(run, EPI_BAD_RATE, rate);
+    }
+    for (size_t k = 1; k <= run->job->directions; k++) {
+        MODEL.rate.tangent(run->t, y, run->c, 0, y + k * run->block, run->dc + (k - 1) * MODEL.constants, run->scratch, run->rates);
+        const size_t rate = epi_first_not_finite(run->rates, MODEL.rates);
+        if (rate < MODEL.rates) return fail(run, EPI_BAD_SLOPE, rate);
     }
     const int runs_away = y[fastest] * f[fastest] > 0 && fabs(y[fastest]) > grown * run->scale;
     fail(run, runs_away ? EPI_BLOW_UP : EPI_STALLED, fastest);

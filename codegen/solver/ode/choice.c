@@ -1,5 +1,4 @@
 /* The choice among methods, which EPI_AUTO makes again every so many steps. */
-#include "ode/control.h"
 #include "core/run.h"
 
 static void already_dense(epi_trial *trial) { (void)trial; }

@@ -44,7 +44,7 @@ static void collocation_step(epi_trial *restrict trial)
                                              sr * sr * (D(4) + s * D(5) + sr * (D(6) + s * D(7) + sr * D(8)))
                                        : now[i] + node * (h * first_slope[i]);
     }
-    EACH_STATE inverse[i] = 1 / (trial->atol + trial->rtol * (__builtin_fabs(now[i]) + __builtin_fabs(h * first_slope[i]) / 8));
+    EACH_STATE inverse[i] = 1 / (work[EPI_ATOL * SIZE + i] + trial->rtol * (__builtin_fabs(now[i]) + __builtin_fabs(h * first_slope[i]) / 8));
 
     int round = 0;
     double change_left = 2;
@@ -67,7 +67,7 @@ static void collocation_step(epi_trial *restrict trial)
     EACH_STATE {
         const double next = work[EPI_NEXT * SIZE + i] = end[i][0], slope = work[(EPI_SLOPES + 12) * SIZE + i] = last_slope[i][0];
         const double size = __builtin_fabs(next) > __builtin_fabs(now[i]) ? __builtin_fabs(next) : __builtin_fabs(now[i]);
-        const double scale = 1 / (trial->atol + trial->rtol * size) + 0 * next;
+        const double scale = 1 / (work[EPI_ATOL * SIZE + i] + trial->rtol * size) + 0 * next;
         const double before = (AT_NODE(terms, 0) + AT_NODE(terms, 1) - h * first_slope[i]) * scale;
         const double after = (AT_NODE(terms, 0) - AT_NODE(terms, 1) - AT_NODE(terms, 2) - h * slope) * scale;
         error += before * before + after * after;

@@ -55,7 +55,7 @@
 
 /* A state that is not finite makes the tolerance, and so the error, NaN. */
 #define STATE_SIZE larger(magnitude(ROW(EPI_NOW)[i]), magnitude(ROW(EPI_NEXT)[i]))
-#define INVERSE_TOLERANCE (rough_inverse(trial->atol + trial->rtol * STATE_SIZE) + 0 * ROW(EPI_NEXT)[i])
+#define INVERSE_TOLERANCE (rough_inverse(ROW(EPI_ATOL)[i] + trial->rtol * STATE_SIZE) + 0 * ROW(EPI_NEXT)[i])
 
 /* The first four rows of dense output are the cubic through both ends' states and slopes. */
 #define HERMITE(last)                                                 \

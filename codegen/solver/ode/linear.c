@@ -1,6 +1,6 @@
 /* Solving (d I - J) x = b for the stiff method: by LU, or for a large model by GMRES, which needs no matrix. */
-#include "ode/control.h"
 #include "core/run.h"
+#include "ode/lu.h"
 
 #define LARGEST_DENSE 500    /* states; beyond, LU costs more than a hundred explicit steps */
 #define KRYLOV 60            /* the most vectors of GMRES, which is not restarted */
@@ -21,44 +21,7 @@ double epi_linear_cost(void)
 
 static void jacobian_times(epi_run *run, const double *v, double *out)
 {
-    MODEL.rhs.tangent(run->t, row_of(run, EPI_NOW), run->c, 0, v, run->zeros, run->scratch, out);
-    for (size_t i = 0; i < MODEL.states; i++) out[i] = isfinite(out[i]) ? out[i] : 0; /* the slope of a root at 0 */
-}
-
-/* With partial pivoting; the diagonal is left inverted. */
-INLINE void decompose(double *restrict a, size_t *restrict pivots, const size_t n)
-{
-    for (size_t k = 0; k < n; k++) {
-        double *column = a + k * n;
-        size_t pivot = k;
-        for (size_t i = k + 1; i < n; i++) pivot = fabs(column[i]) > fabs(column[pivot]) ? i : pivot;
-        pivots[k] = pivot;
-        for (size_t j = k; pivot != k && j < n; j++) {
-            const double held = a[j * n + k];
-            a[j * n + k] = a[j * n + pivot], a[j * n + pivot] = held;
-        }
-        const double inverse = column[k] = 1 / column[k];
-        for (size_t i = k + 1; i < n; i++) column[i] *= inverse;
-        for (size_t j = k + 1; j < n; j++) {
-            const double factor = a[j * n + k];
-            for (size_t i = k + 1; factor != 0 && i < n; i++) a[j * n + i] -= factor * column[i];
-        }
-    }
-}
-
-INLINE void substitute(const double *restrict a, const size_t *restrict pivots, double *restrict b, const size_t n)
-{
-    for (size_t k = 0; k < n; k++) {
-        if (pivots[k] != k) {
-            const double held = b[k];
-            b[k] = b[pivots[k]], b[pivots[k]] = held;
-        }
-        for (size_t i = k + 1; i < n; i++) b[i] -= b[k] * a[k * n + i];
-    }
-    for (size_t k = n; k-- > 0;) {
-        b[k] *= a[k * n + k];
-        for (size_t i = 0; i < k; i++) b[i] -= b[k] * a[k * n + i];
-    }
+    epi_tangent(run, (epi_point){run->t, row_of(run, EPI_NOW)}, 0, v, out);
 }
 
 /* Prepare to solve with this diagonal; J is computed anew if the run has moved. Returns 0 without memory. */
@@ -80,7 +43,11 @@ int epi_factor(epi_run *run, double diagonal, int moved)
     }
     for (size_t i = 0; i < n * n; i++) a[i] = -jacobian[i];
     for (size_t i = 0; i < n; i++) a[i * n + i] += diagonal;
-    decompose(a, run->linear->pivots, n);
+    /* The rounding of a large state's row must not reach one that is followed through a trough. */
+    double *units = is_strict(run) ? run->buffer : NULL;
+    for (size_t i = 0; units && i < n; i++)
+        units[i] = fabs(row_of(run, EPI_NOW)[i]) + fabs(row_of(run, EPI_SLOPES)[i]) / diagonal + row_of(run, EPI_ATOL)[i] / run->trial.rtol;
+    decompose(a, run->linear->pivots, units, n);
     return 1;
 }
 
@@ -101,7 +68,7 @@ static void gmres(epi_run *run, double *b)
     double *unit = run->linear->data, *plain = unit + n, *basis = plain + n;
     double triangle[KRYLOV][KRYLOV + 1], cosines[KRYLOV], sines[KRYLOV], residual[KRYLOV + 1];
     for (size_t i = 0; i < n; i++) {
-        unit[i] = run->trial.atol + run->trial.rtol * fabs(y[i]);
+        unit[i] = row_of(run, EPI_ATOL)[i] + run->trial.rtol * fabs(y[i]);
         basis[i] = b[i] / (unit[i] * diagonal);
     }
     double length = residual[0] = sqrt(dot(basis, basis, n));

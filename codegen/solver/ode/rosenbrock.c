@@ -1,5 +1,4 @@
 /* The stiff method, Rodas5P (Steinebach, BIT 63, 2023). */
-#include "ode/control.h"
 #include "core/run.h"
 
 static const double GAMMA = 0.21193756319429014;
@@ -48,7 +47,7 @@ static void add_coupling(epi_run *run, double dt, double *x, int solved)
     double *shifted = row_of(run, SHIFTED), size = 0;
 #define PART(i) ((i) % run->block >= MODEL.states ? 2 : (i) >= run->block)
     for (size_t i = 0; i < run->size; i++)
-        if (PART(i) < solved) size = larger(fabs(x[i]) / (fabs(z[i]) + run->trial.atol / run->trial.rtol), size);
+        if (PART(i) < solved) size = larger(fabs(x[i]) / (fabs(z[i]) + row_of(run, EPI_ATOL)[i] / run->trial.rtol), size);
     const double of_step = 1e-4, of_state = 1e-5; /* near the cube root of the rounding error */
     const double delta = dt ? larger(of_step * run->step, 1e3 * time_rounding(run->t)) : of_state / size;
     if (!isfinite(delta)) return;
@@ -80,7 +79,7 @@ static inline double squared_error(const epi_run *run, const double *error, cons
     double sum = 0;
     for (size_t i = 0; i < n; i++) {
         const double size = larger(fabs(run->work[EPI_NOW * n + i]), fabs(run->work[EPI_NEXT * n + i]));
-        const double scaled = error[i] / (run->trial.atol + run->trial.rtol * size) + 0 * run->work[END_SLOPE * n + i];
+        const double scaled = error[i] / (run->work[EPI_ATOL * n + i] + run->trial.rtol * size) + 0 * run->work[END_SLOPE * n + i];
         sum += scaled * scaled;
     }
     return sum / n;
@@ -141,10 +140,10 @@ static void rosenbrock_step(epi_trial *trial)
         return fail(run, EPI_NO_MEMORY, 0);
     }
     double *drift = row_of(run, DRIFT);
-    MODEL.rhs.tangent(run->t, row_of(run, EPI_NOW), run->c, 1, run->zeros, run->zeros, run->scratch, drift);
-    for (size_t i = 0; i < run->size; i++) drift[i] = i < MODEL.states && isfinite(drift[i]) ? drift[i] : 0;
+    epi_tangent(run, (epi_point){run->t, row_of(run, EPI_NOW)}, 1, run->zeros, drift);
+    for (size_t i = MODEL.states; i < run->size; i++) drift[i] = 0;
     if (run->size > MODEL.states) add_coupling(run, 1, drift, 0);
-    switch (run->size == MODEL.states ? run->size : 0) { /* a known size unrolls the linear algebra */
+    switch (run->size == MODEL.states && !run->sliding ? run->size : 0) { /* a known size unrolls the linear algebra */
     case 2: return rosenbrock_stages(run, 2, 1);
     case 3: return rosenbrock_stages(run, 3, 1);
     case 4: return rosenbrock_stages(run, 4, 1);

@@ -58,7 +58,7 @@ static void taylor_step(epi_trial *restrict trial)
     expand(trial, t, offered);
     double size = 0, apart = TINY, decay = 0, error = 0;
     EACH_STATE_SUMMING(size, apart, decay) {
-        const double inverse = rough_inverse(trial->atol + trial->rtol * magnitude(TERMS(0)[i] = ROW(EPI_NOW)[i]));
+        const double inverse = rough_inverse(ROW(EPI_ATOL)[i] + trial->rtol * magnitude(TERMS(0)[i] = ROW(EPI_NOW)[i]));
         const double last = TERMS(EPI_ORDER)[i] * inverse, before = TERMS(EPI_ORDER - 1)[i] * inverse;
         size += last * last, apart += before * before, decay -= last * before;
     }

@@ -4,18 +4,19 @@
    handed to that run's own solver, and a lane that falls free takes the next run. No lane reads another, so a run's
    result does not depend on its neighbours. */
 #define EPI_LANES
-#include "ode/control.h"
 #include "core/run.h"
+#include "core/watch.h"
 
 #define MOST_BATCHES 4
 
 /* What is known of the runs in one vector. */
 typedef struct {
     real h, stable_step, stop, log_error, steps, review, row_time, reached;
+    real loosest, slack, next_look, least_step; /* see `watch_lanes` */
     mask live;
-    real *work, *c, *guards, *ahead, *low, *high, *peaks, *floor, *ceiling;
+    real *work, *c, *guards, *ahead, *low, *high, *peaks;
     epi_run *runs[EPI_WIDTH];
-    size_t current[EPI_WIDTH];
+    size_t current[EPI_WIDTH], loaded[EPI_WIDTH]; /* the run in each lane, and the one whose constants it holds */
 } batch;
 
 typedef struct {
@@ -81,6 +82,11 @@ INLINE double next_row_time(const epi_run *run)
     return run->next_row < run->job->time_count ? run->job->times[run->next_row] : INFINITY;
 }
 
+static inline int needs_own_solver(const epi_run *run)
+{
+    return running(run) && (run->sliding || run->lifted || run->forced || run->attempt == SOME_RELATIVE);
+}
+
 /* Load a lane from its run's solver. A run that has turned stiff is finished there. */
 static void fill(lanes *all, size_t b, unsigned lane)
 {
@@ -91,16 +97,25 @@ static void fill(lanes *all, size_t b, unsigned lane)
             epi_finish(run);
             continue;
         }
+        if (needs_own_solver(run)) {
+            do epi_step(run);
+            while (needs_own_solver(run));
+            continue;
+        }
         all->t[b][lane] = run->t, own->h[lane] = run->h, own->stop[lane] = run->stop;
         own->log_error[lane] = run->log_error, own->steps[lane] = run->outcome.steps, own->review[lane] = run->review;
         own->stable_step[lane] = run->stable_step, own->row_time[lane] = next_row_time(run);
         put(vectors(all, EPI_NOW, b), lane, row_of(run, EPI_NOW), run->size);
         put(vectors(all, EPI_SLOPES, b), lane, row_of(run, EPI_SLOPES), run->size);
-        const int modes_only = run->outcome.steps && !MODEL.event_count; /* the lane still holds the other constants */
+        const int modes_only = own->loaded[lane] == own->current[lane] && run->outcome.steps && !MODEL.event_count;
+        own->loaded[lane] = own->current[lane];
         const size_t first = modes_only ? MODEL.parameters : 0, end = modes_only ? MODEL.hoisted : MODEL.constants;
         put(constants(all, b) + first, lane, run->c + first, end - first);
-        for (size_t i = 0; i < MODEL.states; i++)
-            own->floor[i][lane] = run->floor[i] - run->slack, own->ceiling[i][lane] = run->ceiling[i] + run->slack;
+        put(vectors(all, EPI_ATOL, b), lane, row_of(run, EPI_ATOL), run->size);
+        for (int row = EPI_PEAK; row < EPI_ROWS; row++) put(vectors(all, row, b), lane, row_of(run, row), MODEL.states);
+        own->loosest[lane] = is_strict(run) ? TINY : run->atol, own->slack[lane] = run->slack;
+        own->next_look[lane] = is_strict(run) ? -INFINITY : run->next_look;
+        own->least_step[lane] = is_strict(run) ? epi_forced_step(run) : 0;
         put(own->guards, lane, run->guards, 2 * MODEL.modes);
         put(own->low, lane, run->low, MODEL.modes);
         put(own->high, lane, run->high, MODEL.modes);
@@ -110,6 +125,13 @@ static void fill(lanes *all, size_t b, unsigned lane)
     if (run->outcome.status == EPI_INTERRUPTED) all->status = EPI_INTERRUPTED;
     own->live[lane] = 0, own->h[lane] = 0;
     all->live--;
+}
+
+INLINE void take_watched(lanes *all, size_t b, unsigned lane)
+{
+    epi_run *run = all->batches[b].runs[lane];
+    for (int row = EPI_ATOL; row < EPI_ROWS; row++) take(row_of(run, row), vectors(all, row, b), lane, MODEL.states);
+    take(run->peaks, all->batches[b].peaks, lane, 2 * all->job->peak_count);
 }
 
 static void hand_over(lanes *all, size_t b, unsigned lane)
@@ -122,7 +144,7 @@ static void hand_over(lanes *all, size_t b, unsigned lane)
     for (int row = 0; row <= EPI_SLOPES + METHODS[all->method].last; row++)
         take(row_of(run, row), vectors(all, row, b), lane, run->size);
     take(run->guards, own->guards, lane, 2 * MODEL.modes);
-    take(run->peaks, own->peaks, lane, 2 * all->job->peak_count);
+    take_watched(all, b, lane);
     epi_conclude_step(run);
     fill(all, b, lane);
 }
@@ -135,14 +157,29 @@ static void arrive(lanes *all, size_t b, unsigned lane)
     run->t = all->t[b][lane], run->outcome.steps = own->steps[lane];
     take(row_of(run, EPI_NOW), vectors(all, EPI_NOW, b), lane, run->size);
     take(row_of(run, EPI_SLOPES), vectors(all, EPI_SLOPES, b), lane, run->size);
-    take(run->peaks, own->peaks, lane, 2 * all->job->peak_count);
-    epi_note_hidden_growth(run, EPI_NOW, EPI_SLOPES);
+    take_watched(all, b, lane);
     epi_pass_instant(run, NONE);
     fill(all, b, lane);
 }
 
+/* Follow state i in these lanes, and return those in which it needs more than that: see `epi_watch`. */
+INLINE mask watch_lanes(lanes *all, size_t b, size_t i, mask where)
+{
+    const batch *own = all->batches + b;
+    const real y = vectors(all, EPI_NEXT, b)[i];
+    real kept[EPI_ROWS - EPI_ATOL];
+    _Pragma("GCC unroll 8") for (int row = EPI_ATOL; row < EPI_ROWS; row++) kept[row - EPI_ATOL] = vectors(all, row, b)[i];
+    const watched_state state = {kept, kept + 1, kept + 2, kept + 3, kept + 4};
+    mask found = watch_state(all->job, i, state, y, own->loosest, own->slack);
+    found |= (y < all->job->low[i] - own->slack) | (y > all->job->high[i] + own->slack);
+    found |= (magnitude(y) < DEEP) & ((y != 0) | (*state.dip < UNBOUNDED)) & (own->reached >= own->next_look);
+    _Pragma("GCC unroll 8") for (int row = EPI_ATOL; row < EPI_ROWS; row++)
+        vectors(all, row, b)[i] = blend(where, kept[row - EPI_ATOL], vectors(all, row, b)[i]);
+    return found & where;
+}
+
 /* The lanes in which this step, if accepted, holds more than rows of output. */
-INLINE mask eventful(lanes *all, size_t b)
+INLINE mask eventful(lanes *all, size_t b, mask accepted)
 {
     const epi_job *job = all->job;
     batch *own = all->batches + b;
@@ -150,7 +187,6 @@ INLINE mask eventful(lanes *all, size_t b)
     const real h = all->step[b];
     mask found = (own->reached >= own->stop) & (own->stop < job->end);
     found |= (own->steps >= own->review) & (job->end - own->reached > own->runs[0]->stiff_worth * h);
-    for (size_t i = 0; i < MODEL.states; i++) found |= (y[i] < own->floor[i]) | (y[i] > own->ceiling[i]);
     if (MODEL.watched) VECTOR_MODEL.watch(own->reached, y, constants(all, b), f, all->trial.scratch, own->ahead);
     for (size_t s = 0, m = MODEL.modes; MODEL.watched && s < m; s++) {
         const real before = own->guards[s], after = own->ahead[s], low = own->low[s], high = own->high[s];
@@ -164,6 +200,11 @@ INLINE mask eventful(lanes *all, size_t b)
         const real before = sum_over(vectors(all, EPI_SLOPES, b), span), after = sum_over(f, span);
         const real reach = larger(sum_over(vectors(all, EPI_NOW, b), span) + h * before, sum_over(y, span) - h * after);
         found |= (before >= 0) & (after < 0) & (reach > own->peaks[2 * p]);
+    }
+    const mask ordinary = accepted & own->live & ~found;
+    for (size_t i = 0; i < MODEL.states; i++) {
+        const mask passed = ordinary & ((y[i] < vectors(all, EPI_LOWER, b)[i]) | (y[i] > vectors(all, EPI_UPPER, b)[i]));
+        if (lanes_in(passed)) found |= watch_lanes(all, b, i, passed);
     }
     return found;
 }
@@ -236,7 +277,8 @@ INLINE void step_all(lanes *all, const epi_stepper *stepper, size_t count)
     EACH_OF(count) {
         batch *own = all->batches + b;
         const mask accepted = all->error[b] <= 1;
-        const mask quiet = own->live & ~(accepted & eventful(all, b)) & (h[b] >= shortest_step(own->reached));
+        const mask quiet = own->live & ~(accepted & eventful(all, b, accepted)) &
+                           (h[b] >= larger(shortest_step(own->reached), own->least_step));
         own->h = blend(quiet, h[b], own->h);
         own->stable_step = blend(quiet, cap[b], own->stable_step);
         own->log_error = blend(quiet, log_error[b], own->log_error);
@@ -258,14 +300,13 @@ static void *lay_out(lanes *all)
 {
     const epi_job *job = all->job;
     const size_t count = VECTOR_MODEL.batches, size = MODEL.states + job->total_count, modes = MODEL.modes;
-    const size_t watched = 6 * modes + 2 * job->peak_count + 2 * MODEL.states;
+    const size_t watched = 6 * modes + 2 * job->peak_count;
     const size_t each = EPI_ROWS * size + MODEL.constants + watched;
     void *memory = calloc(count * each + MODEL.scratch + MODEL.rates + 1, sizeof(real));
     if (!memory) return NULL;
     real *work = (real *)(((uintptr_t)memory + sizeof(real) - 1) & ~(uintptr_t)(sizeof(real) - 1));
     real *c = work + count * EPI_ROWS * size, *scratch = c + count * MODEL.constants;
-    all->trial = (epi_trial){work, c, scratch, all->t, all->step, all->error, all->stiffness, size, count, job->rtol,
-                             job->atol + TINY};
+    all->trial = (epi_trial){work, c, scratch, all->t, all->step, all->error, all->stiffness, size, count, job->rtol};
     all->rates = scratch + MODEL.scratch, all->stride = count * size;
     for (size_t b = 0; b < count; b++) {
         batch *own = all->batches + b;
@@ -273,7 +314,6 @@ static void *lay_out(lanes *all)
         own->guards = all->rates + MODEL.rates + b * watched;
         own->ahead = own->guards + 2 * modes, own->low = own->ahead + 2 * modes;
         own->high = own->low + modes, own->peaks = own->high + modes;
-        own->floor = own->peaks + 2 * job->peak_count, own->ceiling = own->floor + MODEL.states;
     }
     return memory;
 }
@@ -295,7 +335,7 @@ int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep)
         run->stiff_worth *= EPI_WIDTH; /* an explicit step is that much cheaper here */
         run->may_collocate = 0;
         run->explicit_method = all.method;
-        own->current[lane] = NONE, own->live[lane] = -1;
+        own->current[lane] = own->loaded[lane] = NONE, own->live[lane] = -1;
         all.live++;
         fill(&all, i / EPI_WIDTH, lane);
     }

@@ -13,6 +13,7 @@ from epi.codegen.toolchain._load import load_text
 from epi.dsl.check._read import parse_spec
 from epi.dsl.ir._flat import flatten
 from epi.dsl.ir._nodes import TIME
+from epi.runtime import program_of
 
 
 @pytest.mark.filterwarnings("ignore::epi.EpiWarning")
@@ -27,6 +28,6 @@ def test_generated_code_agrees_with_sympy(seed):
     y, p = rng.uniform(0.1, 1, len(m.states)), rng.uniform(0.1, 1, len(m.parameters))
     numbers = [*y, *p, 2.37, 0.5]  # the input has ended by then
     point = dict(zip([*flat.states, *flat.parameters, TIME, *flat.inputs], map(sympy.Float, numbers), strict=True))
-    for name, value, formula in zip(m.states, m._kernel.rhs(2.37, y, p), flat.rhs, strict=True):
+    for name, value, formula in zip(m.states, program_of(m).kernel.rhs(2.37, y, p), flat.rhs, strict=True):
         if math.isfinite(value):
             assert value == pytest.approx(complex(sympy.sympify(formula).xreplace(point)), rel=1e-8, abs=1e-9), name

@@ -1,0 +1,234 @@
+/* A run that slides: where it enters a switch, how it is kept on it, and where it leaves. */
+#include "core/run.h"
+
+#define ARRIVED 1e-6    /* of a step: a guard that its pull brings to the edge within this is there */
+#define SWINGS 16       /* crossings between two looks at whether a switch's oscillation has died down; even */
+#define LEAST_SWING 2e-5 /* of the state: each tenth of this would take ten times the crossings */
+#define MOST_BEND 0.02  /* second difference of a share over a step, so that no brief exit is stepped over */
+#define FEWEST_SLIDING_STEPS 64
+
+void epi_sliding_slope(epi_run *run, double t, const double *z, double *out)
+{
+    epi_slide *slide = run->slide;
+    const epi_point at = {t, z};
+    solve_slide(slide, at);
+    copy(out, slide->slope, MODEL.states);
+    for (size_t k = 0; k <= run->job->directions; k++, out += run->block) {
+        const epi_change by = {0, z + k * run->block, k ? run->dc + (k - 1) * MODEL.constants : NULL};
+        if (k) vary_motion(slide, at, by, out);
+        if (!run->job->total_count) continue;
+        mean_of(slide, &MODEL.rate, MODEL.rates, at, k ? &by : NULL, run->rates);
+        sum_totals(run, out + MODEL.states);
+    }
+}
+
+void epi_sliding_tangent(epi_run *run, epi_point at, double dt, const double *dy, double *out)
+{
+    solve_slide(run->slide, at);
+    vary_motion(run->slide, at, (epi_change){dt, dy, run->zeros}, out);
+}
+
+/* Move z along the jumps, as a moment more or less on one side would, so that these excesses vanish. */
+static void absorb(epi_run *run, epi_point at, double *excess, double *z, int totals_too)
+{
+    epi_slide *slide = run->slide;
+    compensate(slide, excess);
+    if (totals_too && run->job->total_count) {
+        memset(run->rates, 0, MODEL.rates * sizeof *run->rates);
+        add_mean(slide, &MODEL.rate, MODEL.rates, at, NULL, slide->changes, 0, run->rates);
+        for (size_t q = 0; q < run->job->total_count; q++) z[MODEL.states + q] += sum_over(run->rates, run->job->totals[q]);
+    }
+    add_jumps(slide, slide->changes, z);
+}
+
+/* Put the state back on the edges, from which steps drift by their error (Hairer and Wanner, section VII.2). */
+void epi_project(epi_run *run, double t, double *z, int totals_too)
+{
+    epi_slide *slide = run->slide;
+    const epi_point at = {t, z};
+    double *excess = slide->small[1], *jump = slide->state[4], *image = slide->state[5];
+    for (int round = 0; round < 2; round++) { /* the second is for curved guards, which a loose tolerance leaves far */
+        int second = 0, off = 0;
+        MODEL.watch(t, z, run->c, run->zeros, run->scratch, slide->guards);
+        EACH_MEMBER(a) second |= slide->members[a].order == 2, off |= slide->guards[slide->members[a].which] != slide->members[a].edge;
+        if (!second && !off) return;
+        solve_slide(slide, at);
+        for (int order = 1 + second; order; order--) {
+            MODEL.rhs.value(t, z, run->c, run->scratch, image);
+            MODEL.watch(t, z, run->c, image, run->scratch, slide->guards);
+            EACH_MEMBER(a) {
+                const epi_member *member = slide->members + a;
+                const double gap = slide->guards[member->which] - member->edge;
+                excess[a] = member->order == order ? gap : order == 1 ? slide->guards[MODEL.modes + member->which] : 0;
+            }
+            if (order == 1) {
+                absorb(run, at, excess, z, totals_too);
+                break;
+            }
+            /* A guard of order 2 is moved by what its jump does to the slope. */
+            memset(jump, 0, MODEL.states * sizeof *jump);
+            absorb(run, at, excess, jump, 0);
+            MODEL.rhs.tangent(t, z, run->c, 0, jump, run->zeros, run->scratch, image);
+            for (size_t i = 0; i < MODEL.states; i++) z[i] += image[i];
+        }
+    }
+}
+
+/* The sensitivities too must keep the guards on their edges. */
+void epi_project_sensitivities(epi_run *run)
+{
+    double *z = row_of(run, EPI_NOW), *excess = run->slide->small[1];
+    const epi_point at = {run->t, z};
+    solve_slide(run->slide, at);
+    for (size_t k = 1; k <= run->job->directions; k++) {
+        held_changes(run->slide, at, (epi_change){0, z + k * run->block, run->dc + (k - 1) * MODEL.constants}, excess);
+        absorb(run, at, excess, z + k * run->block, 1);
+    }
+}
+
+static void count_members(epi_run *run)
+{
+    const int was_sliding = run->sliding;
+    if (was_sliding == (run->sliding = run->slide->count > 0)) return;
+    epi_use_method(run, run->job->method == EPI_AUTO ? run->method : run->job->method);
+}
+
+/* As an instant begins. */
+void epi_hold_members(epi_run *run)
+{
+    epi_slide *slide = run->slide;
+    const double *guards = measure_guards(slide, (epi_point){run->t, row_of(run, EPI_NOW)});
+    EACH_MEMBER(a) {
+        epi_member *member = slide->members + a;
+        member->held = guards[member->which], member->size = fabs(guards[MODEL.modes + member->which]);
+    }
+}
+
+/* Let go the members whose guards an event or an input has taken off their edges. */
+void epi_release_moved(epi_run *run)
+{
+    epi_slide *slide = run->slide;
+    for (size_t a = slide->count; a-- > 0;) {
+        const epi_member *member = slide->members + a;
+        if (!(fabs(run->guards[member->which] - member->held) <= ON_EDGE * member->size)) release(slide, a, 0);
+    }
+    count_members(run);
+}
+
+/* The order with which a switch that has just been crossed may slide, or 0. */
+static int order_to_try(epi_run *run, size_t crossed)
+{
+    double *slope = row_of(run, EPI_STAGE), *swings = run->swings + 3 * crossed, side = 0;
+    epi_slope(run, run->t, row_of(run, EPI_NOW), slope);
+    MODEL.watch(run->t, row_of(run, EPI_NOW), run->c, slope, run->scratch, run->probed);
+    EACH_SWITCH(kind, s) if (s == crossed) side = run->probed[s] - nearest_edge(kind, run->probed[s]);
+    const double rise = run->probed[MODEL.modes + crossed];
+    if (side == 0 || (side > 0 ? rise <= 0 : rise >= 0)) return 1;
+    if (++swings[0] < SWINGS) return 0;
+    const int damped = fabs(rise) < swings[2];
+    run->swing_time = (run->t - swings[1]) / SWINGS;
+    swings[0] = 0, swings[1] = run->t, swings[2] = fabs(rise);
+    return damped ? 2 : 0;
+}
+
+/* Order 1: the guard is on its edge, and the pull is a jump, not the rounding of a kink. Order 2: the oscillation about
+   the edge is so small that its mean has an error of about rtol, the square of its size. */
+static int has_arrived(epi_run *run, size_t a)
+{
+    const epi_slide *slide = run->slide;
+    const epi_member *member = slide->members + a;
+    const double span = run->job->end - run->job->start, *y = row_of(run, EPI_NOW), *atol = row_of(run, EPI_ATOL);
+    if (member->order == 1)
+        return fabs(member->held - member->edge) <= ARRIVED * member->pull * larger(run->h, span / 1000) &&
+               member->pull * span > ON_EDGE * member->size;
+    const double allowed = larger(sqrt(run->job->rtol), LEAST_SWING), share = slide->shares[a];
+    for (size_t i = 0, n = MODEL.states; i < n; i++) {
+        double jump = 0;
+        EACH_CORNER(k) jump += weight_of(slide, k, a) * (slide->slopes[k * n + i] - slide->slopes[i]);
+        if (!(fabs(jump) * share * (1 - share) * run->swing_time <= allowed * fabs(y[i]) + atol[i])) return 0;
+    }
+    return 1;
+}
+
+/* At an instant: take in the switch that was crossed if it slides, and let go those that no longer do. */
+void epi_review_slide(epi_run *run, size_t crossed)
+{
+    const epi_point at = {run->t, row_of(run, EPI_NOW)};
+    const int order = crossed == NONE || slides(run, crossed) ? 0 : order_to_try(run, crossed);
+    if (!order && !run->sliding) return;
+    if (!run->slide && !(run->slide = epi_open_slide(run->c, run->scratch))) return fail(run, EPI_NO_MEMORY, 0);
+    epi_slide *slide = run->slide;
+    size_t newcomer = order && slide->count < slide->most ? crossed : NONE;
+    epi_set_instant(slide, run->t, larger(run->h, (run->job->end - run->job->start) * 1e-6));
+    if (newcomer != NONE) join(slide, at, newcomer, order);
+    for (slide->arranged = 0; slide->count;) {
+        solve_slide(slide, at);
+        size_t a = newcomer != NONE && !has_arrived(run, slide->count - 1) ? slide->count - 1 : first_to_leave(slide, at, newcomer);
+        if (a == NONE) break;
+        const epi_member member = slide->members[a];
+        const epi_follower leader = slide->followers[member.which];
+        const int side = member.drift > 0 ? 1 : -1, is_new = member.which == newcomer;
+        if (!is_new && fabs(member.drift) < -member.pull / 2) fail(run, EPI_NOT_UNIQUE, member.which); /* both sides repel */
+        release(slide, a, !is_new || leader.before == (side > 0 ? leader.above : leader.below) ? side : 0);
+        newcomer = NONE;
+    }
+    count_members(run);
+    if (!run->sliding) return;
+    if (!is_unique(slide)) return fail(run, EPI_NOT_UNIQUE, slide->members[slide->count - 1].which);
+    epi_project(run, run->t, row_of(run, EPI_NOW), 1);
+    epi_hold_members(run);
+}
+
+static double margin_along_step(epi_run *run, double fraction, const void *shares)
+{
+    epi_slide *slide = run->slide;
+    double least = 1;
+    epi_interpolate(run, fraction, row_of(run, EPI_STAGE), NULL);
+    solve_slide(slide, (epi_point){run->t + fraction * run->step, row_of(run, EPI_STAGE)});
+    EACH_MEMBER(a) least = smaller(least, margin_of(slide, a));
+    if (shares) copy((double *)shares, slide->shares, slide->count);
+    return least;
+}
+
+/* Whether a member leaves before `fraction` of the step, which then becomes the place where it has. The parabola
+   through three values of each share shows where it may have passed 0 or 1 and come back. */
+int epi_find_exit(epi_run *run, double *fraction)
+{
+    epi_slide *slide = run->slide;
+    double *first = run->probed, *middle = slide->small[1], *last = slide->small[2], end = *fraction, most_bend = TINY;
+    const double before = larger(margin_along_step(run, 0, first), 0), halfway = margin_along_step(run, end / 2, middle);
+    double after = margin_along_step(run, end, last);
+    if (halfway < 0) end /= 2, after = halfway;
+    for (size_t a = 0; after >= 0 && a < slide->count; a++) {
+        const double bend = first[a] - 2 * middle[a] + last[a], turn = (first[a] - last[a]) / (2 * bend);
+        const double extreme = middle[a] - bend * turn * turn / 2, place = *fraction * (1 + turn) / 2;
+        most_bend = larger(fabs(bend), most_bend);
+        if (!(fabs(turn) < 1 && smaller(extreme, 1 - extreme) < fabs(bend))) continue;
+        const double there = margin_along_step(run, place, NULL);
+        if (there < 0) end = place, after = there;
+    }
+    const double growth = smaller(larger(sqrt(MOST_BEND / most_bend), 0.5), 3);
+    run->h = smaller(run->h, smaller(growth * run->step, (run->job->end - run->job->start) / FEWEST_SLIDING_STEPS));
+    if (after < 0) *fraction = epi_first_negative(run, margin_along_step, NULL, before, end, after);
+    return after < 0;
+}
+
+/* After a step that slid until `reached`. Stretches with only rounding between them are one. */
+void epi_note_slide(epi_run *run, double reached)
+{
+    epi_slide *slide = run->slide;
+    EACH_MEMBER(a) {
+        epi_slid *slid = run->slid + slide->members[a].which;
+        if (!slid->stretches) slid->from = run->t;
+        if (!slid->stretches || run->t - slid->until > ARRIVED * run->step) slid->stretches++;
+        slid->until = reached, slid->order = slide->members[a].order;
+    }
+    run->outcome.slid = 1;
+    epi_set_instant(slide, reached, larger(run->h, run->step));
+}
+
+void epi_end_slide(epi_run *run)
+{
+    while (run->slide && run->slide->count) release(run->slide, 0, 0);
+    run->sliding = 0;
+}

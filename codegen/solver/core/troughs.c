@@ -1,0 +1,226 @@
+/* Tolerances, and troughs. A state that is small beside its atol has few correct digits, and a wave that grows from it
+   comes at the wrong time. Most states that fall never rise again, and following them would waste steps. So a run is
+   first solved as asked, and begins again with relative accuracy alone once its small states can multiply. */
+#include "core/run.h"
+#include "core/watch.h"
+
+#define LOOKS 64             /* over the run, for growth that the steps cannot show */
+#define LEAST_GROWTH 0.1     /* e-folds over the whole run */
+#define MOST_SMALL_STATES 500 /* beyond, their Jacobian costs too much, and their sum is looked at */
+#define FREE_TANGENTS 256    /* the looks may cost these, and two more for each step */
+#define TINY_PEAK 1e5        /* atols: a state that stays below is in a unit for which the default is too loose */
+#define FORCED_STEP 1e-10    /* of the run: see epi_force_step */
+#define RELATIVE_STEPS 3e5   /* with more, some state is noise or dies too fast to be followed */
+
+static inline int is_relative(const epi_run *run, size_t i)
+{
+    return run->attempt == ALL_RELATIVE || (run->attempt == SOME_RELATIVE && run->chosen[i]);
+}
+
+static inline void share_atol(epi_run *run, size_t i, double atol)
+{
+    for (size_t k = 1; k <= run->job->directions; k++) row_of(run, EPI_ATOL)[k * run->block + i] = atol;
+}
+
+/* A scaled atol is at most rtol times the state's first value, or until it has one, the largest state's. */
+void epi_seed_state(epi_run *run, size_t i, double y)
+{
+    const double size = y != 0 ? fabs(y) : run->scale;
+    const double atol = run->job->scaled && size > 0 ? smaller(run->atol, run->job->rtol * size + TINY) : run->atol;
+    row_of(run, EPI_ATOL)[i] = is_relative(run, i) ? TINY : atol;
+    row_of(run, EPI_PEAK)[i] = 0, row_of(run, EPI_DIP)[i] = row_of(run, EPI_LOWER)[i] = INFINITY;
+    share_atol(run, i, atol);
+}
+
+void epi_set_tolerances(epi_run *run)
+{
+    const epi_job *job = run->job;
+    run->atol = job->atol + TINY;
+    const double common = run->common_atol = job->scaled && run->scale > 0 ? smaller(run->atol, job->rtol * run->scale + TINY) : run->atol;
+    run->slack = 100 * common + OVERSHOOT * run->scale;
+    run->c[MODEL.parameters] = 10 * common + 1e-15 * run->scale;
+    run->lifted = run->forced = run->looked = 0;
+    run->next_look = job->start;
+    for (size_t i = 0; is_strict(run) && i < MODEL.states; i++) run->lift[i] = run->pinned[i] = 0;
+    for (size_t i = MODEL.states; i < run->size; i++) row_of(run, EPI_ATOL)[i] = common;
+    for (size_t i = 0; i < MODEL.states; i++) epi_seed_state(run, i, row_of(run, EPI_NOW)[i]);
+}
+
+/* Whether the states in `small` multiply by themselves: whether their Jacobian, without its negative couplings, has an
+   eigenvalue above `rate`. It has none just where rate I - J is an M-matrix, whose pivots are all positive (Berman and
+   Plemmons, Nonnegative Matrices, chapter 6). Marks those that are coupled to the growth as chosen. */
+static size_t growing_state(epi_run *run, epi_point at, const size_t *small, size_t count, double rate, double *a)
+{
+    double *unit = run->zeros + MODEL.constants, *column = run->buffer;
+    for (size_t j = 0; j < count; j++) {
+        unit[small[j]] = 1;
+        epi_tangent(run, at, 0, unit, column);
+        unit[small[j]] = 0;
+        for (size_t i = 0; i < count; i++) a[j * count + i] = i == j ? rate - column[small[i]] : -larger(column[small[i]], 0);
+    }
+    size_t k = 0;
+    for (; k < count && !(a[k * count + k] <= 0); k++)
+        for (size_t j = k + 1; j < count; j++) {
+            const double factor = a[j * count + k] / a[k * count + k];
+            for (size_t i = k + 1; factor != 0 && i < count; i++) a[j * count + i] -= factor * a[k * count + i];
+        }
+    if (k == count) return NONE;
+    run->chosen[small[k]] = 1;
+    for (int changed = 1; changed--;)
+        for (size_t i = 0; i < count * count; i++) {
+            double *from = run->chosen + small[i / count], *to = run->chosen + small[i % count];
+            if (a[i] != 0 && *from != *to) *from = *to = changed = 1;
+        }
+    return small[k];
+}
+
+static size_t growing_sum(epi_run *run, epi_point at, const size_t *small, size_t count, double rate, double *sizes)
+{
+    double excess = 0;
+    memset(sizes, 0, MODEL.states * sizeof *sizes);
+    for (size_t j = 0; j < count; j++) sizes[small[j]] = fabs(at.y[small[j]]) + TINY;
+    epi_tangent(run, at, 0, sizes, run->buffer);
+    for (size_t j = 0; j < count; j++) excess += run->buffer[small[j]] - rate * sizes[small[j]];
+    for (size_t j = 0; excess > 0 && j < count; j++) run->chosen[small[j]] = 1;
+    return excess > 0 ? small[0] : NONE;
+}
+
+/* A small state grows. In the first attempt that calls for another; later it means that the trough was lost. */
+static void note_growth(epi_run *run, size_t state, double t)
+{
+    if (run->attempt == AS_ASKED) fail(run, EPI_AGAIN, state);
+    else if (run->outcome.lost < 0) run->outcome.lost = state, run->outcome.lost_time = t;
+}
+
+/* A state that has only risen from nothing cannot be lost, since nothing but its inflow made it. */
+static inline int is_small(const epi_run *run, size_t i)
+{
+    return row_of(run, EPI_DIP)[i] < INFINITY && !(is_relative(run, i) && row_of(run, EPI_PEAK)[i] < DEEP);
+}
+
+static void look_for_growth(epi_run *run, epi_point at)
+{
+    const size_t n = MODEL.states;
+    size_t count = 0;
+    for (size_t i = 0; i < n; i++) count += is_small(run, i);
+    if (!count || run->outcome.lost >= 0) return;
+    const int many = count > MOST_SMALL_STATES;
+    size_t *small = malloc(count * sizeof *small + (many ? n : count * count) * sizeof(double));
+    if (!small) return fail(run, EPI_NO_MEMORY, 0);
+    for (size_t i = 0, j = 0; i < n; i++) if (is_small(run, i)) small[j++] = i;
+    const double rate = LEAST_GROWTH / (run->job->end - run->job->start);
+    const size_t state = (many ? growing_sum : growing_state)(run, at, small, count, rate, (double *)(small + count));
+    run->looked += many ? 1 : count;
+    free(small);
+    if (state != NONE) note_growth(run, state, at.t);
+}
+
+/* Follow the states that have passed their floors or ceilings to y, which is `fraction` of the step, or 0 at an instant.
+   `last` says that the rates are about to change, or the run to end. Returns whether a state has left its range. */
+__attribute__((noinline)) int epi_watch(epi_run *run, const double *y, double fraction, int last)
+{
+    const epi_job *job = run->job;
+    const int implicit = run->method == EPI_ROSENBROCK || run->method == EPI_EXTERNAL;
+    double *atol = row_of(run, EPI_ATOL), *dip = row_of(run, EPI_DIP), *floor = row_of(run, EPI_LOWER);
+    double *ceiling = row_of(run, EPI_UPPER);
+    int outside = 0, regrown = 0, hidden = 0;
+    for (size_t i = 0; i < MODEL.states; i++) {
+        if (y[i] >= floor[i] && y[i] <= ceiling[i]) continue;
+        const int relative = is_relative(run, i);
+        const watched_state own = {atol + i, row_of(run, EPI_PEAK) + i, dip + i, floor + i, ceiling + i};
+        regrown |= watch_state(job, i, own, y[i], relative ? TINY : run->atol, run->slack);
+        if (!relative) share_atol(run, i, atol[i]);
+        /* An implicit step that is long enough damps even what grows, and nothing grows from an underflow. */
+        hidden |= dip[i] < INFINITY && fabs(y[i]) < (implicit ? larger(atol[i], DEEP) : DEEP);
+        outside |= smaller(y[i] - job->low[i], job->high[i] - y[i]) < -run->slack;
+    }
+    if (!(regrown | hidden) || (fraction == 0 && !last)) return outside;
+    const double t = run->t + fraction * run->step, gap = (job->end - job->start) / LOOKS;
+    for (double at = larger(run->next_look, run->t); hidden && at + gap < t && running(run); at += gap) {
+        epi_interpolate(run, (at - run->t) / run->step, row_of(run, EPI_STAGE), NULL);
+        look_for_growth(run, (epi_point){at, row_of(run, EPI_STAGE)});
+    }
+    const int affordable = run->looked <= FREE_TANGENTS + 2 * run->outcome.steps;
+    if (!(t >= run->next_look || (last && (hidden || t >= job->end)) || (regrown && affordable))) return outside;
+    look_for_growth(run, (epi_point){t, y});
+    run->next_look = t + gap;
+    for (size_t i = 0; i < MODEL.states; i++) if (fabs(y[i]) > REGROWTH * dip[i]) dip[i] = INFINITY;
+    return outside;
+}
+
+/* Before an event's new values replace the state: it may seed a state, empty it, or multiply a small one. */
+void epi_watch_event(epi_run *run, const epi_function *assign, const double *after)
+{
+    const size_t np = MODEL.parameters, n = MODEL.states;
+    const double *y = row_of(run, EPI_NOW);
+    double *small = row_of(run, EPI_STAGE), *image = run->buffer + np + n;
+    int any = 0;
+    for (size_t i = 0; i < n; i++) any |= is_small(run, i), small[i] = is_small(run, i) ? fabs(y[i]) + TINY : 0;
+    copy(image + np, small, n);
+    if (any) assign->tangent(run->t, y, run->c, 0, small, run->zeros, run->scratch, image);
+    for (size_t i = 0; i < n; i++) {
+        if (small[i] > 0 && image[np + i] > small[i]) run->chosen[i] = 1, note_growth(run, i, run->t);
+        const int emptied = after[i] == 0 && (y[i] != 0 || (small[i] > 0 && image[np + i] == 0));
+        if (emptied || (after[i] != 0 && row_of(run, EPI_PEAK)[i] == 0)) epi_seed_state(run, i, after[i]);
+    }
+}
+
+/* After each step of a later attempt. A sensitivity is held to a small share of its state. */
+int epi_keep_relative(epi_run *run, int at_instant)
+{
+    const int rescaled = epi_rescale(run, at_instant);
+    const double *y = row_of(run, EPI_NOW);
+    for (size_t i = 0; run->forced && i < MODEL.states; i++)
+        if (is_relative(run, i)) row_of(run, EPI_ATOL)[i] = TINY;
+    for (size_t i = 0; run->job->directions && i < MODEL.states; i++)
+        if (is_relative(run, i)) share_atol(run, i, y[i] != 0 ? smaller(run->job->rtol * fabs(y[i]) + TINY, run->atol) : run->atol);
+    run->forced = 0;
+    return rescaled;
+}
+
+double epi_forced_step(const epi_run *run)
+{
+    return larger(FORCED_STEP * (run->job->end - run->job->start), 1e3 * time_rounding(run->t));
+}
+
+/* No step is short enough for relative accuracy in a state that rises from nothing like a high power of the time, or
+   that falls to 0. A very short step is therefore taken with the run's own atol; the inflow soon swamps its error. */
+void epi_force_step(epi_run *run)
+{
+    if (run->forced || run->h >= epi_forced_step(run)) return;
+    for (size_t i = 0; i < MODEL.states; i++)
+        if (is_relative(run, i)) share_atol(run, i, row_of(run, EPI_ATOL)[i] = run->common_atol);
+    run->h = epi_forced_step(run), run->forced = 1;
+}
+
+int epi_give_up(epi_run *run)
+{
+    fail(run, EPI_STALLED, 0);
+    return is_strict(run);
+}
+
+static int has_tiny_state(epi_run *run)
+{
+    int found = 0;
+    for (size_t i = 0; i < MODEL.states; i++) {
+        const double peak = row_of(run, EPI_PEAK)[i], atol = row_of(run, EPI_ATOL)[i];
+        if (peak > 0 && peak < TINY_PEAK * atol && run->job->rtol * TROUGH_ERROR * peak < atol) found = run->chosen[i] = 1;
+    }
+    return found;
+}
+
+int epi_retry(epi_run *run)
+{
+    const int status = run->outcome.status;
+    const int stuck = status == EPI_STALLED || status == EPI_TOO_MANY_STEPS || status == EPI_BAD_RATE || status == EPI_CHATTER;
+    int again = stuck && is_strict(run);
+    if (run->attempt == AS_ASKED) {
+        again = status == EPI_AGAIN || (status == EPI_DONE && run->job->scaled && has_tiny_state(run));
+        run->patience = status == EPI_AGAIN ? RELATIVE_STEPS / (run->method == EPI_EXTERNAL ? 10 : 1) : 1e3 + 30 * run->outcome.steps;
+    }
+    run->attempt = again ? run->attempt + 1 : AS_ASKED;
+    const double patience = run->attempt == ALL_RELATIVE ? run->patience : run->attempt == SOME_RELATIVE ? 10 * run->patience : INFINITY;
+    run->most_steps = smaller(run->job->most_steps, patience);
+    if (!again) memset(run->chosen, 0, MODEL.states * sizeof *run->chosen);
+    return again;
+}
