@@ -78,6 +78,10 @@ class Model(CompiledModel):
         starts: int = 8,
         seed: int = 0,
         level: float = 0.95,
+        bayes: bool = False,
+        draws: int | None = None,
+        forecast: "float | str | date | None" = None,
+        of: str | Sequence[str] = (),
         origin: "str | date | None" = None,
         dates: Literal["dmy", "mdy", "ymd"] | None = None,
         decimal: Literal[".", ","] | None = None,
@@ -89,10 +93,14 @@ class Model(CompiledModel):
         starting points, which `seed` fixes, and `level` is that of the intervals. `dates`, `decimal` and `encoding`
         settle what a file leaves open. `where={"region": "north"}` fits only the rows that hold these values,
         and `from_` and `to` only those between two times or dates. `sheet` names that of a workbook.
+
+        `bayes=True` samples the posterior and keeps `draws` of it. `forecast` is the time or date up to which to
+        predict. `of` names series such as "Rt" to get their bands, and summaries to get their posteriors.
         """
         from .analysis.fitting import fit
 
         search: dict[str, Any] = {"loss": loss, "starts": starts, "seed": seed, "level": level}
+        search |= {"bayes": bayes, "draws": draws, "forecast": forecast, "of": of}
         table: dict[str, Any] = {"time": time, "origin": origin, "dates": dates, "decimal": decimal}
         table |= {"where": where, "from_": from_, "to": to, "sheet": sheet}
         with working("fit"):

@@ -7,13 +7,13 @@ from ..common import lazy_face
 if TYPE_CHECKING:
     from ._cluster import connect
     from ._extension import MODULE, Unusable, load_extension, platform_tag, processor_features, processor_model
-    from ._kernel import Job, Kernel
+    from ._kernel import Job, Kernel, Outcome
     from ._layout import Layout
     from ._model import CompiledModel, model_of
     from ._presented import Plotted, Presented, provide_views, view
     from ._program import Program, Source, Values, program_of
     from ._rows import Solution
-    from ._run import Run, columns_of
+    from ._run import Run, columns_of, data_frame
     from ._runs import Runs, departures_of
     from ._status import RangeWarning, SolveError, merged
     from ._sweep import varied_arrays

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from ._adequacy import CORRELATED, autocorrelation, is_exact
 from ._findings import Finding, Kind
-from ._problem import CORRELATED, Problem, Series, Trial, autocorrelation
+from ._problem import Problem, Series, Trial
 
 _LEAST_MEAN = 0.5  # of a count whose deviance is near enough to chi-squared
 _SIGNIFICANCE = 0.001  # strict, so that a sound fit hardly ever gets a note
@@ -17,7 +18,7 @@ _WORSE = 1.2  # times the variance of a column
 
 
 def doubts(problem: Problem, trial: Trial) -> Iterator[Finding]:
-    if problem.is_exact(trial):
+    if is_exact(problem, trial):
         yield Finding(Kind.EXACT)
         return
     for series in problem.series:

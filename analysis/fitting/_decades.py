@@ -10,13 +10,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...common import working
+from ._adequacy import is_sound
 from ._data import Array
 from ._descent import ROUGH, descend
 from ._problem import Problem, Trial
 
 _MOST_ROUNDS = 4
 _PROGRESS = 0.9  # another round follows one that cuts the loss to this share
-_SAMPLES, _SAMPLES_FOLLOWED = 24, 4  # random points for each unknown, and how many of them all are descended from
+_SAMPLES, _MOST_SAMPLES = 24, 120  # random points for each unknown, and in all
+_LINES_FOLLOWED, _SAMPLES_FOLLOWED = 8, 4  # the best of each kind, from which descents start
 _SAMPLED_DECADES = (3, 6, 12)  # how far they lie from the centre
 _MOST_FAILURES = 3  # in a row, after which a line is followed no further
 _GUIDE_TOLERANCE = 1e-4  # the descent on the logarithms need only find the valley
@@ -32,7 +34,7 @@ def search_by_decades(problem: Problem, best: Trial | None, seed: int) -> list[T
             starts = filter(None, (problem.at(trial.u) for trial in guided))
             ends += [descend(problem, start, tolerance=ROUGH) for start in starts]
             lowest = min(filter(None, (best, *ends)), key=lambda trial: trial.loss, default=None)
-            if lowest is None or not lowest.loss < _PROGRESS * least or problem.is_sound(lowest):
+            if lowest is None or not lowest.loss < _PROGRESS * least or is_sound(problem, lowest):
                 break
             centre, least = lowest.u, lowest.loss
     return ends
@@ -53,11 +55,11 @@ def _starts(guide: Problem, centre: Array, random: np.random.Generator) -> list[
     if count > 1:
         steps = math.log(10) * np.arange(1, max(_SAMPLED_DECADES) + 1)[:, None]  # as for another unit of time
         lines += [_solved(guide, list(centre + sign * steps)) for sign in (-1, 1)]
-        spreads = math.log(10) * random.choice(_SAMPLED_DECADES, (_SAMPLES * count, 1))
+        spreads = math.log(10) * random.choice(_SAMPLED_DECADES, (min(_SAMPLES * count, _MOST_SAMPLES), 1))
         samples += filter(None, map(guide.at, centre + spreads * random.uniform(-1, 1, (len(spreads), count))))
-    lowest = [min(line, key=lambda trial: trial.loss, default=None) for line in lines]
-    samples.sort(key=lambda trial: trial.loss)
-    return list(filter(None, [guide.at(centre), *lowest, *samples[:_SAMPLES_FOLLOWED]]))
+    ends = [min(line, key=lambda trial: trial.loss, default=None) for line in lines]
+    lowest, samples = (sorted(filter(None, each), key=lambda trial: trial.loss) for each in (ends, samples))
+    return [*filter(None, [guide.at(centre)]), *lowest[:_LINES_FOLLOWED], *samples[:_SAMPLES_FOLLOWED]]
 
 
 def _solved(problem: Problem, line: list[Array]) -> Iterator[Trial]:

@@ -47,6 +47,14 @@ class Kind(Enum):
     IMPOSSIBLE_COUNTS = auto()
     AUTOCORRELATED = auto()
     HETEROSCEDASTIC = auto()
+    # The posterior and the bands.
+    UNMIXED = auto()
+    UNMIXED_BANDS = auto()
+    BANDS_UNIDENTIFIED = auto()
+    DEFAULT_PRIORS = auto()
+    UNUSED_PRIORS = auto()
+    PRIORS_IGNORED = auto()
+    UNDEFINED = auto()
     # R0.
     R0_UNCONVERGED = auto()
     R0_UNIDENTIFIED = auto()

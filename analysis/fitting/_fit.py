@@ -1,36 +1,42 @@
-"""`fit`: estimates of parameters and initial values from data."""
+"""The result of a fit."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ...common import UsageError
-from ...common.tables import TableOptions
+from ...common import EpiError
 from ...runtime import Plotted, view
-from ..core import Case
+from ._bands import Band, Forecast, forecast, linearised_curves, quantity_band, sampled_curves
 from ._checks import doubts
-from ._data import Array, Moment, Times, Where, conditions, read_data
-from ._descent import Optimum, refine, settle
+from ._data import Array
 from ._findings import Finding, Kind
 from ._intervals import Interval, Uncertainty
-from ._losses import LARGEST_SIZE, LOSSES, log_likelihood
+from ._losses import LARGEST_SIZE, log_likelihood
 from ._mismatch import mismatches
-from ._problem import Problem
-from ._search import minimise
 from ._stored import migrated
-from ._times import beyond, check_repeats, check_span
-from ._unknowns import read_unknowns
+from ._times import beyond
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from ._posterior import Posterior
     from ._reproduction import FittedR0
 
-_MOST_STARTS = 10_000
-_MOST_RESTARTS = 4  # from better points that the profiles meet
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What was asked for beyond the estimates. `future` is the data's last time, then those of the forecast."""
+
+    bayes: bool = False
+    draws: int = 4000
+    seed: int = 0
+    future: Array | None = None
+    series: tuple[str, ...] = ()
+    summaries: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,7 @@ class Fit(Plotted):
     level: float
     _uncertainty: Uncertainty = field(repr=False)
     _trouble: Finding | None = field(repr=False)
+    _request: Request = field(default=Request(), repr=False)
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model}: {', '.join(f'{name}={value:.6g}' for name, value in self.estimates.items())}>"
@@ -57,19 +64,31 @@ class Fit(Plotted):
 
     @cached_property
     def converged(self) -> bool:
+        """Whether an optimum was found; or, with draws, whether they follow the data and their chains have mixed."""
+        request = self._request
+        if request.bayes:
+            return self._follows_data and self._sampled.mixed
+        return self._is_optimal and (self._sampled.mixed if request.series or request.future is not None else True)
+
+    @property
+    def _follows_data(self) -> bool:
+        return self._trouble is None or self._trouble.kind is not Kind.WORSE_THAN_CONSTANT
+
+    @cached_property
+    def _is_optimal(self) -> bool:
         return self._trouble is None and self._uncertainty.better is None
 
     @cached_property
     def intervals(self) -> dict[str, Interval | None]:
         """None where there is none to give; an end is None where the data set no limit."""
-        if not self.converged:
+        if not self._is_optimal:
             return dict.fromkeys(self.estimates)
         return {name: ends for name, (ends, _) in zip(self.estimates, self._uncertainty.verdicts, strict=True)}
 
     @cached_property
     def unidentified(self) -> dict[str, str]:
         """The values that the data do not determine, each with the reason."""
-        verdicts = zip(self.estimates, self._uncertainty.verdicts, strict=True) if self.converged else ()
+        verdicts = zip(self.estimates, self._uncertainty.verdicts, strict=True) if self._is_optimal else ()
         return {name: view("fit_notes").worded(reason) for name, (_, reason) in verdicts if reason}
 
     @property
@@ -80,7 +99,42 @@ class Fit(Plotted):
     def R0(self) -> "FittedR0":
         from ._reproduction import fitted_r0
 
-        return fitted_r0(self._uncertainty, self.converged)
+        return fitted_r0(self._uncertainty, self._is_optimal)
+
+    @property
+    def posterior(self) -> "Posterior | None":
+        """With `bayes=True`, unless a constant follows the data better than the model."""
+        return self._sampled if self._request.bayes and self._follows_data else None
+
+    @cached_property
+    def _sampled(self) -> "Posterior":
+        """Without `bayes`, bands come from the likelihood alone, made proper by the default priors."""
+        from ._posterior import posterior
+
+        request = self._request
+        return posterior(self._uncertainty, request.bayes, request.draws, request.seed, request.summaries)
+
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        """With `forecast=T`, if the fit converged."""
+        if self._request.future is None or not self.converged:
+            return None
+        return forecast(
+            self._sampled._density, self._sampled._sample, self._request.future, self.level, self._request.seed
+        )
+
+    @cached_property
+    def bands(self) -> dict[str, Band]:
+        """Of the series in `of`, if the fit converged."""
+        return {quantity: self.band(quantity) for quantity in self._request.series if self.converged}
+
+    def band(self, quantity: str, times: "ArrayLike | None" = None) -> Band:
+        """Of any series, such as "Rt": by default at the times of the data and of the forecast."""
+        if not (self.converged and self._sampled.mixed):
+            raise EpiError(f"{quantity} has no band, since the fit did not converge or its chains did not mix")
+        problem, future = self._uncertainty.problem, self._request.future
+        times = np.union1d(problem.times, [] if future is None else future) if times is None else times
+        return quantity_band(problem, self._sampled._sample, quantity, np.asarray(times, float), self.level)
 
     @property
     def dispersion(self) -> dict[str, float | None]:
@@ -119,13 +173,24 @@ class Fit(Plotted):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         words = view("fit_notes")
-        first = [] if self.converged else [words.not_converged(self._trouble or Finding(Kind.BEATEN))]
-        return (*first, *map(words.worded, self._findings()))
+        first = [] if self._is_optimal else [words.not_converged(self._trouble or Finding(Kind.BEATEN))]
+        return (*first, *map(words.worded, (*self._findings_of_draws(), *self._findings())))
+
+    def _findings_of_draws(self) -> Iterator[Finding]:
+        request = self._request
+        if not (self.posterior or (self._is_optimal and (request.series or request.future is not None))):
+            return
+        if not self._sampled.mixed:
+            yield Finding(Kind.UNMIXED if request.bayes else Kind.UNMIXED_BANDS, names=self._sampled.unmixed)
+        if request.bayes:
+            yield from self._sampled._findings
+        elif self.unidentified and self._sampled.mixed:
+            yield Finding(Kind.BANDS_UNIDENTIFIED, names=list(self.unidentified))
 
     def _findings(self) -> Iterator[Finding]:
         uncertainty = self._uncertainty
         problem, best = uncertainty.problem, uncertainty.best
-        yield from beyond(problem.data, *problem.case.compiled.time, self.converged)
+        yield from beyond(problem.data, *problem.case.compiled.time, self._is_optimal)
         yield from mismatches(problem, best)
         for unknown in problem.unknowns:
             name, ends = unknown.name, self.intervals[unknown.name] or ()
@@ -135,15 +200,17 @@ class Fit(Plotted):
                 yield Finding(Kind.AT_END, name=name, end=uncertainty.at_ends[name])
             elif reached := {unknown.low, unknown.high} & set(ends):
                 yield Finding(Kind.REACHES_END, name=name, end=reached.pop())
-        if self.converged and not self.unidentified and not uncertainty.at_ends:
+        if self._is_optimal and not self.unidentified and not uncertainty.at_ends:
             reach = np.sqrt(np.diag(uncertainty.covariance))
             if apart := [other.u for other in uncertainty.rivals if (np.abs(other.u - best.u) > 2 * reach).any()]:
                 yield Finding(Kind.RIVAL, values=problem.named(apart[0]))
         if problem.data.origin is not None:
             yield Finding(Kind.DATES, origin=problem.data.origin)
         yield from problem.findings
-        if self.converged:
+        if self._is_optimal:
             yield from doubts(problem, best)
+        if problem.case.model.priors and not self._request.bayes:
+            yield Finding(Kind.PRIORS_IGNORED)
 
     def to_dict(self) -> dict[str, Any]:
         """What `epi fit --json` prints."""
@@ -164,77 +231,24 @@ class Fit(Plotted):
             "scenario": self.scenario,
             "notes": list(self.notes),
             "series": {name: {key: row.tolist() for key, row in each.items()} for name, each in self.series.items()},
+            "posterior": self.posterior and self.posterior.to_dict(),
+            "forecast": self.forecast and self.forecast.to_dict(),
+            "bands": {name: band.to_dict() for name, band in self.bands.items()},
         }
+
+
+def curves_of(result: Fit) -> list[tuple[Band, Band | None]]:
+    """For each column, to be drawn: the fitted curve with its band, and the band of a forecast's observations."""
+    uncertainty, request, future = result._uncertainty, result._request, result.forecast
+    if result.converged and (request.bayes or future):
+        curves = sampled_curves(uncertainty.problem, result._sampled._sample, request.future, result.level)
+    else:
+        curves = linearised_curves(uncertainty, result._is_optimal and not request.bayes)
+    return [
+        (curve, future.columns[name] if future else None) for name, curve in zip(result.series, curves, strict=True)
+    ]
 
 
 def uncertainty_of(result: Fit) -> Uncertainty:
     """What lies behind a fit, for its view. It is no attribute, since users may not rely on it."""
     return result._uncertainty
-
-
-def fit(
-    case: Case,
-    data: Any,
-    free: str | Sequence[str],
-    match: Mapping[str, str],
-    *,
-    time: str | None = None,
-    where: Where | None = None,
-    from_: Moment | None = None,
-    to: Moment | None = None,
-    sheet: str | None = None,
-    loss: str = "least-squares",
-    starts: int = 8,
-    seed: int = 0,
-    level: float = 0.95,
-    origin: str | date | None = None,
-    dates: Literal["dmy", "mdy", "ymd"] | None = None,
-    decimal: Literal[".", ","] | None = None,
-    encoding: str | None = None,
-    spelling: str = '{name}="{value}"',
-) -> Fit:
-    """`match` takes each column of `data` to a compartment, a flow or an expression.
-
-    `spelling` is how messages write an option.
-    """
-    if loss not in LOSSES:
-        raise UsageError(f"there is no loss {loss!r}; choose among {', '.join(LOSSES)}")
-    if not (isinstance(starts, int) and 1 <= starts <= _MOST_STARTS and isinstance(seed, int) and seed >= 0):
-        raise UsageError(f"starts must be a whole number from 1 to {_MOST_STARTS}, and seed one from 0 up")
-    if not 0 < level < 1:
-        raise UsageError(f"the level {level} must lie between 0 and 1, such as 0.95")
-    if not (isinstance(match, Mapping) and match and all(isinstance(x, str) for pair in match.items() for x in pair)):
-        raise UsageError('match must take columns to quantities, such as {"cases": "infection"}')
-    unknowns = read_unknowns(case, free)
-    options = TableOptions(
-        dates=dates, decimal=decimal, encoding=encoding, spelling=spelling, sheet=sheet, where=conditions(where)
-    )
-    observations, unused = read_data(data, list(match), Times(time, case.start, origin, from_, to), options)
-    check_repeats(observations, unused)
-    check_span(observations, *case.compiled.time)
-    problem = Problem(case, observations, match, unknowns, loss)
-    optimum, others = minimise(problem, starts, seed)
-    uncertainty = Uncertainty(problem, optimum.trial, others, level)
-    for _ in range(_MOST_RESTARTS):
-        better = _improved(uncertainty) if optimum.loose and optimum.trouble is None else None
-        if better is None:
-            break
-        optimum, uncertainty = better, Uncertainty(problem, better.trial, [better.trial], level)
-    estimates = problem.named(optimum.trial.u)
-    trouble = Finding(Kind.WORSE_THAN_CONSTANT) if problem.is_worse_than_constant(optimum.trial) else optimum.trouble
-    return Fit(case.compiled.name, estimates, loss, optimum.trial.loss, level, uncertainty, trouble)
-
-
-def _improved(uncertainty: Uncertainty) -> Optimum | None:
-    """A clearly better optimum, along a profile or beyond a 0 that no declared range imposes."""
-    problem, best = uncertainty.problem, uncertainty.best
-    unknowns, values = problem.unknowns, problem.values(best.u)
-    pressed = [each.name for each in unknowns if not each.declared and each.name in uncertainty.at_ends]
-    if pressed:
-        problem.unknowns = [each.unrestricted() if each.name in pressed else each for each in unknowns]
-        start = problem.at(problem.coordinates(values))
-        if start and settle(problem, start).trial.loss < best.loss - uncertainty.threshold:
-            problem.findings.append(Finding(Kind.OTHER_SIGN, names=pressed))
-            return refine(problem, start)
-        problem.unknowns = unknowns
-    return refine(problem, uncertainty.better) if uncertainty.better else None

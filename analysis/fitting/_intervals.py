@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from ._adequacy import is_as_good, is_exact, on_plateau
 from ._data import Array
 from ._decades import along
 from ._findings import Finding, Kind
@@ -99,14 +100,14 @@ class Uncertainty:
 
         def differs(trial: Trial) -> bool:
             return not (
-                problem.is_exact(trial) or (problem.is_as_good(trial, best) and problem.is_as_good(best, trial))
+                is_exact(problem, trial) or (is_as_good(problem, trial, best) and is_as_good(problem, best, trial))
             )
 
         def rim(at: int, sign: int) -> float | None:
             trials = along(problem, best.u, at, sign)
             return next((trial.u[at] for trial in trials if differs(trial)), None)
 
-        return {at: {sign: rim(at, sign) for sign in (-1, 1)} for at in problem.flat(best)}
+        return {at: {sign: rim(at, sign) for sign in (-1, 1)} for at in on_plateau(problem, best)}
 
     @cached_property
     def rivals(self) -> list[Trial]:

@@ -69,6 +69,21 @@ def log_likelihood(observed: Array, mean: Array, size: Array | float | None) -> 
     return float(np.sum(ways + observed * np.log(mean / (mean + size)) - size * np.log1p(mean / size)))
 
 
+def log_likelihoods(loss: str, observed: Array, means: Array, noise: Array) -> Array:
+    """Less a constant, for means as (row, point). `noise` is each point's standard deviation, or its 1/size."""
+    from scipy.special import betaln
+
+    if loss == "least-squares":
+        return -len(observed) * np.log(noise) - ((means - observed[:, None]) ** 2).sum(axis=0) / (2 * noise**2)
+    means = np.maximum(means, 0) + _SMALL_MEAN
+    if loss == "poisson":
+        return observed @ np.log(means) - means.sum(axis=0)
+    counts, repeats = np.unique(observed[observed > 0], return_counts=True)
+    ways = -repeats @ betaln(counts[:, None], 1 / noise)  # unlike a difference of gammaln, exact for a large size
+    spread = np.log1p(means := means * noise)
+    return ways + observed @ (np.log(means) - spread) - spread.sum(axis=0) / noise
+
+
 def likeliest_size(observed: Array, mean: Array) -> float:
     from scipy.optimize import minimize_scalar
 

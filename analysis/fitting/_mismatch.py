@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ._adequacy import CORRELATED, autocorrelation, is_exact
 from ._data import Array
 from ._findings import Finding, Kind
-from ._problem import CORRELATED, Problem, Series, Trial, autocorrelation
+from ._problem import Problem, Series, Trial
 from ._times import gaps
 
 _FEWEST_ROWS = 5  # from which a column's shape can be told
@@ -21,7 +22,7 @@ def mismatches(problem: Problem, trial: Trial) -> Iterator[Finding]:
     population = float(np.abs(case.moved(list(values), list(values.values()))[1]).sum())
     for series in problem.series:
         yield from _of_rows(problem, series, trial.predicted[series.part])
-        if not problem.is_exact(trial):
+        if not is_exact(problem, trial):
             observed, predicted = (series.by_time(each) for each in (series.observed, trial.predicted[series.part]))
             if kind := _of_scale(observed, predicted, population) or _of_shape(series, observed, predicted):
                 facts = {"largest": series.observed.max(), "population": population}

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 Chain = Callable[[Sequence[Array], Sequence[Array]], tuple[Array, Array]]
 """The chain rule: from the readings (row) and their derivatives (row, unknown) to the same for the quantity."""
-Reading = tuple[Literal["now", "before", "flow"], str]
-"""A name's value at a row or at the row before it, or a flow's total between the two."""
+Reading = tuple[Literal["now", "before", "flow", "total"], str]
+"""A name's value at a row or at the row before it, or a flow's total between the two, or since the start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,17 @@ class Quantity:
 
     @property
     def between_rows(self) -> bool:
-        return any(kind != "now" for kind, _ in self.readings)
+        return any(kind in ("before", "flow") for kind, _ in self.readings)
+
+    def formula_alone(self) -> Callable[..., Array]:
+        """From the readings to the quantity, with no derivatives."""
+        if self.formula is None:
+            return lambda *values: sum(values[1:], values[0])
+        import sympy
+
+        from ...dsl.ir import rounded
+
+        return sympy.lambdify(self.symbols, rounded(self.formula), ["scipy", "numpy"], dummify=True)
 
     def function(self) -> Chain:
         if self.formula is None and len(self.readings) == 1:

@@ -10,6 +10,7 @@ from ..steady import Reproduction
 from ._data import Array
 from ._findings import Finding, Kind
 from ._intervals import Uncertainty
+from ._problem import Problem
 
 _STEP = 1e-4  # of central differences in the coordinates
 _FLAT = 1e-7  # a slope of log R0 that is only their rounding error
@@ -23,6 +24,8 @@ class FittedR0:
     value: float | None
     interval: tuple[float, float] | None = None
     note: str | None = None
+    caveats: tuple[str, ...] = ()
+    """The assumptions of the next-generation method that fail at the estimates."""
 
 
 def fitted_r0(uncertainty: Uncertainty, converged: bool) -> FittedR0:
@@ -51,6 +54,16 @@ def fitted_r0(uncertainty: Uncertainty, converged: bool) -> FittedR0:
         return FittedR0(None, None, _worded(Kind.R0_UNIDENTIFIED))
     note = None if case.layout.autonomous else _worded(Kind.R0_CHANGES)
     return FittedR0(here.value, (math.exp(min(ends)), math.exp(max(ends))), note)
+
+
+def r0_at(problem: Problem, sample: Array) -> Array | None:
+    """At each row of values. None if the model has no R0 at their median."""
+    case, names = problem.case, [unknown.name for unknown in problem.unknowns]
+    middle = case.with_values(dict(zip(names, np.median(sample, axis=0), strict=True)))
+    reproduction = Reproduction(middle, [name for name in names if name in case.compiled.parameters])
+    if reproduction.at().value is None:
+        return None
+    return np.array([reproduction(*case.moved(names, values)) for values in sample])
 
 
 def _worded(kind: Kind) -> str:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...common import EpiError, working
+from ._adequacy import is_as_good, is_sound, is_worse_than_constant
 from ._decades import search_by_decades
 from ._descent import ROUGH, Optimum, descend, refine
 from ._problem import Problem, Trial
@@ -19,18 +20,18 @@ def minimise(problem: Problem, starts: int, seed: int) -> tuple[Optimum, list[Tr
     if starts == 1 and first:
         optimum = refine(problem, first)
         ends = [optimum.trial]
-        if not (optimum.loose or problem.is_worse_than_constant(optimum.trial)):
+        if not (optimum.loose or is_worse_than_constant(problem, optimum.trial)):
             return optimum, ends
     else:
         ends = _near(problem, first, starts - 1, seed)
     best = min(ends, key=lambda trial: trial.loss, default=None)
-    if best is None or not problem.is_sound(best):
+    if best is None or not is_sound(problem, best):
         ends += search_by_decades(problem, best, seed)
     if not ends:
         raise EpiError(f"the fit cannot start: {failure.rstrip('.')}. Give the free values better starting values.")
     # Of fits that are as good, the first is the nearest to the spec's values.
     lowest = min(ends, key=lambda trial: trial.loss)
-    optimum = refine(problem, best if best and problem.is_as_good(best, lowest) else lowest)
+    optimum = refine(problem, best if best and is_as_good(problem, best, lowest) else lowest)
     if problem.sizes is not None:  # the loss has changed with the sizes
         ends = [descend(problem, trial, tolerance=ROUGH) for end in ends if (trial := problem.at(end.u))]
     return optimum, ends

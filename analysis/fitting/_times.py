@@ -5,15 +5,18 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ...common import EpiError, printable
+from ...common import EpiError, UsageError, printable
 from ...common.tables import is_value, serial_date
 from ._data import Array, Data
 from ._findings import Finding, Kind
+from ._problem import Problem
 
 _FAR = 3  # data lie far from the start if the wait for them is this many times as long as they last
 _YEARS = (1500, 2200)
 _FAR_BEYOND = 10  # times the length of the spec's `time`
 _GAP = 1.5  # times the usual step; months and working days of unequal length stay below it
+_MOST_TIMES = 5000  # of a forecast
+_ON_GRID = 1e-6  # of a step
 _WHOLE = 0.01  # how near a whole number of steps counts as one
 
 
@@ -97,6 +100,23 @@ def _separating(labels: Mapping[str, Sequence[str]], repeated: list[list[int]]) 
         if count > parts:
             chosen, parts = [*chosen, name], count
     return chosen
+
+
+def future_times(problem: Problem, end: float) -> Array:
+    """The last time with an observation, then the data's usual steps up to `end`."""
+    data, times = problem.data, np.unique(problem.data.times)
+    last = max(float(problem.times[each.now].max()) for each in problem.series)
+    step = gaps(times)[1] or (times[-1] - times[0]) or (last - problem.case.start) or end - last
+    counts = any(each.quantity.between_rows for each in problem.series)
+    if end <= last or (counts and (end - last) / step < 1 - _ON_GRID):
+        raise UsageError(
+            f"a forecast up to {data.when(end)} holds no new row: the data end at {data.when(last)}, in steps of "
+            f"{step:g}. Give the time or date at which it ends, or cut the data with --to (to= in Python)."
+        )
+    if (count := (end - last) / step + _ON_GRID) > _MOST_TIMES:
+        raise UsageError(f"a forecast up to t = {end:g} would have more than {_MOST_TIMES} rows; end it sooner")
+    grid = last + step * np.arange(int(count) + 1)
+    return grid if counts or end - grid[-1] < _ON_GRID * step else np.append(grid, end)
 
 
 def gaps(times: Array) -> tuple[list[int], float]:

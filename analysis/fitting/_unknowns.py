@@ -51,6 +51,18 @@ class Unknown:
         part = (self.high - self.low) * growth / (1 + growth)
         return min(self.low + part, self.high), part / (1 + growth)
 
+    def values(self, u: Array) -> tuple[Array, Array]:
+        """`value` for an array."""
+        growth = np.exp(u := u.clip(-LARGEST_COORDINATE, LARGEST_COORDINATE))
+        if self.is_unbounded:
+            return self.unit * np.sinh(u), self.unit * np.cosh(u)
+        if self.high == math.inf:
+            return self.low + growth, growth
+        if self.low == -math.inf:
+            return self.high - 1 / growth, 1 / growth
+        part = (self.high - self.low) * growth / (1 + growth)
+        return np.minimum(self.low + part, self.high), part / (1 + growth)
+
     def coordinate(self, value: float) -> float:
         if self.is_unbounded:
             return math.asinh(value / self.unit)

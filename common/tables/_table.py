@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime, timedelta
+from unicodedata import normalize
 
 from .. import canonical, closest, printable, spelled
 from ._dates import looks_like_dates, read_dates
@@ -14,8 +15,12 @@ from ._options import TableError
 
 
 def _spelling(cell: str) -> str | float:
-    """The key under which `North` and `north` are one value, and so are 1 and 1.0."""
-    return float(cell) if re.fullmatch(r"[-+]?[0-9]{1,15}(\.[0-9]*)?", cell) else loose(cell)
+    """The key under which `North` and `north.` are one value, and so are 1 and 1.0."""
+    return (
+        float(cell)
+        if re.fullmatch(r"[-+]?[0-9]{1,15}(\.[0-9]*)?", cell)
+        else loose(normalize("NFKC", cell)).rstrip(".")
+    )
 
 
 class Table:
@@ -78,11 +83,11 @@ class Table:
         return replace(self.grid, rows=list(map(Row.of, (self._header.line, *self.lines), rows)))
 
     def _where(self, name: str, values: Iterable[str]) -> "Table":
-        """The rows with one of these values in a column: the very text, or else the same in another spelling."""
+        """The rows with one of these values in a column, in any spelling."""
         texts, kept = self.texts(self.find(name)), set()
         known = list(dict.fromkeys(texts))
         for value in map(str.strip, values):
-            matches = [value] if value in known else [text for text in known if _spelling(text) == _spelling(value)]
+            matches = [text for text in known if _spelling(text) == _spelling(value)]
             if not matches:
                 match = closest(value, known)
                 remedy = (

@@ -8,8 +8,10 @@ if TYPE_CHECKING:
     from . import _style as style
     from ._charts import draw_elasticities, draw_peaks, draw_rates, draw_scenarios
     from ._diagram import draw_diagram
+    from ._fit import draw_fit
     from ._flow_diagram import draw_flows
     from ._phase_portrait import Portrait, draw_portrait
+    from ._posterior import draw_posterior
     from ._runs import draw_runs
     from ._series import MOST_LINES, curves, each_scenario, overrides, ranked_elasticities, simulated, stems
     from ._style import check_format, save

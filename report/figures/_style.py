@@ -7,15 +7,18 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
-from matplotlib.ticker import AutoLocator
+from matplotlib.ticker import AutoLocator, Formatter, Locator
 
 from ...common import UsageError, replacing
 from ...exchange.typeset import boxes
@@ -71,6 +74,28 @@ def tidy(ax: Axes) -> Axes:
     ax.set_prop_cycle(color=COLOURS)
     ax.xaxis.set_major_locator(_RoomyTicks())
     return ax
+
+
+def date_axis(ax: Axes, origin: datetime, start: float) -> None:
+    """Label the horizontal axis, which stays in the model's days, with dates: `origin` is the time `start`."""
+    shift, locator = dates.date2num(origin) - start, dates.AutoDateLocator(minticks=3, maxticks=7)
+    formatter = dates.ConciseDateFormatter(locator)
+
+    class Ticks(Locator):
+        def __call__(self) -> Any:
+            return locator.tick_values(*dates.num2date(np.add(ax.get_xlim(), shift))) - shift
+
+    class Labels(Formatter):
+        def __call__(self, x: float, pos: int | None = None) -> str:
+            return f"{dates.num2date(x + shift):%Y-%m-%d}"
+
+        def format_ticks(self, values: list[float]) -> list[str]:
+            return formatter.format_ticks(np.add(values, shift))
+
+        def get_offset(self) -> str:
+            return formatter.get_offset()
+
+    ax.xaxis.set(major_locator=Ticks(), major_formatter=Labels())
 
 
 def set_ylabel(ax: Axes, text: str) -> None:

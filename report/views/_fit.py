@@ -1,13 +1,19 @@
 """A fit as text, as HTML and as a figure."""
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from ...analysis.fitting import Fit, uncertainty_of
+import numpy as np
+
+from ...analysis.fitting import Band, Fit, uncertainty_of
+from . import _posterior as posterior
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_ROWS = 15  # of a forecast or a band
 
 
 def _headline(result: Fit) -> str:
@@ -30,8 +36,7 @@ def _rows(result: Fit) -> list[tuple[str, str, str]]:
         low, high = ends
         if low is None or high is None:
             return f"above {terminal.number(low, 4)}" if high is None else f"below {terminal.number(high, 4)}"
-        digits = next((n for n in range(4, 10) if high - low > 10 ** (2 - n) * abs(high)), 10)
-        return f"{terminal.number(low, digits)} to {terminal.number(high, digits)}"
+        return posterior.between(low, high)
 
     rows, r0 = [], result.R0
     for name, value in result.estimates.items():
@@ -57,7 +62,15 @@ def _summary(result: Fit) -> list[str]:
         sentences.append(f"Dispersion of {column}: {spread}.")
     if len(uncertainty.others) > 1:
         sentences.append(f"{uncertainty.agreeing} of {len(uncertainty.others)} starts led to a fit this good.")
-    return [" ".join(sentences), *([f"Intervals: {result.method}."] if result.converged else [])]
+    if result.posterior is not None:
+        return [
+            posterior.method(result.posterior),
+            f"At the maximum of the likelihood, which the scenario holds: {' '.join(sentences)}",
+        ]
+    return [
+        " ".join(sentences),
+        *([f"Intervals: {result.method}."] if any(result.intervals.values()) or result.converged else []),
+    ]
 
 
 def scenario(result: Fit) -> str:
@@ -74,11 +87,47 @@ def scenario(result: Fit) -> str:
     return "\n".join([f"scenario {title} {{" + "  # the fit did not converge" * (not result.converged), *lines, "}"])
 
 
+def _tables(result: Fit) -> Iterator[tuple[str, Sequence[str], Sequence[Sequence[str]]]]:
+    """Each with its title and header."""
+    if result.posterior is None:
+        yield "", _header(result), _rows(result)
+    else:
+        yield "", *posterior.table(result.posterior)
+    data, share = uncertainty_of(result).problem.data, f"{100 * result.level:g}%"
+
+    def rows(*bands: Band) -> list[list[str]]:
+        first = bands[0]
+        shown: list[int] = np.unique(np.linspace(0, len(first.t) - 1, _MOST_ROWS).round().astype(int)).tolist()
+        return [
+            [data.when(first.t[at]), terminal.number(first.median[at], 4)]
+            + [posterior.between(band.lower[at], band.upper[at]) for band in bands]
+            for at in shown
+        ]
+
+    def part(band: Band) -> str:
+        return f" ({_MOST_ROWS} of {len(band.t)} times; --json has all)" * (len(band.t) > _MOST_ROWS)
+
+    for column, band in result.forecast.columns.items() if result.forecast else ():
+        assert result.forecast
+        header = (data.time_name, "median", f"{share} of observations", f"{share} for their mean")
+        yield f"Forecast of {column}{part(band)}", header, rows(band, result.forecast.curves[column])
+    for name, band in result.bands.items():
+        yield name + part(band), (data.time_name, "median", f"{share} interval"), rows(band)
+
+
 def text(result: Fit) -> str:
+    first, *others = (
+        "\n".join(
+            [terminal.paragraph(title)] * bool(title)
+            + [terminal.table(rows, header, "lrl" if len(header) < 5 else "lrrlrr")]
+        )
+        for title, header, rows in _tables(result)
+    )
     parts = [
         terminal.paragraph(_headline(result) + "; IT DID NOT CONVERGE" * (not result.converged)),
-        terminal.table(_rows(result), _header(result), "lrl"),
+        first,
         "\n".join(terminal.paragraph(sentence, 0, 2) for sentence in _summary(result)),
+        *others,
     ]
     if result.notes:
         parts.append("\n".join(["Notes", *(terminal.paragraph(note, 2, 2) for note in result.notes)]))
@@ -88,47 +137,25 @@ def text(result: Fit) -> str:
 def html(result: Fit) -> str:
     from . import _html as h
 
+    badge = h.badge("converged" if result.converged else "not converged", result.converged)
+    tables = [
+        h.tag("p", title) + h.table(header, rows)
+        if title
+        else h.table(header, [(posterior.name(n), *c) for n, *c in rows])
+        for title, header, rows in _tables(result)
+    ]
+    notes = (h.tag("p", note) for note in result.notes)
     return h.fragment(
-        h.tag(
-            "p", _headline(result), " ", h.badge("converged" if result.converged else "not converged", result.converged)
-        ),
-        h.table(_header(result), [(h.name(name), *cells) for name, *cells in _rows(result)]),
-        *(h.tag("p", note) for note in result.notes),
+        h.tag("p", _headline(result), " ", badge),
+        *tables,
+        *notes,
         *map(h.note, _summary(result)),
         h.tag("pre", result.scenario),
     )
 
 
 def plot(result: Fit, ax: "Axes | None" = None, residuals: bool = True, log: bool = False) -> "Axes":
-    """Data and fitted curves, with the residuals in a panel below them."""
-    from ..figures import style
+    """Data and fitted curves with their bands; below them the residuals, and the series that were asked for."""
+    from ..figures import draw_fit
 
-    if ax is None and residuals:
-        ax, below = map(style.tidy, style.figure((6.4, 4.8)).subplots(2, sharex=True, height_ratios=(3, 1)))
-    else:
-        ax = style.axes(ax)
-        below = style.tidy(ax.inset_axes((0, -0.42, 1, 0.32), sharex=ax)) if residuals else ax
-        ax.tick_params(labelbottom=not residuals)
-    problem = uncertainty_of(result).problem
-    curves = problem.curves(list(result.estimates.values()))
-    for position, (each, rows, curve) in enumerate(zip(problem.series, result.series.values(), curves, strict=True)):
-        line = style.line_style(position)
-        dots = {"color": line["color"], "marker": "o", "markersize": 4 if len(rows["t"]) < 100 else 2, "linestyle": ""}
-        ax.plot(rows["t"], rows["observed"], **dots, markerfacecolor="white", label=" " + style.literal(each.column))
-        ax.plot(*curve, **line, label=" fitted " + style.literal(each.text))
-        if residuals:
-            below.plot(rows["t"], rows["residual"], **dots)
-    if residuals:
-        below.axhline(0, color=style.GREY, linewidth=0.8, zorder=0)
-        below.set_ylabel("residual" if result.loss == "least-squares" else "deviance\nresidual")
-    if log:
-        ax.set_yscale("log", nonpositive="mask")
-    origin = problem.data.origin
-    days = origin and f"days (day {problem.case.start:g} is {origin:%Y-%m-%d})"
-    below.set_xlabel(days or style.literal(problem.data.time_name))
-    if len(problem.series) == 1:
-        ax.set_ylabel(style.literal(problem.series[0].column))
-    title = f"{result.model}: {result.loss} fit" + ", not converged" * (not result.converged)
-    ax.set_title(style.literal(title), loc="left", fontsize="medium")
-    style.legend(ax)
-    return ax
+    return draw_fit(result, ax, residuals, log)

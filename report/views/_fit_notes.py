@@ -66,6 +66,17 @@ _SENTENCES = {
     "are too narrow. The model may miss a feature; if the data are running totals, fit their increments.",
     Kind.HETEROSCEDASTIC: "The errors of {column} grow with its size, which the intervals ignore. For counts, use the "
     "poisson or negative-binomial loss.",
+    Kind.UNMIXED: "The chains have not mixed in {names}, so there is no posterior to report. It may have separate "
+    "modes, or a ridge or a plateau that the data do not bound: look at the traces and pairs, then give narrower "
+    "priors or free fewer values.",
+    Kind.UNMIXED_BANDS: "There is no forecast or band: the values of {names} that suit the data could not be sampled. "
+    "Free fewer values, or give them priors and use --bayes.",
+    Kind.BANDS_UNIDENTIFIED: "The data do not determine {names}, so the bands rest on wide default limits. To set your "
+    "own, give priors and use --bayes.",
+    Kind.DEFAULT_PRIORS: "Default priors were used: {priors}. A block `priors {{ ... }}` in the spec sets others.",
+    Kind.UNUSED_PRIORS: "These priors play no part, as their values are not estimated in this fit: {names}.",
+    Kind.PRIORS_IGNORED: "The spec's priors play no part without --bayes (bayes=True in Python).",
+    Kind.UNDEFINED: "{name} is left out: it has no value, or the model fails, for {share:.1%} of the draws.",
     Kind.R0_UNCONVERGED: "the fit did not converge",
     Kind.R0_UNIDENTIFIED: "the data do not identify it",
     Kind.R0_CHANGES: "at the start, before any event or change in time",
