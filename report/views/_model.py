@@ -49,7 +49,10 @@ def equations_html(model: ir.Model) -> Markup:
         parts += [
             h.equation(when, [boxes.mark(":"), boxes.space(1, breaks=1)], sets) for when, sets in formulas.events(model)
         ]
-    return h.join([*parts, *_defined("The spec also defines", others)])
+    parts += _defined("The spec also defines", others)
+    if model.priors:
+        parts += [h.tag("p", "Priors, each cut to its value's range:"), *map(h.equation, formulas.priors(model))]
+    return h.join(parts)
 
 
 def _defined(lead: str, definitions: Sequence[formulas.Formula]) -> list[Markup]:

@@ -113,6 +113,10 @@ def test_figures(school):
     assert "credible interval" in school._repr_html_() and "Forecast of ill" in str(school)
 
 
+def test_the_model_s_page_shows_its_priors(load):
+    assert load(SCHOOL)._repr_html_().count("∼") >= 3 and "∼" not in load(OUTBREAK)._repr_html_()
+
+
 def test_the_command(cli, tmp_path):
     (spec := tmp_path / "model.epi").write_text(ARRIVALS)
     (data := tmp_path / "n.csv").write_text("date,n\n2024-02-14,30\n2024-02-21,41\n2024-02-28,33\n")
