@@ -19,6 +19,6 @@ if TYPE_CHECKING:
     )
     from ._polynomials import Poly, coefficients, evaluate, nearly_vanishes, variables
     from ._rational import Ratio
-    from ._real_points import Imprecise, real_points, sign_at
+    from ._real_points import Imprecise, enclosure, real_points
 else:
     __getattr__ = lazy_face(globals())

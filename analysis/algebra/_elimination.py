@@ -6,13 +6,15 @@ where its leading coefficient is not 0, while the other case becomes a branch of
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
-from ._polynomials import Poly, coefficients, plane_resultant, variables
+from ._polynomials import Poly, coefficients, plane_resultant, pseudo_remainder, variables
 
 Product = list[Poly]  # an equation, as its distinct irreducible factors
+Chain = tuple[tuple[int, Poly], ...]
 
 
 class Unsolved(Exception):
@@ -21,14 +23,10 @@ class Unsolved(Exception):
 
 @dataclass(frozen=True)
 class Piece:
-    """Each equation of `chain` gives its variable from those of later ones; no member of `nonzero` vanishes.
+    """Each equation of `chain` gives its variable from those of later ones; no member of `nonzero` vanishes."""
 
-    The equations of `checks` hold as well. Only a piece with finitely many points has any.
-    """
-
-    chain: tuple[tuple[int, Poly], ...] = ()
+    chain: Chain = ()
     nonzero: tuple[Poly, ...] = ()
-    checks: tuple[Poly, ...] = ()
 
     def free(self, unknowns: int) -> list[int]:
         return sorted(set(range(unknowns)) - {variable for variable, _ in self.chain})
@@ -39,12 +37,14 @@ class Elimination:
     """The first `unknowns` variables are solved for, `last` of them last; the others are generic parameters.
 
     With `crossings`, two curves in the last plane are met by their resultants, which is far quicker than a chain.
+    `assume` is told each polynomial in the parameters alone that the result takes not to vanish.
     """
 
     unknowns: int
     not_negative: Collection[int] = ()
     last: int | None = None
     crossings: bool = False
+    assume: Callable[[Poly], None] | None = None
 
     def pieces(self, equations: Iterable[Poly], nonzero: Iterable[Poly]) -> Iterator[Piece]:
         if piece := self._assuming(Piece(), nonzero):
@@ -63,8 +63,8 @@ class Elimination:
             yield from self._split(pruned, piece, focus)
             return
         poly, variable = self._pivot(linear, None) if linear else self._pivot(single, focus)
-        if self.crossings and poly.degrees()[variable] > 1 and (crossed := self._crossed(single, piece)):
-            yield crossed
+        if self.crossings and poly.degrees()[variable] > 1 and (crossed := self._crossed(single, piece)) is not None:
+            yield from crossed
             return
         others = [product for product in pruned if product != [poly]]
         *lower, leading = coefficients(poly, variable)
@@ -74,18 +74,23 @@ class Elimination:
             rest = poly - leading * poly.context().gen(variable) ** len(lower)
             yield from self._solve([*others, doubtful, *self._products([rest])], piece, variable if lower[1:] else None)
 
-    def _crossed(self, curves: list[Poly], piece: Piece) -> Piece | None:
-        """Distinct irreducible curves meet in finitely many points, each over a root of either resultant."""
+    def _crossed(self, curves: list[Poly], piece: Piece) -> list[Piece] | None:
+        """Distinct irreducible curves meet in finitely many points, each over a root of their resultant."""
         plane = piece.free(self.unknowns)
-        if len(plane) != 2 or len(curves) < 2:
+        if len(plane) != 2 or len(curves) < 2 or any(set(variables(curve)) - set(plane) for curve in curves):
             return None
-        one, *others = sorted(curves, key=len)[:3]
-        chain = []
-        for variable, across in (plane, plane[::-1]):
-            alone = [curve for curve in curves if variables(curve) == [variable]]
-            resultants = alone or [plane_resultant(one, other, variable, across) for other in others]
-            chain.append((variable, resultants[0].gcd(resultants[-1])))
-        return Piece((*piece.chain, *chain), piece.nonzero, tuple(curves))
+        kept, across = sorted(plane, key=lambda variable: -max(curve.degrees()[variable] for curve in curves))
+        one, *others = curves = sorted(curves, key=len)
+        alone = [curve for curve in curves if variables(curve) == [kept]]
+        resultants = alone or [plane_resultant(one, other, kept, across) for other in others[:2]]
+        pieces = []
+        for factor in self._factors(resultants[0].gcd(resultants[-1])):
+            common = one
+            for other in others:
+                common = _common_part(common, other, across, factor)
+            if common.degrees()[across] > 0:
+                pieces.append(replace(piece, chain=(*piece.chain, (across, common), (kept, factor))))
+        return pieces
 
     def _split(self, products: list[Product], piece: Piece, focus: int | None) -> Iterator[Piece]:
         chosen = min((product for product in products if len(product) > 1), key=lambda product: sum(map(len, product)))
@@ -112,7 +117,7 @@ class Elimination:
                     products.append(untouched + [factor for part in parts for factor in self._factors(part)])
             yield from self._solve(products, assumed, None)
         elif sharing := [product for product in others if holds_it(product[0])]:
-            remainders = self._products(_remainder(product[0], poly, variable) for product in sharing)
+            remainders = self._products(pseudo_remainder(product[0], poly, variable) for product in sharing)
             apart = [product for product in others if product not in sharing]
             yield from self._solve([[poly], *remainders, *apart], piece, variable)
         else:
@@ -152,6 +157,8 @@ class Elimination:
                     continue
                 unknowns = self._unknowns_of(poly)
                 if len(unknowns) == 1 and alone.setdefault(unknowns[0], poly) != poly:
+                    if self.assume and len(variables(poly * (other := alone[unknowns[0]]))) > 1:
+                        self.assume(poly.resultant(other, unknowns[0]))
                     return None  # distinct irreducible polynomials in one variable share no root
             if product not in kept:
                 kept.append(product)
@@ -184,18 +191,33 @@ class Elimination:
         return [self._factors(poly) for poly in equations if not poly.is_zero()]
 
     def _factors(self, poly: Poly) -> Product:
-        return [factor for factor, _ in poly.factor()[1] if self._unknowns_of(factor)]
+        factors = [factor for factor, _ in poly.factor()[1]]
+        for factor in factors:
+            if self.assume and not self._unknowns_of(factor):
+                self.assume(factor)
+        return [factor for factor in factors if self._unknowns_of(factor)]
 
     def _unknowns_of(self, poly: Poly) -> list[int]:
         return [variable for variable in variables(poly) if variable < self.unknowns]
 
 
-def _remainder(poly: Poly, divisor: Poly, variable: int) -> Poly:
-    """The pseudo-remainder."""
-    degree, leading = divisor.degrees()[variable], coefficients(divisor, variable)[-1]
-    while (excess := poly.degrees()[variable] - degree) >= 0:
-        poly = poly * leading - divisor * coefficients(poly, variable)[-1] * poly.context().gen(variable) ** excess
-    return poly
+def _common_part(one: Poly, other: Poly, variable: int, modulus: Poly) -> Poly:
+    """The gcd in `variable` where the irreducible `modulus`, in another, vanishes: Euclid's, with primitive parts."""
+
+    def trimmed(poly: Poly) -> Poly:
+        parts = coefficients(poly, variable)
+        while parts and (parts[-1] % modulus).is_zero():
+            parts.pop()
+        if not parts:
+            return poly * 0
+        content, x = reduce(lambda a, b: a.gcd(b), parts, poly * 0), poly.context().gen(variable)
+        poly = sum((part * x**power for power, part in enumerate(parts)), poly * 0) / content
+        return poly / poly.leading_coefficient()
+
+    one, other = trimmed(one), trimmed(other)
+    while not other.is_zero():
+        one, other = other, trimmed(pseudo_remainder(one, other, variable))
+    return one
 
 
 def _distinct(polys: Iterable[Poly]) -> list[Poly]:

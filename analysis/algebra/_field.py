@@ -123,7 +123,7 @@ def linear_consequences(equations: Sequence[Expr], unknowns: Sequence[Expr]) -> 
     linear = {term: is_linear(term) for row in rows for term in row}
     terms = [term for term in linear if not linear[term]]
     terms += sorted(filter(linear.get, linear), key=sympy.default_sort_key)
-    entries = [flint.fmpq(str(row.get(term, 0))) for row in rows for term in terms]
+    entries = [flint.fmpq(*map(int, sympy.S(row.get(term, 0)).as_numer_denom())) for row in rows for term in terms]
     return [
         sympy.Add(*(_rational(entry) * term for entry, term in zip(row, terms, strict=True) if entry))
         for row in flint.fmpq_mat(len(rows), len(terms), entries).rref()[0].tolist()

@@ -25,6 +25,15 @@ def coefficients(poly: Poly, variable: int) -> list[Poly]:
     return [*found, poly]
 
 
+def pseudo_remainder(poly: Poly, divisor: Poly, variable: int) -> Poly:
+    degree, leading = divisor.degrees()[variable], coefficients(divisor, variable)[-1]
+    if variables(divisor) == [variable]:
+        return poly % divisor
+    while (excess := poly.degrees()[variable] - degree) >= 0:
+        poly = poly * leading - divisor * coefficients(poly, variable)[-1] * poly.context().gen(variable) ** excess
+    return poly
+
+
 def univariate(poly: Poly, variable: int) -> Any:
     """As FLINT's polynomial in one variable. It holds no other."""
     return flint.fmpq_poly([part.coeffs()[0] if len(part) else 0 for part in coefficients(poly, variable)])
@@ -52,7 +61,7 @@ def evaluate(poly: Poly, point: Sequence[Any], number: Any = float) -> Any:
     return sum(_terms_at(poly, point, number), number(0))
 
 
-def nearly_vanishes(poly: Poly, point: Sequence[float], tolerance: float = _CANCELLED) -> bool:
+def nearly_vanishes(poly: Poly, point: Sequence[Any], tolerance: float = _CANCELLED, number: Any = float) -> bool:
     """Whether the terms cancel, to this fraction of their sizes."""
-    terms = list(_terms_at(poly / max(map(abs, poly.coeffs()), default=1), point))
-    return abs(math.fsum(terms)) <= tolerance * sum(map(abs, terms))
+    terms = list(_terms_at(poly / max(map(abs, poly.coeffs()), default=1), point, number))
+    return bool(abs(sum(terms)) <= tolerance * sum(map(abs, terms)))

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 from ...common import lazy_face
 
 if TYPE_CHECKING:
-    from ._budget import UNDEFINED, OutOfTime, attempt, beside, optional, within
+    from ._budget import NO_FORK, UNDEFINED, OutOfTime, attempt, beside, optional, within
     from ._case import Case, NoAnswer, rational
     from ._dependence import names_read
     from ._evaluate import STEP, Evaluator, Layout, factors_of
     from ._preset import preset_text
     from ._reduced import MOST_STATES, Reduced
+    from ._sizes import binary, in_sizes
 else:
     __getattr__ = lazy_face(globals())

@@ -5,11 +5,14 @@ child's own CPU time, so that a busy machine gives the same answers as an idle o
 """
 
 import contextlib
+import functools
 import gc
 import os
 import pickle
 import select
 import signal
+import sys
+import threading
 import time
 import traceback
 import warnings
@@ -22,7 +25,9 @@ from ._case import NoAnswer
 Result = TypeVar("Result")
 
 UNDEFINED = (ZeroDivisionError, OverflowError, TypeError, ValueError)  # as SymPy meets 1/0, or compares NaN
-_PATIENCE = 30  # times the budget, by the clock: ends a child that waits for a lock that another thread held
+NO_FORK = threading.RLock()
+"""Held to fork, and by whoever changes what all threads share, such as the filters of warnings."""
+_PATIENCE = 30  # times the budget, by the clock: ends a child that waits for a lock inside some library
 _MEMORY = 2 << 30  # bytes that the child may add
 
 
@@ -39,17 +44,21 @@ def within(seconds: float, function: Callable[..., Result], *arguments: Any) -> 
 @contextlib.contextmanager
 def beside(seconds: float, function: Callable[..., Result], *arguments: Any) -> Iterator[Callable[[], Result]]:
     """The same while the caller goes on. Gives a function that waits for the result, to be called once."""
-    reading, writing = os.pipe()
-    with os.fdopen(reading, "rb", buffering=0) as pipe:
+    with NO_FORK:  # so no other child holds the pipe open
+        reading, writing = os.pipe()
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DeprecationWarning)  # of forking with threads: see _PATIENCE
+                warnings.simplefilter("ignore", DeprecationWarning)  # of forking with threads: see _free_locks
                 child = os.fork()
             if child == 0:
-                pipe.close()
+                os.close(reading)
                 _serve(writing, seconds, function, arguments)
+        except OSError:
+            os.close(reading)
+            raise
         finally:
             os.close(writing)
+    with os.fdopen(reading, "rb", buffering=0):
         try:
             yield lambda: _opened(_receive(reading, time.monotonic() + 10 + _PATIENCE * seconds))
         finally:
@@ -82,7 +91,7 @@ def _opened(message: bytes) -> Any:
 
 
 def _receive(pipe: int, deadline: float) -> bytes:
-    """A length and that many bytes. The pipe's end cannot mark the message's: other threads' children share it."""
+    """A length and that many bytes. The pipe's end cannot mark the message's: the child's own children share it."""
     poller = select.poll()
     poller.register(pipe, select.POLLIN)
     received = bytearray()
@@ -98,6 +107,7 @@ def _serve(pipe: int, seconds: float, function: Callable[..., Any], arguments: t
     try:
         gc.freeze()  # a collection would touch, and so copy, every page of the parent's objects
         _limit(seconds)
+        _free_locks()
         try:
             message = pickle.dumps((True, function(*arguments)))
         except (MemoryError, RecursionError):
@@ -110,6 +120,17 @@ def _serve(pipe: int, seconds: float, function: Callable[..., Any], arguments: t
             stream.write(len(message).to_bytes(8, "little") + message)
     finally:
         os._exit(0)  # neither the parent's exit handlers nor its buffered output belong to the child
+
+
+def _free_locks() -> None:
+    """The other threads do not exist in the child, so the locks that they held would stay held."""
+    # Python 3.11 has one lock for each cached_property, shared by all instances of the class.
+    setattr(functools.cached_property, "lock", property(lambda _: contextlib.nullcontext(), lambda *_: None))  # noqa: B010
+    importing = getattr(sys.modules["_frozen_importlib"], "_module_locks", {})
+    for name, reference in list(importing.items()):
+        if getattr(reference(), "owner", None) not in (None, threading.get_ident()):
+            del importing[name]
+            sys.modules.pop(name, None)  # half imported: whoever needs it starts again
 
 
 def _limit(seconds: float) -> None:

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...common import EpiError
+from ...common import EpiError, canonical
 from ...runtime import program_of
+from ._sizes import typical_sizes
 
 if TYPE_CHECKING:
     from sympy import Expr, Rational, Symbol
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 _MOST_SYMBOLIC_STATES = 40
 _MOST_SYMBOLIC_NODES = 6000
+_DIGITS_TYPED, _LARGEST_DENOMINATOR = 12, 10**6  # of a decimal and of a fraction that a person would write
 
 
 class NoAnswer(EpiError):
@@ -124,6 +126,12 @@ class Case:
         low, high = np.array([ends[state.partition("[")[0]] for state in self.compiled.states]).T
         return low, high
 
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """A typical size of each state, which is positive and changes with that state's unit alone."""
+        kernel, t, p, (low, high) = self.kernel, self.start, self.p, self.bounds
+        return typical_sizes(lambda y: kernel.rhs(t, y, p), lambda y: kernel.jacobian(t, y, p), self.y0, high - low)
+
     def range_of(self, name: str) -> tuple[float, float]:
         """A parameter's declared range, or else the numbers with the sign of its default."""
         slot = self.program.slot(name)
@@ -136,13 +144,32 @@ class Case:
     @cached_property
     def overridden(self) -> dict[Symbol, Expr]:
         """The parameters and initial values that do not follow their defaults."""
+        return {symbol: rational(value) for symbol, value in self._floats.items()} | self._formulas
+
+    @cached_property
+    def rounded(self) -> dict[str, float]:
+        """The values given as floats that no short decimal or fraction explains: their last digits are rounding."""
+        floats = self._floats.items()
+        return {symbol.name: x for symbol, x in floats if symbol not in self._formulas and _meant(x) is None}
+
+    @property
+    def _floats(self) -> dict[Symbol, float]:
+        symbols = (*self.flat.parameters, *self.flat.states)
+        return {symbols[slot]: float(self.given[slot]) for slot in np.flatnonzero(~np.isnan(self.given))}
+
+    @cached_property
+    def _formulas(self) -> dict[Symbol, Expr]:
+        """The given values that are known exactly: fractions, and the scenario's where nothing overrides them."""
         from sympy import Rational
 
-        symbols = (*self.flat.parameters, *self.flat.states)
-        return {
-            symbols[slot]: Rational(self._fractions[slot]) if slot in self._fractions else rational(self.given[slot])
-            for slot in map(int, np.flatnonzero(~np.isnan(self.given)))
-        }
+        flat, exact = self.flat, {}
+        symbols = (*flat.parameters, *flat.states)
+        for scenario in self.model.scenarios:
+            if self.scenario is not None and canonical(scenario.name) == canonical(self.scenario):
+                own, defaults = self.program.given(scenario=self.scenario), flat.resolved({})
+                kept = {symbols[slot] for slot in np.flatnonzero(own == self.given)}
+                exact = {x: value.xreplace(defaults) for x, value in flat.assigned(scenario.assignments) if x in kept}
+        return exact | {symbols[slot]: Rational(value) for slot, value in self._fractions.items()}
 
     @cached_property
     def _resolved(self) -> dict[Symbol, Expr]:
@@ -189,11 +216,14 @@ def rational(value: float) -> Rational:
     """The number that a person meant by this float: 1/10 for 0.1, and 1/3 for what 1/3 was rounded to."""
     from sympy import Rational
 
-    value = float(value)
-    for candidate in (Fraction(f"{value:.12g}"), Fraction(value).limit_denominator(10**6)):
+    return Rational(_meant(float(value)) or Fraction(repr(float(value))))
+
+
+def _meant(value: float) -> Fraction | None:
+    for candidate in (Fraction(f"{value:.{_DIGITS_TYPED}g}"), Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)):
         if abs(float(candidate) - value) <= 2 * math.ulp(value) and (candidate or not value):
-            return Rational(candidate)
-    return Rational(Fraction(repr(value)))
+            return candidate
+    return None
 
 
 def _ends(bounds: ir.Range) -> tuple[float, float]:

@@ -17,6 +17,13 @@ from ._case import Case, NoAnswer
 
 MOST_STATES = 2000  # the linear algebra is dense
 _SPARE_SAMPLES = 40
+# With each state in units of its size:
+_LEAST_COLUMN = 1e-2  # a state's rates are magnified no further, so that those which are only rounding stay small
+_SINGULAR = 1e-13  # a singular value of the sampled rates that rounding explains
+_CANCELLED = 1e-14  # what rounding leaves of terms that cancel
+_LEAST_PIVOT = 1e-7
+_WEIGHT_ERROR = 1e-10  # of a total's weights, and so of what follows from it
+_UNEVEN = 1e-3  # a smaller weight has lost digits
 
 Sample = tuple[np.ndarray, np.ndarray, Any]  # state, parameters, modes
 
@@ -74,6 +81,10 @@ class Reduced:
         return len(self.free)
 
     @cached_property
+    def sizes(self) -> np.ndarray:
+        return self.case.sizes[self.free]
+
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(self.case.compiled.states[at] for at in self.free)
 
@@ -107,19 +118,27 @@ class Reduced:
         return y
 
     @cached_property
-    def _totals_with_set_aside(self) -> np.ndarray:
+    def all_totals(self) -> np.ndarray:
+        """Also those that hold a set-aside compartment."""
+        if not len(self.set_aside):
+            return self.totals
         return _conserved_totals(self.case, (), np.setdiff1d(np.arange(len(self.case.y0)), self.absent), self.whole)[0]
 
     def accumulated(self, y: np.ndarray, y0: np.ndarray | None = None) -> np.ndarray:
         """Values for the set-aside compartments beside `y`: the initial ones, plus what the totals lack."""
         y0 = self.case.y0 if y0 is None else y0
         initial = y0[self.set_aside]
-        if not len(initial) or not len(totals := self._totals_with_set_aside):
+        if not len(initial) or not len(totals := self.all_totals):
             return initial
         change = y - y0
         change[self.set_aside] = 0
-        values = initial + np.linalg.lstsq(totals[:, self.set_aside], -totals @ change, rcond=1e-9)[0]
-        values[np.abs(values) < 1e-12 * np.abs(y0).max()] = 0
+        totals = totals / (np.abs(totals) @ self.case.sizes)[:, None]
+        weights = totals[:, self.set_aside]
+        units = np.abs(weights).max(axis=0)
+        units[units == 0] = 1
+        inverse = np.linalg.pinv(weights / units, _WEIGHT_ERROR) / units[:, None]
+        values = initial - inverse @ (totals @ change)
+        values[np.abs(values) < _SINGULAR * np.abs(inverse) @ np.abs(totals) @ (np.abs(y) + np.abs(y0))] = 0
         return np.clip(values, *(end[self.set_aside] for end in self.case.bounds))
 
     def rhs(self, x: np.ndarray, p: Any = None, y0: Any = None, modes: Any = None, t: Any = None) -> np.ndarray:
@@ -151,48 +170,68 @@ def _conserved_totals(
 
     Given the `whole` system, those of its infection-free one. Whoever would fall ill there even so is put back.
     """
-    absent, count = _absent(whole), len(case.y0)
-    none = np.zeros((0, count)), np.empty(0, int)
-    kernel, wanted = case.kernel, len(among) + _SPARE_SAMPLES
-    rows = []
-    for t, (y, p, modes) in _samples(case, vary, absent, 8 * wanted):
-        rate = kernel.rhs(t, y, p, modes)
+    sizes = case.sizes.copy()
+    basis, pivots = _echelon(_null_space(case, vary, among, whole, sizes), np.isin(among, case.infected))
+    shares = (np.abs(basis) / np.abs(basis).max(axis=1, initial=0)[:, None]).max(axis=0, initial=0)
+    if ((shares > 0) & (shares < _UNEVEN)).any():  # again, with each member as large as its total allows
+        sizes[among] /= np.where(shares > 0, shares, 1)
+        basis, pivots = _echelon(_null_space(case, vary, among, whole, sizes), np.isin(among, case.infected))
+    weights = basis / sizes[among] * sizes[among[pivots], None]
+    nearest = np.round(weights)
+    totals = np.zeros((len(basis), len(sizes)))
+    totals[:, among] = np.where(np.abs(weights - nearest) < _WEIGHT_ERROR * np.abs(weights), nearest, weights) + 0.0
+    return totals, among[pivots]
+
+
+def _null_space(
+    case: Case, vary: Sequence[str], among: np.ndarray, whole: Reduced | None, sizes: np.ndarray
+) -> np.ndarray:
+    """Orthonormal rows, in units of `sizes`, to which all sampled rates are orthogonal."""
+    absent, wanted, rates, states = _absent(whole), len(among) + _SPARE_SAMPLES, [], []
+    for t, (y, p, modes) in _samples(case, vary, absent, 8 * wanted, sizes):
+        rate = case.kernel.rhs(t, y, p, modes)
         if whole:
             rate[whole.eliminated] += whole.totals[:, absent] @ rate[absent]
-        rate = rate[among]
-        if np.isfinite(rate).all():
-            rows.append(rate / (np.abs(rate).max(initial=0) or 1))
-        if len(rows) == wanted:
+        if np.isfinite(rate[among]).all():
+            rates.append((rate / sizes)[among])
+            states.append(np.abs(y / sizes).max())
+        if len(rates) == wanted:
             break
-    if len(rows) < wanted or not len(among):
-        return none
-    rates = np.array(rows)
-    scale = np.maximum(np.abs(rates).max(axis=0), 1e-2)  # a column that is only rounding must stay small
-    _, sizes, directions = np.linalg.svd(rates / scale, full_matrices=False)
-    basis = directions[sizes <= 1e-13 * max(sizes[0], 1)] / scale
-    basis = np.linalg.qr(basis.T)[0].T if len(basis) else basis
+    if len(rates) < wanted or not len(among):
+        return np.zeros((0, len(among)))
+    # A rate such as mu*(S + I) - mu*S is only rounding where I = 0. Its slope by I shows how large its terms are.
+    direction = sizes * np.linspace(0.5, 1, len(sizes))
+    terms = np.nan_to_num(np.abs(case.kernel.tangent(t, y, p, direction, None, modes) / sizes), posinf=0)[among]
+    rows = np.array(rates)
+    rows[:, (np.abs(rows) <= _CANCELLED * np.outer(states, terms)).all(axis=0)] = 0
+    rows /= np.where(rows.any(axis=1), np.abs(rows).max(axis=1), 1)[:, None]
+    scale = np.maximum(np.abs(rows).max(axis=0), _LEAST_COLUMN)
+    _, singular, directions = np.linalg.svd(rows / scale, full_matrices=False)
+    basis = directions[singular <= _SINGULAR * max(singular[0], 1)] / scale
+    return np.linalg.qr(basis.T)[0].T if len(basis) else basis
 
+
+def _echelon(basis: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """The reduced row echelon form and its pivots, which lie in the columns marked `last` only if they must."""
     pivots: list[int] = []
-    for column in np.argsort(np.isin(among, case.infected), kind="stable"):  # the uninfected first
+    for column in np.argsort(last, kind="stable"):
         rest = np.abs(basis[len(pivots) :])
-        if rest.size and rest[:, column].max() > 1e-7 * rest.max():
+        if rest.size and rest[:, column].max() > _LEAST_PIVOT * rest.max():
             here, best = len(pivots), len(pivots) + int(rest[:, column].argmax())
             basis[[here, best]] = basis[[best, here]]
             row = basis[here] / basis[here, column]
             basis -= np.outer(basis[:, column], row)
             basis[here] = row
             pivots.append(column)
-    nearest = np.round(basis)
-    totals = np.zeros((len(basis), count))
-    totals[:, among] = np.where(np.abs(basis - nearest) < 1e-10, nearest, basis) + 0.0
-    return totals, among[pivots]
+    basis[np.abs(basis) < _WEIGHT_ERROR * np.abs(basis).max(axis=1, initial=0)[:, None]] = 0
+    return basis, pivots
 
 
 def _accumulators(case: Case, vary: Sequence[str]) -> np.ndarray:
     """The compartments that no rate reads, apart from the rates of other such compartments."""
     kernel, count = case.kernel, len(case.y0)
     reads = np.zeros((count, count), bool)
-    samples = list(_samples(case, vary, np.empty(0, int), 24 if count < 200 else 4))
+    samples = list(_samples(case, vary, np.empty(0, int), 24 if count < 200 else 4, case.sizes))
     for t, (y, p, modes) in samples:
         reads |= kernel.jacobian(t, y, p, modes) != 0
     if case.layout.switches or case.model.events:  # a rate may depend on a state through a guard alone
@@ -205,11 +244,12 @@ def _accumulators(case: Case, vary: Sequence[str]) -> np.ndarray:
     return np.flatnonzero(~active) if active.any() else np.empty(0, int)
 
 
-def _samples(case: Case, vary: Sequence[str], absent: np.ndarray, count: int) -> Iterator[tuple[float, Sample]]:
-    """Random states of all sizes. A switch that can move takes a random side, so that rare branches are seen."""
+def _samples(
+    case: Case, vary: Sequence[str], absent: np.ndarray, count: int, top: np.ndarray
+) -> Iterator[tuple[float, Sample]]:
+    """Random states around `top`. A switch that can move takes a random side, so that rare branches are seen."""
     kernel, random = case.kernel, np.random.default_rng(0)
     low, high = case.bounds
-    top = np.abs(case.y0).max() or 1.0
     slots = [case.program.slot(name) for name in vary]
     values = np.concatenate([case.p, case.y0])[slots]
     values[values == 0] = 0.5

@@ -6,11 +6,12 @@ from ...common import lazy_face
 
 if TYPE_CHECKING:
     from ._analysis import Analysis, analyze
+    from ._caveats import Assumption, Caveat
     from ._disease_free import DiseaseFree, dfe_if_any
     from ._equilibria import Equilibria, Equilibrium, find_equilibria, kind_of
-    from ._equilibria_easy import is_easy
     from ._equilibria_exact import prepare, solve_exactly
     from ._equilibria_search import search
+    from ._infections import Infections
     from ._r0 import R0
     from ._reproduction import Linearised, Reproduction
     from ._stability import LocalType

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ...common import doing
 from ...dsl import ir
 from ...runtime import Presented
 from ..core import MOST_STATES, Case, NoAnswer, Reduced, optional
@@ -42,6 +43,8 @@ class Analysis(Presented):
     sliding: tuple[dict[str, float], ...] = ()
     frozen: Analysis | None = None
     _model: ir.Model = field(kw_only=True)
+    pseudo_equilibria: tuple[Equilibrium, ...] = field(default=(), kw_only=True)
+    """The states of `sliding`, each with its kind and its stability."""
 
     def __repr__(self) -> str:
         return str(self)
@@ -56,6 +59,7 @@ class Analysis(Presented):
             "method": self.method,
             "notes": list(self.notes),
             "sliding": list(self.sliding),
+            "pseudo_equilibria": [point.to_dict() for point in self.pseudo_equilibria],
             "frozen": self.frozen and self.frozen.to_dict(),
         }
 
@@ -71,7 +75,10 @@ def analyze(case: Case) -> Analysis:
 
 
 def _whole(case: Case) -> Analysis:
-    equilibria, number = find_equilibria(case), reproduction_number(case)
+    doing("equilibria")
+    equilibria = find_equilibria(case)
+    doing("R0")
+    number = reproduction_number(case)
     method = equilibria.method
     if case.model.events and equilibria.complete:
         method = "Found by exact elimination. Events may lead to others."
@@ -85,6 +92,7 @@ def _whole(case: Case) -> Analysis:
         tuple(_notes(equilibria)),
         equilibria.sliding,
         _model=case.model,
+        pseudo_equilibria=equilibria.pseudo,
     )
 
 

@@ -1,15 +1,21 @@
 """The disease-free equilibrium: where the infection-free system goes once the infected are put back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..core import Case, NoAnswer, Reduced
+from ..core import Case, NoAnswer, Reduced, in_sizes
 from ._infections import Infections
-from ._newton import EquilibriumSolver, growth_rate, rate_error
+from ._newton import ROUNDING, EquilibriumSolver, growth_rate, rate_error
 from ._origins import Origins, among_susceptible, origins
+
+_MOST_STEPS = 20_000
+# In units of the states' sizes:
+_ARRIVED, _ATTRACTED = 1e-9, 1e-4  # how near a run must come to any equilibrium, and to a stable one
+_EXTINCT, _GROWN, _UNBOUNDED = 1e-9, 1e6, 1e30
+_SAME_BRANCH = 0.1  # how far from the last dfe the next may lie, with no run to confirm it
 
 
 class DiseaseFree:
@@ -25,12 +31,12 @@ class DiseaseFree:
         return self.reduced.without_infection(self._vary)
 
     @cached_property
-    def _origins(self) -> Origins:
-        return origins(self.infections)
+    def origins(self) -> Origins:
+        return origins(self.infections, self.reduced.all_totals)
 
-    def put_back(self, y0: Any, totals: Any = None) -> Any:
-        """The initial state with the infected among the susceptible. It may be an array of SymPy expressions."""
-        y = among_susceptible(y0, self._origins, self.case.infected)
+    def put_back(self, y0: Any, totals: Any = None, number: Callable[[float], Any] = float) -> Any:
+        """The initial state with the infected among the susceptible. For SymPy expressions, give the exact weights."""
+        y = among_susceptible(y0, self.origins, self.case.infected, number)
         # A total may weigh its members, or hold one whose origin the model does not show.
         y[self.reduced.eliminated] += (self.reduced.totals if totals is None else totals) @ (y0 - y)
         y[self.case.infected] *= 0
@@ -68,18 +74,20 @@ class DiseaseFree:
         if (near := self._shortcut(solver, start)) is not None:
             return near
         x = start
-        for x in solver.run(start, 20_000):
-            size = max(np.abs(x).max(), np.abs(start).max())
-            if size > 1e30 * solver.scale:
+        for x in solver.run(start, _MOST_STEPS):
+            size = max(solver.norm(x), solver.norm(start))
+            if size > _UNBOUNDED:
                 break
             if (near := solver.newton(x, 12)) is not None:
-                distance = np.abs(near - x).max() / size
-                if distance < 1e-9 or (distance < 1e-4 and growth_rate(solver.jacobian(near)) < 0):
+                distance = solver.norm(near - x)
+                if distance <= _ARRIVED * size or (
+                    distance < _ATTRACTED * size and growth_rate(solver.jacobian(near)) < 0
+                ):
                     return near
-        if np.abs(x).max() < 1e-9 * solver.scale:
+        if solver.norm(x) < _EXTINCT:
             fate = "dies out, and its rates have no value at 0"
         else:
-            fate = "grows without bound" if np.abs(x).max() > 1e6 * solver.scale else "does not come to rest"
+            fate = "grows without bound" if solver.norm(x) > _GROWN else "does not come to rest"
         raise NoAnswer(f"There is no disease-free equilibrium: without infection the population {fate}.")
 
     def _shortcut(self, solver: EquilibriumSolver, start: np.ndarray) -> np.ndarray | None:
@@ -88,17 +96,17 @@ class DiseaseFree:
         guess = start if linear else self._last
         if guess is None or (near := solver.newton(guess, 8)) is None:
             return None
-        if not linear and np.abs(near - guess).max() > 0.1 * np.abs(guess).max():
+        if not linear and solver.norm(near - guess) > _SAME_BRANCH * solver.norm(guess):
             return None
         return near if growth_rate(solver.jacobian(near)) < 0 else None
 
     def _is_linear(self, solver: EquilibriumSolver, start: np.ndarray) -> bool:
-        other = 1.7 * start + solver.scale * np.linspace(0.3, 0.9, len(start))
-        here, there = (self.system.jacobian(x, solver.p, solver.y0) for x in (start, other))
+        other = 1.7 * start + solver.sizes * np.linspace(0.3, 0.9, len(start))
+        here, there = (in_sizes(self.system.jacobian(x, solver.p, solver.y0), solver.sizes) for x in (start, other))
         kernel, t = self.case.kernel, self.case.start
         modes = (kernel.modes(t, self.system.expand(x, solver.y0), solver.p) for x in (start, other, 0.01 * start))
         same_branch = not self.case.layout.switches or len({mode.tobytes() for mode in modes}) == 1
-        return same_branch and bool((np.abs(here - there) <= 1e-13 * np.abs(here).max()).all())
+        return same_branch and bool((np.abs(here - there) <= ROUNDING * np.abs(here).max()).all())
 
 
 def dfe_if_any(reduced: Reduced) -> np.ndarray | None:

@@ -11,14 +11,17 @@ import sympy
 
 from ...dsl.ir import print_expression
 from ..algebra import Unsolved
-from ..core import UNDEFINED, Case, OutOfTime, Reduced, within
+from ..core import UNDEFINED, Case, OutOfTime, Reduced, attempt, within
 from ._disease_free import dfe_if_any
-from ._equilibria_exact import NO_VALUE, Solution, prepare, solve_exactly
+from ._equilibria_exact import exact_equilibria, prepare
 from ._equilibria_search import search
+from ._exact_system import NO_VALUE, Solution
 from ._newton import rate_error
-from ._stability import LocalType, classify
+from ._stability import EXACT, ITERATED, LocalType, classify, classify_sliding
+from ._ties import at_a_tie
 
 _SECONDS, _FAST_SECONDS = 5.0, 0.4
+_SAME = 1e-7  # relative, between the dfe as a run found it and an equilibrium
 _KINDS = ("extinct", "disease-free", "endemic")
 
 
@@ -69,13 +72,17 @@ class Equilibrium:
 
 @dataclass(frozen=True)
 class Equilibria:
-    """`sliding` holds the states on a jump of the rates at which the two sides balance; they are no zeros."""
+    """`pseudo` holds the states on a jump of the rates at which the two sides balance. `complete` covers them too."""
 
     points: tuple[Equilibrium, ...]
     complete: bool
     method: str
     reduced: Reduced
-    sliding: tuple[dict[str, float], ...] = ()
+    pseudo: tuple[Equilibrium, ...] = ()
+
+    @property
+    def sliding(self) -> tuple[dict[str, float], ...]:
+        return tuple(point.state for point in self.pseudo)
 
 
 def find_equilibria(case: Case, *, fast: bool = False) -> Equilibria:
@@ -86,20 +93,35 @@ def find_equilibria(case: Case, *, fast: bool = False) -> Equilibria:
             raise Unsolved("the model is too large for exact work")
         prepare(case.flat)
         case.exact  # noqa: B018 (made here, it is kept for the next call)
-        solutions, sliding = within(_FAST_SECONDS if fast else _SECONDS, solve_exactly, reduced, dfe)
+        exact = within(_FAST_SECONDS if fast else _SECONDS, exact_equilibria, reduced, dfe)
     except (Unsolved, OutOfTime, *UNDEFINED) as obstacle:
-        found, starts = search(reduced, dfe, fast)
-        points = [_described(reduced, y, dfe, Continuum(dimension) if dimension else None) for y, dimension in found]
         reason = NO_VALUE if isinstance(obstacle, UNDEFINED) else str(obstacle) or "exact work passed its time limit"
-        method = f"Found by Newton's method from {starts} seeded starts, since {reason}. The list may be incomplete."
-        return Equilibria(_ordered(case, points), False, method, reduced)
-
-    names = [case.compiled.states[at] for at in reduced.active]
-    points = [point for solution in solutions if (point := _from_exact(reduced, names, solution, dfe))]
-    balanced = tuple(dict(zip(names, map(float, point.values), strict=True)) for point in sliding)
-    return Equilibria(
-        _ordered(case, points), True, "Found by exact elimination. There are no others.", reduced, balanced
+        return _searched(reduced, dfe, fast, reason)
+    method, complete = "Found by exact elimination. There are no others.", exact.all_sliding
+    if not exact.all_sliding:
+        method = (
+            "Found by exact elimination. States at which runs slide along several switches at once were not sought."
+        )
+    if case.rounded and not fast and (tied := attempt(_SECONDS, at_a_tie, reduced, dfe, exact)):
+        exact, complete = tied, False
+        method = (
+            f"Found by exact elimination, but how many there are is undecided: it turns on the last digits of "
+            f"{', '.join(case.rounded)}. A formula in the spec or in a scenario is taken exactly."
+        )
+    points, pseudo = (
+        _ordered(case, [point for each in found if (point := _from_exact(reduced, each, dfe, found is exact.sliding))])
+        for found in (exact.solutions, exact.sliding)
     )
+    return Equilibria(points, complete, method, reduced, pseudo)
+
+
+def _searched(reduced: Reduced, dfe: np.ndarray | None, fast: bool, reason: str) -> Equilibria:
+    found, starts = search(reduced, dfe, fast)
+    points = [_described(reduced, y, dfe, Continuum(dimension) if dimension else None) for y, dimension in found]
+    method = f"Found by Newton's method from {starts} seeded starts, since {reason}. The list may be incomplete."
+    if reduced.case.layout.switches:
+        method += " States at which runs slide along a switch were not sought."
+    return Equilibria(_ordered(reduced.case, points), False, method, reduced)
 
 
 def kind_of(case: Case, y: np.ndarray) -> str:
@@ -109,7 +131,7 @@ def kind_of(case: Case, y: np.ndarray) -> str:
     return "disease-free" if np.nan_to_num(y).any() else "extinct"
 
 
-def _from_exact(reduced: Reduced, names: list[str], solution: Solution, dfe: np.ndarray | None) -> Equilibrium | None:
+def _from_exact(reduced: Reduced, solution: Solution, dfe: np.ndarray | None, sliding: bool) -> Equilibrium | None:
     case = reduced.case
     active = reduced.active
     y = case.y0.copy()
@@ -118,11 +140,12 @@ def _from_exact(reduced: Reduced, names: list[str], solution: Solution, dfe: np.
         equations = tuple(" = ".join(print_expression(_short(side)) for side in pair) for pair in solution.equations)
         if dfe is not None and solution.holds_dfe and kind_of(case, y) != "endemic":
             y = dfe
-        return _described(reduced, y, dfe, Continuum(solution.dimension, equations))
+        return _described(reduced, y, dfe, Continuum(solution.dimension, equations), sliding=sliding)
     if not np.isfinite(case.kernel.rhs(case.start, y, case.p)[active]).all():
         return None  # a 0/0 as written, which SymPy had cancelled
+    names = [case.compiled.states[at] for at in active]
     precise = {name: sympy.Rational(value).evalf(60) for name, value in zip(names, solution.values, strict=True)}
-    return _described(reduced, y, dfe, None, precise)
+    return _described(reduced, y, dfe, None, precise if solution.members else None, sliding)
 
 
 def _short(expression: sympy.Expr) -> sympy.Expr:
@@ -138,18 +161,20 @@ def _described(
     dfe: np.ndarray | None,
     continuum: Continuum | None,
     precise: dict[str, sympy.Float] | None = None,
+    sliding: bool = False,
 ) -> Equilibrium:
     case, kernel = reduced.case, reduced.case.kernel
     active = reduced.active
-    is_dfe = dfe is not None and np.allclose(y[active], dfe[active], rtol=1e-7, atol=1e-12 * np.abs(dfe).max())
-    is_dfe = is_dfe and not y[np.intersect1d(active, case.infected)].any()
+    is_dfe = dfe is not None and (np.abs(y - dfe) <= _SAME * np.abs(dfe) + ITERATED * case.sizes)[active].all()
+    is_dfe = is_dfe and not sliding and not y[np.intersect1d(active, case.infected)].any()
     y = y.copy()
     y[reduced.set_aside] = dfe[reduced.set_aside] if is_dfe and dfe is not None else reduced.accumulated(y)
     jacobian = kernel.jacobian(case.start, y, case.p)
     growing = np.abs(kernel.rhs(case.start, y, case.p)) > 10 * rate_error(case, y, case.p)
     shown = y.copy()
-    shown[reduced.set_aside[growing[reduced.set_aside]]] = np.nan
-    local = classify(reduced, y, accuracy=1e-14 if precise or continuum or is_dfe else 1e-12)
+    shown[reduced.set_aside[growing[reduced.set_aside] | sliding]] = np.nan
+    accuracy = EXACT if precise or continuum or is_dfe else ITERATED
+    local = classify_sliding(reduced, y) if sliding else classify(reduced, y, accuracy=accuracy)
     return Equilibrium(
         {name: float(x) + 0.0 for name, x in zip(case.compiled.states, shown, strict=True) if not np.isnan(x)},
         kind_of(case, shown),

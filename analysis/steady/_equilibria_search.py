@@ -4,10 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core import Reduced
-from ._newton import EquilibriumSolver, shifted_solve
+from ..core import Reduced, in_sizes
+from ._newton import EquilibriumSolver
 
 _MOST_POINTS = 200
+_MOST_STATES_TO_FOLLOW = 300
+# In units of the states' sizes, and of the fastest rate:
+_RESIDUAL = 1e-6
+_FAR_OUT = 30
+_SAME_RELATIVE, _SAME_ABSOLUTE = 1e-5, 1e-10  # generous, because a double root is found to half the digits only
+_SINGULAR = 1e-9
+_ALONG_CONTINUUM = 1e-3
 
 
 def search(reduced: Reduced, dfe: np.ndarray | None, fast: bool) -> tuple[list[tuple[np.ndarray, int]], int]:
@@ -17,17 +24,22 @@ def search(reduced: Reduced, dfe: np.ndarray | None, fast: bool) -> tuple[list[t
     infected = np.isin(reduced.free, case.infected)
     count = int(np.clip(1e5 / (reduced.size + 1) ** 1.5, 4, 300))
     count = max(count // 6, 4) if fast else count
-    starts = list(_starts(solver, dfe, infected, count, follow=not fast and reduced.size <= 300))
+    starts = list(_starts(solver, dfe, infected, count, follow=not fast and reduced.size <= _MOST_STATES_TO_FOLLOW))
     found: list[tuple[np.ndarray, int]] = []
-    speed = np.abs(solver.jacobian(reduced.restrict(solver.y0))).max(initial=0) or 1.0
+    speed = solver.speed(solver.jacobian(reduced.restrict(solver.y0)))
     for start in starts:
         x = solver.newton(start)
-        if x is None or any(_is_same(x, known) for known, _ in found) or _is_artefact(solver, x, speed):
+        if (
+            x is None
+            or any(_is_same(x / solver.sizes, known / solver.sizes) for known, _ in found)
+            or _is_artefact(solver, x, speed)
+        ):
             continue
         if not _lies_on_continuum(solver, x):
             found.append((x, 0))
         elif not any(dimension and known[infected].any() == x[infected].any() for known, dimension in found):
-            found.append((x, max(reduced.size - int(np.linalg.matrix_rank(solver.jacobian(x))), 1)))
+            rank = int(np.linalg.matrix_rank(in_sizes(solver.jacobian(x), solver.sizes)))
+            found.append((x, max(reduced.size - rank, 1)))
         if len(found) == _MOST_POINTS:
             break
     return [(solver.state(x), dimension) for x, dimension in found], len(starts)
@@ -35,16 +47,15 @@ def search(reduced: Reduced, dfe: np.ndarray | None, fast: bool) -> tuple[list[t
 
 def _is_artefact(solver: EquilibriumSolver, x: np.ndarray, speed: float) -> bool:
     """Far out, exp(x) is so steep that rounding explains any rate, and exp(-x) underflows to a rate of 0."""
-    size = np.abs(x).max(initial=0)
-    if np.abs(solver.rhs(x)).max(initial=0) > 1e-6 * speed * max(size, solver.scale):
+    size = solver.norm(x)
+    if solver.norm(solver.rhs(x)) > _RESIDUAL * speed * max(size, 1):
         return True
-    return size > 30 * solver.scale and not solver.reduced.jacobian(x).any(axis=1).all()
+    return size > _FAR_OUT and not solver.reduced.jacobian(x).any(axis=1).all()
 
 
 def _is_same(x: np.ndarray, other: np.ndarray) -> bool:
-    """Generous, because a double root is found to half the digits only."""
     sizes = np.maximum(np.abs(x), np.abs(other))
-    return bool((np.abs(x - other) <= 1e-5 * sizes + 1e-10 * sizes.max(initial=0)).all())
+    return bool((np.abs(x - other) <= _SAME_RELATIVE * sizes + _SAME_ABSOLUTE * sizes.max(initial=0)).all())
 
 
 def _lies_on_continuum(solver: EquilibriumSolver, x: np.ndarray) -> bool:
@@ -52,13 +63,13 @@ def _lies_on_continuum(solver: EquilibriumSolver, x: np.ndarray) -> bool:
     if not len(x):
         return False
     jacobian = solver.jacobian(x)
-    null = shifted_solve(jacobian, np.random.default_rng(0).uniform(1, 2, len(x)))
-    null /= np.abs(null).max()
-    if not np.abs(jacobian @ null).max() <= 1e-9 * np.abs(jacobian).max():
+    null = solver.step(jacobian, solver.sizes * np.random.default_rng(0).uniform(1, 2, len(x)))
+    null /= solver.norm(null)
+    if not solver.norm(jacobian @ null) <= _SINGULAR * solver.speed(jacobian):
         return False
-    length = 1e-3 * (np.abs(x).max() or solver.scale)
+    length = _ALONG_CONTINUUM * (solver.norm(x) or 1)
     neighbours = (solver.newton(np.clip(x + step * null, solver.low, solver.high)) for step in (length, -length))
-    return any(other is not None and 0.1 < np.abs(other - x).max() / length < 10 for other in neighbours)
+    return any(other is not None and 0.1 < solver.norm(other - x) / length < 10 for other in neighbours)
 
 
 def _starts(
@@ -73,16 +84,18 @@ def _starts(
     if follow:
         yield from solver.run(initial, 3000)
     known = np.abs(solver.y0) if dfe is None else np.maximum(np.abs(solver.y0), np.abs(dfe))
-    top = known.max() or 1.0
-    links = solver.jacobian(np.where(infected, 0, np.abs(healthy) + 0.01 * top)) != 0
+    top = reduced.case.sizes * max(1, solver.norm(healthy))
+    links = solver.jacobian(np.where(infected, 0, np.abs(healthy) + 0.01 * reduced.restrict(top))) != 0
     low, high = reduced.case.bounds
     for number in range(count):
         # First a heavy epidemic, from where Newton's method falls to the highest endemic state; then all sizes.
         if number < 2:
-            y = np.full(len(known), known[known > 0].mean() if known.any() else 1.0) * (0.3, 0.01)[number]
+            y = top * (0.1, 0.003)[number]
         else:
             own = np.where((known > 0) & (random.random() < 0.5), known, top)
             y = own * 10 ** random.uniform(-random.choice([1, 3, 6]), random.choice([0, 0, 1, 3]), len(known))
+            if number % 5 == 4:  # a size may be that of a mere seed
+                y *= np.where(random.random(len(y)) < 0.7, 10 ** random.uniform(0, 9), 1)
         y = np.where(np.isfinite(low), np.nan_to_num(low) + y, y * random.choice([-1, 1], len(y)))
         beyond = y > high
         y[beyond] = high[beyond] - random.random(beyond.sum()) * np.minimum(high - low, top)[beyond]

@@ -10,32 +10,64 @@ from sympy import Expr
 
 from ...dsl import ir
 from ...dsl.ir import nodes
-from ..core import STEP, Case, Evaluator, Layout, NoAnswer, factors_of, names_read
-
-_MOST_SPLITS = 500
+from ..core import STEP, Case, Evaluator, NoAnswer
+from ._pools import Pools
+from ._terms import MOST_PARTS, Terms
 
 
 class Infections:
     """It stays with the IR's loops, so its cost does not grow with the strata."""
 
     def __init__(self, case: Case) -> None:
-        self.case, self.model, self.layout = case, case.model, Layout(case.model)
-        self._infected = set(self.model.infected)
-        self._uninfected = set(self.layout.states) - self._infected
+        self.case, self.model, self._terms = case, case.model, Terms(case)
+        self.layout, self._infected, self._uninfected = self._terms.layout, self._terms.infected, self._terms.uninfected
         self._splits = 0
 
-    @cached_property
-    def terms(self) -> tuple[ir.Assignment, ...]:
-        return self._evident or tuple(self._from_complements())
+    @property
+    def sample(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._terms.sample
 
-    @cached_property
-    def _evident(self) -> tuple[ir.Assignment, ...]:
-        return self.model.infections or (*self._from_flows(), *self._from_equations())
+    @property
+    def terms(self) -> tuple[ir.Assignment, ...]:
+        return self._found[0]
 
     @property
     def guessed(self) -> bool:
-        """Whether the terms rest on reading a factor such as 1 - I as the susceptible."""
-        return bool(self.terms) and not self._evident
+        """Whether some terms rest on reading a factor such as 1 - I as the susceptible."""
+        return self._found[1]
+
+    @cached_property
+    def _found(self) -> tuple[tuple[ir.Assignment, ...], bool]:
+        if self.model.infections:
+            return self.model.infections, False
+        pools, evident, hidden = Pools(self._terms, self.rates), list(self._from_flows()), []
+        for rate in pools.rates:
+            gains, others = pools.split(rate)
+            hidden += [ir.Assignment(rate.target, gain, rate.loops) for gain in gains]
+            evident += [
+                ir.Assignment(rate.target, x, rate.loops) for term in others for x in self._gains(term, rate.loops)
+            ]
+        if not evident and not hidden:
+            hidden = [
+                ir.Assignment(x.target, gain, x.loops) for x in pools.rates for gain in pools.split(x, sure=False)[0]
+            ]
+        return (*evident, *hidden), bool(hidden)
+
+    @cached_property
+    def rates(self) -> list[ir.Assignment]:
+        """The equations, and as more of them the flows that do not lead from one compartment to another."""
+        found: dict[tuple[Expr, ir.Loops], list[Expr]] = defaultdict(list)
+        for equation in self.model.equations:
+            found[equation.target, equation.loops].append(equation.value)
+        for flow in self.model.flows:
+            changes = _changes(flow)
+            if len({bool(change > 0) for change in changes.values()}) == 1 and not self._infects(flow):
+                for compartment, change in changes.items():
+                    found[compartment, flow.loops].append(_times(change, flow.rate))
+        return [
+            ir.Assignment(target, sympy.Add(*terms, evaluate=False) if len(terms) > 1 else terms[0], loops)
+            for (target, loops), terms in found.items()
+        ]
 
     def require(self) -> None:
         if not self._infected:
@@ -56,128 +88,47 @@ class Infections:
 
     @cached_property
     def _rows(self) -> list[np.ndarray]:
-        return [self._generic[0].positions(term.target, term.loops) for term in self.terms]
+        return [self._terms.evaluator().positions(term.target, term.loops) for term in self.terms]
+
+    def _infects(self, flow: ir.Flow) -> bool:
+        gained = {compartment.name for compartment, change in _changes(flow).items() if change > 0}
+        return bool(gained & self._infected) and any(end.compartment.name in self._uninfected for end in flow.sources)
 
     def _from_flows(self) -> Iterator[ir.Assignment]:
-        for flow in self.model.flows:
-            if any(term.compartment.name in self._uninfected for term in flow.sources):
-                gains: dict[Expr, Expr] = defaultdict(lambda: sympy.S.Zero)
-                for sign, side in ((1, flow.targets), (-1, flow.sources)):
-                    for term in side:
-                        gains[term.compartment] += sign * term.count
-                for compartment, gain in gains.items():
-                    if gain > 0 and compartment.name in self._infected:
-                        rate = flow.rate if gain == 1 else nodes.multiply(gain, flow.rate)
-                        yield ir.Assignment(compartment, rate, flow.loops)
-
-    def _from_equations(self) -> Iterator[ir.Assignment]:
-        for equation in self.model.equations:
-            if equation.target.name in self._infected:
-                for gain in self._gains(equation.value, equation.loops):
-                    yield ir.Assignment(equation.target, gain, equation.loops)
-
-    def _from_complements(self) -> Iterator[ir.Assignment]:
-        """For models that write the susceptible as what is left of a total, as Ross and Macdonald's does."""
-        inflows = [flow for flow in self.model.flows if not flow.sources]
-        gains = [
-            ir.Assignment(end.compartment, nodes.multiply(end.count, flow.rate), flow.loops)
-            for flow in inflows
-            for end in flow.targets
-        ]
-        self._splits = 0
-        for gain in (*self.model.equations, *gains):
-            pending = [gain.value] * (gain.target.name in self._infected)
-            while pending and self._splits < _MOST_SPLITS:
-                term, self._splits = pending.pop(), self._splits + 1
-                if not any(self._is_complement(factor, gain.loops) for factor in factors_of(term)):
-                    pending += self._parts(term) or []
-                elif self._size(term, gain.loops) > 0 and self._vanishes(term, gain.loops, self._generic[1]):
-                    yield ir.Assignment(gain.target, term, gain.loops)
-
-    def _is_complement(self, factor: Expr, loops: ir.Loops) -> bool:
-        """A constant, less compartments of which some are infected."""
-        parts, states = self._parts(factor) or [], set(self.layout.states)
-        constant = [not self._reads(part, states) for part in parts]
-        gains = [self._size(part, loops) > 0 for part in parts]
-        return any(constant) and constant == gains and self._reads(factor, self._infected)
+        for flow in filter(self._infects, self.model.flows):
+            for compartment, change in _changes(flow).items():
+                if change > 0 and compartment.name in self._infected:
+                    yield ir.Assignment(compartment, _times(change, flow.rate), flow.loops)
 
     def _gains(self, term: Expr, loops: ir.Loops) -> Iterator[Expr]:
         """The positive parts that need both kinds of compartment, multiplied out no further than it takes."""
-        read = names_read(self.model, [term])
+        terms, read = self._terms, self._terms.read(term)
         self._splits += 1
-        if not (read & self._infected and read & self._uninfected) or self._splits > _MOST_SPLITS:
+        if not (read & self._infected and read & self._uninfected) or self._splits > MOST_PARTS:
             return
-        parts = self._parts(term) or []
-        if not term.is_Add and self._needs_both(term, loops):
+        if not term.is_Add and terms.needs(term, loops, self._infected) and terms.needs(term, loops, self._uninfected):
             # I*(beta*S - k*P) is a gain and a loss, where beta*S*I*(1 - V/N) is one gain.
-            factors = (self._parts(factor) or [] for factor in (term.args if term.is_Mul else ()))
+            factors = (terms.parts(factor) or [] for factor in (term.args if term.is_Mul else ()))
             if not any(self._are_opposed(summands, loops) for summands in factors):
-                if self._size(term, loops) > 0:
+                if terms.size(term, loops) > 0:
                     yield term
                 return
-        for part in parts:
+        for part in terms.parts(term) or []:
             yield from self._gains(part, loops)
 
     def _are_opposed(self, summands: list[Expr], loops: ir.Loops) -> bool:
-        signs = {self._size(summand, loops) > 0 for summand in summands}
-        return len(signs) == 2 and all(self._vanishes(summand, loops, self._generic[2]) for summand in summands)
-
-    def _parts(self, term: Expr) -> list[Expr] | None:
-        """Terms whose sum is this one, one step nearer to being multiplied out."""
-        match term:
-            case sympy.Add():
-                return list(term.args)
-            case sympy.Mul():
-                order = sorted(range(len(term.args)), key=lambda at: not self._reads(term.args[at], self._uninfected))
-                for at in order:
-                    if self._reads(term.args[at], set(self.layout.states)) and (parts := self._parts(term.args[at])):
-                        return [nodes.multiply(*term.args[:at], part, *term.args[at + 1 :]) for part in parts]
-            case nodes.Total() if parts := self._parts(term.operands[0]):
-                return [nodes.Total(term.name, part, *term.operands[1:]) for part in parts]
-            case nodes.Cases():
-                places = [*range(0, len(term.args) - 1, 2), len(term.args) - 1]
-                blank = [sympy.S.Zero if at in places else item for at, item in enumerate(term.args)]
-                alone = [(at, part) for at in places for part in self._parts(term.args[at]) or [term.args[at]]]
-                parts = [nodes.Cases(*blank[:at], part, *blank[at + 1 :]) for at, part in alone if part != 0]
-                return parts if len(parts) > 1 else None
-            case nodes.Call():
-                function = self.layout.functions[term.name]
-                return self._parts(_inlined(function.body, function.arguments, term.operands))
-            case sympy.Symbol() | nodes.Element() if let := self.layout.lets.get(term.name):
-                variables = tuple(loop.variable for loop in let.loops)
-                return self._parts(_inlined(let.value, variables, getattr(term, "operands", ())))
-        return None
-
-    def _reads(self, expression: Expr, names: set[str]) -> bool:
-        return bool(names_read(self.model, [expression]) & names)
-
-    def _needs_both(self, term: Expr, loops: ir.Loops) -> bool:
-        return all(self._vanishes(term, loops, without) for without in self._generic[1:])
-
-    def _vanishes(self, term: Expr, loops: ir.Loops, without: Evaluator) -> bool:
-        return not (np.abs(without.over(term, loops)) > 1e-9 * np.abs(self._generic[0].over(term, loops))).any()
-
-    def _size(self, term: Expr, loops: ir.Loops) -> float:
-        return float(np.nansum(self._generic[0].over(term, loops)))
-
-    @cached_property
-    def sample(self) -> tuple[np.ndarray, np.ndarray]:
-        """Parameters of which none is 0, and a state with a few infected in which no compartment is empty."""
-        case, random = self.case, np.random.default_rng(0)
-        sizes = np.abs(case.y0)
-        y = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0)) * random.uniform(0.8, 1, len(sizes))
-        y[case.infected] *= 1e-2
-        return np.where(case.p == 0, 0.1, case.p) * random.uniform(0.98, 1, len(case.p)), y
-
-    @cached_property
-    def _generic(self) -> tuple[Evaluator, ...]:
-        """At the sample, at it without the infected, and at it without the uninfected."""
-        p, y = self.sample
-        infected = np.isin(np.arange(len(y)), self.case.infected)
-        return tuple(Evaluator(self.case, self.layout, p, x[:, None]) for x in (y, y * ~infected, y * infected))
+        signs = {self._terms.size(summand, loops) > 0 for summand in summands}
+        return len(signs) == 2 and all(self._terms.needs(summand, loops, self._uninfected) for summand in summands)
 
 
-def _inlined(body: Expr, variables: tuple[sympy.Symbol, ...], values: tuple[Expr, ...]) -> Expr:
-    """The body's own summation variables are renamed, so that they cannot capture the caller's."""
-    fresh = {total.operands[1]: sympy.Dummy() for total in body.atoms(nodes.Total)}
-    return nodes.substitute(body, fresh | dict(zip(variables, values, strict=True)))
+def _changes(flow: ir.Flow) -> dict[Expr, Expr]:
+    """The net stoichiometry."""
+    changes: dict[Expr, Expr] = defaultdict(lambda: sympy.S.Zero)
+    for sign, side in ((1, flow.targets), (-1, flow.sources)):
+        for end in side:
+            changes[end.compartment] += sign * end.count
+    return {compartment: change for compartment, change in changes.items() if change}
+
+
+def _times(count: Expr, rate: Expr) -> Expr:
+    return rate if count == 1 else nodes.multiply(count, rate)

@@ -6,10 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...common import EpiError
-from ..core import Case, Reduced
+from ..core import NO_FORK, Case, Reduced, binary, in_sizes
 
-_NEGLIGIBLE = 1e-11
-_COMPILED_SPANS = 4
+ROUNDING = 1e-13  # what a sum of a few hundred terms may be off by, relative to their sizes
+_ZERO_EIGENVALUE = 1e-12  # relative to the largest
+_NEGLIGIBLE = 1e-11  # of its size: a state this small is tried as 0
+_EMPTY = 1e-2  # of its size, for an empty state: mu*(S + R) - mu*S shows its rounding only in the slope by R
+_CANCELLED = 1e-9  # a step that leaves this little of a state was aimed at 0
+_SHORT_OF_BOUND = 0.05  # of the distance, where a step would pass it
+_DIVERGED = 1e100  # sizes
+_COMPILED_TOLERANCES, _SCIPY_TOLERANCES = (1e-8, 1e-12), (1e-10, 1e-14)  # relative, and absolute in sizes
+_SPANS, _COMPILED_SPANS = 18, 4
 _MOST_STATES_FOR_JACOBIAN = 100
 
 
@@ -19,7 +26,11 @@ class EquilibriumSolver:
     def __init__(self, reduced: Reduced, p: np.ndarray, y0: np.ndarray) -> None:
         self.reduced, self.p, self.y0 = reduced, p, y0
         self.low, self.high = (end[reduced.free] for end in reduced.case.bounds)
-        self.scale = float(np.abs(y0).max()) or 1.0
+        self.sizes = np.maximum(reduced.sizes, np.abs(y0[reduced.free]))
+
+    def norm(self, x: np.ndarray) -> float:
+        """The largest component, in units of its size."""
+        return float(np.abs(x / self.sizes).max(initial=0))
 
     def rhs(self, x: np.ndarray) -> np.ndarray:
         return self.reduced.rhs(x, self.p, self.y0)
@@ -33,7 +44,7 @@ class EquilibriumSolver:
     def state(self, x: np.ndarray) -> np.ndarray:
         """All compartments. One that follows from a total is 0 where it differs from 0 by rounding alone."""
         y, reduced = self.reduced.expand(x, self.y0), self.reduced
-        error = 1e-13 * (np.abs(reduced.totals) @ np.abs(y))
+        error = ROUNDING * (np.abs(reduced.totals) @ np.abs(y))
         y[reduced.eliminated[np.abs(y[reduced.eliminated]) <= error]] = 0
         return y
 
@@ -47,8 +58,8 @@ class EquilibriumSolver:
         rate = np.abs(self.rhs(x))
         if not rate.any():
             return True
-        allowed = 1e-13 * np.abs(self.jacobian(x) if jacobian is None else jacobian) @ np.abs(x)
-        if len(self.reduced.eliminated):
+        allowed = ROUNDING * np.abs(self.jacobian(x) if jacobian is None else jacobian) @ np.abs(x)
+        if len(self.reduced.free) < len(self.y0):
             allowed += rate_error(self.reduced.case, self.reduced.expand(x, self.y0), self.p)[self.reduced.free]
         return bool((rate <= allowed).all())
 
@@ -57,27 +68,41 @@ class EquilibriumSolver:
         with np.errstate(all="ignore"):
             for _ in range(steps):
                 jacobian = self.jacobian(x)
-                faint = (np.abs(x) < _NEGLIGIBLE * max(self.scale, np.abs(x).max(initial=0))) & (x != 0)
+                faint = (np.abs(x) < _NEGLIGIBLE * max(1, self.norm(x)) * self.sizes) & (x != 0)
                 if faint.any() and self.is_equilibrium(cleaned := np.where(faint, 0.0, x)):
                     return cleaned if self.is_admitted(cleaned) else None
                 if self.is_equilibrium(x, jacobian):
                     return x if self.is_admitted(x) else None
-                step = shifted_solve(jacobian, self.rhs(x))
-                if not np.abs(step).max() < 1e100:
+                step = self.step(jacobian, self.rhs(x))
+                if not self.norm(step) < _DIVERGED:
                     return None
                 x = self._kept_inside(x, x + step)
         return None
 
+    def step(self, jacobian: np.ndarray, rate: np.ndarray) -> np.ndarray:
+        """Newton's step, as a very long implicit Euler step: that one exists on a continuum of equilibria too."""
+        matrix, units = -in_sizes(jacobian, self.sizes), binary(self.sizes)
+        matrix.flat[:: len(matrix) + 1] += ROUNDING * (np.abs(jacobian.diagonal()).max() or self.speed(jacobian))
+        try:
+            return np.linalg.solve(matrix, rate / units) * units
+        except np.linalg.LinAlgError:
+            return np.full_like(rate, np.nan)
+
+    def speed(self, jacobian: np.ndarray) -> float:
+        """The fastest rate that a Jacobian holds."""
+        return float(np.abs(in_sizes(jacobian, self.sizes)).max(initial=0)) or 1.0
+
     def _kept_inside(self, x: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """A step past a bound stops short of it: I = 0 is invariant, so landing there would end the search."""
-        wanted = np.where(np.abs(wanted) <= 1e-9 * np.abs(x), 0.0, wanted)
-        wanted = np.where(wanted < self.low, self.low + 0.05 * (x - self.low), wanted)
-        return np.where(wanted > self.high, self.high + 0.05 * (x - self.high), wanted)
+        wanted = np.where(np.abs(wanted) <= _CANCELLED * np.abs(x), 0.0, wanted)
+        wanted = np.where(wanted < self.low, self.low + _SHORT_OF_BOUND * (x - self.low), wanted)
+        return np.where(wanted > self.high, self.high + _SHORT_OF_BOUND * (x - self.high), wanted)
 
     def run(self, x: np.ndarray, most_steps: int) -> Iterator[np.ndarray]:
         """The state after spans that grow tenfold, until the solver fails or has used up its steps."""
-        span = 1 / (np.abs(self.jacobian(x).diagonal()).max() or 1.0)
-        for number in range(18):
+        jacobian = self.jacobian(x)
+        span = 1 / (np.abs(jacobian.diagonal()).max() or self.speed(jacobian))
+        for number in range(_SPANS):
             end = self._compiled_run(x, span, most_steps) if number < _COMPILED_SPANS else None
             if end is None:
                 end, steps = self._limited_run(x, span, most_steps)
@@ -93,7 +118,8 @@ class EquilibriumSolver:
             return None
         try:
             y = reduced.expand(x, self.y0)
-            y = case.program.state_at(self.p, y, 0.0, span, 1e-8, 1e-12 * self.scale, most_steps)
+            relative, absolute = _COMPILED_TOLERANCES
+            y = case.program.state_at(self.p, y, 0.0, span, relative, absolute * self.sizes.min(), most_steps)
         except EpiError:
             return None
         return None if y[reduced.absent].any() else reduced.restrict(y)
@@ -101,15 +127,15 @@ class EquilibriumSolver:
     def _limited_run(self, x: np.ndarray, span: float, most_steps: int) -> tuple[np.ndarray, int]:
         from scipy.integrate import odeint
 
-        with warnings.catch_warnings():
+        with NO_FORK, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             path, report = odeint(
                 lambda x, _: self.rhs(np.clip(x, self.low, self.high)),
                 x,
                 [0, span],
                 Dfun=lambda x, _: self.jacobian(x),
-                rtol=1e-10,
-                atol=1e-14 * self.scale,
+                rtol=_SCIPY_TOLERANCES[0],
+                atol=_SCIPY_TOLERANCES[1] * self.sizes,
                 mxstep=most_steps,
                 full_output=True,
             )
@@ -119,27 +145,20 @@ class EquilibriumSolver:
 def rate_error(case: Case, y: np.ndarray, p: np.ndarray, modes: np.ndarray | None = None) -> np.ndarray:
     """How large each rate can be at an equilibrium, from the rounding of that state."""
     kernel = case.kernel
+    extent = np.maximum(np.abs(y), _EMPTY * case.sizes)
     if len(y) > _MOST_STATES_FOR_JACOBIAN:  # the size of |J| |y|, from a few random directions
         directions = np.random.default_rng(0).normal(size=(6, len(y)))
-        changes = np.abs([kernel.tangent(case.start, y, p, y * direction, None, modes) for direction in directions])
-        return 2e-13 * np.nan_to_num(changes, posinf=0).max(axis=0)
+        changes = np.abs(
+            [kernel.tangent(case.start, y, p, extent * direction, None, modes) for direction in directions]
+        )
+        return 2 * ROUNDING * np.nan_to_num(changes, posinf=0).max(axis=0)
     slopes = np.abs(kernel.jacobian(case.start, y, p, modes))
     slopes[~np.isfinite(slopes)] = 0
-    return 1e-13 * (slopes @ np.abs(y))
-
-
-def shifted_solve(jacobian: np.ndarray, rate: np.ndarray) -> np.ndarray:
-    """Newton's step, as a very long implicit Euler step: that one exists on a continuum of equilibria too."""
-    matrix = -jacobian
-    matrix.flat[:: len(matrix) + 1] += 1e-13 * (np.abs(jacobian.diagonal()).max() or 1.0)
-    try:
-        return np.linalg.solve(matrix, rate)
-    except np.linalg.LinAlgError:
-        return np.full_like(rate, np.nan)
+    return ROUNDING * (slopes @ extent)
 
 
 def growth_rate(jacobian: np.ndarray) -> float:
     """The largest real part of an eigenvalue, with 0 for what rounding cannot tell from it."""
     values = np.linalg.eigvals(jacobian)
     largest = float(values.real.max(initial=-np.inf))
-    return 0.0 if abs(largest) <= 1e-12 * np.abs(values).max(initial=0) else largest
+    return 0.0 if abs(largest) <= _ZERO_EIGENVALUE * np.abs(values).max(initial=0) else largest

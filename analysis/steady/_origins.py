@@ -1,7 +1,8 @@
 """Which susceptible compartment each infected one came from, so that the infected can be put back."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,30 +12,106 @@ from ...dsl import ir
 from ..core import Layout, names_read
 from ._infections import Infections
 
-Origins = list[tuple[int, list[int]]]
+_LEAST_BRANCH = 0.05  # a smaller yield from one compartment to the next, or one above 1, is a change of unit
+_ERROR = 1e-6  # of a yield
 
 
-def origins(infections: Infections) -> Origins:
-    """For infected states, the susceptible ones of the same groups. Pathogen in a reservoir has none."""
-    home = _entrances(infections)
-    moves = sorted(_moves(infections.model))
-    while reached := {to: home[source] for source, to in moves[::-1] if source in home and to not in home}:
-        home |= reached
-    return [pair for name, origin in home.items() for pair in _same_groups(infections.layout, name, origin)]
+@dataclass(frozen=True)
+class Origin:
+    """An infected state, the susceptible ones of the same groups, and how many of those one of it stands for."""
+
+    infected: int
+    susceptible: list[int]
+    weight: float
 
 
-def among_susceptible(y0: np.ndarray, origins: Origins, infected: np.ndarray) -> Any:
+Origins = list[Origin]
+
+
+def origins(infections: Infections, totals: np.ndarray | None = None) -> Origins:
+    """Pathogen in a reservoir has none. Conserved `totals` tell the weights best."""
+    yields = _Yields(infections)
+    home = _entrances(infections, yields)
+    entered = {term.target.name for term in infections.terms}
+    weights = {
+        name: 1 / yields.unit(origin, [x for x in home if home[x] == origin], name) for name, origin in home.items()
+    }
+    moves = [
+        move
+        for move in sorted(_moves(infections.model, infections.rates))
+        if move[1] not in entered and move[0] != move[1]
+    ]
+    while reached := {to: source for source, to in moves[::-1] if source in home and to not in home}:
+        for to, source in reached.items():
+            home[to] = home[source]
+            weights[to] = weights[source] / yields.unit(source, {end for start, end in moves if start == source}, to)
+    found = []
+    for name, origin in home.items():
+        for state, group in _same_groups(infections.layout, name, origin):
+            weight = None if totals is None else _conserving(totals[:, state], totals[:, group[0]])
+            found.append(Origin(state, group, weight or weights[name]))
+    return found
+
+
+def _conserving(own: np.ndarray, other: np.ndarray) -> float | None:
+    """The weight with which a move between two states keeps every total, given their weights in those."""
+    if not other.any():
+        return None
+    ratio = float(own[other != 0][0] / other[other != 0][0])
+    return ratio if ratio > 0 and np.allclose(own, ratio * other, rtol=_ERROR, atol=0) else None
+
+
+def among_susceptible(
+    y0: np.ndarray, origins: Origins, infected: np.ndarray, number: Callable[[float], Any] = float
+) -> Any:
     """The state with the infected moved to their origins. It may be an array of SymPy expressions."""
     y = y0.copy()
-    for state, home in origins:
-        whole = y0[home].sum() if len(home) > 1 else 0
-        y[home] += y0[state] * y0[home] / whole if whole else y0[state] / len(home)
+    for origin in origins:
+        group, heads = origin.susceptible, y0[origin.infected] * number(origin.weight)
+        whole = y0[group].sum() if len(group) > 1 else 0
+        y[group] += heads * y0[group] / whole if whole else heads / len(group)
     y[infected] *= 0
     return y
 
 
-def _entrances(infections: Infections) -> dict[str, str]:
-    """For each compartment that new infections enter, the uninfected one that yields most of them per head."""
+class _Yields:
+    """How much arrives in one compartment for each that leaves another."""
+
+    def __init__(self, infections: Infections) -> None:
+        self.case, self.places, (self.p, self.y) = infections.case, infections.layout.states, infections.sample
+
+    def unit(self, source: str, targets: Collection[str], target: str) -> float:
+        """How many of `target` one of `source` is: 1, unless a flow's counts or the rates say otherwise."""
+        for flow in self.case.model.flows:
+            taken = sum(end.count for end in flow.sources if end.compartment.name == source)
+            given = sum(end.count for end in flow.targets if end.compartment.name == target)
+            if taken and given:
+                return float(given / taken)
+        change = self._caused(source)
+        with np.errstate(all="ignore"):
+            yields = {name: change[self.places[name]].sum() / -change[self.places[source]].sum() for name in targets}
+        same = _LEAST_BRANCH <= sum(yields.values()) <= 1 + _ERROR and yields[target] > _LEAST_BRANCH**2
+        return float(f"{yields[target]:.6g}") if not same and 0 < yields[target] < np.inf else 1.0
+
+    def force(self, source: str) -> float:
+        """The rate per head at which infection empties a compartment."""
+        return -float(np.nan_to_num(self._caused(source)[self.places[source]]).mean())
+
+    def _caused(self, source: str) -> np.ndarray:
+        """What one more member changes, without what the uninfected do anyway."""
+        if source in self.case.model.infected:
+            return self._change(source, self.y)
+        without = np.where(np.isin(np.arange(len(self.y)), self.case.infected), 0, self.y)
+        return self._change(source, self.y) - self._change(source, without)
+
+    def _change(self, source: str, y: np.ndarray) -> np.ndarray:
+        direction = np.zeros(len(y))
+        direction[self.places[source]] = 1
+        return self.case.kernel.tangent(self.case.start, y, self.p, direction, None)
+
+
+def _entrances(infections: Infections, rates: _Yields) -> dict[str, str]:
+    """For each compartment that new infections enter, the uninfected one that they empty fastest."""
     model, places, (p, y) = infections.model, infections.layout.states, infections.sample
     if not (names := sorted(set(places) - set(model.infected))):
         return {}
@@ -48,24 +125,26 @@ def _entrances(infections: Infections) -> dict[str, str]:
         feeding = [flow for flow in model.flows if any(end.compartment.name == target for end in flow.targets)]
         sources = {end.compartment.name for flow in feeding for end in flow.sources} & set(names)
         if candidates := sorted(sources) or [name for name in names if yields[name] > 0]:
-            entrances[target] = max(candidates, key=yields.__getitem__)
+            entrances[target] = max(candidates, key=rates.force)
     return entrances
 
 
-def _moves(model: ir.Model) -> Iterator[tuple[str, str]]:
+def _moves(model: ir.Model, rates: Sequence[ir.Assignment]) -> Iterator[tuple[str, str]]:
     """From one infected compartment to another. In equations, a move shares a parameter with its source."""
     infected, parameters = set(model.infected), {parameter.name for parameter in model.parameters}
     for flow in model.flows:
         sources, targets = ({end.compartment.name for end in side} for side in (flow.sources, flow.targets))
         yield from ((source, to) for source in sources - targets for to in targets & infected)
-    read = {equation.target.name: names_read(model, [equation.value]) for equation in model.equations}
-    for equation in model.equations:
-        for term in sympy.Add.make_args(equation.value) if equation.target.name in infected else ():
+    read: dict[str, set[str]] = defaultdict(set)
+    for entry in rates:
+        read[entry.target.name] |= names_read(model, [entry.value])
+    for entry in rates:
+        for term in sympy.Add.make_args(entry.value) if entry.target.name in infected else ():
             names = names_read(model, [term])
-            rates = names & parameters
+            own = names & parameters
             for source in names & infected:
-                if not rates or rates & read.get(source, set()):
-                    yield source, equation.target.name
+                if own & read[source] if own else model.equations:
+                    yield source, entry.target.name
 
 
 def _same_groups(layout: Layout, name: str, origin: str) -> Iterator[tuple[int, list[int]]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,9 @@ from ._reproduction import Linearised, Reproduction, elasticities
 from ._reproduction_formula import NextGeneration, matrices, with_roots
 
 _LONGEST = 1500  # characters
+_LONGEST_LIMIT = 200
+_AGREEMENT = 1e-6  # between the formula and the number
+_SAME_EIGENVALUE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,10 @@ class R0:
     F: Any = field(default=None, repr=False)
     V: Any = field(default=None, repr=False)
     _shown: str | None = field(default=None, repr=False)
+    initial: float | None = None
+    """The same number in the initial population, with the infected put back."""
+    transient: bool = False
+    """Whether `initial` is the one that tells of an outbreak: the susceptible run out even without infection."""
 
     def __float__(self) -> float:
         return math.nan if self.value is None else self.value
@@ -49,8 +56,8 @@ class R0:
                 return [[print_expression(entry) for entry in row] for row in matrix.tolist()]
             return None if matrix is None or len(matrix) > 100 else (matrix + 0.0).tolist()
 
-        plain = {name: value for name, value in vars(self).items() if name not in ("formula", "_shown")}
-        lists = {name: list(plain[name]) for name in ("infected", "caveats", "notes")}
+        plain = {each.name: getattr(self, each.name) for each in fields(self) if each.name not in ("formula", "_shown")}
+        lists = {name: list(map(str, plain[name])) for name in ("infected", "caveats", "notes")}
         return plain | lists | {"F": entries(self.F), "V": entries(self.V)}
 
 
@@ -67,6 +74,8 @@ def reproduction_number(case: Case) -> R0:
         notes=tuple(_remarks(case, reproduction, found)),
         F=found.F,
         V=found.V,
+        initial=found.initial,
+        transient=found.transient,
     )
     return _with_formula(number, case) if case.small and found.F is not None else number
 
@@ -82,7 +91,7 @@ def _with_formula(number: R0, case: Case) -> R0:
         return number
     # The formula and the number come by separate routes, and must agree.
     value = real_value(formula, generation.dfe.values)
-    if number.value is not None and not math.isclose(value, number.value, rel_tol=1e-6):
+    if number.value is not None and not math.isclose(value, number.value, rel_tol=_AGREEMENT):
         return number
     notes += optional(lambda: tuple(_limits(case, generation))) or ()
     return replace(number, expression=generation.text(generation.named), formula=formula, notes=notes, _shown=shown)
@@ -92,21 +101,20 @@ def _remarks(case: Case, reproduction: Reproduction, found: Linearised) -> Itera
     disease_free = reproduction.disease_free
     if not len(case.infected) or not disease_free.infections.terms:
         return
+    if found.transient:
+        yield f"In the initial population, with the infected put back, the same calculation gives {found.initial:.6g}."
     if disease_free.infections.guessed:
         yield (
-            "No compartment holds the susceptible, so gains with a factor such as (1 - I) were taken as the new "
+            "No compartment holds these susceptible, so gains with a factor such as (1 - I) were taken as new "
             "infections. To state them yourself, add a block `infections { ... }`."
         )
-    if found.dfe is None or found.value == 0:
-        if at_start := reproduction.around(disease_free.put_back(case.y0), case.p).value:
-            yield f"In the initial population, with the infected put back, the same calculation gives {at_start:.6g}."
-        elif found.F is not None and not found.F.any() and not found.caveats:
-            yield "New infections vanish to first order here, so a few cases never spread. Many still may."
+    if not found.transient and found.F is not None and not found.F.any() and not found.caveats:
+        yield "New infections vanish to first order here, so a few cases never spread. Many still may."
     if not found.value or found.F is None or found.V is None:
         return
     if len(disease_free.system.totals) > len(disease_free.reduced.totals):
         yield "The disease-free states form a continuum, and R0 depends on which of them the initial state selects."
-    if np.isclose(reproduction.spectrum(found.F, found.V), -found.value, rtol=1e-9, atol=0).any():
+    if np.isclose(reproduction.spectrum(found.F, found.V), -found.value, rtol=_SAME_EIGENVALUE, atol=0).any():
         yield (
             "Infection passes back and forth, as between host and vector, and R0 counts one step. "
             f"Some authors report its square, {found.value**2:.6g}; both cross 1 together."
@@ -122,5 +130,9 @@ def _limits(case: Case, generation: NextGeneration) -> Iterator[str]:
         yield "The formula rests on a balance of these values, such as births = deaths or a rate of 0."
     algebra = Field(generation.meaningful, values=dfe.values)
     found = (Conditions(algebra, case.flat.ranges).positive(algebra.ratio(minor)) for minor in generation.meaningful)
-    if 0 < len(text := " and ".join(dict.fromkeys(str(item) for item in found if isinstance(item, Inequality)))) < 200:
+    if (
+        0
+        < len(text := " and ".join(dict.fromkeys(str(item) for item in found if isinstance(item, Inequality))))
+        < _LONGEST_LIMIT
+    ):
         yield f"R0 has a meaning only where {text}; elsewhere V is no M-matrix."

@@ -91,7 +91,7 @@ def with_roots(generation: NextGeneration) -> NextGeneration:
         if (root := _perron_root(submatrix(K, block), diagonal, field)) is None:
             return replace(generation, meaningful=minors)
         roots.append(root)
-    distinct = sorted({root for root in roots if root[0]}, key=str)
+    distinct = sorted({root for root in roots if root[0]}, key=lambda root: (print_expression(root[0]), root[1]))
     return replace(generation, roots=tuple(distinct) or ((sympy.S.Zero, 1),), meaningful=minors)
 
 

@@ -9,11 +9,14 @@ from scipy.sparse.linalg import splu
 
 from ..core import Case, NoAnswer
 from ._infections import Infections
+from ._newton import ROUNDING
 from ._origins import among_susceptible, origins
-from ._reproduction import NO_MEANING
+from ._reproduction import JUST_INFECTED, NO_MEANING
 
 _COLUMNS = 64  # of F at a time
 _SMALLEST = 1e-12  # an R0 below this counts as 0
+_LONG = (1e8, 1e9)  # two times, in units of the fastest rate, between which a run that has settled stays put
+_TOLERANCE, _SETTLED, _UNBOUNDED = 1e-9, 1e-8, 1e12  # in units of the states' sizes
 
 
 def sparse_reproduction(case: Case) -> tuple[float, np.ndarray]:
@@ -21,7 +24,7 @@ def sparse_reproduction(case: Case) -> tuple[float, np.ndarray]:
     infections, infected = Infections(case), case.infected
     infections.require()
     y = _settled(case, among_susceptible(case.y0, origins(infections), infected))
-    modes = case.kernel.modes(case.start, y + 1e-100 * np.isin(np.arange(len(y)), infected), case.p)
+    modes = case.kernel.modes(case.start, y + JUST_INFECTED * np.isin(np.arange(len(y)), infected), case.p)
     blocks = []
     for first in range(0, len(infected), _COLUMNS):
         directions = np.arange(len(y))[:, None] == infected[first : first + _COLUMNS]
@@ -30,7 +33,7 @@ def sparse_reproduction(case: Case) -> tuple[float, np.ndarray]:
     V = F - _jacobian(case, y, infected, modes if len(modes) else None)
     if not np.isfinite(V.data).all():
         raise NoAnswer("R0 is not defined: the rates have no finite slope at the disease-free state.")
-    if F.min() < 0 or (V - sparse.diags(V.diagonal()) - 1e-13 * F).max() > 0:
+    if F.min() < 0 or (V - sparse.diags(V.diagonal()) - ROUNDING * F).max() > 0:
         raise NoAnswer("R0 is no threshold here: F has a negative entry, or one infected compartment drains another.")
     return _spectral_radius(F, V), y
 
@@ -48,24 +51,33 @@ def _settled(case: Case, y: np.ndarray) -> np.ndarray:
     def jacobian(_: float, x: np.ndarray) -> sparse.csc_matrix:
         return _jacobian(case, state(x), healthy, None)
 
-    x, scale = y[healthy], np.abs(y).max() or 1.0
+    x = y[healthy]
     if not np.isfinite(rhs(0, x)).all():
         raise NoAnswer("There is no disease-free equilibrium: without infection a rate has no value.")
     if rhs(0, x).any():
         speed = np.abs(jacobian(0, x).diagonal()).max() or 1.0
-        times = np.array([1e8, 1e9]) / speed
+        times = np.array(_LONG) / speed
+        scale = _sizes(case, healthy, np.maximum(np.abs(x), np.abs(rhs(0, x)) / speed))
 
         def grown(_: float, x: np.ndarray) -> float:
-            return np.abs(x).max() - 1e12 * scale
+            return np.abs(x / scale).max() - _UNBOUNDED
 
         grown.terminal = True  # type: ignore[attr-defined]
-        run = solve_ivp(rhs, (0, times[1]), x, "BDF", times, events=grown, jac=jacobian, atol=1e-9 * scale)
-        if len(run.t) < 2 or np.abs(np.diff(run.y)).max() > 1e-8 * max(scale, np.abs(run.y).max()):
+        run = solve_ivp(rhs, (0, times[1]), x, "BDF", times, events=grown, jac=jacobian, atol=_TOLERANCE * scale)
+        if len(run.t) < 2 or (np.ptp(run.y, axis=1) > _SETTLED * np.maximum(scale, np.abs(run.y[:, -1]))).any():
             raise NoAnswer("There is no disease-free equilibrium: without infection the population does not settle.")
         x = run.y[:, -1]
     if kernel.rhs(case.start, state(x), case.p)[case.infected].any():
         raise NoAnswer("There is no disease-free equilibrium: infections arise even where no one is infected.")
     return y
+
+
+def _sizes(case: Case, among: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The strata of a compartment share the largest of their sizes, and an empty one takes the least of all."""
+    groups = np.unique([case.compiled.states[at].partition("[")[0] for at in among], return_inverse=True)[1]
+    sizes = np.zeros(groups.max() + 1)
+    np.maximum.at(sizes, groups, known)
+    return np.where(sizes > 0, sizes, sizes[sizes > 0].min())[groups]
 
 
 def _jacobian(case: Case, y: np.ndarray, among: np.ndarray, modes: np.ndarray | None) -> sparse.csc_matrix:
@@ -94,7 +106,7 @@ def _spectral_radius(F: sparse.csc_matrix, V: sparse.csc_matrix) -> float:
         raise NoAnswer(NO_MEANING)
     offspring = F @ times  # the row sums of F V^-1, which enclose its spectral radius
     low, high = max(offspring.min(), _SMALLEST), offspring.max()
-    while high > low * (1 + 1e-13):
+    while high > low * (1 + ROUNDING):
         middle = np.sqrt(low * high)
         low, high = (middle, high) if stays(V - F / middle) is None else (low, middle)
     return float(f"{high:.12g}") if high > 2 * _SMALLEST else 0.0

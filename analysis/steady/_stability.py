@@ -6,10 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Reduced
+from ..core import Reduced, binary, in_sizes
+from ._conewise import is_stable
 from ._newton import rate_error
+from ._reproduction import JUST_INFECTED
 
 _MOST_STATES_TO_PERTURB = 100
+EXACT, ITERATED = 1e-14, 1e-12  # the relative error of a state that was rounded, and of one from Newton's method
+_ROUNDING, _ROUNDING_IF_LARGE = 4e-16, 1e-12  # of an eigenvalue, relative to the largest
+_SAME_MATRIX = 1e-9
+_TOUCHING, _NEARBY = 1e-11, 1e-8  # relative steps: to see whether a switch is there, and to measure angles
+_FEW_PROBES, _PROBES = 32, 512
+_JUMP = 1e4  # times the error of a rate
+_VERDICTS = {True: "stable", False: "unstable", None: "non-hyperbolic"}
 
 
 class LocalType(StrEnum):
@@ -23,6 +32,7 @@ class LocalType(StrEnum):
     NOT_DIFFERENTIABLE = "not differentiable"
     ON_SWITCH = "on a switching boundary"
     ON_JUMP = "on a jump of the rates"
+    SLIDING = "sliding"
 
     __repr__ = str.__repr__
 
@@ -35,7 +45,7 @@ class Stability:
     on_boundary: bool = False
 
 
-def classify(reduced: Reduced, y: np.ndarray, p: np.ndarray | None = None, accuracy: float = 1e-14) -> Stability:
+def classify(reduced: Reduced, y: np.ndarray, p: np.ndarray | None = None, accuracy: float = EXACT) -> Stability:
     """`accuracy` is the relative error of `y`. A real part that such an error could explain counts as 0."""
     point = _Point(reduced, y, reduced.case.p if p is None else p, accuracy)
     if not reduced.case.layout.switches:
@@ -46,10 +56,51 @@ def classify(reduced: Reduced, y: np.ndarray, p: np.ndarray | None = None, accur
     if on_boundary and not all(map(point.is_equilibrium, sides)):
         return Stability("non-hyperbolic", LocalType.ON_JUMP, point.linearised(own).eigenvalues, True)
     matrices = [point.jacobian(side) for side in sides]
-    if all(np.allclose(matrix, matrices[0], rtol=1e-9, atol=0, equal_nan=True) for matrix in matrices):
+    if all(np.allclose(matrix, matrices[0], rtol=_SAME_MATRIX, atol=0, equal_nan=True) for matrix in matrices):
         return replace(point.linearised(sides[0]), on_boundary=on_boundary)
-    verdict = point.across(sides, matrices) if np.isfinite(matrices).all() else "non-hyperbolic"
-    return Stability(verdict, LocalType.ON_SWITCH, point.linearised(own).eigenvalues, True)
+    return Stability(_VERDICTS[point.is_stable_across()], LocalType.ON_SWITCH, point.linearised(own).eigenvalues, True)
+
+
+def classify_sliding(reduced: Reduced, y: np.ndarray) -> Stability:
+    """A pseudo-equilibrium is stable if both sides lead to the switch, and the sliding motion along it leads here."""
+    case, point = reduced.case, _Point(reduced, y, reduced.case.p, EXACT)
+    kernel, units, sides = case.kernel, binary(reduced.sizes), point.sides(_PROBES)
+    sides += [point.modes(y)] * (len(sides) == 1)  # at the end of a range
+    undecided = Stability("non-hyperbolic", LocalType.SLIDING, (), True)
+    if len(sides) != 2 or not (differing := np.flatnonzero(sides[0] != sides[1])).size:
+        return undecided
+    steps = (reduced.embedding * units).T.copy()
+    normal = np.array(
+        [kernel.guard_tangent(case.start, y, case.p, step, None, sides[0])[differing[0]] for step in steps]
+    )
+    if not normal.any():
+        return undecided
+    ahead = point.modes(y + _NEARBY * normal @ steps / np.abs(normal).max())
+    below, above = sides if ahead[differing[0]] == sides[1][differing[0]] else sides[::-1]
+    low, high = (kernel.rhs(case.start, y, case.p, side)[reduced.free] / units for side in (below, above))
+    if not (normal @ low) * (normal @ high) < 0:
+        return undecided
+    share = normal @ low / (normal @ (low - high))
+    mixed = in_sizes((1 - share) * point.jacobian(below) + share * point.jacobian(above), reduced.sizes)
+    projected = mixed - np.outer(high - low, normal @ mixed) / (normal @ (high - low))
+    along = np.linalg.svd(normal[None])[2][1:]
+    if not np.isfinite(projected).all():
+        return undecided
+    values = np.linalg.eigvals(along @ projected @ along.T).astype(complex)
+    local = _of_spectrum(values, np.full(len(values), _ROUNDING_IF_LARGE * np.abs(np.linalg.eigvals(mixed)).max()))
+    return Stability(local.stability if normal @ low > 0 else "unstable", LocalType.SLIDING, local.eigenvalues, True)
+
+
+def _of_spectrum(values: np.ndarray, noise: np.ndarray) -> Stability:
+    values = _merged(values, noise)
+    real, imaginary = (np.where(np.abs(part) <= noise, 0.0, part) for part in (values.real, values.imag))
+    ordered = tuple(sorted(map(complex, real, imaginary), key=lambda value: (-value.real, -value.imag)))
+    stability = "unstable" if (real > 0).any() else "non-hyperbolic" if (real == 0).any() else "stable"
+    if (real == 0).any():
+        return Stability(stability, LocalType.NON_HYPERBOLIC, ordered)
+    if (real > 0).any() and (real < 0).any():
+        return Stability(stability, LocalType.SADDLE_FOCUS if imaginary.any() else LocalType.SADDLE, ordered)
+    return Stability(stability, LocalType.FOCUS if imaginary.any() else LocalType.NODE, ordered)
 
 
 def _merged(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -75,36 +126,29 @@ class _Point:
         if not np.isfinite(matrix).all():
             return Stability("non-hyperbolic", LocalType.NOT_DIFFERENTIABLE, ())
         values = np.linalg.eigvals(matrix).astype(complex)
-        noise = self._noise(values, modes)
-        values = _merged(values, noise)
-        real, imaginary = (np.where(np.abs(part) <= noise, 0.0, part) for part in (values.real, values.imag))
-        ordered = tuple(sorted(map(complex, real, imaginary), key=lambda value: (-value.real, -value.imag)))
-        stability = "unstable" if (real > 0).any() else "non-hyperbolic" if (real == 0).any() else "stable"
-        if (real == 0).any():
-            return Stability(stability, LocalType.NON_HYPERBOLIC, ordered)
-        if (real > 0).any() and (real < 0).any():
-            return Stability(stability, LocalType.SADDLE_FOCUS if imaginary.any() else LocalType.SADDLE, ordered)
-        return Stability(stability, LocalType.FOCUS if imaginary.any() else LocalType.NODE, ordered)
+        return _of_spectrum(values, self._noise(values, modes))
 
     def _noise(self, values: np.ndarray, modes: Any) -> np.ndarray:
         """How far each eigenvalue moves when the state and the parameters are disturbed by their own error."""
         largest = np.abs(values).max(initial=0)
         if not 0 < len(values) <= _MOST_STATES_TO_PERTURB:
-            return np.full(len(values), 1e-12 * largest)
-        noise = np.full(len(values), 4e-16 * largest)
+            return np.full(len(values), _ROUNDING_IF_LARGE * largest)
+        noise = np.full(len(values), _ROUNDING * largest)
         for _ in range(3):
             y, p = (x * (1 + 10 * self.accuracy * self.random.normal(size=len(x))) for x in (self.y, self.p))
             matrix = self.reduced.restrict_matrix(self.kernel.jacobian(self.t, y, p, modes))
             if np.isfinite(matrix).all():
-                moved = np.linalg.eigvals(matrix * (1 + 1e-14 * self.random.normal(size=matrix.shape)))
+                moved = np.linalg.eigvals(matrix * (1 + EXACT * self.random.normal(size=matrix.shape)))
                 noise = np.maximum(noise, np.abs(values[:, None] - moved).min(axis=1))
         return noise
 
-    def sides(self) -> list[np.ndarray]:
+    def sides(self, probes: int = _FEW_PROBES) -> list[np.ndarray]:
         """The branches that touch the equilibrium from within the ranges."""
-        sizes = np.where(self.y == 0, 1e-100, 1e-11 * np.abs(self.y))[self.reduced.free]
+        sizes = np.where(self.y == 0, JUST_INFECTED * self.reduced.case.sizes, _TOUCHING * np.abs(self.y))[
+            self.reduced.free
+        ]
         found = {}
-        for _ in range(32):
+        for _ in range(probes):
             direction = self.random.normal(size=len(sizes))
             direction = np.where(
                 self.reduced.restrict(self.y == self.reduced.case.bounds[0]), abs(direction), direction
@@ -121,22 +165,23 @@ class _Point:
     def is_equilibrium(self, modes: np.ndarray) -> bool:
         rate = self.kernel.rhs(self.t, self.y, self.p, modes)
         return bool(
-            (np.abs(rate) <= 1e4 * rate_error(self.reduced.case, self.y, self.p, modes))[self.reduced.free].all()
+            (np.abs(rate) <= _JUMP * rate_error(self.reduced.case, self.y, self.p, modes))[self.reduced.free].all()
         )
 
-    def across(self, sides: list[np.ndarray], matrices: list[np.ndarray]) -> str:
-        """Stability at a kink. Stable branches alone do not make it stable, so some cases stay undecided."""
-        for side, matrix in zip(sides, matrices, strict=True):
-            values, vectors = np.linalg.eig(matrix)
-            for vector in vectors.T[(values.imag == 0) & (values.real > 1e-9 * np.abs(values).max())].real:
-                step = 1e-9 * (np.abs(self.y).max() or 1.0) * vector
-                reached = (self._modes_towards(way * step) for way in (1, -1))
-                if any(modes is not None and np.array_equal(modes, side) for modes in reached):
-                    return "unstable"  # it leaves along a ray that stays in this branch
-        if len(sides) != 2 or any(self.linearised(side).stability != "stable" for side in sides):
-            return "non-hyperbolic"
-        # In the plane two stable sides suffice. Beyond it, matrices that differ by rank one share a quadratic
-        # Lyapunov function unless their product has a negative eigenvalue (Shorten and Narendra).
-        product = np.linalg.eigvals(matrices[0] @ matrices[1])
-        negative = (product.real < 0) & (np.abs(product.imag) <= 1e-7 * np.abs(product))
-        return "stable" if self.reduced.size <= 2 or not negative.any() else "non-hyperbolic"
+    def is_stable_across(self) -> bool | None:
+        sides = self.sides(_PROBES)
+        x, places = self.reduced.restrict(self.y), {side.tobytes(): at for at, side in enumerate(sides)}
+        sizes = np.where(x == 0, self.reduced.sizes, np.abs(x))
+        matrices = [in_sizes(self.jacobian(side), sizes) for side in sides]
+        if not np.isfinite(matrices).all() or not all(map(self.is_equilibrium, sides)):
+            return None
+
+        def cone(direction: np.ndarray) -> int | None:
+            if (modes := self._modes_towards(_NEARBY * binary(sizes) * direction)) is None:
+                return None
+            if (key := modes.tobytes()) not in places:  # on a border itself, as where a guard is 0
+                own = self.jacobian(modes)
+                return next((at for at, side in enumerate(sides) if np.array_equal(own, self.jacobian(side))), None)
+            return places[key]
+
+        return is_stable(matrices, cone)

@@ -21,6 +21,10 @@ from ..algebra import Conditions, Elimination, Field, coefficients, linear_conse
 from ..core import Case, NoAnswer, Reduced
 from ._disease_free import DiseaseFree
 from ._infections import Infections
+from ._reproduction import JUST_INFECTED
+
+_LARGEST_DENOMINATOR = 10**5  # weights are known to ten digits
+_AGREEMENT, _NEGLIGIBLE = 1e-7, 1e-10  # between a formula and the state found in floats: relative, and in sizes
 
 
 @dataclass(frozen=True)
@@ -57,8 +61,14 @@ def exact_totals(reduced: Reduced) -> list[Expr]:
 
 
 def _exact_weights(reduced: Reduced) -> np.ndarray:
-    weights = [sympy.Rational(Fraction(weight).limit_denominator(10**5)) for weight in reduced.totals.ravel()]
+    weights = [_simplest(weight) for weight in reduced.totals.ravel()]
     return np.array(weights, object).reshape(reduced.totals.shape)
+
+
+def _simplest(weight: float) -> sympy.Rational:
+    """A short fraction times a power of ten, since a weight may convert between units."""
+    unit = Fraction(10) ** round(math.log10(abs(weight) or 1))
+    return sympy.Rational((Fraction(weight) / unit).limit_denominator(_LARGEST_DENOMINATOR) * unit)
 
 
 def new_infections(case: Case) -> dict[Symbol, Expr]:
@@ -72,17 +82,21 @@ def initial_formulas(case: Case) -> np.ndarray:
     return np.array([case.overridden.get(state, case.flat.defaults[state]) for state in case.flat.states], object)
 
 
-def start_without_infection(case: Case) -> dict[Symbol, Expr]:
-    return dict(zip(case.flat.states, _start(DiseaseFree(case, case.compiled.parameters)), strict=True))
+def start_without_infection(case: Case, vary: Sequence[str] | None = None) -> dict[Symbol, Expr]:
+    return dict(zip(case.flat.states, _start(_disease_free(case, vary)), strict=True))
+
+
+def _disease_free(case: Case, vary: Sequence[str] | None) -> DiseaseFree:
+    return DiseaseFree(case, case.compiled.parameters if vary is None else vary)
 
 
 def _start(disease_free: DiseaseFree) -> np.ndarray:
-    return disease_free.put_back(initial_formulas(disease_free.case), _exact_weights(disease_free.reduced))
+    return disease_free.put_back(initial_formulas(disease_free.case), _exact_weights(disease_free.reduced), _simplest)
 
 
-def symbolic_system(case: Case, infection_free: bool = False) -> System:
-    """The structure that holds for all parameter values."""
-    disease_free = DiseaseFree(case, case.compiled.parameters)
+def symbolic_system(case: Case, infection_free: bool = False, vary: Sequence[str] | None = None) -> System:
+    """The structure that holds for all values of the parameters in `vary`, which are all unless given."""
+    disease_free = _disease_free(case, vary)
     if infection_free:
         return system_of(disease_free.system, case.flat.rhs, _start(disease_free))
     return system_of(disease_free.reduced, case.flat.rhs, initial_formulas(case))
@@ -111,7 +125,7 @@ def values_at(case: Case, y: np.ndarray) -> dict[Expr, Any]:
 def branch_at(case: Case, expressions: Sequence[Expr], y: np.ndarray) -> Branch:
     """The smooth branch at a state, just on the infected side of it. Powers of states take their present exponents."""
     values = values_at(case, y)
-    values |= {state: sympy.Rational(1, 10**100) for state in case.flat.infected if not values[state]}
+    values |= {state: sympy.Rational(str(JUST_INFECTED)) for state in case.flat.infected if not values[state]}
 
     def decide(guard: Relational) -> bool:
         return bool(guard.xreplace(values))
@@ -137,7 +151,7 @@ def disease_free_formula(case: Case) -> Dfe:
         infections = {}
     branch = branch_at(case, [*flat.rhs, *infections.values()], y)
     rhs, values = branch.values[: len(y)], values_at(case, y)
-    closed = True
+    closed, sizes = True, dict(zip(flat.states, case.sizes, strict=True))
     for general in (True, False):
         disease_free = DiseaseFree(case, case.compiled.parameters) if general else at_values
         start = _start(disease_free)
@@ -145,7 +159,9 @@ def disease_free_formula(case: Case) -> Dfe:
         state = dict(zip(flat.states, start, strict=True))
         if (solved := _solved(system, values)) is not None:
             state |= solved | {name: formula.xreplace(solved) for name, formula in system.eliminated.items()}
-            if all(_agrees(real_value(state[x], values), float(values[x]), y) for x in solved | system.eliminated):
+            if all(
+                _agrees(real_value(state[x], values), float(values[x]), sizes[x]) for x in solved | system.eliminated
+            ):
                 break
     else:
         closed, state = False, {name: at_dfe(case, name) if values[name] else sympy.S.Zero for name in flat.states}
@@ -167,8 +183,8 @@ def _can_fail(guard: Any, case: Case) -> bool:
     return Conditions(field, case.flat.ranges).positive(field.ratio(margin)) is not True
 
 
-def _agrees(value: float, expected: float, y: np.ndarray) -> bool:
-    return math.isclose(value, expected, rel_tol=1e-7, abs_tol=1e-10 * np.abs(y).max())
+def _agrees(value: float, expected: float, size: float) -> bool:
+    return math.isclose(value, expected, rel_tol=_AGREEMENT, abs_tol=_NEGLIGIBLE * size)
 
 
 def _solved(system: System, values: Mapping[Expr, Any]) -> dict[Symbol, Expr] | None:
@@ -205,6 +221,6 @@ def chain_through(
     nonzero = [ratio.bottom for ratio in ratios] + [field.ratio(x).top for x in system.states if x not in zeros]
     elimination = Elimination(count, last=None if last is None else system.states.index(last))
     for piece in elimination.pieces([ratio.top for ratio in ratios], nonzero):
-        if not piece.free(count) and all(nearly_vanishes(poly, field.point, 1e-7) for _, poly in piece.chain):
+        if not piece.free(count) and all(nearly_vanishes(poly, field.point, _AGREEMENT) for _, poly in piece.chain):
             return field, piece.chain
     return field, ()

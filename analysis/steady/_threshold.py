@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..continuation import Probe, find_root
-from ..core import Case, NoAnswer, Reduced, names_read
+from ..core import Case, NoAnswer, Reduced, binary, in_sizes, names_read
 from ._infections import Infections
+from ._newton import ROUNDING
 from ._reproduction import Linearised, Reproduction
 
 _OCTAVES = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
@@ -19,6 +20,11 @@ _FEW_OCTAVES = (1, 4, 16, 40)  # where each R0 takes long
 _MOST_ELEMENTS = 16  # of one stratified parameter that are tried
 _ROUNDING = 4e-16  # of R0 near 1
 _R0_ERROR = 1e-9  # R0 is no more accurate than the dfe
+_SHARES = (1e-9, 0.01, 0.25, 0.5, 0.75, 0.99, 1 - 1e-9)  # of a finite range, at which R0 is tried
+_ZERO_EIGENVALUE = 1e-7  # of the slowest exit rate; rounding moves a double one by half the digits
+_SLIGHT = 1e-2  # a relative change of the Jacobian
+_STEP = 1e-6  # relative, in the parameter
+_SIGNIFICANT = 100  # times its error, for a to have a sign
 
 
 @dataclass(frozen=True)
@@ -88,7 +94,7 @@ def _critical_value(case: Case, name: str, reproduction: Reproduction) -> float 
     unit, octaves = abs(here) or 1.0, _OCTAVES if len(case.y0) < 200 else _FEW_OCTAVES
     ladder = {sign * unit * 2.0 ** (way * n) for n in (0, *octaves) for way in (1, -1) for sign in (1, -1)}
     if math.isfinite(high - low):
-        ladder |= {low + (high - low) * share for share in (1e-9, 0.01, 0.25, 0.5, 0.75, 0.99, 1 - 1e-9)}
+        ladder |= {low + (high - low) * share for share in _SHARES}
     ladder |= {end for end in (low, high) if math.isfinite(end) and end}
     rungs = [value for value in ladder if low <= value <= high and value != here]
     last = dict.fromkeys((True, False), (here, excess(here)))
@@ -117,9 +123,11 @@ def _towards_edge(excess: Callable[[float], float], good: Probe, bad: Probe) -> 
 def null_vectors(case: Case, linearised: Linearised) -> NullVectors:
     """Those of the Jacobian at a dfe with R0 = 1. Raises NoAnswer where the theorem does not apply."""
     reduced = Reduced.of(case)
+    assert linearised.dfe is not None and linearised.V is not None
     if linearised.caveats:
         raise NoAnswer("The centre manifold theorem does not apply at R0 = 1. " + linearised.caveats[0])
     jacobian = reduced.restrict_matrix(case.kernel.jacobian(case.start, linearised.dfe, case.p, linearised.modes))
+    jacobian, units = in_sizes(jacobian, reduced.sizes), binary(reduced.sizes)
     infected = np.isin(reduced.free, case.infected)
     rest = jacobian[np.ix_(~infected, ~infected)]
     if not np.isfinite(jacobian).all() or not infected.any():
@@ -127,17 +135,17 @@ def null_vectors(case: Case, linearised: Linearised) -> NullVectors:
     if len(reduced.without_infection().totals) > len(reduced.totals):
         raise NoAnswer("The disease-free states form a continuum, so the centre manifold gives no direction.")
     block = jacobian[np.ix_(infected, infected)]
-    assert linearised.V is not None
-    size = np.abs(linearised.V).max()
-    if (np.abs(np.linalg.eigvals(block)) <= 1e-7 * np.abs(linearised.V.diagonal()).min()).sum() > 1:
+    size = np.abs(linearised.V.diagonal()).max()
+    if (np.abs(np.linalg.eigvals(block)) <= _ZERO_EIGENVALUE * np.abs(linearised.V.diagonal()).min()).sum() > 1:
         raise NoAnswer("Several strains or groups reach R0 = 1 together, so no single branch leaves it.")
     left, right = np.zeros((2, reduced.size))
-    shifted = 1e-13 * size * np.eye(len(block)) - block
+    shifted = ROUNDING * size * np.eye(len(block)) - block
     for vector, matrix in ((left, shifted.T), (right, shifted)):  # inverse iteration
         first = np.linalg.solve(matrix, np.ones(len(block)))
         second = np.linalg.solve(matrix, first / first.sum())
         vector[infected] = second / second.sum()
     right[~infected] = -np.linalg.solve(rest, jacobian[np.ix_(~infected, infected)] @ right[infected])
+    left, right = left / units, right * units / (right * units)[infected].sum()
     return NullVectors(reduced, left / (left @ right), right)
 
 
@@ -151,16 +159,24 @@ def _with_direction(found: Threshold, case: Case, reproduction: Reproduction, na
     def growth(y: np.ndarray, p: np.ndarray) -> float:
         return float(vectors.left @ kernel.tangent(case.start, y, p, w, None, linearised.modes)[reduced.free])
 
-    step = 1e-6 * (abs(found.value) or 1.0)
+    step = _STEP * (abs(found.value) or 1.0)
     try:
         sides = [case.moved([name], [found.value + way * step]) for way in (1, -1)]
         up, down = (growth(reproduction.disease_free.at(p, y0), p) for p, y0 in sides)
         b = float(f"{(up - down) / (2 * step):.9g}")
     except NoAnswer:
         b = None
-    rounding = 1e-15 * np.abs(linearised.V).max() * np.abs(vectors.left).max()
-    a, error = _slope(lambda h: growth(y + h * w, case.p), (np.abs(y).max() or 1.0) / np.abs(w).max(), rounding)
-    if not abs(a) > 100 * error:
+    rows = reproduction.infected
+    v = np.zeros_like(y)
+    v[reduced.free] = vectors.left
+    terms = np.abs(v[rows]) @ np.abs(linearised.V) @ np.abs(w[rows])
+    # Steps grow until some state has moved by its size; or, if that is of a mere seed, until the Jacobian has changed.
+    reach = 1 / np.abs(w / np.maximum(np.abs(y), case.sizes)).max()
+    here, there = (kernel.jacobian(case.start, x, case.p, linearised.modes) for x in (y, y + reach * w))
+    if 0 < (change := np.abs(v[rows]) @ np.abs(there - here)[rows] @ np.abs(w) / terms) < _SLIGHT:
+        reach *= _SLIGHT / max(change, ROUNDING)
+    a, error = _slope(lambda h: growth(y + h * w, case.p), reach, 2 * _ROUNDING * terms)
+    if not abs(a) > _SIGNIFICANT * error:
         reason = "The coefficient a is 0 or does not exist, so terms of higher order decide the direction."
         return replace(found, b=b, reason=reason)
     return replace(found, direction="backward" if a > 0 else "forward", a=float(f"{a:.9g}"), b=b)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..figures import ranked_elasticities
 from . import _terminal as terminal
-from ._analysis_words import closing, state_text, title, verdict
+from ._analysis_words import closing, outbreak, remarks, state_text, title, verdict
 
 if TYPE_CHECKING:
     from markupsafe import Markup
@@ -37,7 +37,11 @@ def _blocks(result: Analysis) -> Iterator[str]:
 def _r0_lines(number: R0) -> Iterator[str]:
     parts = [number._shown, None if number.value is None else terminal.number(number.value, 8)]
     shown = list(dict.fromkeys(part for part in parts if part))
-    yield terminal.paragraph(" = ".join(["R0", *shown]), hang=5) if shown else "R0"
+    if start := outbreak(number):
+        yield terminal.paragraph(start, hang=2)
+        yield from [terminal.paragraph(" = ".join(["in the end, R0", *shown]), 2, 5)] * bool(shown)
+    else:
+        yield terminal.paragraph(" = ".join(["R0", *shown]), hang=5) if shown else "R0"
     for sentence in filter(None, [number.reason, *(f"Caution: {caveat}" for caveat in number.caveats)]):
         yield terminal.paragraph(sentence, 2)
     if number.dfe and (number.F is not None or number.value is not None):
@@ -51,7 +55,7 @@ def _r0_lines(number: R0) -> Iterator[str]:
     if moving := ranked_elasticities(number)[:_MOST_ELASTICITIES]:
         listed = ", ".join(f"{name} = {value:+.4g}" for name, value in moving)
         yield terminal.paragraph(f"elasticities: {listed}", 2, 2)
-    yield from (terminal.paragraph(note, 2) for note in number.notes)
+    yield from (terminal.paragraph(note, 2) for note in remarks(number))
 
 
 def _matrix(name: str, matrix: Any, infected: tuple[str, ...]) -> str:

@@ -29,7 +29,11 @@ def reproduction(result: Analysis, listed: bool = True) -> Markup:
     """`listed` says whether to give the elasticities, which the report draws instead."""
     number = (result.frozen or result).R0
     matrices, whole = reproduction_formulas(number, result._model, _WIDEST_MATRIX)
-    parts = [_caution(result), *(h.equation(each.whole) for each in whole)]
+    parts = [
+        _caution(result),
+        *(h.tag("p", h.prose(x)) for x in [words.outbreak(number)] if x),
+        *(h.equation(each.whole) for each in whole),
+    ]
     parts += [h.tag("p", h.prose(sentence)) for sentence in (number.reason, *number.caveats) if sentence]
     if number.dfe and number.F is not None:
         parts += [h.tag("p", _method(number, bool(matrices))), *(h.equation(each.whole) for each in matrices)]
@@ -39,7 +43,7 @@ def reproduction(result: Analysis, listed: bool = True) -> Markup:
     if listed and (moving := ranked_elasticities(number)[:_MOST_ELASTICITIES]):
         pairs = (Markup("{}:&nbsp;{}").format(h.name(name), h.number(value, 4)) for name, value in moving)
         parts.append(h.tag("p", "Elasticities: ", h.join(pairs, ", "), "."))
-    return h.join([*parts, *(h.note(h.prose(note)) for note in number.notes)])
+    return h.join([*parts, *(h.note(h.prose(note)) for note in words.remarks(number))])
 
 
 def _method(number: R0, shown: bool) -> Markup:

@@ -1,18 +1,42 @@
 """The wording that an analysis has in both the terminal and HTML."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 
-from ...analysis.steady import Analysis, Equilibrium, LocalType
+from ...analysis.steady import R0, Analysis, Equilibrium, LocalType
 from . import _terminal as terminal
 
 _MOST_STATES = 12
+_SLIDING = {
+    "stable": "runs slide to rest there, a stable pseudo-equilibrium",
+    "unstable": "an unstable pseudo-equilibrium",
+}
+
+
+def outbreak(number: R0) -> str | None:
+    """What leads where the susceptible run out even without infection, so that R0 at the dfe tells of no outbreak."""
+    if not number.transient:
+        return None
+    start = f"R0 = {terminal.number(number.initial, 8)} at the start, with the infected put back among the susceptible."
+    if number.value is None:
+        return start
+    return (
+        f"{start} It falls to {terminal.number(number.value, 8)} as they run out, which they do even without infection."
+    )
+
+
+def remarks(number: R0) -> tuple[str, ...]:
+    """The first note gives the number at the start, where `outbreak` has led with it."""
+    return number.notes[int(number.transient) :]
 
 
 def closing(result: Analysis) -> Iterator[str]:
     yield result.method
-    for state in result.sliding:
-        yield f"The rates on the two sides of a jump balance at {state_text(state)}: runs may slide to rest there."
-    if sum(point.stability == "stable" for point in result.equilibria) > 1:
+    for state, point in zip_longest(result.sliding, result.pseudo_equilibria):
+        where = state_text(state) + " and along a continuum through it" * bool(point and point.continuum)
+        fate = _SLIDING.get(point.stability if point else "", "runs may slide to rest there")
+        yield f"The rates on the two sides of a jump balance at {where}: {fate}."
+    if sum(point.stability == "stable" for point in (*result.equilibria, *result.pseudo_equilibria)) > 1:
         yield "More than one equilibrium is stable, so the outcome depends on the initial state."
     yield from result.notes
 

@@ -21,7 +21,9 @@ def pieces(equations, unknowns, nonzero=(), **options):
 def solutions(equations, unknowns, nonzero=(), not_negative=(), crossings=True):
     found = pieces(equations, unknowns, nonzero, not_negative=not_negative, crossings=crossings)
     with flint.ctx.workprec(1024):
-        return sorted(tuple(map(float, at)) for each in found for at in real_points(each, len(unknowns), not_negative))
+        return sorted(
+            tuple(map(float, at.balls)) for each in found for at in real_points(each, len(unknowns), not_negative)
+        )
 
 
 ROOT = math.sqrt(2)

@@ -1,0 +1,70 @@
+"""New infections are told by what a term means, however it is written."""
+
+import pytest
+
+from epi.analysis.core import Case
+from epi.analysis.steady import Assumption, Reproduction
+
+TWO_HOSTS = """
+compartments { S = 0.9, I = 0.1, J = 0 }
+infected I, J
+equations { S' = 0.01*(1 - S) - 0.1*S*(I + J), I' = 0.1*S*(I + J) - 0.2*I, J' = %s - 0.2*J }
+"""
+SPELLINGS = ["(1 - J)*(0.1*I + 0.15*J)", "0.1*I + 0.15*J - 0.1*I*J - 0.15*J^2", "-(J - 1)*0.1*I + 0.15*J*max(0, 1 - J)"]
+OTHERS = {
+    "susceptible eliminated beside the vaccinated": (
+        "compartments { I = 0.01, V = 0 }\ninfected I\n"
+        "equations { I' = 2*I*(1 - I - V) + 0.5*V*I - I, V' = 0.1*(1 - I - V) - 0.5*V*I - 0.1*V }",
+        1.25,
+    ),
+    "a pathogen's own growth": (
+        "compartments { S = 1, I = 0.1, B = 0 }\ninfected I, B\n"
+        "flows { -> S @ 1 - S, S -> I @ S*B, I -> @ 0.5*I, -> B @ 3*I + B*(1 - B/9), B -> @ 4*B }",
+        2,
+    ),
+    "crowded births": (
+        "compartments { S = 1, I = 0.1 }\ninfected I\n"
+        "equations { S' = S*(1 - S - I) - S/2 - 4*S*I, I' = 4*S*I + I*(1 - S - I) - 1.5*I }",
+        2,
+    ),
+    "a move into limited room": (
+        "compartments { S = 1, I = 0.1, H = 0 }\ninfected I, H\n"
+        "equations { S' = 1 - S - S*(3*I + H), I' = S*(3*I + H) - I - I*(1 - H/5), H' = I*(1 - H/5) - 0.5*H }",
+        2.5,
+    ),
+    "an inflow that is no move": (
+        "compartments { S = 1, I = 0.1 }\ninfected I\nflows { -> S @ 1, S -> @ S + 3*S*I, -> I @ 3*S*I, I -> @ 2*I }",
+        1.5,
+    ),
+}
+
+
+@pytest.mark.parametrize("gain", SPELLINGS)
+def test_susceptible_that_are_written_as_what_is_left(load, gain):
+    found = Reproduction(Case.of(load(TWO_HOSTS % gain))).at()
+    assert found.value == pytest.approx((1.25 + (1.25**2 - 4 * 0.125) ** 0.5) / 2, rel=1e-12)
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_what_runs_out_need_not_be_an_infection(load, name):
+    spec, expected = OTHERS[name]
+    assert Reproduction(Case.of(load(spec))).at().value == pytest.approx(expected, rel=1e-12)
+
+
+VACCINATED = """
+compartments { S = 999, I = 1, R = 0, V = 0 }
+infected I
+parameters { relapse = 0 }
+flows { S -> I @ 0.5*S*I/1000, I -> R @ 0.2*I, S -> V @ 0.001*S, R -> I @ relapse*R }
+"""
+
+
+def test_the_number_at_the_start_leads_where_all_get_vaccinated(load):
+    analysis = load(VACCINATED).analyze()
+    assert (analysis.R0.value, analysis.to_dict()["R0"]["initial"]) == (0, pytest.approx(2.5))
+    assert str(analysis).splitlines()[2].startswith("R0 = 2.5 at the start") and "falls to 0" in str(analysis)
+
+
+def test_a_caveat_names_its_assumption(load):
+    (caveat, *_) = Reproduction(Case.of(load(VACCINATED), {"relapse": 0.1})).at().caveats
+    assert caveat.assumption is Assumption.DISEASE_FREE_INVARIANT and caveat.startswith("R feeds I")

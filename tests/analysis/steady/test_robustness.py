@@ -1,0 +1,35 @@
+"""Long numbers, threads, and conditions that no values can meet."""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import epi
+
+CORPUS = Path(__file__).parents[2] / "corpus"
+
+
+def test_a_constant_with_ten_thousand_digits(load):
+    analysis = load("""
+        compartments { S = 0.9, I = 0.1 }
+        infected I
+        parameters { beta = 3e4 }
+        flows { S -> I @ beta*(1 - 1/365)^3650*S*I, I -> S @ I/2 }
+    """).analyze()
+    number = 6e4 * (1 - 1 / 365) ** 3650
+    assert (analysis.R0.value, analysis.equilibria[-1].state["S"]) == pytest.approx((number, 1 / number))
+    assert analysis.complete and len(str(analysis)) < 3000 and len(str(analysis.to_dict())) < 5000
+
+
+def test_threads_give_what_calls_in_turn_give(bundled):
+    def analysed(beta):
+        return bundled("sir_nonlinear").analyze({"beta": beta}).to_dict()
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(analysed, range(4, 8))) == [analysed(beta) for beta in range(4, 8)]
+
+
+def test_two_patches_are_never_backward():
+    threshold = epi.load(CORPUS / "sis_two_patches.epi").analyze().threshold
+    assert threshold.direction == "forward" and "backward" not in (threshold.condition or "")

@@ -1,0 +1,52 @@
+"""No result depends on the unit of a compartment or of time."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+# Each compartment is counted in units of 1/u, and time in units of k.
+CHOLERA = """
+parameters { uS = 1, uI = 1, uB = 1, k = 1, beta = 1, m = 0 }
+compartments { S = 9999*uS, I = uI, B = 0 }
+infected I, B
+let s = S/uS
+let b = B/uB
+let new = beta*s*b/(1e12 + b)*exp(-m*I/uI)
+equations { S' = k*uS*(1 - s/1e4 - new), I' = k*(uI*new - 0.2*I), B' = k*(uB*1e7*I/uI - 0.33*B) }
+"""
+VACCINE = """
+parameters { beta = 0.9, uS = 1, uI = 1, uB = 1, k = 1, m = 0 }
+compartments { S = 0.99*uS, I = 0.01*uI, B = 0 }
+infected I
+let s = S/uS
+let i = I/uI
+let v = B/uB
+let force = beta*i*exp(-m*i)
+equations {
+  S' = k*uS*(-force*s - 0.03*s + 0.3*i + 0.001*v)
+  I' = k*uI*(force*(s + 0.2*v) - 0.3*i)
+  B' = k*uB*(0.03*s - 0.2*force*v - 0.001*v)
+}
+"""
+UNITS = [(1e-9, 1e12, 1, 1), (1e12, 1e-9, 1e3, 1e-9), (1, 1e-9, 1e12, 1e9), (1e6, 1, 1e-9, 3600)]
+
+
+@pytest.mark.parametrize("m", [0, 0.01], ids=["exact", "searched"])
+@pytest.mark.parametrize("spec", [CHOLERA, VACCINE], ids=["cholera", "vaccine"])
+def test_units_change_nothing(load, spec, m):
+    usual = load(spec).analyze({"m": m})
+    assert usual.complete == (not m) and len(usual.equilibria) == (2 if spec is CHOLERA else 3)
+    for *units, k in UNITS[:: 1 if m else 2]:
+        other = load(spec).analyze({"m": m, "k": k} | dict(zip(("uS", "uI", "uB"), units, strict=True)))
+        assert (other.R0.value, other.R0.initial) == pytest.approx((usual.R0.value, usual.R0.initial), rel=1e-7)
+        assert_allclose(np.divide(list(other.R0.dfe.values()), units), list(usual.R0.dfe.values()), rtol=1e-9)
+        assert (other.complete, other.R0.caveats) == (usual.complete, ())
+        assert other.threshold.direction == usual.threshold.direction is not None
+        for mine, theirs in zip(other.equilibria, usual.equilibria, strict=True):
+            assert (mine.stability, mine.type, mine.is_dfe) == (theirs.stability, theirs.type, theirs.is_dfe)
+            assert_allclose(mine.y / units, theirs.y, rtol=1e-8)
+            assert_allclose(np.divide(mine.eigenvalues, k), theirs.eigenvalues, rtol=1e-6)
+
+
+def test_bacteria_counted_in_cells(load):
+    assert load(CHOLERA).analyze().R0.value == pytest.approx(1e4 * 1e7 / (1e12 * 0.2 * 0.33), rel=1e-12)
