@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ...common import lazy_face
 
 if TYPE_CHECKING:
-    from ._bifurcate import bifurcate, hopf_points, surveyed_span
+    from ._bifurcate import bifurcate, hopf_points, is_forced, surveyed_span
     from ._diagram import Diagram, Findings
     from ._spans import checked_spans
 else:

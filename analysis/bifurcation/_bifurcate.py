@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...common import EpiError
+from ...common import EpiError, doing
 from ...runtime import view
 from ..branches import equilibrium_branches
 from ..continuation import Branch, Parameters, Point, Spans
@@ -21,11 +21,13 @@ _HOPF_REACH, _SURVEY_REACH = 1000, 30  # times a parameter's value, where its ra
 @np.errstate(all="ignore")  # trial steps go where the rates have no value
 def bifurcate(case: Case, vary: Spans, cycles: bool = True) -> Diagram:
     spans = checked_spans(case, vary)
+    given, case = case, _steady(case, spans)
     parameters = Parameters(case, spans)
-    typical, found = _typical(parameters), Findings(parameters.names)
-    if forced := _is_forced(typical):
+    typical, found = _typical(parameters), Findings(parameters.names, held_at=None if case is given else case.start)
+    if forced := _is_forced(typical, spans):
         branches, points = _forced(found, typical, spans, cycles)
     else:
+        doing("equilibria")
         found.skips_events, found.skips_cycles = bool(case.model.events), not cycles
         follow = _in_one if len(spans) == 1 else _in_two
         branches, points = follow(found, parameters, _reduced(typical, spans))
@@ -37,15 +39,17 @@ def bifurcate(case: Case, vary: Spans, cycles: bool = True) -> Diagram:
         points = [r0.added_to(point) for point in points]
         if len(spans) == 1:
             critical, found.least_r0 = critical_r0(r0, branches, points)
+        found.caveats, found.r0_is_transient = r0.caveats(points)
     notes = tuple(view("diagram_notes").notes(found))
     infected, own = tuple(case.compiled.states[at] for at in case.infected), parameters.named(parameters.own)
-    return Diagram(case.compiled.name, spans, tuple(points), tuple(branches), critical, notes, infected, own)
+    name = case.compiled.name
+    return Diagram(name, spans, tuple(points), tuple(branches), critical, notes, infected, own, found.caveats)
 
 
 def hopf_points(case: Case, name: str) -> tuple[list[Point], tuple[float, float]]:
     """The Hopf points as one parameter moves over its range, the nearest first, and the span that was searched."""
     span = wide_span(case, name, _HOPF_REACH)
-    if _is_forced(_typical(Parameters(case, {name: span}))):
+    if is_forced(case, {name: span}):
         raise EpiError("the model depends on time, so it has no equilibria and no Hopf points.")
     (name, span), *_ = (diagram := bifurcate(case, {name: span}, cycles=False)).vary.items()
     found = [point for point in diagram.points if point.type == "hopf"]
@@ -55,13 +59,26 @@ def hopf_points(case: Case, name: str) -> tuple[list[Point], tuple[float, float]
 def surveyed_span(case: Case, name: str) -> tuple[tuple[float, float], tuple[Point, ...]]:
     """A range that holds the parameter's value and the special points near it, with room on both sides; and those."""
     (name, (low, high)), *_ = checked_spans(case, {name: wide_span(case, name, _SURVEY_REACH)}).items()
-    forced = _is_forced(_typical(Parameters(case, {name: (low, high)})))
-    points = () if forced else bifurcate(case, {name: (low, high)}, cycles=False).points
+    points = () if is_forced(case, {name: (low, high)}) else bifurcate(case, {name: (low, high)}, cycles=False).points
     marks = [case.values[name], *(point.parameters[name] for point in points)]
     room = (max(marks) - min(marks)) / 4 or abs(marks[0]) or 1 / 2
     start = max(min(marks) - room, min(marks) / 4) if min(marks) > 0 else min(marks) - room
     stop = max(marks) + max(room, abs(max(marks)) / 10)
     return (max(float(f"{start:.3g}"), low), min(float(f"{stop:.3g}"), high)), points
+
+
+def is_forced(case: Case, vary: Spans) -> bool:
+    """Whether the model depends on time periodically. Raises EpiError if it does so for ever in another way."""
+    spans = checked_spans(case, vary)
+    return _is_forced(_typical(Parameters(_steady(case, spans), spans)), spans)
+
+
+def _steady(case: Case, spans: Spans) -> Case:
+    if case.layout.autonomous:
+        return case
+    from ..cycles import without_passing_changes
+
+    return without_passing_changes(case, tuple(spans))
 
 
 def _typical(parameters: Parameters) -> Case:
@@ -70,8 +87,12 @@ def _typical(parameters: Parameters) -> Case:
     return parameters.case.with_values(parameters.named(values))
 
 
-def _is_forced(case: Case) -> bool:
-    return not case.layout.autonomous and (case.reads_time or any(e.period for e in case.model.events))
+def _is_forced(case: Case, spans: Spans) -> bool:
+    if case.layout.autonomous:
+        return False
+    from ..cycles import find_forcing
+
+    return find_forcing(case, tuple(spans)) is not None
 
 
 def _reduced(typical: Case, spans: Spans) -> Reduced:
@@ -86,7 +107,7 @@ def _forced(found: Findings, case: Case, spans: Spans, cycles: bool) -> tuple[li
 
     if len(spans) > 1 or not cycles:
         raise EpiError(
-            "the model depends on time, so it has no equilibria, and its cycles are followed in one parameter only. "
+            "the model depends on time periodically, so its diagram is one of cycles, in one parameter only. "
             "Vary one and leave cycles on, or set the strength of the forcing to 0."
         )
     ((name, span),) = spans.items()
@@ -104,7 +125,10 @@ def _in_one(found: Findings, parameters: Parameters, reduced: Reduced) -> tuple[
 
         resting = [branch for branch in result.branches if branch.type == "equilibria"]
         (name,), span = parameters.names, (float(parameters.low[0]), float(parameters.high[0]))
-        found.cycles = cycle_branches(parameters.case, name, span, result.smooth_hopf_points, resting)
+        try:
+            found.cycles = cycle_branches(parameters.case, name, span, result.smooth_hopf_points, resting)
+        except EpiError as refusal:  # the equilibria stand without the cycles
+            found.cycles_refused = str(refusal)
     return (branches + found.cycles.branches, points + found.cycles.points) if found.cycles else (branches, points)
 
 

@@ -24,10 +24,16 @@ class Findings:
     cycles: "CycleBranches | None" = None
     skips_cycles: bool = False
     skips_events: bool = False
+    """Whether `whenever` events were left out."""
+    held_at: float | None = None
+    """The time at which changes that end were held."""
+    cycles_refused: str | None = None
     shows_continuum: bool = False
     """Whether the dfe was drawn for a continuum of equilibria."""
     least_r0: tuple[float, float] | None = None
     """The least R0 of an endemic state and the parameter's value there, if that is no critical R0."""
+    caveats: tuple[str, ...] = ()
+    r0_is_transient: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,8 @@ class Diagram(Plotted):
     _infected: tuple[str, ...] = ()
     _own: dict[str, float] = field(default_factory=dict)
     """The spec's values of the varied parameters."""
+    caveats: tuple[str, ...] = ()
+    """Why R0 need not be a threshold somewhere in the range. They bear on `critical` and on every value of R0."""
 
     def __repr__(self) -> str:
         return f"<Diagram of {self.model} in {', '.join(self.vary)}: {len(self.points)} special points>"

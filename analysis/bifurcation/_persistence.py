@@ -13,6 +13,10 @@ from ._diagram import Critical
 
 _CONSTANT, _AS_LOW = 1e-12, 1e-9  # relative: the rounding error of R0, and its error at a located point
 _SAME_PLACE, _APART = 1e-7, 1e-6  # scaled: two values of the parameter that are one, and two whose R0 must differ
+_MOST_POINTS, _ACROSS = (
+    12,
+    (0.0113, 0.5183, 0.9907),
+)  # the special points and quantiles at which R0's assumptions are checked
 _FEW, _MANY = 4, 60  # values at which R0 is computed, where it is monotone and where it is not
 
 
@@ -36,6 +40,15 @@ class VariedR0:
             with np.errstate(all="ignore"):
                 self._known[key] = float(self._reproduction(*self.parameters.at(values)))
         return self._known[key]
+
+    def caveats(self, points: Sequence[Point]) -> tuple[tuple[str, ...], bool]:
+        """Those at the special points and across the ranges, and whether the susceptible run out without infection."""
+        parameters = self.parameters
+        places = [list(point.parameters.values()) for point in points[:_MOST_POINTS]]
+        places += np.transpose([parameters.spread(_ACROSS, at) for at in range(len(parameters.names))]).tolist()
+        found = [self._reproduction.at(*parameters.at(values)) for values in places]
+        caveats = dict.fromkeys(str(caveat) for each in found for caveat in each.caveats)
+        return tuple(caveats), any(each.value is not None and each.transient for each in found)
 
     def added_to(self, point: Point) -> Point:
         value = self(list(point.parameters.values()))

@@ -19,7 +19,7 @@ def branch_point(
     """`rising`: the eigenvalue grows with the parameter. `leading`: the branch gains or loses its stability here."""
     family, (x, values) = curve.family, curve.split(node.u)
     scale = family.scale(x)
-    eigenvalues, vectors = np.linalg.eig(spectra.jacobian(node) * scale / scale[:, None])
+    eigenvalues, vectors = np.linalg.eig(spectra.jacobian(node))
     sides: list[Seed] = []
     invades = False
     for vector in vectors.real.T[np.argsort(np.abs(eigenvalues))[:crossing]]:
@@ -97,4 +97,4 @@ def _slope_ahead(side: Seed, distance: float) -> float:
 
 def _infected_total(seed: Seed) -> float:
     family = seed.curve.family
-    return family.point(*seed.curve.split(seed.node.u))[1][family.case.infected].sum()
+    return (family.point(*seed.curve.split(seed.node.u))[1] / family.floor)[family.case.infected].sum()

@@ -14,7 +14,7 @@ Mask = NDArray[np.bool_]
 
 # The least size of a state, as a share of its greatest. One that takes both signs passes 0 like any other value.
 _POSITIVE_FLOOR, _SIGNED_FLOOR = 1e-12, 0.1
-_UNSEEN = 1e-2  # of the largest state: the size of one that is 0 in every sample
+_UNSEEN = 1e-2  # of its typical size: the least size of a state that is 0 at the start and in every sample
 
 
 class Family:
@@ -25,7 +25,7 @@ class Family:
         self.parameters, self.reduced, self.case = parameters, reduced, parameters.case
         self.kernel = self.case.kernel
         self.shown = np.setdiff1d(np.arange(len(self.case.y0)), reduced.set_aside)
-        self.floor, self.top = _sizes(self.case, samples)
+        self.floor, self.top = _sizes(reduced.case, samples)
         self.signed = self.case.bounds[0] < 0
         self._free_floor = self.floor[reduced.free]
         self._faces: dict[bytes, Mask] = {}
@@ -100,11 +100,8 @@ class Family:
 def _sizes(case: Case, samples: Sequence[Array]) -> tuple[Array, Array]:
     """Each state's least and greatest size. Changes are relative to its value, but never to less than the least."""
     sizes = np.abs(np.nan_to_num(np.array([*samples, 0 * case.y0]), posinf=0, neginf=0))
-    sizes[sizes < TOL.rounding * sizes.max(axis=1, keepdims=True)] = 0
+    sizes[sizes < TOL.rounding * np.maximum(sizes.max(axis=0), case.sizes)] = 0
     top, least = sizes.max(axis=0), np.where(sizes > 0, sizes, np.inf).min(axis=0)
-    largest = top.max() or np.abs(case.y0).max() or 1.0
-    unseen = np.where(case.y0 != 0, np.abs(case.y0), _UNSEEN * largest)
-    floor = np.where(
-        top > 0, np.maximum(least, top * np.where(case.bounds[0] < 0, _SIGNED_FLOOR, _POSITIVE_FLOOR)), unseen
-    )
-    return floor, np.where(top > 0, top, np.maximum(largest, unseen))
+    unseen = np.where(case.y0 != 0, np.abs(case.y0), _UNSEEN * case.sizes)
+    floor = np.maximum(least, top * np.where(case.bounds[0] < 0, _SIGNED_FLOOR, _POSITIVE_FLOOR))
+    return np.where(top > 0, floor, unseen), np.where(top > 0, top, case.sizes)

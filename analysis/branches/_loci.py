@@ -130,7 +130,7 @@ def _end_point(stop: Stop, kind: Kind) -> Found | None:
     if stop.cause == "bound" and stop.reason != Ending.LEAVES_THE_RANGE and kind == "fold":
         family, (x, values) = curve.family, curve.split(stop.u)
         gone = family.face(np.abs(x) < TOL.located * family.scale(x)) & ~curve.zero
-        survivors = family.point(x, values)[1].max() > TOL.located * family.floor.max()
+        survivors = (family.point(x, values)[1] > TOL.located * family.floor)[family.shown].any()
         if survivors and np.isin(family.reduced.free[gone], family.case.infected).any():
             return found_at(curve, stop.u, "transcritical", note="the threshold changes between forward and backward")
     return None

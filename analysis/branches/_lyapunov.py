@@ -49,11 +49,13 @@ def first_lyapunov(family: Family, x: Array, values: Array, modes: Array | None,
         samples = np.array([family.jacobian(x + k / size * direction, values, modes) - jacobian for k in _OFFSETS])
         return np.tensordot(_STENCILS * [[size], [size**2]], samples, 1)
 
+    def resolvent(shift: complex, vector: Array) -> Array:
+        return scale * np.linalg.solve(shift * np.eye(len(x)) - jacobian * scale / scale[:, None], vector / scale)
+
     def terms(step: float) -> Array:
         real, imaginary = derivatives(q.real, step), derivatives(q.imag, step)
         b_q, c_q_conjugate = real[0] + 1j * imaginary[0], real[1] + imaginary[1]
-        mean = np.linalg.solve(jacobian, b_q @ q.conj())
-        harmonic = np.linalg.solve(2j * omega * np.eye(len(x)) - jacobian, b_q @ q)
+        mean, harmonic = -resolvent(0, b_q @ q.conj()), resolvent(2j * omega, b_q @ q)
         return np.array([p @ c_q_conjugate @ q, -2 * p @ b_q @ mean, p @ b_q.conj() @ harmonic]) / (2 * omega)
 
     best = Lyapunov(math.nan, math.inf, core)

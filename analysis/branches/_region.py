@@ -12,7 +12,7 @@ from ._family import Mask
 from ._tolerances import TOL
 
 _SAME_WAY = 0.9  # the least cosine between the tangents of two nodes of one step
-_UNBOUNDED = 1e4  # times the largest state of any sample
+_UNBOUNDED = 1e5  # times the largest that a state is in any sample
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,12 @@ class Region:
     def __init__(self, curve: Equilibria, u: Array) -> None:
         family, parameters = curve.family, curve.family.parameters
         low, high = (bound[family.shown] for bound in family.case.bounds)
-        y, floor = self._coordinates(curve, u)[: len(low)], family.floor[family.shown]
-        # A state that starts on a bound may well stay there, give or take rounding.
-        slack = TOL.negligible * floor + TOL.rounding * np.abs(y).max()
-        far = _UNBOUNDED * max(family.top[family.shown].max(), np.abs(y).max())
+        reduced, whole, floor = family.reduced, family.point(*curve.split(u))[1], family.floor[family.shown]
+        y, summed = whole[family.shown], np.abs(whole)
+        summed[reduced.eliminated] = np.abs(reduced.totals) @ summed
+        # A state that starts on a bound may well stay there, give or take the rounding of the total that gives it.
+        slack = TOL.negligible * floor + TOL.rounding * summed[family.shown]
+        far = _UNBOUNDED * np.max([family.top, reduced.case.sizes, summed], axis=0)[family.shown]
         near = 2 * TOL.margin * floor + slack
         inner_low = np.maximum(np.where(y - low < near, low - slack, low + TOL.margin * floor), -far)
         inner_high = np.minimum(np.where(high - y < near, high + slack, high - TOL.margin * floor), far)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..algebra import Unsolved
 from ..continuation import TINY, Array, Parameters
-from ..core import Case, OutOfTime, Reduced, within
+from ..core import UNDEFINED, Case, OutOfTime, Reduced, within
 from ..steady import dfe_if_any, prepare, search, solve_exactly
 from ._curve import Equilibria
 from ._family import Family, Mask
@@ -68,7 +68,7 @@ class Sampler:
             prepare(self.reduced.case.flat)
             try:
                 return within(_SECONDS, lambda: [self._solved(*each) for each in cases.items()])
-            except (Unsolved, OutOfTime):
+            except (Unsolved, OutOfTime, *UNDEFINED):
                 self._exact = False
         return [self._searched(*each) for each in cases.items()]
 

@@ -22,7 +22,9 @@ class OnBoundary(Equilibria):
         self._tied = (around != modes).any(axis=0)
         self._far = around[(around != modes).sum(axis=1).argmax()]
         self._switch = int(self._tied.argmax())
-        self._level = np.round(family.kernel.guards(*family.point(x, values), modes)[self._switch])  # not 0 for floor
+        # The guard of a comparison switches at 0, and that of `floor` at a whole number.
+        guards = [family.kernel.guards(*family.point(*self.split(u + shift)), modes)[self._switch] for shift in shifts]
+        self._level = 0.0 if min(guards) <= 0 <= max(guards) else np.round(np.mean(guards))
 
     def evaluate(self, u: Array) -> tuple[Array, Array]:
         (rates, matrix), (guard, gradient) = super().evaluate(u), self._guard(u)

@@ -152,7 +152,7 @@ def _identify(spectra: Spectra, step: Step, turns: bool) -> tuple[Node, Found | 
 
 def _hopf(curve: Equilibria, spectra: Spectra, node: Node, omega: float, crossing: int) -> Found | None:
     family, (x, values) = curve.family, curve.split(node.u)
-    shape = np.abs(eigenvector(spectra.jacobian(node), family.scale(x), 1j * omega)) / family.scale(x)
+    shape = np.abs(eigenvector(spectra.jacobian(node), np.ones(len(x)), 1j * omega))
     if (shape[curve.zero & ~family.signed[family.reduced.free]] > TOL.negligible).any():
         return None  # its cycles would take a compartment below 0
     if crossing > 2:

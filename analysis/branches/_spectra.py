@@ -64,12 +64,12 @@ class Spectra:
         return float(size * np.prod(np.sign(here.real[here.imag == 0])))
 
     def jacobian(self, node: Node) -> Array:
-        """An infinite slope is given as a steep one, which decides stability in the same way."""
-        curve = self.curve
+        """With each state in its own scale. An infinite slope is given as a steep one, which is as (un)stable."""
+        curve, (x, values) = self.curve, self.curve.split(node.u)
+        scale = curve.family.scale(x)
         if isinstance(curve, Sliding):
-            return curve.linearised(node.u)
-        x, values = curve.split(node.u)
-        matrix = curve.family.jacobian(x, values, self.modes)
+            return curve.linearised(node.u) * scale / scale[:, None]
+        matrix = curve.family.jacobian(x, values, self.modes) * scale / scale[:, None]
         if len(self._jumping):
             matrix[self._jumping, self._jumping] = np.inf * curve.family.rhs(x, values, self.modes)[self._jumping]
         if np.isinf(matrix).any():

@@ -167,9 +167,10 @@ def _over_parameter_switch(curve: Equilibria, node: Node) -> tuple[Equilibria, N
     way /= np.abs(way / node.scale).max()
     shifts = -TOL.located, -TOL.margin, TOL.margin, TOL.located
     rates, slopes = zip(*(curve.evaluate(node.u + shift * way) for shift in shifts), strict=True)
-    before, across, after = (
-        np.abs(np.diff(rates, axis=0)) + np.abs(np.diff(slopes, axis=0) * node.scale).sum(axis=2)
-    ).max(axis=1, initial=0)
+    changes = np.abs(np.diff(rates, axis=0)) + np.abs(np.diff(slopes, axis=0) * node.scale).sum(axis=2)
+    before, across, after = (changes / np.abs(slopes * node.scale).max(axis=(0, 2), initial=TINY)).max(
+        axis=1, initial=0
+    )
     if not across > _SUDDEN * max(before, after):
         return None
     onward = curve.correct(node.u + TOL.margin * way, way)

@@ -1,13 +1,14 @@
 """One branch of cycles: continuation in a parameter, its special points, and why it ends."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..continuation import Ending, LostError, Node, Parameters, PointType, Step
 from ._cycle_curve import LIMITS, TESTS, CycleCurve, Ended
 from ._orbit import Cycle, describe
-from ._shooting import Orbit, resampled
+from ._shooting import Orbit, polish, resampled
 from ._space import Space
 
 _MOST_STEPS = 1500
@@ -15,6 +16,7 @@ _MOST_RESTARTS = 12
 _MESH_SHIFT = 0.0618034  # of the period: by the golden ratio, no restart repeats an earlier mesh
 _AT_THE_END = 1e-4  # scaled: a branch that is lost this near to an end of the range has reached it
 _SHORT = 1e-5  # scaled: a step along the tangent that shows its direction, and a drift that is none at a fold
+_LEAP = 5e-5  # scaled: over a corner; within `_AT_THE_END`, so that it stays in the range
 _ON_THE_CIRCLE = 1e-3  # a located multiplier that is farther from its critical value has jumped over it
 
 
@@ -40,7 +42,7 @@ class Tracer:
         if not self._inside(self._node.u[-1]):
             raise Ended(Ending.LEAVES_THE_RANGE)
         yield self._row(self._node)
-        steps, restarts, step = 0, 0, None
+        steps, restarts, step, lost_at = 0, 0, None, math.nan
         while True:
             curve = self._curve
             try:
@@ -58,6 +60,11 @@ class Tracer:
                 value = self._node.u[-1]
                 if min(abs(value - end) for end in self.span) < _AT_THE_END * self._node.scale[-1]:
                     raise Ended(Ending.LEAVES_THE_RANGE) from None
+                is_stuck, lost_at = abs(value - lost_at) < _SHORT * self._node.scale[-1], value
+                if is_stuck and self.space.is_sudden and (row_beyond := self._pass_corner()):
+                    yield row_beyond
+                    step = None
+                    continue
                 if (restarts := restarts + 1) > _MOST_RESTARTS:
                     raise
                 # A node that meets a switch or an event puts a corner in the curve, which other nodes do not have.
@@ -68,6 +75,23 @@ class Tracer:
             u, tangent = self._node.u, self._node.tangent
             orbit, ahead = (resampled(self.space, curve.unpack(at), phases) for at in (u, u + _SHORT * tangent))
             self._start(orbit, ahead, curve)
+
+    def _pass_corner(self) -> Row | None:
+        """Where a cycle grazes a switch, its branch has a corner on every mesh. Start again just beyond, if the cycle
+        is still there, and give its row."""
+        curve, node = self._curve, self._node
+        stable, leap = curve.multipliers(node).stable, math.copysign(_LEAP * node.scale[-1], node.tangent[-1])
+        beyond = node.u.copy()
+        beyond[-1] += leap
+        orbit = polish(self.space, curve.unpack(beyond))
+        if orbit is None or node.distance(curve.pack(orbit)) > curve.control.longest:
+            return None
+        try:
+            self._start(orbit, replace(orbit, value=orbit.value + leap), curve)
+        except LostError:
+            self._curve = curve
+            return None
+        return self._row(self._node, None if self._curve.multipliers(self._node).stable == stable else "boundary")
 
     def _start(self, orbit: Orbit, ahead: Orbit, before: CycleCurve | None) -> None:
         self._curve = curve = CycleCurve(self.space, orbit, self.parameters, before)
@@ -114,6 +138,7 @@ class Tracer:
         curve, (test, distances) = self._curve, TESTS[kind]
         node = Step(curve, first, last).zero_on_curve(lambda node: test(curve.multipliers(node)))
         if not (distances(curve.multipliers(node).all) < _ON_THE_CIRCLE).any():  # the orbit touches a switch
-            return node, "boundary" if curve.multipliers(first).stable != curve.multipliers(last).stable else None
+            jumps = curve.multipliers(first).stable != curve.multipliers(last).stable
+            return node, "boundary" if jumps and self.space.is_sudden else None
         turns = first.tangent[-1] * last.tangent[-1] < 0 or abs(node.tangent[-1]) < _SHORT * node.scale[-1]
         return node, "branch-point" if kind == "cycle-fold" and not turns else kind

@@ -9,12 +9,15 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ...common import doing
 from ..continuation import Array, Branch, End, Ending, LostError, Parameters, Point
 from ..core import Case
+from ..steady import kind_of
 from ._births import doubled, halved, hopf_mode
 from ._branch import Row, Tracer
 from ._cycle_curve import Cut, Ended
-from ._orbit import Cycle, count_turns, describe, find_multipliers, same_cycle
+from ._extent import fit_sizes
+from ._orbit import Cycle, count_turns, describe, find_multipliers, is_constant, same_cycle
 from ._runs import Fate
 from ._search import search
 from ._shooting import Orbit, Shooting, even_phases
@@ -29,7 +32,7 @@ _FIRST_SIZES = (0.5, 0.05, 0.005)  # of the first amplitude, tried in turn: a sw
 _NEAR, _NEAR_STATE = 0.02, 0.1  # scaled: from a branch's last cycle to the special point at which it ends
 _SAME_VALUE, _SAME_PEAK = 1e-6, 1e-3  # scaled: between two sightings of one special point
 
-Gap = Literal["families", "chaos", "searches", "turns", "branches"]
+Gap = Literal["families", "chaos", "searches", "turns", "branches", "failure", "switches"]
 
 
 @dataclass
@@ -68,11 +71,16 @@ def cycle_branches(
     if not space.may_cycle:
         return None
     atlas = _Atlas(space, name, span, hopf_points)
+    doing("branches of cycles")
     while atlas.unused_hopf_points:
         atlas.leave_hopf_point(atlas.unused_hopf_points.pop(0))
     for mark in atlas.marks:
+        doing(f"cycles at {name} = {mark:.4g}")
         atlas.search_at(mark, [y for branch in equilibria for y in _states_at(space, branch, name, mark)])
+    doing("branches of cycles")
     atlas.follow_leads()
+    if space.case.layout.switches and not space.forcing:
+        atlas.gaps.append("switches")
     return CycleBranches(bool(space.forcing), atlas.marks, atlas.branches, atlas.points, atlas.gaps)
 
 
@@ -82,6 +90,23 @@ def _states_at(space: Space, branch: Branch, name: str, value: float) -> Iterato
     table = np.column_stack([state.get(each, np.zeros_like(offsets)) for each in space.names])
     for row in np.flatnonzero((offsets[:-1] * offsets[1:] <= 0) & (offsets[:-1] != offsets[1:])):
         yield table[row] + (table[row + 1] - table[row]) * offsets[row] / (offsets[row] - offsets[row + 1])
+
+
+def _stable_steps(rows: list[Row]) -> Array:
+    """At a special point, and right beside one, the multipliers decide nothing. So each stretch from one special point
+    to the next takes its stability, where it lacks its own, from its first cycle at which they do."""
+    steps: list[bool] = []
+    starts = [0, *(at for at, row in enumerate(rows) if at and row.special), len(rows)]
+    for first, last in pairwise(starts):
+        known = [_stability(row) for row in rows[first:last]]
+        usual = next((each for each in known if each is not None), False)
+        steps += [usual if each is None else each for each in known]
+    return np.array(steps[:-1] + steps[-2:-1] or steps)
+
+
+def _stability(row: Row) -> bool | None:
+    decided = not row.special and (row.cycle.stable or abs(row.cycle.multipliers[0]) > 1 + TOL.multiplier)
+    return row.cycle.stable if decided else None
 
 
 class _Atlas:
@@ -104,6 +129,7 @@ class _Atlas:
 
     def leave_hopf_point(self, point: Point) -> None:
         birth = self._hopf_row(point)
+        fit_sizes(self.space, birth.orbit.nodes[0], birth.orbit.p)
         self._leave(birth, hopf_mode(self.space, birth.orbit), "it is born at a Hopf point", 1)
 
     def search_at(self, mark: float, equilibria: list[Array]) -> None:
@@ -112,6 +138,8 @@ class _Atlas:
             self.gaps.append("families")
         if result.fates[Fate.RESTLESS]:
             self.gaps.append("chaos")
+        if result.fates[Fate.FAILED]:
+            self.gaps.append("failure")
         if result.catalogue.exhausted:
             self.gaps.append("searches")
         for found in result.catalogue.isolated:
@@ -128,11 +156,16 @@ class _Atlas:
             if lead.turns > _MOST_TURNS:
                 self.gaps.append("turns")
             elif lead.doubles:
-                double, mode = doubled(self.space, orbit)
+                try:
+                    double, mode = doubled(self.space, orbit)
+                except (LostError, np.linalg.LinAlgError):
+                    self.gaps.append("failure")
+                    continue
                 birth = Row(double, replace(row.cycle, period=double.period, multipliers=()), "branch-point")
                 self._leave(birth, mode, "it is born at a period doubling", lead.turns)
             elif not self._is_drawn(row) and self._has_room():
-                down, up = (self._follow(orbit, replace(orbit, value=orbit.value + sign)) for sign in (-1, 1))
+                beside = orbit.value + np.array([-1, 1]) * self.parameters.scale([orbit.value])
+                down, up = (self._follow(orbit, replace(orbit, value=value)) for value in beside)
                 self._add([*down.rows[:0:-1], row, *up.rows[1:]], down, up, lead.turns)
 
     def _is_drawn(self, row: Row) -> bool:
@@ -218,7 +251,6 @@ class _Atlas:
         state = {space.names[column]: point.state[space.names[column]] for column in space.shown}
         y = y0.copy()
         y[space.shown] = list(state.values())
-        y[np.abs(y) < TOL.rounding * np.abs(y).max()] = 0
         period, phases = 2 * math.pi / (point.omega or math.nan), even_phases(space)
         orbit = Orbit(np.tile(y, (len(phases) - 1, 1)), phases, period, p, y0, value=value)
         return Row(orbit, Cycle(period, False, (), state, state, state, np.zeros(1), y[None, space.shown]), "hopf")
@@ -230,27 +262,36 @@ class _Atlas:
                 continue
             note = "the cycle touches a switch, and its stability jumps" if row.special == "boundary" else None
             extent: dict[str, Any] = {"period": cycle.period, "min": cycle.min, "max": cycle.max}
+            if is_constant(cycle, self.space) and row.special != "period-doubling":
+                extent = {}
             self.points.append(Point(row.special, {self.name: value}, cycle.state, note=note, **extent))
             drawn = any(self._is_near(orbit, value, 2 * cycle.period) for orbit in self._met)
             if row.special == "period-doubling" and not drawn:
                 self._leads.append(_Lead(row, 2 * turns, doubles=True))
-        # At a special point a multiplier lies on the unit circle, so the stretch's other end gives its stability.
-        stable = [(after if row.special else row).cycle.stable for row, after in pairwise(rows)]
-        names = rows[0].cycle.states
-        self.branches.append(
-            Branch(
-                "cycles",
-                {self.name: np.array([row.orbit.value for row in rows])},
-                (
-                    End({self.name: rows[0].orbit.value}, first.reason, first.lost),
-                    End({self.name: rows[-1].orbit.value}, last.reason, last.lost),
-                ),
-                stable=np.array(stable + (stable[-1:] or [rows[0].cycle.stable])),
-                period=np.array([row.cycle.period for row in rows]),
-                min={name: np.array([row.cycle.min[name] for row in rows]) for name in names},
-                max={name: np.array([row.cycle.max[name] for row in rows]) for name in names},
-            )
+        ends = [
+            End({self.name: row.orbit.value}, path.reason, path.lost)
+            for row, path in ((rows[0], first), (rows[-1], last))
+        ]
+        self.branches.append(self._branch(rows, (ends[0], ends[1])))
+
+    def _branch(self, rows: list[Row], ends: tuple[End, End]) -> Branch:
+        """A state that the forcing leaves constant, as it often does the disease-free one, is an equilibrium."""
+        stable, cycles = _stable_steps(rows), [row.cycle for row in rows]
+        values, names, case = (
+            {self.name: np.array([row.orbit.value for row in rows])},
+            cycles[0].states,
+            self.space.case,
         )
+        if self.space.forcing and all(is_constant(cycle, self.space) for cycle in cycles):
+            state = {name: np.array([cycle.state[name] for cycle in cycles]) for name in names}
+            middle = np.array([cycles[len(rows) // 2].state.get(name, np.nan) for name in self.space.names])
+            return Branch(
+                "equilibria", values, ends, state, stable, kind_of(case, middle) if len(case.infected) else None
+            )
+        low = {name: np.array([cycle.min[name] for cycle in cycles]) for name in names}
+        high = {name: np.array([cycle.max[name] for cycle in cycles]) for name in names}
+        period = np.array([cycle.period for cycle in cycles])
+        return Branch("cycles", values, ends, stable=stable, period=period, min=low, max=high)
 
     def _is_known(self, row: Row) -> bool:
         """Also true of the point at which a doubled branch ends, which is its parent's period doubling."""
@@ -258,7 +299,8 @@ class _Atlas:
         return any(
             abs(point.parameters[self.name] - row.orbit.value) < reach
             and all(
-                math.isclose(top, row.cycle.max[name], rel_tol=_SAME_PEAK) for name, top in (point.max or {}).items()
+                math.isclose(top, row.cycle.max[name], rel_tol=_SAME_PEAK)
+                for name, top in (point.max or point.state).items()
             )
             for point in self.points
         )

@@ -53,9 +53,7 @@ class Catalogue:
             states = self.space.flow(self.p, y, start, start + times, TOL.rough_rtol)[0]
         except LostError:
             return None
-        for column in np.flatnonzero(self.space.positive & (np.abs(states[-1]) < TOL.deepest_trough)):
-            if np.abs(states[:, column]).max() < TOL.deepest_trough:
-                states[:, column] = 0
+        states[:, self.space.positive & (np.abs(states).max(axis=0) < TOL.deepest_trough * self.space.sizes)] = 0
         return states
 
     def try_loop(self, y: Array, period: float, laps: int = 0, turns: int = 1) -> Found | None:
@@ -120,9 +118,10 @@ class Catalogue:
             if same_cycle(known.cycle, found.cycle):
                 return known
         if (np.abs(multipliers.own - 1) < TOL.double_multiplier).any():
-            if self._is_in_a_family(orbit):
-                if all(((known.orbit.nodes[0] == 0) != (orbit.nodes[0] == 0)).any() for known in self.families):
-                    self.families += [] if is_constant(found.cycle) else [found]
+            is_new = all(((known.orbit.nodes[0] == 0) != (orbit.nodes[0] == 0)).any() for known in self.families)
+            if not is_new or self._is_in_a_family(orbit):
+                if is_new:
+                    self.families += [] if is_constant(found.cycle, self.space) else [found]
                 return found
             if not orbit.laps and curve.amplitude(curve.pack(orbit)) < _LEAST_NEUTRAL:
                 return None
@@ -135,7 +134,7 @@ class Catalogue:
         u = curve.pack(orbit)
         scale = curve.scale(u)
         neutral = np.linalg.svd(curve.evaluate(u)[1] * scale)[2][-1]
-        for push in (_PUSH, -_PUSH):
+        for push in (_PUSH, -_PUSH, _PUSH / 5, -_PUSH / 5):
             other = polish(self.space, curve.unpack(u + push * neutral * scale))
             if other is not None and (curve.pack(other) - u) / scale @ neutral / push > 1 / 2:
                 return True

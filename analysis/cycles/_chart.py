@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..continuation import TINY, Array
+from ..continuation import Array
 from ._space import Space
 from ._tolerances import TOL
 
@@ -22,8 +22,9 @@ class Chart:
         smallest, largest = np.abs(states).min(axis=0), np.abs(states).max(axis=0)
         totals, dependent = space.totals.astype(float), []
         for row in totals:
-            row[np.abs(row) < _NO_WEIGHT * np.abs(row).max()] = 0
-            column = int(np.argmax(np.abs(row) * (smallest + TINY)))
+            weights = np.abs(row) * space.sizes
+            row[weights < _NO_WEIGHT * weights.max()] = 0
+            column = int(np.argmax(np.abs(row) * (smallest + TOL.deepest_trough * space.sizes)))
             pivot = row / row[column]
             totals -= np.outer(totals[:, column], pivot)
             row[:] = pivot
@@ -62,6 +63,6 @@ class Chart:
 
     def slopes(self, states: Array) -> Array:
         """The change of each of `columns` for a unit change of its coordinate."""
-        slopes = np.ones((*states.shape[:-1], len(self.columns)))
+        slopes = np.tile(self.space.sizes[self.columns], (*states.shape[:-1], 1))
         slopes[..., : len(self.active)] = np.where(self.logarithmic, states[..., self.active], self.units)
         return slopes

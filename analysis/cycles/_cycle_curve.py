@@ -73,7 +73,7 @@ class CycleCurve(Shooting):
         """`before` is the same branch on another mesh."""
         self.peaks: Array = before.peaks if before else np.abs(orbit.nodes).max(axis=0)
         self.shortest: float = before.shortest if before else orbit.period
-        self.first_size: float = before.first_size if before else max(self.peaks.max(), space.sizes.max())
+        self.first_sizes: Array = before.first_sizes if before else np.maximum(self.peaks, space.sizes)
         self._multipliers: WeakKeyDictionary[Node, Multipliers] = WeakKeyDictionary()
         super().__init__(space, orbit, parameters)
 
@@ -110,7 +110,7 @@ class CycleCurve(Shooting):
         np.maximum(self.peaks, np.abs(orbit.nodes).max(axis=0), out=self.peaks)
         self.shortest = min(self.shortest, orbit.period)
         names, drift, fallen = self.space.names, abs(node.tangent[-1]) / node.scale[-1], self.fallen(node.u)
-        settled = drift < LIMITS.settled
+        settled, sizes = drift < LIMITS.settled, self.space.sizes
         if stray := self.space.outside(cycle.min.values(), cycle.max.values()):
             raise Ended(f"{stray} leaves its range")
         if self._turns_symmetric(last, node):
@@ -121,9 +121,9 @@ class CycleCurve(Shooting):
         if self._is_homoclinic(node, orbit, drift):
             raise Ended("its period grows without bound, as it runs into an equilibrium")
         for column in self.chart.active[self.chart.logarithmic]:
-            if column < len(names) and abs(cycle.min[names[column]]) < TOL.deepest_trough:
-                raise Cut(f"{names[column]} falls below {TOL.deepest_trough:g} in its trough")
-        growth = np.abs(orbit.nodes[:, self.space.kept]).max() / self.first_size
+            if column < len(names) and abs(cycle.min[names[column]]) < (least := TOL.deepest_trough * sizes[column]):
+                raise Cut(f"{names[column]} falls below {least:.0e} in its trough")
+        growth = np.abs(orbit.nodes / self.first_sizes)[:, self.space.kept].max()
         if growth > (LIMITS.unbounded if settled else TOL.unbounded):
             raise Ended("it grows without bound")
         neutral = all((np.abs(self.multipliers(each).own - 1) < LIMITS.level).any() for each in (last, node))

@@ -5,10 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ...common import doing
 from ...runtime import Plotted, view
 from ..core import Case
 from ..steady import find_equilibria
 from ._orbit import Cycle, count_turns, is_constant
+from ._passing import without_passing_changes
 from ._runs import MOST_LAPS, Fate
 from ._search import SUBHARMONICS, search
 from ._space import Space
@@ -34,6 +36,8 @@ class Cycles(Plotted):
     _infected: tuple[str, ...] = ()
     _finished: bool = True
     """Whether every guess was tried, and every run settled."""
+    _held_at: float | None = None
+    """The time at which changes that end were held, if there are any. The model that was searched is then another."""
 
     def __repr__(self) -> str:
         return f"<Cycles of {self.model}: {len(self.cycles)} found>"
@@ -76,18 +80,21 @@ class Findings:
 
 @np.errstate(all="ignore")  # guesses go where the rates have no value
 def find_cycles(case: Case) -> Cycles:
-    """Raises EpiError for a model that depends on time, but not periodically."""
-    space, words = Space(case), view("cycles_notes")
+    """Raises EpiError for a model that depends on time for ever, but not periodically."""
+    doing("cycles")
+    steady, words = without_passing_changes(case), view("cycles_notes")
+    case, space, held_at = steady, Space(steady), None if steady is case else case.start
+    held = () if held_at is None else (words.held(held_at),)
     name, infected = case.compiled.name, tuple(space.names[i] for i in case.infected)
     if not space.may_cycle:
-        return Cycles(name, (), (), None, True, (words.IMPOSSIBLE,), ())
+        return Cycles(name, (), (), None, not held, (words.IMPOSSIBLE,), held, infected, not held, held_at)
     period = space.forcing.period(space.case.p) if space.forcing else None
     equilibria = [] if period else [point.y for point in find_equilibria(case, fast=True).points]
     result = search(space, space.case.p, space.case.y0, equilibria, thorough=True)
     catalogue = result.catalogue
     found = sorted((each.cycle for each in catalogue.isolated), key=lambda each: (each.period, not each.stable))
     short = [cycle for cycle in found if period or cycle.stable or count_turns(cycle) <= _MOST_TURNS]
-    cycles = tuple(cycle for cycle in short if not is_constant(cycle))
+    cycles = tuple(cycle for cycle in short if not is_constant(cycle, space))
     findings = Findings(
         forced=bool(period),
         fates={fate.name: result.fates[fate] for fate in Fate},
@@ -95,13 +102,16 @@ def find_cycles(case: Case) -> Cycles:
         guesses=catalogue.guesses,
         restless=bool(result.fates[Fate.RESTLESS]),
         exhausted=catalogue.exhausted,
-        constant=[cycle for cycle in short if is_constant(cycle)],
+        constant=[cycle for cycle in short if is_constant(cycle, space)],
         neutral=[each for each in cycles if sum(abs(np.abs(each.multipliers) - 1) <= TOL.multiplier) > (not period)],
         too_long=len(found) - len(short),
         strays=sorted(catalogue.strays),
         accumulators=[name for column, name in enumerate(space.names) if column not in space.kept],
         has_totals=bool(len(space.totals)),
     )
-    families, finished = tuple(each.cycle for each in catalogue.families), not (findings.exhausted or findings.restless)
-    method, notes = tuple(words.method(findings)), tuple(words.notes(findings))
-    return Cycles(name, cycles, families, period, False, method, notes, infected, finished)
+    families, finished = (
+        tuple(each.cycle for each in catalogue.families),
+        not (findings.exhausted or findings.restless or result.fates[Fate.FAILED]),
+    )
+    method, notes = tuple(words.method(findings)), (*held, *words.notes(findings))
+    return Cycles(name, cycles, families, period, False, method, notes, infected, finished and not held, held_at)

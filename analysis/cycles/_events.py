@@ -7,13 +7,12 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from ...codegen.toolchain import build_text
 from ...common import EpiError
 from ...dsl import ir
-from ...dsl.ir import nodes, print_model
-from ...runtime import CompiledModel
+from ...dsl.ir import nodes
 from ..continuation import TINY, Array
 from ..core import Case
+from ._variant import ANY_NUMBER, case_of_variant, changed, unused_suffix
 
 _NULL = 1e-11  # of the largest singular value: a combination that changes less is conserved
 
@@ -29,9 +28,7 @@ def with_memory(case: Case) -> Case:
     moving = [parameter for parameter in model.parameters if parameter.name in targets]
     if not moving:
         return case
-    suffix = "_now"
-    while suffix in case.spec.text:
-        suffix += "_"
+    suffix = unused_suffix(case, "_now")
     names = {parameter.name: parameter.name + suffix for parameter in moving}
 
     def rename(node: Any) -> Any:
@@ -39,10 +36,7 @@ def with_memory(case: Case) -> Case:
             return nodes.symbol(names[node.name])
         if isinstance(node, nodes.Element) and node.name in names:
             return nodes.Element(names[node.name], *node.operands)
-        return None if node is None else nodes.map_operands(node, rename)
-
-    def changed(records: tuple[Any, ...], *fields: str) -> tuple[Any, ...]:
-        return tuple(replace(each, **{name: rename(getattr(each, name)) for name in fields}) for each in records)
+        return nodes.map_operands(node, rename)
 
     memories, equations = [], []
     for parameter in moving:
@@ -50,34 +44,31 @@ def with_memory(case: Case) -> Case:
         own = (
             nodes.Element(parameter.name, *(loop.variable for loop in loops)) if loops else nodes.symbol(parameter.name)
         )
-        memories.append(ir.Quantity(names[parameter.name], own, loops, ir.Range(-sympy.oo, sympy.oo, True, True)))
+        memories.append(ir.Quantity(names[parameter.name], own, loops, ANY_NUMBER))
         equations.append(ir.Assignment(rename(own), sympy.S.Zero, loops))
     variant = replace(
         model,
         compartments=(*model.compartments, *memories),
-        lets=changed(model.lets, "value"),
+        lets=changed(model.lets, rename, "value"),
         functions=tuple(
-            replace(each, arguments=tuple(map(rename, each.arguments))) for each in changed(model.functions, "body")
+            replace(each, arguments=tuple(map(rename, each.arguments)))
+            for each in changed(model.functions, rename, "body")
         ),
-        flows=changed(model.flows, "rate"),
-        equations=(*changed(model.equations, "value"), *equations),
+        flows=changed(model.flows, rename, "rate"),
+        equations=(*changed(model.equations, rename, "value"), *equations),
         events=tuple(
-            replace(event, assignments=changed(event.assignments, "target", "value"))
-            for event in changed(model.events, "condition")
+            replace(event, assignments=changed(event.assignments, rename, "target", "value"))
+            for event in changed(model.events, rename, "condition")
         ),
-        infections=changed(model.infections, "value"),
-        scenarios=(),
-        claims=(),
+        infections=changed(model.infections, rename, "value"),
     )
     try:
-        compiled = CompiledModel(*build_text(print_model(variant), case.spec.path).parts)
+        return case_of_variant(case, variant)
     except EpiError as error:
         raise EpiError(
             f"cannot seek cycles: events set {', '.join(names)}, which a default reads through a `let` or `fn`. "
             "Write the default in the parameters themselves."
         ) from error
-    given = {name: x for name, x in zip(case.values, case.given.tolist(), strict=True) if not np.isnan(x)}
-    return Case.of(compiled).with_values(given)
 
 
 def structure_with_events(case: Case, vary: str | None) -> tuple[NDArray[np.intp], Array]:
@@ -90,10 +81,12 @@ def structure_with_events(case: Case, vary: str | None) -> tuple[NDArray[np.intp
         read += jumps[-1] + ([] if event.condition is None else [flat.convert(event.condition)])
     symbols = set().union(*(formula.free_symbols for formula in read))
     kept = np.flatnonzero([state in symbols for state in flat.states])
-    evaluate = sympy.lambdify([nodes.TIME, flat.states, flat.parameters], jumps, "math", dummify=True)
+    evaluate = sympy.lambdify(
+        [nodes.TIME, flat.states, flat.parameters], [[*map(ir.rounded, row)] for row in jumps], "math", dummify=True
+    )
     random, changes = np.random.default_rng(0), [np.zeros(size)]
     for _ in range(4 * size + 40):
-        t, y = case.start + random.exponential(100), np.abs(case.y0).max() * 10 ** random.uniform(-3, 1 / 2, size)
+        t, y = random.uniform(*case.compiled.time), case.sizes * 10 ** random.uniform(-3, 1 / 2, size)
         p = case.p
         if vary is not None:
             p, _ = case.moved([vary], [(case.values[vary] or 1 / 2) * random.uniform(1 / 2, 1)])
@@ -102,8 +95,8 @@ def structure_with_events(case: Case, vary: str | None) -> tuple[NDArray[np.intp
             changes += np.array(evaluate(t, y.tolist(), p.tolist()), float).tolist()
         except (ArithmeticError, ValueError, TypeError):
             continue
-    samples = np.nan_to_num(np.array(changes)[:, kept], posinf=0, neginf=0)
+    samples = np.nan_to_num((np.array(changes) / case.sizes)[:, kept], posinf=0, neginf=0)
     _, singular, basis = np.linalg.svd(samples / np.abs(samples).max(axis=1, initial=TINY, keepdims=True))
     totals = np.zeros((np.sum(singular <= _NULL * singular.max(initial=0)), size))
     totals[:, kept] = basis[len(kept) - len(totals) :]
-    return kept, totals
+    return kept, totals / case.sizes

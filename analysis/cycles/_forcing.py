@@ -4,15 +4,18 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import sympy
+from sympy import Expr
 
 from ...common import EpiError
+from ...dsl import ir
+from ...dsl.ir import TIME
 from ..continuation import Array
-from ..core import Case
+from ..core import Case, rational
 
-if TYPE_CHECKING:
-    from sympy import Expr
-
+PERIODIC = (sympy.sin, sympy.cos, sympy.tan, sympy.Mod, sympy.floor, sympy.ceiling)
 _LONGEST_COMMON_PERIOD = 60  # in units of the longest part; a week and a year need 7
 _SAME_RATIO = 1e-11  # between periods: what is left of an exact ratio after rounding
 _GENERIC = 1.0123456789  # a factor that brings a parameter to no special value
@@ -26,63 +29,64 @@ class Forcing:
     period: Callable[[Array], float]
 
 
-def find_forcing(case: Case, vary: str | None = None) -> Forcing | None:
+def find_forcing(case: Case, vary: tuple[str, ...] = ()) -> Forcing | None:
     """None for a model that does not read time. Raises EpiError for one that reads it, but not periodically.
 
-    The result holds for all values of the parameter `vary`.
+    The model has no passing changes. The result holds for all values of the parameters in `vary`.
     """
     if case.layout.autonomous:
         return None
-    import sympy
-
     flat, values = case.flat, dict(zip(case.flat.parameters, map(sympy.Float, case.p), strict=True))
-    periods, origins, formulas = [], [sympy.Float(case.start)], list(flat.rhs)
-    for event in case.model.events:
-        formulas += [value for _, value in flat.assigned(event.assignments)]
-        if event.condition is not None:
-            formulas.append(flat.convert(event.condition))
-        elif event.period is None:
-            raise _not_periodic(f"the event in line {event.place.line} happens only once")
-        else:
-            periods.append(flat.convert(event.period))
-            origins.append(flat.convert(event.time))
-    whole = sympy.Tuple(*formulas)
-    for series in flat.inputs:
-        if whole.has(series):
-            raise _not_periodic(f"it reads the time series {series.name}")
-    periods += _periods_of(whole, set(flat.parameters))
+    pulses = [event for event in case.model.events if event.period is not None]
+    origins = [sympy.Float(case.start), *(flat.convert(event.time) for event in pulses)]
+    periods = [flat.convert(event.period) for event in pulses]
+    periods += periods_of(formulas_of(case, case.model.events, vary), case)
     if not periods:
         return None
 
-    def function(expression: "Expr") -> Callable[[Array], float]:
-        evaluate = sympy.lambdify([flat.parameters], expression, "math", dummify=True)
+    def function(expression: Expr) -> Callable[[Array], float]:
+        evaluate = sympy.lambdify([flat.parameters], ir.rounded(expression), "math", dummify=True)
         return lambda p: float(evaluate(p))
 
     period = _common_period(periods, values)
-    if vary is not None:
-        slot = case.program.slot(vary)
-        value = float([*case.p, *case.y0][slot])
-        moved, _ = case.moved([vary], [value * _GENERIC or _GENERIC - 1])
+    for name in vary:
+        moved = _generic(case, (name,))
         for part in periods:
             ratio = function(period / part)
             if not math.isclose(ratio(moved), ratio(case.p), rel_tol=_SAME_RATIO):
-                raise _not_periodic(f"{vary} moves one period of its forcing against another")
+                raise _not_periodic(f"{name} moves one period of its forcing against another")
     return Forcing(function(max(origins, key=lambda origin: float(origin.xreplace(values)))), function(period))
 
 
-def _periods_of(formulas: Any, parameters: set["Expr"]) -> list["Expr"]:
+def formulas_of(case: Case, events: tuple[ir.Event, ...], vary: tuple[str, ...]) -> sympy.Tuple:
+    """The rates and what these events compute, without the terms and branches that fixed parameters turn off."""
+    flat, formulas, moving = case.flat, list(case.flat.rhs), set()
+    for event in events:
+        assigned = dict(flat.assigned(event.assignments))
+        formulas += [*assigned.values(), *([] if event.condition is None else [flat.convert(event.condition)])]
+        moving |= set(assigned)
+    values = zip(flat.parameters, case.p, _generic(case, vary), strict=True)
+    fixed = {name: rational(value) for name, value, moved in values if value == moved and name not in moving}
+    whole = sympy.Tuple(*formulas).xreplace({name: value for name, value in fixed.items() if value == 0})
+    tests = [test for test in whole.atoms(sympy.Rel) if test.free_symbols <= fixed.keys()]
+    return whole.xreplace({test: test.xreplace(fixed) for test in tests})
+
+
+def _generic(case: Case, vary: tuple[str, ...]) -> Array:
+    """The parameters, with the varied ones moved to no special value."""
+    return case.moved(vary, [case.values[name] * _GENERIC or _GENERIC - 1 for name in vary])[0]
+
+
+def periods_of(formulas: Any, case: Case) -> list[Expr]:
     """Put a symbol in place of each periodic function of time, innermost first; no `t` may then be left."""
-    import sympy
-
-    from ...dsl.ir import TIME
-
+    parameters = set(case.flat.parameters)
     found: dict[Expr, tuple[sympy.Dummy, Expr]] = {}
 
     def stand_in(node: Any) -> Any:
         if not node.args or not node.has(TIME):
             return node
         node = node.func(*map(stand_in, node.args))
-        if not isinstance(node, sympy.sin | sympy.cos | sympy.tan | sympy.Mod | sympy.floor | sympy.ceiling):
+        if not isinstance(node, PERIODIC):
             return node
         slope = sympy.expand(node.args[0].diff(TIME))
         turn = {sympy.sin: 2 * sympy.pi, sympy.cos: 2 * sympy.pi, sympy.tan: sympy.pi}.get(node.func, sympy.S.One)
@@ -95,7 +99,7 @@ def _periods_of(formulas: Any, parameters: set["Expr"]) -> list["Expr"]:
 
     rest = stand_in(formulas)
     if any(part.has(TIME) and part.expand(deep=True, mul=True, multinomial=False).has(TIME) for part in rest):
-        raise _not_periodic("it reads t outside sin, cos and mod")
+        raise _not_periodic("it goes on reading t outside sin, cos and mod")
     # A sine that is only squared, or taken in abs, repeats twice as often.
     return [
         period / 2 if isinstance(node, sympy.sin | sympy.cos) and _is_even(rest, wave) else period
@@ -103,11 +107,11 @@ def _periods_of(formulas: Any, parameters: set["Expr"]) -> list["Expr"]:
     ]
 
 
-def _is_even(formulas: Any, symbol: "Expr") -> bool:
+def _is_even(formulas: Any, symbol: Expr) -> bool:
     return formulas.has(symbol) and formulas.xreplace({symbol: -symbol}) == formulas
 
 
-def _common_period(periods: list["Expr"], values: dict["Expr", "Expr"]) -> "Expr":
+def _common_period(periods: list[Expr], values: dict[Expr, Expr]) -> Expr:
     lengths = [period.xreplace(values) for period in periods]
     if not all(length.is_finite and length.is_positive for length in lengths):
         raise _not_periodic("the period of its forcing is 0 or infinite at these values")
@@ -123,6 +127,7 @@ def _common_period(periods: list["Expr"], values: dict["Expr", "Expr"]) -> "Expr
 
 def _not_periodic(cause: str) -> EpiError:
     return EpiError(
-        f"the model depends on time, but not periodically: {cause}. Cycles are sought in models that do not read "
-        "time, or that repeat through sin, cos, mod or `every`. Use `epi simulate` to follow this one."
+        f"the model depends on time, but not periodically: {cause}. Diagrams and cycles need a model that does "
+        "not read time, whose changes end, or that repeats through sin, cos, mod or `every`. Use `epi simulate` to "
+        "follow this one."
     )

@@ -141,8 +141,11 @@ def _peak(space: Space, orbit: Orbit, t: Array, y: Array, column: int, sign: int
     return peak
 
 
-def is_constant(cycle: Cycle) -> bool:
-    return all(high - cycle.min[name] <= TOL.rough_rtol * abs(high) for name, high in cycle.max.items())
+def is_constant(cycle: Cycle, space: Space) -> bool:
+    """A compartment of either sign has an absolute error, also where it is 0."""
+    low, high = (np.array(list(ends.values())) for ends in (cycle.min, cycle.max))
+    sizes = np.maximum(np.abs(high), (space.sizes * ~space.positive)[space.shown] * TOL.smallest_amplitude)
+    return bool((high - low <= TOL.rough_rtol * sizes).all())
 
 
 def count_turns(cycle: Cycle) -> int:

@@ -6,7 +6,7 @@ from enum import Enum
 
 import numpy as np
 
-from ..continuation import TINY, Array
+from ..continuation import Array
 from ._catalogue import Catalogue
 from ._chart import Chart
 from ._shooting import Orbit, even_phases, origin
@@ -49,7 +49,7 @@ _WATCH = Watch()
 
 
 class Fate(Enum):
-    CYCLE, REST, RESTLESS, GONE = range(4)
+    CYCLE, REST, RESTLESS, GONE, FAILED = range(5)
 
 
 def starting_states(catalogue: Catalogue, centres: Sequence[Array], count: int) -> list[Array]:
@@ -82,14 +82,15 @@ def follow_run(catalogue: Catalogue, y: Array) -> Fate:
     """Without forcing. The model's time scale is unknown, so the window grows until it holds several turns."""
     space, first_state, (fewest, aim, most) = catalogue.space, y, _WATCH.returns
     jacobian = np.nan_to_num(space.case.kernel.jacobian(space.case.start, y, catalogue.p))
-    fastest = np.abs(np.linalg.eigvals(jacobian)).max()
-    horizon = min(_WATCH.first_window / max(fastest, TINY), np.ptp(space.case.compiled.time))
+    speeds = space.case.kernel.rhs(space.case.start, y, catalogue.p) / np.maximum(np.abs(y), space.sizes)
+    fastest = np.abs([*np.linalg.eigvals(jacobian), *np.nan_to_num(speeds[space.kept])]).max()
+    horizon = _WATCH.first_window / fastest if fastest else np.ptp(space.case.compiled.time)
     windows, last_amplitude = 0, np.inf
     for _ in range(40):
         times = np.linspace(0, horizon, _WATCH.rows)
         states = catalogue.run(y, times)
         if states is None or _strays(catalogue, states[_WATCH.rows // 4 :], first_state):
-            return Fate.GONE
+            return Fate.FAILED if states is None else Fate.GONE
         y, times, states = states[-1], times[_WATCH.rows // 4 :], states[_WATCH.rows // 4 :]
         states[:, space.positive & (states.max(axis=0) < TOL.extinct * space.sizes)] = 0
         chart = Chart(space, states)
@@ -140,7 +141,7 @@ def _strays(catalogue: Catalogue, states: Array, start: Array) -> bool:
         return True
     shown = states[:, catalogue.space.shown]
     stray = catalogue.space.outside(shown.min(axis=0), shown.max(axis=0))
-    if stray and np.allclose(start[catalogue.space.shown], catalogue.y0[catalogue.space.shown]):
+    if stray and (np.abs(start - catalogue.y0) <= TOL.gap * catalogue.space.sizes)[catalogue.space.shown].all():
         catalogue.strays.add(stray)
     return bool(stray)
 
@@ -171,10 +172,10 @@ def follow_forced_run(catalogue: Catalogue, y: Array, period: float) -> tuple[Fa
     for count in _WATCH.laps:
         states = catalogue.run(y, period * np.arange(count + 1), start)
         if states is None or _strays(catalogue, states[-2 * MOST_LAPS - 1 :], first_state):
-            return Fate.GONE, y
+            return Fate.FAILED if states is None else Fate.GONE, y
         y, states = states[-1], states[-2 * MOST_LAPS - 1 :]
-        dying = space.positive & ((np.diff(states, axis=0) < 0).all(axis=0) | (states.max(axis=0) < TOL.extinct))
-        dying &= states[-1] < TOL.dying * space.sizes
+        dying = (np.diff(states, axis=0) < 0).all(axis=0) | (states.max(axis=0) < TOL.extinct * space.sizes)
+        dying &= space.positive & (states[-1] < TOL.dying * space.sizes)
         states[:, dying] = 0
         chart = Chart(space, states)
         z = chart.coordinates(states)

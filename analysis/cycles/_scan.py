@@ -38,7 +38,7 @@ class _Turn:
 def scan_around(catalogue: Catalogue, equilibrium: Array, starts: int) -> int:
     """Scan in the plane of each of the least damped rotations. Gives the number of rays."""
     space = catalogue.space
-    equilibrium = np.where(np.abs(equilibrium) < TOL.rounding * np.abs(equilibrium).max(), 0, equilibrium)
+    equilibrium = np.where(np.abs(equilibrium) < TOL.rounding * space.sizes, 0, equilibrium)
     chart = Chart(space, equilibrium[None])
     values, vectors = np.linalg.eig(chart.jacobian(equilibrium, catalogue.p))
     rotations = sorted(

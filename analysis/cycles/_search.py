@@ -9,6 +9,7 @@ import numpy as np
 from ..continuation import Array
 from ._catalogue import Catalogue
 from ._chart import Chart
+from ._extent import fit_sizes
 from ._orbit import count_turns
 from ._runs import Fate, follow_forced_run, follow_run, starting_states, try_steady
 from ._scan import scan_around
@@ -45,11 +46,15 @@ def _search_free(result: Search, equilibria: Sequence[Array], thorough: bool) ->
     catalogue = result.catalogue
     space, y0 = catalogue.space, catalogue.y0
     centres = [_within(space, y, y0) for y in equilibria]
+    if centres:
+        fit_sizes(space, centres[-1], catalogue.p)
     # First, so that a family of cycles is shown by its member through the initial state.
-    own = starting_states(catalogue, centres, 0) if thorough else []
+    # A cycle through a switch need not surround an equilibrium.
+    own = starting_states(catalogue, centres, 0) if thorough or space.case.layout.switches else []
     starts = [start for centre in centres if (start := _off_a_repeller(catalogue, centre, thorough)) is not None]
     result.fates.update(follow_run(catalogue, y) for y in own + starts)
     for centre in centres:
+        fit_sizes(space, centre, catalogue.p)
         result.rays += scan_around(catalogue, centre, 32 if thorough else 12)
     starts = starting_states(catalogue, centres, 16)[len(own) :] if thorough else []
     result.fates.update(follow_run(catalogue, y) for y in starts if not catalogue.exhausted)

@@ -109,7 +109,9 @@ class Shooting(Curve):
             self._along = along.ravel() / (np.linalg.norm(along) or 1.0)
 
     def velocities(self, orbit: Orbit) -> Array:
-        rates = np.array([self.space.rates(self.space.case.start, node, orbit.p) for node in orbit.nodes])
+        rates = np.array(
+            [self.space.velocity(self.space.case.start, node, orbit.p, orbit.period) for node in orbit.nodes]
+        )
         return rates[:, self.chart.columns] / self.chart.slopes(orbit.nodes)
 
     def pack(self, orbit: Orbit) -> Array:
@@ -169,19 +171,20 @@ class Shooting(Curve):
         dy = np.zeros((width + bool(self.parameters), len(orbit.y0)))
         dp, delays = np.zeros((len(dy), len(p))), np.zeros(segments + 1)
         if self.parameters:
-            ((dp[-1], dy0),) = self.parameters.slopes([orbit.value])
-            anchors = dy0 @ chart.anchoring
-            delays = self._delays(orbit, dp[-1], _DIFFERENCE * self.parameters.scale([orbit.value])[0])
+            # The derivative is by the scaled parameter, so that the solver holds it to the states' tolerance.
+            ((change, dy0),), (scale,) = self.parameters.slopes([orbit.value]), self.parameters.scale([orbit.value])
+            dp[-1], anchors = scale * change, scale * dy0 @ chart.anchoring
+            delays = self._delays(orbit, dp[-1])
         ends, slopes = np.empty_like(orbit.nodes), np.empty((segments, *dy.shape))
         for j, (node, unit) in enumerate(zip(orbit.nodes, chart.slopes(orbit.nodes), strict=True)):
             dy[:width] = chart.basis * unit[:, None]
             if self.parameters:
-                dy[-1] = anchors - delays[j] * space.rates(times[j], node, p) if delays[j] else anchors
+                dy[-1] = anchors - (delays[j] and delays[j] * space.velocity(times[j], node, p, orbit.period))
             ends[j : j + 1], slopes[j : j + 1] = space.flow(p, node, times[j], times[j + 1 : j + 2], TOL.rtol, dy, dp)
-        rates = np.array([space.rates(t, end, p) for t, end in zip(times[1:], ends, strict=True)])
+        rates = np.array([space.velocity(t, end, p, orbit.period) for t, end in zip(times[1:], ends, strict=True)])
         units = chart.slopes(ends)
         slopes, velocities = slopes[:, :, chart.columns] / units[:, None], (rates[:, chart.columns] / units)[:, :size]
-        by_parameter = slopes[:, -1, :size] + velocities * delays[1:, None] if self.parameters else velocities[:0]
+        by_parameter = (slopes[:, -1, :size] + velocities * delays[1:, None]) / scale if self.parameters else ends[:0]
         transfers = slopes[:, :width].transpose(0, 2, 1)
         return chart.coordinates(ends), transfers, velocities * np.diff(times)[:, None], by_parameter
 
@@ -191,16 +194,16 @@ class Shooting(Curve):
             self.evaluate(u)
         return self._transfers[1]
 
-    def _delays(self, orbit: Orbit, dp: Array, step: float) -> Array:
+    def _delays(self, orbit: Orbit, dp: Array) -> Array:
         """How fast the nodes' times move with the parameter."""
         forcing = self.space.forcing
         if forcing is None:
             return np.zeros(len(orbit.phases))
         later, earlier = (
             forcing.origin(p) + forcing.period(p) * orbit.laps * orbit.phases
-            for p in (orbit.p + step * dp, orbit.p - step * dp)
+            for p in (orbit.p + _DIFFERENCE * dp, orbit.p - _DIFFERENCE * dp)
         )
-        return (later - earlier) / (2 * step)
+        return (later - earlier) / (2 * _DIFFERENCE)
 
     def finer_phases(self, u: Array) -> Array | None:
         """Phases that halve the segments along which errors grow too much, if there are any."""

@@ -12,9 +12,9 @@ class Tolerances:
     rough_rtol: float = 1e-7
     """The solver's, on runs that only make guesses."""
     rounding: float = 1e-14
-    """A compartment this small beside the largest is 0 at an equilibrium."""
+    """A compartment this small beside its size is 0 at an equilibrium."""
     deepest_trough: float = 1e-100
-    """A positive compartment keeps its relative accuracy down to this."""
+    """A positive compartment keeps its relative accuracy down to this share of its size."""
     extinct: float = 1e-60
     """One that stays below this share of its size on a run is taken as 0."""
     dying: float = 1e-9

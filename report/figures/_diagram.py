@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from ...analysis.bifurcation import Diagram
 from ...analysis.continuation import Branch, Point, Series
-from ...common import UsageError, canonical, closest
+from ...common import UsageError, canonical, closest, name_key
 from . import _style as style
 from ._diagram_marks import mark_points
 
@@ -123,7 +123,8 @@ class _OneParameter:
                 }
                 text = f"critical {style.label('R0')} = {diagram.critical.R0:.4g}"
                 ax.annotate(text, (diagram.critical.R0, 1), (3, -3), va="top", fontsize="small", **look)
-        ax.set_xlabel(style.label("R0" if self.against_r0 else self.name))
+        caution = " (need not be a threshold)" if diagram.caveats else ""
+        ax.set_xlabel(style.label("R0") + caution if self.against_r0 else style.label(self.name))
         style.set_ylabel(ax, self.label)
         _span_axis(ax, "x", span)
         heights = self._heights_over_most_of_the_axis(ax)
@@ -192,7 +193,8 @@ def _vertical(diagram: Diagram, name: str | None) -> tuple[list[str], str]:
     """The compartments whose sum is drawn, and the axis's label."""
     known = next((list(branch.state or branch.max or ()) for branch in diagram.branches), [])
     if name is not None:
-        chosen = [each for each in known if canonical(name) in (canonical(each), canonical(each.partition("[")[0]))]
+        key = name_key(known, {each.partition("[")[0] for each in known})
+        chosen = [each for each in known if key(name) in (key(each), key(each.partition("[")[0]))]
         if known and not chosen:
             hint = f"Did you mean {guess}?" if (guess := closest(name, known)) else f"Try {known[0]}."
             raise UsageError(f"{name} is not a compartment of this diagram. {hint}")

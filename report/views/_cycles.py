@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ...common import UsageError, canonical
+from ...common import UsageError, name_key
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
@@ -111,7 +111,8 @@ def plot(result: "Cycles", ax: "Axes | None" = None, x: str | None = None, y: st
 
 
 def _known(name: str, names: tuple[str, ...]) -> str:
+    key = name_key(names)
     for candidate in names:
-        if canonical(candidate) == canonical(name):
+        if key(candidate) == key(name):
             return candidate
     raise UsageError(f"the cycles have no compartment {name!r}; choose among {', '.join(names[:_MOST_ROWS])}")

@@ -12,7 +12,15 @@ _FATES = {
     "REST": "came to rest",
     "RESTLESS": "kept oscillating without repeating",
     "GONE": "could not be followed",
+    "FAILED": "stopped with an error of the solver",
 }
+
+
+def held(time: float) -> str:
+    return (
+        f"Changes that end, such as a lockdown or a single event, are left out: the model is taken as it is at "
+        f"t = {time:g}, before any of its events. That says nothing of later times."
+    )
 
 
 def method(found: "Findings") -> Iterator[str]:

@@ -92,6 +92,8 @@ def _critical(diagram: Diagram) -> str:
     sentence = f"Critical R0 = {r0}, at the {where or type.replace('-', ' ')} {place}."
     backward = diagram.critical.R0 < 1 - _NO_CHANGE
     enough = " Where an endemic state below R0 = 1 is stable, bringing R0 below 1 is not enough." if backward else ""
+    if diagram.caveats:
+        return f"{sentence} Below it no branch found is endemic, but R0 need not be a threshold here: see the caution."
     return f"{sentence} Below it the disease cannot persist on any branch found.{enough}"
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from ._cycles_notes import held
+
 if TYPE_CHECKING:
     from ...analysis.bifurcation import Findings
     from ...analysis.branches import Branches, Loci
@@ -13,6 +15,14 @@ _MOST_PLACES = 3
 
 def notes(found: "Findings") -> Iterator[str]:
     name = found.names[0]
+    yield from (f"Caution: {caveat}" for caveat in found.caveats)
+    if found.r0_is_transient:
+        yield (
+            "Caution: R0 is taken once the susceptible have run out, as they do even without infection. An outbreak "
+            "may come before that; `epi analyze` gives R0 at the start."
+        )
+    if found.held_at is not None:
+        yield held(found.held_at)
     if found.least_r0:
         least, place = found.least_r0[0], _place({name: found.least_r0[1]})
         yield f"Endemic states go down to R0 = {least:.6g}, at {place}: this diagram does not show a critical R0."
@@ -22,7 +32,9 @@ def notes(found: "Findings") -> Iterator[str]:
         yield from _of_loci(found.loci, found.names)
     if found.cycles:
         yield from _of_cycles(found.cycles, name)
-    if found.skips_events:
+    if found.cycles_refused:
+        yield f"Cycles were not sought: {found.cycles_refused}"
+    elif found.skips_events:
         yield "The model is taken as it is before any of its events, and cycles were not sought."
     elif found.skips_cycles and found.equilibria:
         yield "Cycles were not followed."
@@ -77,6 +89,8 @@ def _of_cycles(result: "CycleBranches", name: str) -> Iterator[str]:
         "searches": "Some searches for cycles reached their limit of work.",
         "turns": f"There are cycles of more than {result.most_turns} turns, which were not followed.",
         "branches": "More branches of cycles were found than could be followed. Try a narrower range.",
+        "failure": "The solver failed on some runs, so cycles in that part of the space may be missed.",
+        "switches": "A cycle that is born on a switch is found only if one of these searches meets it.",
     }
     yield from (sentences[gap] for gap in dict.fromkeys(result.gaps))
 
