@@ -78,7 +78,7 @@ def results():
         "usage_error": raised(town.simulate, method="guess"),
         "name_error": raised(town.simulate, params={"bta": 1}),
         "table_error": raised(town.fit, "absent.csv", *counts[1:]),
-        "no_answer": raised(town.cycles),
+        "no_answer": raised(seasons.bifurcate, {"swing": (0.2, 0.3)}, cycles=False),
         "range_warning": raised(town.simulate, params={"persistent": -0.02, "pop": [2000, 6]}),
     }
 
