@@ -29,7 +29,7 @@ _PLOTTED_VALUES = 4_000_000  # of all states together; more take Matplotlib seco
     metavar="N",
     help="Rows, with both ends.  [default: 101]",
 )
-@click.option("--columns", metavar="A,B", multiple=True, help="Compartments, lets, parameters or flows to show.")
+@click.option("--columns", metavar="A,B", multiple=True, help="Series to show, such as I, I/N, incidence(FLOW) or Rt.")
 @options.plot_option
 @solver_options
 def command(

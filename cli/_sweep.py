@@ -74,7 +74,7 @@ def _design(
     "--columns",
     metavar="A,B",
     multiple=True,
-    help="Summaries: final(S), peak(I), peak_time(I), total(FLOW).  [default: the final state]",
+    help="Summaries, such as final(S), peak(I/N), peak_time(I), total(FLOW) or R0.  [default: the final state]",
 )
 @solver_options
 @click.option("--threads", type=_COUNT, metavar="N", help="Threads to use.  [default: all cores]")
@@ -118,7 +118,7 @@ def command(
     options.refuse_repeats(design.names, key)
     if twice := set(map(key, design.names)) & set(map(key, settings)):
         raise click.UsageError(f"{min(twice)} is both varied and given by --set; keep one")
-    summaries = [name if "(" in name else f"final({name})" for name in options.split_names(columns) or model.states]
+    summaries = options.split_names(columns) or model.states
     with (
         connect(scheduler) if scheduler else contextlib.nullcontext() as client,
         working("runs", design.runs) as advance,

@@ -10,11 +10,11 @@ if not os.path.isdir(f"{__path__[0]}/runtime"):  # noqa: PTH112
 
 from . import _released
 from .common import lazy_face
-from .runtime import provide_views
+from .runtime import provide_quantities, provide_views
 
 if TYPE_CHECKING:
     from ._magic import load_ipython_extension
-    from ._model import Model, load
+    from ._model import Model, load, loads
     from .common import EpiError, EpiWarning, UsageError
     from .dsl.diagnostics import SpecError
     from .runtime import Run, Runs, SolveError
@@ -30,10 +30,12 @@ __all__ = [
     "UsageError",
     "load",
     "load_ipython_extension",
+    "loads",
 ]
 
 _released.install()
 provide_views(lambda name: importlib.import_module(".report.views", __name__).find_view(name))
+provide_quantities(lambda: importlib.import_module(".analysis.quantities", __name__))
 _public = lazy_face(globals())
 
 

@@ -1,10 +1,11 @@
 """The model that users hold: the compiled one, with the analyses as methods. Each is imported when first called."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from .common import working
+from .common import UsageError, working
 from .runtime import CompiledModel, Values, program_of
 
 if TYPE_CHECKING:
@@ -134,7 +135,18 @@ def load(path: str | os.PathLike[str]) -> Model:
     """The model of a spec, compiled now or taken from the cache."""
     from .codegen.toolchain import build_file
 
+    if isinstance(path, str) and re.search(r"\n|compartments\s*\{", path) and not os.path.lexists(path):
+        raise UsageError("epi.load takes the name of a file, and this looks like a spec's text; use epi.loads(text)")
     return Model(*build_file(path, sweeps=False).warn().parts)
+
+
+def loads(text: str) -> Model:
+    """The model of a spec's text. Its data files are sought in the current folder."""
+    if not isinstance(text, str) or re.fullmatch(r"[^\n{]+\.epi", text):
+        raise UsageError(
+            f"epi.loads takes a spec's text, and was given {repr(text)[:60]}; for a file use epi.load(path)"
+        )
+    return load_text(text, "model.epi")
 
 
 def load_text(text: str, path: str | os.PathLike[str]) -> Model:

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..common import EpiError, EpiWarning, UsageError, working
 from ._program import Compiled, program_of
+from ._quantities import Quantities
 from ._status import RangeWarning
 
 if TYPE_CHECKING:
@@ -138,7 +139,7 @@ def _sweep_chunk(chunk: bytes, recipe: bytes) -> "Runs":
     try:
         with _building:
             model, options = _unpickled(recipe)
-            _ = program_of(model).sweep_kernel
+            _ = Quantities(model, options["summaries"], sweeps=True).program.sweep_kernel
     except EpiError as error:
         worker = get_worker()
         name = "" if worker.name == worker.address else f"{worker.name} at "

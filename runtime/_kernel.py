@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 Array: TypeAlias = np.ndarray
 Spans: TypeAlias = Sequence[tuple[int, int]]  # each is a first position and a count, whose elements are added up
+Settings: TypeAlias = tuple[float, float, float, int, float]  # start, rtol, atol, method and max_step of a job
 
 
 class Outcome(NamedTuple):

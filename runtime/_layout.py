@@ -56,6 +56,7 @@ class Layout:
         for group, blocks in description["groups"].items():
             firsts = itertools.accumulate((block["size"] for block in blocks), initial=0)
             self.groups[group] = [Block(group, first, **block) for first, block in zip(firsts, blocks, strict=False)]
+        self.states = {block.name: block for block in self.groups["states"]}
         held = [block for block in self.groups["parameters"] if block.name in description["held"]]
         self.held = [slot for block in held for slot in range(block.first, block.first + block.size)]
         self._found: dict[tuple[str, tuple[str, ...]], Block] = {}
@@ -66,6 +67,9 @@ class Layout:
         blocks = [block for group in ("parameters", "states", "columns") for block in self.groups[group]]
         indices = {tuple(labels) for block in blocks for labels in block.labels}
         return name_key([block.name for block in blocks], self.scenarios, *indices)
+
+    def names(self, group: str) -> list[str]:
+        return [block.name for block in self.groups[group]]
 
     def elements(self, group: str) -> tuple[str, ...]:
         return tuple(element for block in self.groups[group] for element in block.elements)

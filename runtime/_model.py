@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from ..common import UsageError
 from ._kernel import Outcome
 from ._layout import Layout
 from ._methods import EXTERNAL, METHODS, native, solve_with_scipy, unknown_method
@@ -87,6 +88,8 @@ class CompiledModel(Presented):
         start = self.time[0] if start is None else start
         settings = start, rtol, atol, code, math.inf if max_step is None else max_step
         job = program.kernel.job(self._default_times(start) if times is None else times, *settings)
+        if program.kernel.lowest_rate(start, x, program.layout.flow_rates) < 0:
+            program.check_flows(start, x)
         seeds = None
         if sensitivities is not None:
             native(method, "sensitivities")
@@ -113,43 +116,56 @@ class CompiledModel(Presented):
         method: str = "auto",
         max_step: float | None = None,
         summaries: Iterable[str] | None = None,
+        grid: bool = False,
         threads: int | None = None,
         client: "Client | None" = None,
         progress: Callable[[int], object] | None = None,
     ) -> "Runs":
         """Solve once for each element of the arrays in `vary`, which may name parameters and compartments.
 
-        `summaries` such as "peak(I)", "peak_time(I)", "final(S)" and "total(infection)" are computed as the runs go;
-        with them and no `times`, no trajectory is kept. `client` is a dask.distributed Client.
+        With `grid`, solve for every combination of their elements instead. `summaries` such as "peak(I/N)", "R0" and
+        "total(infection)" are computed as the runs go; with them and no `times`, no trajectory is kept. `client` is a
+        dask.distributed Client.
         """
-        from ._runs import joined
-        from ._sweep import Summaries, check_size, sweep, varied_arrays
+        from dataclasses import replace
 
-        layout = self._program.layout
-        given, wanted = self._program.given(params, initial, scenario), Summaries(layout, summaries or ())
+        from ._quantities import Quantities
+        from ._runs import joined
+        from ._sweep import Request, check_size, gridded, sweep, varied_arrays
+
+        program, layout = self._program, self._program.layout
+        given = program.given(params, initial, scenario)
+        vary, shape = gridded(layout, vary) if grid else (vary, None)
         start = self.time[0] if start is None else start
-        kept = times if times is not None else () if wanted.places else self._default_times(start)
-        end = self.time[1] if times is None else math.nan
-        limit = math.inf if max_step is None else max_step
-        kernel = self._program.sweep_kernel if client is None else self._program.kernel
-        job = kernel.job(kept, start, rtol, atol, native(method, "a sweep"), limit, end)
+        settings = start, rtol, atol, native(method, "a sweep"), math.inf if max_step is None else max_step
+        wanted = Quantities(self, summaries or (), sweeps=client is None)
+        kept = times if times is not None else () if wanted.outputs else self._default_times(start)
+        kept = program.kernel.job(kept, *settings, self.time[1] if times is None else math.nan).times
+        if wanted.needs_rows and not len(kept):
+            raise UsageError(
+                "incidence(...) counts between rows, and this sweep has none. Give it times (--step on the command "
+                "line), or take the rate itself, as in peak(infection)."
+            )
+        wanted.warn()
         if client is None:
-            runs = sweep(self, job, given, vary, wanted, threads, progress)
+            request = Request(wanted, kept, kept[-1] if len(kept) else self.time[1], settings)
+            runs = sweep(self, request, given, vary, threads, progress)
         else:
             from ._cluster import sweep_on_cluster
 
             options: dict[str, Any] = {"params": params, "initial": initial, "scenario": scenario, "start": start}
-            options |= {
-                "rtol": rtol,
-                "atol": atol,
-                "method": method,
-                "max_step": max_step,
-                "summaries": list(wanted.places),
-            }
-            arrays, times = varied_arrays(layout, vary)[0], None if times is None else job.times
-            check_size(layout, len(next(iter(arrays.values()))), len(job.times))
-            options |= {"threads": threads, "times": times}
-            runs = joined(sweep_on_cluster(client, self, arrays, len(job.times), options, progress), self)
+            options |= {"rtol": rtol, "atol": atol, "method": method, "max_step": max_step, "threads": threads}
+            options |= {"summaries": list(wanted.outputs), "times": None if times is None else kept}
+            arrays = varied_arrays(layout, vary)[0]
+            check_size(layout, len(next(iter(arrays.values()))), len(kept))
+            runs = joined(sweep_on_cluster(client, self, arrays, len(kept), options, progress), self)
+        if grid:
+            runs = replace(runs, _grid=shape)
+        if len(runs):
+            first = given.copy()
+            for name, slots in runs._slots.items():
+                first[slots] = runs.vary[name][0].ravel()
+            program.check_flows(start, program.kernel.defaults(first), "in the first run, ")
         if runs._departures:
             runs._departures.warn(layout, len(runs))
         return runs

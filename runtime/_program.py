@@ -1,6 +1,7 @@
 """What lies behind a model: its kernel, layout and source. Other packages reach it through `program_of`."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -13,13 +14,14 @@ from ..common import UsageError
 from ._kernel import Array, Job, Kernel, Outcome, Spans
 from ._layout import Block, Layout, UnknownName, suggestion
 from ._methods import METHODS
-from ._status import SolveError, Status, failure, rate_text
+from ._status import RangeWarning, SolveError, Status, failure, rate_text
 from ._values import PARAMETERS, STATES, assign, find_value, first_slot
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 Values: TypeAlias = Mapping[str, "ArrayLike"] | np.ndarray | None
+_ROUNDING = 1e-12  # of the largest rate: a difference that should be 0 may come out below it by this much
 _MOST_STATES_SEARCHED = 1000  # for the one whose derivative is not finite, at a call of the kernel each
 
 
@@ -64,6 +66,7 @@ class Program:
         )
         self.kernel = self._kernel_of(extension)
         self._kernel = self.kernel  # a kernel pickles as this attribute of its owner
+        self.variants: dict[tuple[tuple[str, ...], bool], Any] = {}  # the plans of compiled quantities
         self.nothing_given = np.full(layout.sizes["parameters"] + layout.sizes["states"], np.nan)
         self.defaults = self.kernel.defaults(self.nothing_given)
 
@@ -144,6 +147,18 @@ class Program:
         """
         rows, fields = job.solve(x, seeds, totals)
         return rows, tuple.__new__(Outcome, fields)
+
+    def check_flows(self, t: float, x: Array, lead: str = "") -> None:
+        """Warn of a flow that runs backwards at the start, which mostly comes from a wrong sign."""
+        count = self.layout.sizes["parameters"]
+        rates = self.kernel.rates(t, x[count:], x[:count])[: self.layout.flow_rates]
+        if len(negative := np.flatnonzero(rates < -_ROUNDING * np.abs(rates).max(initial=0))):
+            warnings.warn(
+                f"{lead}{rate_text(self.layout, negative[0])} is negative from the start ({rates[negative[0]]:.6g}), "
+                "so the flow runs against its arrow. Check its sign and its parameters; an exchange can be two flows.",
+                RangeWarning,
+                stacklevel=3,
+            )
 
     def failure(self, outcome: Outcome) -> SolveError:
         return failure(self.layout, outcome)

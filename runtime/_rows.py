@@ -40,6 +40,14 @@ class Solution(NamedTuple):
         """(time, value and then the derivative by each seed, element)"""
         return np.stack([self.values(block, direction) for direction in range(self._parts)], axis=1)
 
+    def parts(self, count: int) -> tuple[Array, Array]:
+        """The states, and the parameters that events set, as (value and first derivatives, time, element)."""
+        layout, rows = self.program.layout, self.rows
+        first_held = rows.shape[1] - self._parts * len(layout.held)
+        y = rows[:, :first_held].reshape(len(rows), self._parts, -1)[:, :count, : layout.sizes["states"]]
+        held = rows[:, first_held:].reshape(len(rows), self._parts, len(layout.held))[:, :count]
+        return y.transpose(1, 0, 2), held.transpose(1, 0, 2)
+
     @property
     def _parts(self) -> int:
         return 1 + (0 if self.seeds is None else len(self.seeds))

@@ -1,30 +1,26 @@
 """The result of one run."""
 
 import warnings
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..common import EpiError, EpiWarning, UsageError
-from ._kernel import Outcome
+from ..common import EpiWarning, UsageError
+from ._frames import dataset, library, long_frame
+from ._kernel import Job, Outcome, Settings, Spans
 from ._layout import Block
 from ._methods import EXTERNAL, METHODS
+from ._plan import listed, spread
 from ._presented import Plotted
 from ._program import Compiled, Program
+from ._quantities import Courses, Quantities
 from ._rows import Solution
 from ._status import report, sliding_notes
 
 if TYPE_CHECKING:
     import pandas
-
-
-def data_frame(columns: dict[str, Any], **options: Any) -> "pandas.DataFrame":
-    try:
-        import pandas
-    except ImportError:
-        raise EpiError('this needs pandas. Run `pip install ".[tables]"` in epi\'s source folder.') from None
-    return pandas.DataFrame(columns, **options)
+    import xarray
 
 
 class Run(Plotted):
@@ -39,7 +35,7 @@ class Run(Plotted):
         t: np.ndarray,
         x: np.ndarray,
         seeds: np.ndarray | None,
-        settings: tuple[float, float, float, int, float],
+        settings: Settings,
         rows: np.ndarray,
         outcome: tuple[float, ...],
     ) -> None:
@@ -50,13 +46,13 @@ class Run(Plotted):
         self.y: np.ndarray = self._rows if plain else self._rows[:, : layout.sizes["states"]].copy()
 
     def __getitem__(self, name: str) -> np.ndarray:
-        """A compartment, parameter, let, input or flow's rate; one with strata comes as (time, group, ...)."""
-        block = self._program.quantity(name)
-        values = self._values(block)
-        if block.group == "columns" and np.isnan(values).any():
-            time = self.t[np.isnan(values).any(axis=1)][0]
-            warnings.warn(f"{name} is not a number at t = {time:g}; check its formula", EpiWarning, stacklevel=2)
-        return values.reshape(len(self.t), *block.shape)
+        """A series such as "I", "I/N", "incidence(infection)" or "Rt"; one with strata comes as (time, group, ...).
+
+        A summary such as "peak(I)" is one number.
+        """
+        if isinstance(name, str) and (block := self._program.layout.states.get(name)):  # the commonest, so kept quick
+            return self.y[:, block.span].reshape(len(self.t), *block.shape)
+        return _read(self, [name])[name][1]
 
     def integral(self, flow: str) -> np.ndarray:
         """How much has passed through a flow from the start until each time."""
@@ -75,8 +71,12 @@ class Run(Plotted):
             block = self._program.flow(name)
             changes = self._totals(block, self._seeds)[:, 1:]
         else:
-            block = self._program.quantity(name)
-            changes = self._solution.with_derivatives(block)[:, 1:]
+            block, texts = spread(self._program, name)
+            if texts is None:
+                changes = self._solution.with_derivatives(block)[:, 1:]
+            else:
+                found = self._evaluated(Quantities(self._model, texts), self._seeds)
+                changes = np.stack([found[text][1:].T for text in texts], axis=2)
         return changes.transpose(0, 2, 1).reshape(len(self.t), *block.shape, len(self._seeds))
 
     @property
@@ -84,9 +84,18 @@ class Run(Plotted):
         """A sentence for each switch along which the run slid, which says when."""
         return sliding_notes(self._program.layout, self._steps)
 
-    def to_pandas(self, columns: Iterable[str] | None = None) -> "pandas.DataFrame":
-        """A column `t`, then one for each state, or for each element of the names given."""
-        return data_frame({"t": self.t} | columns_of(self, columns))
+    def to_pandas(self, columns: Iterable[str] | None = None, *, long: bool = False) -> "pandas.DataFrame":
+        """A column `t`, then one for each state, or for each element of the series given.
+
+        A `long` table has the columns `t`, `quantity`, one for each index, and `value`.
+        """
+        if long:
+            return long_frame({"t": self.t}, _series(self, columns))
+        return library("pandas").DataFrame({"t": self.t} | columns_of(self, columns))
+
+    def to_xarray(self, columns: Iterable[str] | None = None) -> "xarray.Dataset":
+        """A variable for each compartment, or for each series given, over `t` and its indices."""
+        return dataset(_series(self, columns), {"t": self.t}, self._program.layout.name)
 
     def __repr__(self) -> str:
         return f"<run of {self._program.layout.name}: {len(self.t)} times from {self.t[0]:g} to {self.t[-1]:g}>"
@@ -107,22 +116,80 @@ class Run(Plotted):
         return self.y[:, block.span] if block.group == "states" else self._solution.values(block)
 
     def _totals(self, block: Block, seeds: np.ndarray | None) -> np.ndarray:
-        """(time, value and derivatives, element). The run is solved again, with the integrals under error control."""
+        """(time, value and derivatives, element)"""
+        return self._integrals(self._program, self._x, seeds, [(block.first + i, 1) for i in range(block.size)])
+
+    def _integrals(self, program: Program, x: np.ndarray, seeds: np.ndarray | None, spans: Spans) -> np.ndarray:
+        """The run is solved again, with the integrals under error control."""
+        rows, outcome = self._job(program).solve(x, seeds, spans)
+        report(program.layout, outcome, warn=False)
+        n, blocks = self.y.shape[1], 1 + (0 if seeds is None else len(seeds))
+        return rows[:, : blocks * (n + len(spans))].reshape(len(self.t), blocks, -1)[:, :, n:]
+
+    def _job(self, program: Program) -> Job:
         start, rtol, atol, method, max_step = self._settings
-        job = self._program.kernel.job(
+        return program.kernel.job(
             self.t, start, rtol, atol, METHODS["auto"] if method == EXTERNAL else method, max_step
         )
-        rows, outcome = job.solve(self._x, seeds, [(block.first + i, 1) for i in range(block.size)])
-        report(self._program.layout, outcome, warn=False)
-        n, blocks = self.y.shape[1], 1 + (0 if seeds is None else len(seeds))
-        return rows[:, : blocks * (n + block.size)].reshape(len(self.t), blocks, -1)[:, :, n:]
+
+    def _evaluated(self, quantities: Quantities, seeds: np.ndarray | None = None) -> dict[str, np.ndarray]:
+        """(value and then the derivative by each seed, time)"""
+        program, x = (
+            quantities.program,
+            quantities.widened(self._x[None] if seeds is None else np.vstack([self._x, seeds])),
+        )
+        courses = Courses(self.t, self._settings[0], lambda: x, *self._solution.parts(len(x)), is_tangent=len(x) > 1)
+        if quantities.totals:
+            totals = self._integrals(program, x[0], x[1:] if len(x) > 1 else None, quantities.totals)
+            courses = courses._replace(totals=totals.transpose(1, 0, 2))
+        if quantities.peaks:
+            rows = np.empty((1, len(self.t), self.y.shape[1] + len(program.layout.held)))
+            summary, outcomes = self._job(program).sweep(x[0], [], np.empty((0, 1)), [], quantities.peaks, rows)
+            report(program.layout, outcomes[0], warn=False)
+            courses = courses._replace(peaks=summary[:, self.y.shape[1] :])
+        quantities.warn()
+        return quantities.evaluate(courses)
+
+
+def _read(run: Run, names: Sequence[str]) -> dict[str, tuple[Block, np.ndarray]]:
+    """All that are no names are compiled together."""
+    spreads = {name: spread(run._program, name) for name in names}
+    if wanted := [text for _, texts in spreads.values() for text in texts or ()]:
+        quantities = Quantities(run._model, wanted)
+        found = run._evaluated(quantities)
+    read = {}
+    for name, (block, texts) in spreads.items():
+        if texts and not quantities.outputs[texts[0]].is_series:
+            read[name] = block, found[name][0, -1]
+            continue
+        values = run._values(block) if texts is None else np.column_stack([found[text][0] for text in texts])
+        if (texts or block.group == "columns") and np.isnan(values).any():
+            time = run.t[np.isnan(values).any(axis=1)][0]
+            warnings.warn(f"{name} is not a number at t = {time:g}; check its formula", EpiWarning, stacklevel=3)
+        read[name] = block, values.reshape(len(run.t), *block.shape)
+    return read
+
+
+def _series(run: Run, names: Iterable[str] | None) -> dict[str, tuple[Block, np.ndarray]]:
+    read = _read(run, run._program.layout.names("states") if names is None else listed(names))
+    for name, (_, values) in read.items():
+        if not values.ndim:
+            raise UsageError(
+                f"{name} is one number for a whole run, and no series; `epi compare` and `epi sweep` give it"
+            )
+    return read
+
+
+def summaries_of(run: Run, texts: Iterable[str]) -> dict[str, float]:
+    """As in a sweep, a series stands for its last value, and a stratified name for the sum over its groups."""
+    return {text: float(values[0, -1]) for text, values in run._evaluated(Quantities(run._model, texts)).items()}
 
 
 def columns_of(run: Run, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
-    """A column for each state, or for each element of the names given."""
+    """A column for each state, or for each element of the series given."""
     if names is None or names is run._program.states:
         return dict(zip(run._program.states, run.y.T, strict=True))
     columns: dict[str, np.ndarray] = {}
-    for name in [names] if isinstance(names, str) else names:
-        columns |= zip(run._program.quantity(name).elements, run[name].reshape(len(run.t), -1).T, strict=True)
+    for name, (block, values) in _series(run, names).items():
+        columns |= zip(spread(run._program, name)[1] or block.elements, values.reshape(len(run.t), -1).T, strict=True)
     return columns

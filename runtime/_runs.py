@@ -8,15 +8,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..common import UsageError
-from ._kernel import Outcome
+from ._batches import Batches
+from ._frames import dataset, library, long_frame
+from ._kernel import Outcome, Settings
+from ._layout import Block
+from ._plan import listed, scalar, spread
 from ._presented import Plotted
 from ._program import Compiled, Program
+from ._quantities import Courses, Quantities
 from ._rows import parameters_by_time
-from ._run import data_frame
 from ._status import Departures, SolveError, merged
 
 if TYPE_CHECKING:
     import pandas
+    import xarray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +40,8 @@ class Runs(Plotted):
     _given: np.ndarray
     _slots: dict[str, slice]
     _departures: Departures | None
+    _settings: Settings | None = None  # release 0.1.0 kept none
+    _grid: tuple[int, ...] | None = None
 
     @property
     def _program(self) -> Program:
@@ -49,10 +56,12 @@ class Runs(Plotted):
         return len(self.ok)
 
     def __getitem__(self, name: str) -> np.ndarray:
-        """A summary by run; or a compartment, parameter, let or flow's rate as (run, time, group, ...)."""
+        """A summary by run; or a series such as "I", "I/N" or "incidence(infection)" as (run, time, group, ...)."""
         if name in self.summaries:
             return self.summaries[name]
-        block, n = self._program.quantity(name), self._program.layout.sizes["states"]
+        (block, texts), n = spread(self._program, name), self._program.layout.sizes["states"]
+        if texts:
+            return self._measured(name, block, texts)
         if not len(self.t):
             raise UsageError(f"this sweep kept only its summaries; give it times to get {name}")
         shape = (len(self), len(self.t), *block.shape)
@@ -82,25 +91,101 @@ class Runs(Plotted):
             return None
         return self._program.failure(Outcome(*self._failures[np.count_nonzero(~self.ok[:run])]))
 
-    def to_pandas(self, columns: Iterable[str] | None = None) -> "pandas.DataFrame":
-        """A row for each run and time; or for each run, if only summaries were kept."""
+    def to_pandas(self, columns: Iterable[str] | None = None, *, long: bool = False) -> "pandas.DataFrame":
+        """A row for each run and time; or for each run, if only summaries were kept.
+
+        A `long` table has `quantity`, a column for each index, and `value`, in place of a column for each element.
+        """
         table: dict[str, np.ndarray] = {"run": np.arange(len(self))}
         for name, values in self.vary.items():
             block = self._program.quantity(name)
-            elements = block.elements if values.ndim > 1 else [name]
-            labels = [f"initial({element})" if block.group == "states" else element for element in elements]
+            labels = [_varied(block, element) for element in (block.elements if values.ndim > 1 else [name])]
             table |= zip(labels, values.reshape(len(self), len(labels)).T, strict=True)
+        if long and not len(self.t):
+            return long_frame(table | {"ok": self.ok}, self._summaries)
         table |= self.summaries | {"ok": self.ok}
         if len(self.t):
             table = {name: np.repeat(values, len(self.t)) for name, values in table.items()}
             table["t"] = np.tile(self.t, len(self))
-            for name in columns or [block.name for block in self._program.layout.groups["states"]]:
-                elements = self._program.quantity(name).elements
-                table |= zip(elements, self[name].reshape(-1, len(elements)).T, strict=True)
-        return data_frame(table)
+            series = self._series(columns)
+            if long:
+                return long_frame(table, series)
+            for name, (block, values) in series.items():
+                elements = spread(self._program, name)[1] or block.elements
+                table |= zip(elements, values.reshape(-1, len(elements)).T, strict=True)
+        return library("pandas").DataFrame(table)
+
+    def to_xarray(self, columns: Iterable[str] | None = None) -> "xarray.Dataset":
+        """The summaries over `run`, and the compartments, or the series given, over `run`, `t` and their indices.
+
+        In a grid, the varied names take the place of `run`.
+        """
+        name, runs = self._program.layout.name, {"run": np.arange(len(self))}
+        varied = {}
+        for text, values in self.vary.items():
+            block = self._program.quantity(text)
+            varied[_varied(block, text)] = block if values.ndim > 1 else scalar(text), values
+        whole = dataset(self._summaries | {"ok": (scalar("ok"), self.ok)} | varied, runs, name).set_coords(list(varied))
+        if len(self.t):
+            series = {f"{text}(t)" if text in whole else text: each for text, each in self._series(columns).items()}
+            whole = whole.merge(dataset(series, runs | {"t": self.t}, name), join="outer")
+        if not self._grid or any(values.ndim > 1 for _, values in varied.values()):
+            return whole
+        axes = {text: whole[text].values.reshape(self._grid) for text in varied}
+        shaped = {
+            text: ((*axes, *each.dims[1:]), each.values.reshape(*self._grid, *each.shape[1:]))
+            for text, each in whole.data_vars.items()
+        }
+        edges = {text: np.moveaxis(axes[text], at, 0).reshape(self._grid[at], -1)[:, 0] for at, text in enumerate(axes)}
+        return library("xarray").Dataset(shaped, edges | dict(whole.drop_dims("run").coords), whole.attrs)
 
     def __repr__(self) -> str:
         return f"<sweep of {self._program.layout.name}: {len(self):,} runs, {len(self._failures):,} failed>"
+
+    @property
+    def _summaries(self) -> dict[str, tuple[Block, np.ndarray]]:
+        return {name: (scalar(name), values) for name, values in self.summaries.items()}
+
+    def _series(self, names: Iterable[str] | None) -> dict[str, tuple[Block, np.ndarray]]:
+        bare = replace(self, summaries={})  # whose total(x) is the series
+        series = {}
+        for name in listed(names or self._program.layout.names("states")):
+            if (values := bare[name]).ndim < 2:
+                raise UsageError(f"{name} is one number for each run, and no series; ask for it among the summaries")
+            series[name] = spread(self._program, name)[0], values
+        return series
+
+    def _measured(self, name: str, block: Block, texts: list[str]) -> np.ndarray:
+        quantities = Quantities(self._model, texts, sweeps=True)
+        is_series, t, rows = quantities.outputs[texts[0]].is_series, self.t, self._rows
+        start = self._settings[0] if self._settings else self._program.layout.time[0]
+        if not len(t):
+            if quantities.kinds != {"R0"} or not quantities.outputs[texts[0]].is_summary:
+                raise UsageError(f"this sweep kept only its summaries; give it times, or ask it for {name}")
+            is_series, t, rows = False, np.array([start]), np.zeros((len(self), 1, rows.shape[2]))
+        quantities.warn()
+        batches, step = Batches(quantities, self._given, self.vary, self._slots, start), quantities.runs_at_once(len(t))
+        values = np.empty((len(self), len(t), len(texts)))
+        for chunk in (slice(at, min(at + step, len(self))) for at in range(0, len(self), step)):
+            found = quantities.evaluate(
+                self._courses(quantities, batches, batches.courses(chunk, t, rows[chunk]), chunk)
+            )
+            values[chunk] = np.stack([found[text] for text in texts], axis=2)
+        if not is_series:
+            return np.where(self.ok, values[:, -1].sum(axis=1), np.nan)
+        values[np.isnan(rows[:, :, 0])] = np.nan
+        return values.reshape(len(self), len(t), *block.shape)
+
+    def _courses(self, quantities: Quantities, batches: Batches, kept: Courses, chunk: slice) -> Courses:
+        """With the totals and peaks that the quantities need, for which the runs are solved again."""
+        if self._settings is None or not (quantities.totals or quantities.peaks):
+            return kept
+        job = quantities.program.sweep_kernel.job(self.t, *self._settings)
+        return batches.solve(job, chunk, np.empty(self._rows[chunk].shape))[0]
+
+
+def _varied(block: Block, name: str) -> str:
+    return f"initial({name})" if block.group == "states" else name
 
 
 def departures_of(runs: Runs) -> Departures | None:

@@ -2,21 +2,22 @@
 
 import math
 import os
-import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..common import UsageError, working
-from ._kernel import Job, Outcome
+from ._batches import Batches
+from ._kernel import Job, Outcome, Settings
 from ._layout import Layout
 from ._program import Compiled
+from ._quantities import Quantities
 from ._runs import Runs
 from ._status import Departures, departures_in, merged
-from ._values import STATES, check_range, find_value, first_slot, real_array
+from ._values import check_range, find_value, first_slot, real_array
 
 _LARGEST_OUTPUT = 2e9  # numbers, or 16 GB; kernel.pyx has the same limit for one run
 _LARGEST_CHUNK = 16384  # runs; bounds a thread's own arrays
@@ -24,6 +25,26 @@ _FEWEST_RUNS_A_LANE = 4  # in a chunk, since each ends with some lanes idle
 _MOST_CHUNKS_A_THREAD = 32  # more would even out the threads no further, and each costs a call from Python
 _FEWEST_REPORTS = 20  # of progress
 _MOST_THREADS = 1024
+
+
+class Request(NamedTuple):
+    """What every run of a sweep is asked for."""
+
+    quantities: Quantities
+    times: np.ndarray  # empty if only summaries are kept
+    end: float
+    settings: Settings
+
+
+def gridded(layout: Layout, axes: Mapping[str, Any]) -> tuple[dict[str, np.ndarray], tuple[int, ...]]:
+    """Every combination of the names' values, with the last name changing fastest; and how many each name has."""
+    if not hasattr(axes, "items") or not len(axes.keys()):
+        varied_arrays(layout, axes)  # refuses
+    arrays = {name: varied_arrays(layout, {name: values})[0][name] for name, values in axes.items()}
+    shape = tuple(map(len, arrays.values()))
+    check_size(layout, math.prod(shape), 1)
+    steps = np.indices(shape).reshape(len(shape), -1)
+    return {name: array[step] for (name, array), step in zip(arrays.items(), steps, strict=True)}, shape
 
 
 def varied_arrays(layout: Layout, vary: Mapping[str, Any]) -> tuple[dict[str, np.ndarray], dict[str, slice]]:
@@ -50,75 +71,46 @@ def check_size(layout: Layout, runs: int, times: int) -> None:
         )
 
 
-class Summaries:
-    """What the kernel is to integrate and to watch for peaks, and where each summary then stands in its result."""
-
-    def __init__(self, layout: Layout, names: Iterable[str]) -> None:
-        self.totals: list[tuple[int, int]] = []
-        self.peaks: list[tuple[int, int]] = []
-        wanted = {}
-        for name in [names] if isinstance(names, str) else names:
-            if not (match := re.fullmatch(r"\s*(final|peak|peak_time|total)\s*\((.+)\)\s*", str(name))):
-                raise UsageError(f"{name!r} is no summary; write final(S), peak(I), peak_time(I) or total(FLOW)")
-            kind = match[1]
-            block = layout.find(match[2], *((("rates",), "flow") if kind == "total" else (STATES, "compartment")))
-            wanted[name] = kind, (block.first, block.size)
-            spans = self.totals if kind == "total" else self.peaks
-            if kind != "final" and wanted[name][1] not in spans:
-                spans.append(wanted[name][1])
-        self.places: dict[str, slice] = {}
-        for name, (kind, span) in wanted.items():
-            first, count = span
-            if kind == "total":
-                first, count = layout.sizes["states"] + self.totals.index(span), 1
-            elif kind != "final":
-                first = layout.sizes["states"] + len(self.totals) + 2 * self.peaks.index(span) + (kind == "peak_time")
-                count = 1
-            self.places[name] = slice(first, first + count)
-
-
 def sweep(
     model: Compiled,
-    job: Job,
+    request: Request,
     given: np.ndarray,
     vary: Mapping[str, Any],
-    summaries: Summaries,
     threads: int | None,
     progress: Callable[[int], object] | None,
 ) -> Runs:
-    layout = model._program.layout
+    layout, quantities, times = model._program.layout, request.quantities, request.times
     arrays, slots = varied_arrays(layout, vary)
     count = len(next(iter(arrays.values())))
-    shape = count, len(job.times), layout.sizes["states"] + len(layout.held)
-    check_size(layout, count, len(job.times))
-    rows, ok = np.empty(shape), np.empty(count, dtype=bool)
-    results = {name: np.empty(count) for name in summaries.places}
-    places = [slot for span in slots.values() for slot in range(span.start, span.stop)]
+    check_size(layout, count, len(times))
+    kernel = quantities.program.sweep_kernel
+    # The values that events have set come with the rows only.
+    job = kernel.job([request.end] if layout.held and not len(times) else times, *request.settings, request.end)
+    rows, ok = np.empty((count, len(job.times), layout.sizes["states"] + len(layout.held))), np.empty(count, dtype=bool)
+    results = {name: np.empty(count) for name in quantities.outputs}
+    batches = Batches(quantities, given, arrays, slots, request.settings[0])
     failures: dict[int, np.ndarray] = {}
     departures: dict[int, Departures | None] = {}
 
     def solve(chunk: slice) -> int:
-        values = np.empty((len(places), chunk.stop - chunk.start))
-        row = 0
-        for name, span in slots.items():
-            values[row : (row := row + span.stop - span.start)] = arrays[name][chunk].reshape(values.shape[1], -1).T
-        summary, outcomes = job.sweep(given, places, values, summaries.totals, summaries.peaks, rows[chunk])
-        ended = Outcome(*outcomes.T)  # each field has an element for each run
-        ok[chunk] = ended.status == 0
+        courses, outcomes = batches.solve(job, chunk, rows[chunk], None if quantities.needs_rows else request.end)
+        ok[chunk] = Outcome(*outcomes.T).status == 0
         failures[chunk.start] = outcomes[~ok[chunk]]
-        for name, place in summaries.places.items():
-            results[name][chunk] = summary[:, place].sum(axis=1)
+        for name, values in quantities.evaluate(courses).items():
+            results[name][chunk] = np.where(ok[chunk], values[:, -1], np.nan)
         departures[chunk.start] = departures_in(outcomes)
         return len(outcomes)
 
     threads = _thread_count(threads)
-    fills_lanes = _FEWEST_RUNS_A_LANE * (model._program.sweep_kernel.lanes - 1) + 1
-    least = min(max(fills_lanes, count // (_MOST_CHUNKS_A_THREAD * threads)), _LARGEST_CHUNK)
-    most = min(math.ceil(count / _FEWEST_REPORTS) if progress else count, _LARGEST_CHUNK)
+    fills_lanes = _FEWEST_RUNS_A_LANE * (kernel.lanes - 1) + 1
+    largest = min(max(quantities.runs_at_once(len(times) * quantities.needs_rows), fills_lanes), _LARGEST_CHUNK)
+    least = min(max(fills_lanes, count // (_MOST_CHUNKS_A_THREAD * threads)), largest)
+    most = min(math.ceil(count / _FEWEST_REPORTS) if progress else count, largest)
     with nullcontext(progress) if progress else working("sweep", count) as advance:
         _share(solve, list(_chunks(count, threads, least, most)), threads, job, advance)
     failed = np.concatenate([np.empty((0, len(Outcome._fields))), *(failures[at] for at in sorted(failures))])
-    return Runs(job.times, ok, arrays, results, model, rows, failed, given, slots, merged(departures))
+    kept = rows[:, : len(times)]
+    return Runs(times, ok, arrays, results, model, kept, failed, given, slots, merged(departures), request.settings)
 
 
 def _thread_count(threads: int | None) -> int:

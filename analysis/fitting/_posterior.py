@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ...common import EpiError, working
-from ...runtime import Presented, data_frame, view
+from ...runtime import Presented, library, view
 from ..bayes import CHAINS, Prior, effective_size, noise_priors, priors_of, rhat, sample
 from ._bands import swept
 from ._data import Array
@@ -107,7 +107,7 @@ class Posterior(Presented, Mapping[str, Marginal]):
 
     def to_pandas(self) -> "pandas.DataFrame":
         """The draws."""
-        return data_frame(self.draws)
+        return library("pandas").DataFrame(self.draws)
 
     def to_xarray(self) -> "xarray.Dataset":
         """The draws by `chain` and `draw`, as ArviZ takes them."""

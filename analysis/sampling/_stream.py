@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...common import EpiError, EpiWarning
-from ...runtime import RangeWarning, departures_of, merged, program_of, varied_arrays
+from ...runtime import RangeWarning, departures_of, merged, program_of, summary_headers, varied_arrays
 from ._designs import Design
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ def summarize(
         program_of(model).layout, dict(zip(design.names, design.ends, strict=True))
     )  # refuse now, not hours from now
     batch = max(_CELLS_AT_ONCE // (len(design.names) + len(summaries)), _FEWEST_RUNS_AT_ONCE)
+    headers = summary_headers(model, summaries, sweeps="client" not in options)
     flag = "ok()" if "ok" in design.names else "ok"
     done, failed, first_failure = 0, 0, ""
     departures = None
@@ -40,7 +41,7 @@ def summarize(
         done, failed = done + len(runs.ok), failed + failures.size
         if failed == design.runs:
             raise EpiError(f"every run failed. The first was {first_failure}")
-        yield vary | runs.summaries | {flag: runs.ok}
+        yield vary | {headers[text]: column for text, column in runs.summaries.items()} | {flag: runs.ok}
     if departures:
         departures.warn(program_of(model).layout, done)
     if failed:

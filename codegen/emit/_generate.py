@@ -1,6 +1,7 @@
 """The generator's driver: a checked model in, C sources and their layout out."""
 
 import sys
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,12 @@ from ._describe import describe
 from ._plan import Plan
 
 
-def generate(model: ir.Model) -> tuple[dict[str, str], dict[str, Any]]:
+def generate(model: ir.Model, observed: Sequence[Any] = ()) -> tuple[dict[str, str], dict[str, Any]]:
     """The model's C files by name, and what `runtime._layout.Layout` is made from."""
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, 200_000))  # lets may build on each other to any depth
     try:
-        kernels = lower(model)
+        kernels = lower(model, observed)
     finally:
         sys.setrecursionlimit(limit)
     layout = describe(model, kernels)

@@ -29,6 +29,7 @@ class Plan:
         self.data: dict[tuple[float, ...], str] = {}
         self.values, self.tangents = self._write_functions()
         self._rhs = self.values["rhs"]
+        self.observers = [self._write_observer(store) for store in kernels.observed]
         self.terms, self.products = self._write_series()
         for table in model.inputs:
             for numbers in (table.times, table.values):
@@ -50,6 +51,10 @@ class Plan:
         functions["watch"] = guards + slopes
         values = {name: write_body(stores, self.data, name == "rhs") for name, stores in functions.items()}
         return values, {name: write_body(stores, self.data) for name, stores in changes.items()}
+
+    def _write_observer(self, height: Store) -> Body:
+        (slope,) = tangents([height], ONE, "y")
+        return write_body([height, replace(slope, place=whole(1))], self.data)
 
     def _write_series(self) -> tuple[list[Body], int]:
         """Taylor's first and later terms and their products, if the model has a series."""
@@ -82,7 +87,8 @@ class Plan:
 
     @property
     def scratch(self) -> int:
-        return aligned(max(body.scratch for body in (*self.values.values(), *self.tangents.values(), *self.terms)))
+        bodies = (*self.values.values(), *self.tangents.values(), *self.observers, *self.terms)
+        return aligned(max(body.scratch for body in bodies))
 
     @property
     def states_read(self) -> int:

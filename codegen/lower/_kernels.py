@@ -1,13 +1,16 @@
 """From a model to its kernels: the functions that the solver calls, as stores into their output."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+
+from sympy import Expr
 
 from ...dsl import ir
 from ._expressions import Lowering, Scope, first_places, looping
 from ._graph import NAN, ONE, TIME, ZERO, Level, Node, Store, call, number, pick, walk
 from ._optimise import Hoister, gather_constants
-from ._subscripts import Counter, Subscript, extent, in_order
+from ._subscripts import Counter, Subscript, extent, in_order, whole
 from ._switches import Locked, Settled, Shown, Switch, Unlocked
 
 _STEPS_FOR_A_CURVED_GUARD = 2000
@@ -21,6 +24,7 @@ class Kernels:
     functions: dict[str, list[Store]]
     events: list[list[Store]]
     scenarios: list[list[Store]]
+    observed: list[Store]
     switches: list[Switch]
     modes: int
     segments: int
@@ -30,12 +34,14 @@ class Kernels:
     autonomous: bool
 
 
-def lower(model: ir.Model) -> Kernels:
+def lower(model: ir.Model, observed: Sequence[Expr] = ()) -> Kernels:
+    """`observed` are the expressions whose peaks a run can locate."""
     locks = Locked()
     locked, unlocked = Lowering(model, locks), Lowering(model, Unlocked())
     rhs = _right_hand_side(model, locked)
     rates = _in_a_row([_looped(locked, item) for item in _rates(model)])
     triggers = _in_a_row([(_trigger(event, locked, locks), ()) for event in model.events])
+    heights = [Store(whole(0), locked.value(expression, Scope())) for expression in observed]
     switches = list(locks.switches.values())
     guards = [switch.guard for switch in switches]
 
@@ -45,6 +51,7 @@ def lower(model: ir.Model) -> Kernels:
     columns += [_elements(shown, series.name, ()) for series in model.inputs]
     columns += [_looped(shown, flow) for flow in model.flows]
     hoist = Hoister()
+    heights = hoist(heights)
     return Kernels(
         functions={
             "defaults": _in_a_row(
@@ -59,12 +66,13 @@ def lower(model: ir.Model) -> Kernels:
         },
         events=[_assignments(settled, event.assignments) for event in model.events],
         scenarios=[_assignments(unlocked, scenario.assignments) for scenario in model.scenarios],
+        observed=heights,
         switches=switches,
         modes=locks.modes,
         segments=locks.segments,
         hoisted=hoist.size,
         all_hoisted=hoist.complete,
-        fewest_steps=_fewest_steps(rhs, guards),
+        fewest_steps=_fewest_steps(rhs + rates, guards),
         autonomous=not model.events and TIME not in set(walk(store.value for store in rhs + guards)),
     )
 

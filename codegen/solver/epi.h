@@ -69,6 +69,9 @@ typedef struct {
     epi_function defaults, hoist, rhs, rate, column, guard, trigger;
     /* The guards, then their slopes along dy. */
     void (*watch)(double t, const double *y, const double *c, const double *dy, double *w, double *out);
+    /* One of the `observed` expressions, then its slope along dy. */
+    size_t observed;
+    void (*observe)(size_t which, double t, const double *y, const double *c, const double *dy, double *w, double *out);
     const epi_switch *switches;
     const epi_event *events;
     const epi_function *scenarios;
@@ -83,6 +86,8 @@ typedef struct {
     void (*rate)(epi_vector t, const epi_vector *y, const epi_vector *c, epi_vector *w, epi_vector *out);
     void (*watch)(epi_vector t, const epi_vector *y, const epi_vector *c, const epi_vector *dy, epi_vector *w,
                   epi_vector *out);
+    void (*observe)(size_t which, epi_vector t, const epi_vector *y, const epi_vector *c, const epi_vector *dy,
+                    epi_vector *w, epi_vector *out);
     const epi_stepper *steppers;
     void (*collocation)(epi_trial *); /* a step of a single run; only a small model has it */
 } epi_vector_model;
@@ -109,7 +114,8 @@ typedef struct {
     int method;
     size_t time_count, directions, total_count, peak_count, held_count, kept;
     const double *times, *low, *high;
-    const epi_span *totals, *peaks; /* sums of rates to integrate; sums of states whose maximum is wanted */
+    const epi_span *totals, *peaks; /* sums of rates to integrate; sums of states, or past them an observed
+                                       expression, whose maximum is wanted */
     const int64_t *held;            /* the parameters that events set */
     int (*interrupted)(void *);
     void *context;

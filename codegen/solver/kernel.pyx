@@ -23,7 +23,7 @@ cdef extern from "epi.h" nogil:
         void (*tangent)(double, const double *, const double *, double, const double *, const double *, double *,
                         double *) noexcept nogil
     ctypedef struct epi_model:
-        size_t states, parameters, modes, rates, columns, constants, hoisted, scratch
+        size_t states, parameters, modes, rates, columns, constants, hoisted, scratch, observed
         int watched
         epi_function defaults, hoist, rhs, rate, column, guard
         void (*watch)(double, const double *, const double *, const double *, double *, double *) noexcept nogil
@@ -464,7 +464,7 @@ cdef class Job:
         cdef size_t runs = len(rows)
         given, values = shaped(given, "the values", m + n), shaped(values, "the varied values", runs, len(slots))
         slots = np.ascontiguousarray(spans([(slot, 1) for slot in slots], m + n)[:, 0])
-        totals, peaks = spans(totals, MODEL.rates), spans(peaks, n)
+        totals, peaks = spans(totals, MODEL.rates), spans(peaks, n + MODEL.observed)
         job.total_count, job.totals = len(totals), <epi_span *>data(totals)
         job.peak_count, job.peaks = len(peaks), <epi_span *>data(peaks)
         if (<object>rows).shape[2:] == (n + job.total_count + job.held_count,):

@@ -8,7 +8,8 @@ if TYPE_CHECKING:
     from ._cache import clear as clear_cache
     from ._cache import entries as cache_entries
     from ._cache import folder as cache_folder
-    from ._load import build_file, build_text, load_model
+    from ._cache import tree_digest
+    from ._load import Variant, build_file, build_text, load_model
     from ._package import write_package
 else:
     __getattr__ = lazy_face(globals())

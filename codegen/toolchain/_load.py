@@ -30,6 +30,13 @@ from ._earlier import packaged_data
 StrPath = str | os.PathLike[str]
 
 
+class Variant(NamedTuple):
+    """Another model, made from a spec's. `derive` gives it, the expressions whose peaks are wanted, and notes for its layout."""
+
+    key: str
+    derive: Callable[[], tuple[Any, list[Any], Any]]
+
+
 class Built(NamedTuple):
     source: Source
     layout: dict[str, Any]
@@ -78,11 +85,18 @@ def build_file(path: StrPath, sweeps: bool = True) -> Built:
     return build_text(text, path, packaged_data(Path(path)), sweeps)
 
 
-def build_text(text: str, path: StrPath, files: dict[str, bytes] | None = None, sweeps: bool = False) -> Built:
+def build_text(
+    text: str,
+    path: StrPath,
+    files: dict[str, bytes] | None = None,
+    sweeps: bool = False,
+    variant: Variant | None = None,
+) -> Built:
     """`files` stands in for the data files beside `path`. Without `sweeps`, the binary may lack the SIMD lanes."""
     settings = [os.environ.get(name, "") for name in ("CC", "EPI_CFLAGS")]
     if "native" in "".join(settings):
         settings.append(processor_model())
+    settings += [variant.key] if variant else []
     record = _cache.shelf("specs") / f"spec-{_cache.digest(_own_digest(), *settings, str(path), text)}"
     with suppress(OSError, ValueError, LookupError, TypeError, TextError, Unusable):
         if (built := _recall(record, Path(path), files)) and not (sweeps and built.binary["lacks_lanes"]):
@@ -94,7 +108,12 @@ def build_text(text: str, path: StrPath, files: dict[str, bytes] | None = None, 
 
     with working(f"reading {Path(path).name}"):
         spec = parse_spec(text, path, files)
-        sources, layout = generate(spec.model)
+        if variant:
+            model, observed, notes = variant.derive()
+            sources, layout = generate(model, observed)
+            layout["notes"] = json.loads(json.dumps(notes))
+        else:
+            sources, layout = generate(spec.model)
     folder, binary = build(spec.model.name, sources, sweeps)
     try:
         extension = load_extension(folder, binary)

@@ -1,6 +1,8 @@
 /* What a run keeps: its rows of output, its peaks, and the first state to leave its range. */
 #include "core/run.h"
 
+#define EQUAL_PEAKS 100 /* rtols: a later peak that is higher by less leaves the time of the first */
+
 static inline double *start_row(epi_run *run)
 {
     const epi_job *job = run->job;
@@ -18,30 +20,50 @@ static double sum_over(const double *z, epi_span span)
     return sum;
 }
 
-static void offer_peak(epi_run *run, size_t p, double t, const double *z)
+typedef struct {
+    double height, slope;
+} course;
+
+static inline course course_of(epi_run *run, size_t p, double t, const double *z, const double *slope)
 {
-    const double height = sum_over(z, run->job->peaks[p]);
+    const epi_span span = run->job->peaks[p];
+    if ((size_t)span.first < MODEL.states) return (course){sum_over(z, span), sum_over(slope, span)};
+    double out[2];
+    MODEL.observe(span.first - MODEL.states, t, z, run->c, slope, run->scratch, out);
+    return (course){out[0], out[1]};
+}
+
+static void offer_peak(epi_run *run, size_t p, double t, double height)
+{
     if (height > run->peaks[2 * p]) run->peaks[2 * p] = height, run->peaks[2 * p + 1] = t;
 }
 
-static double rise(epi_run *run, double fraction, const void *span)
+static course course_within_step(epi_run *run, size_t p, double fraction)
 {
     epi_interpolate(run, fraction, row_of(run, EPI_STAGE), row_of(run, EPI_SLOPES + 15));
-    return sum_over(row_of(run, EPI_SLOPES + 15), *(const epi_span *)span);
+    return course_of(run, p, run->t + fraction * run->step, row_of(run, EPI_STAGE), row_of(run, EPI_SLOPES + 15));
+}
+
+static double rise(epi_run *run, double fraction, const void *p)
+{
+    return course_within_step(run, *(const size_t *)p, fraction).slope;
 }
 
 static void track_peaks(epi_run *run, double fraction)
 {
+    const double end = run->t + fraction * run->step, *end_slope = row_of(run, EPI_SLOPES + METHODS[run->method].last);
     for (size_t p = 0; p < run->job->peak_count; p++) {
-        const epi_span *span = run->job->peaks + p;
-        const double before = sum_over(row_of(run, EPI_SLOPES), *span);
-        const double after = sum_over(row_of(run, EPI_SLOPES + METHODS[run->method].last), *span);
-        if (before >= 0 && after < 0) {
-            const double top = epi_first_negative(run, rise, span, before, fraction, after);
-            epi_interpolate(run, top, row_of(run, EPI_STAGE), NULL);
-            offer_peak(run, p, run->t + top * run->step, row_of(run, EPI_STAGE));
+        const course before = course_of(run, p, run->t, row_of(run, EPI_NOW), row_of(run, EPI_SLOPES));
+        const course after = course_of(run, p, end, row_of(run, EPI_NEXT), end_slope);
+        double *peak = run->peaks + 2 * p;
+        offer_peak(run, p, run->t, before.height); /* an expression may have jumped */
+        if (before.slope >= 0 && after.slope < 0) {
+            const double top = epi_first_negative(run, rise, &p, before.slope, fraction, after.slope);
+            const double height = course_within_step(run, p, top).height;
+            const int repeats = peak[1] < run->t && height - peak[0] <= EQUAL_PEAKS * run->job->rtol * fabs(height);
+            offer_peak(run, p, repeats ? peak[1] : run->t + top * run->step, height);
         }
-        offer_peak(run, p, run->t + fraction * run->step, row_of(run, EPI_NEXT));
+        offer_peak(run, p, end, after.height);
     }
 }
 
@@ -125,6 +147,6 @@ void epi_record_instant(epi_run *run, int rows_too)
     while (rows_too && run->next_row < job->time_count && job->times[run->next_row] <= run->t + time_rounding(run->t))
         copy(start_row(run), z, job->kept);
     if (run->lifted) finish_rows(run, first);
-    for (size_t p = 0; p < job->peak_count; p++) offer_peak(run, p, run->t, z);
+    for (size_t p = 0; p < job->peak_count; p++) offer_peak(run, p, run->t, course_of(run, p, run->t, z, run->zeros).height);
     check_range(run, z, 0, rows_too && run->t + time_rounding(run->t) >= job->end);
 }

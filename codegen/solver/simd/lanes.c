@@ -14,7 +14,7 @@ typedef struct {
     real h, stable_step, stop, log_error, steps, review, row_time, reached;
     real loosest, slack, next_look, least_step; /* see `watch_lanes` */
     mask live;
-    real *work, *c, *guards, *ahead, *low, *high, *peaks;
+    real *work, *c, *guards, *ahead, *low, *high, *heights, *peaks;
     epi_run *runs[EPI_WIDTH];
     size_t current[EPI_WIDTH], loaded[EPI_WIDTH]; /* the run in each lane, and the one whose constants it holds */
 } batch;
@@ -178,6 +178,14 @@ INLINE mask watch_lanes(lanes *all, size_t b, size_t i, mask where)
     return found & where;
 }
 
+/* The height and the slope of what has the peak p. */
+INLINE void course_of(const lanes *all, size_t b, size_t p, real t, const real *z, const real *slope, real *out)
+{
+    const epi_span span = all->job->peaks[p];
+    if ((size_t)span.first < MODEL.states) out[0] = sum_over(z, span), out[1] = sum_over(slope, span);
+    else VECTOR_MODEL.observe(span.first - MODEL.states, t, z, constants(all, b), slope, all->trial.scratch, out);
+}
+
 /* The lanes in which this step, if accepted, holds more than rows of output. */
 INLINE mask eventful(lanes *all, size_t b, mask accepted)
 {
@@ -196,10 +204,12 @@ INLINE mask eventful(lanes *all, size_t b, mask accepted)
         found |= MAY_DIP(high - before, -rise_before, high - after, -rise_after, h);
     }
     for (size_t p = 0; p < job->peak_count; p++) {
-        const epi_span span = job->peaks[p];
-        const real before = sum_over(vectors(all, EPI_SLOPES, b), span), after = sum_over(f, span);
-        const real reach = larger(sum_over(vectors(all, EPI_NOW, b), span) + h * before, sum_over(y, span) - h * after);
-        found |= (before >= 0) & (after < 0) & (reach > own->peaks[2 * p]);
+        real before[2], after[2];
+        course_of(all, b, p, all->t[b], vectors(all, EPI_NOW, b), vectors(all, EPI_SLOPES, b), before);
+        course_of(all, b, p, own->reached, y, f, after);
+        const real reach = larger(before[0] + h * before[1], after[0] - h * after[1]);
+        found |= ((before[1] >= 0) & (after[1] < 0) & (reach > own->peaks[2 * p])) | (before[0] > own->peaks[2 * p]);
+        own->heights[p] = after[0];
     }
     const mask ordinary = accepted & own->live & ~found;
     for (size_t i = 0; i < MODEL.states; i++) {
@@ -243,7 +253,7 @@ INLINE void advance(lanes *all, size_t b, mask accepted)
     batch *own = all->batches + b;
     const real *y = vectors(all, EPI_NEXT, b);
     for (size_t p = 0; p < all->job->peak_count; p++) {
-        const real peak[2] = {sum_over(y, all->job->peaks[p]), own->reached};
+        const real peak[2] = {own->heights[p], own->reached};
         keep(own->peaks + 2 * p, peak, 2, accepted & (peak[0] > own->peaks[2 * p]));
     }
     keep(vectors(all, EPI_NOW, b), y, all->trial.size, accepted);
@@ -300,7 +310,7 @@ static void *lay_out(lanes *all)
 {
     const epi_job *job = all->job;
     const size_t count = VECTOR_MODEL.batches, size = MODEL.states + job->total_count, modes = MODEL.modes;
-    const size_t watched = 6 * modes + 2 * job->peak_count;
+    const size_t watched = 6 * modes + 3 * job->peak_count;
     const size_t each = EPI_ROWS * size + MODEL.constants + watched;
     void *memory = calloc(count * each + MODEL.scratch + MODEL.rates + 1, sizeof(real));
     if (!memory) return NULL;
@@ -313,7 +323,7 @@ static void *lay_out(lanes *all)
         own->work = work + b * size, own->c = c + b * MODEL.constants;
         own->guards = all->rates + MODEL.rates + b * watched;
         own->ahead = own->guards + 2 * modes, own->low = own->ahead + 2 * modes;
-        own->high = own->low + modes, own->peaks = own->high + modes;
+        own->high = own->low + modes, own->heights = own->high + modes, own->peaks = own->heights + job->peak_count;
     }
     return memory;
 }
