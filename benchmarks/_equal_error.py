@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 from _entrants import Entrant, Setting
-from _timing import duration, race, seconds
+from _timing import CPU, duration, race, seconds
 
 SAMPLE = 64
 HOPELESS = 3  # times a rival's time; a tighter tolerance would only be slower
+CONTENDER = 1.3  # times the fastest peer's time
 TINY = 1e-300  # for a state that stays 0
 
 
@@ -71,7 +72,7 @@ def is_hopeless(who: Entrant, setting: Setting, goal: Goal, rival: float) -> boo
     if rival == math.inf or who.rehearsal(setting) != setting:
         return False
     call = job(who, setting, goal.sweep, 1)
-    return all(seconds(call) > HOPELESS * rival for _ in range(2))
+    return all(seconds(call, clock=CPU) > HOPELESS * rival for _ in range(2))
 
 
 def job(who: Entrant, setting: Setting, sweep: bool, runs: int | None) -> Callable[[], object]:
@@ -85,35 +86,50 @@ def best_setting(who: Entrant, goal: Goal, rival: float) -> Setting | None:
     if len(settings) < 2:
         return settings[0] if settings else None
     jobs = {str(i): job(who, setting, goal.sweep, 8 if who.timed_runs else 1000) for i, setting in enumerate(settings)}
-    times = race(jobs, rounds=3, batch=0.003)
+    times = race(jobs, rounds=3, batch=0.001, clock=CPU)
     return settings[int(min(times, key=times.__getitem__))]
 
 
 def measure(
-    label: str, entrants: Mapping[str, Entrant], goal: Goal, rounds: int, only_fastest: bool = False
+    label: str,
+    entrants: Mapping[str, Callable[[], Entrant]],
+    goal: Goal,
+    rounds: int,
+    known: dict[str, list] | None = None,
 ) -> dict[str, float]:
     """Seconds by entrant. One that has no method for the workload, or cannot meet the error, is left out.
 
-    `only_fastest` leaves out those peers too that are far behind an earlier one.
+    With `known`, peers that are far behind another are left out too. It is filled with the peers' settings, which a
+    later race then need not search for.
     """
-    jobs, scaling, notes, rival = {}, {}, {}, math.inf
-    for name, who in entrants.items():
-        if who.sweeps_only and not goal.sweep:
+    jobs, scaling, notes, settings, rival = {}, {}, {}, {}, math.inf
+    for name, make in entrants.items():
+        if (known and known.get(name) == []) or ((who := make()).sweeps_only and not goal.sweep):
             continue
-        if setting := best_setting(who, goal, rival):
+        if known and name in known:
+            setting = Setting(*known[name][:2], np.array(known[name][2]))
+        else:
+            setting = best_setting(who, goal, rival)
+        if setting:
+            settings[name] = [setting.method, setting.rtol, np.array(setting.atol).tolist()]
             jobs[name] = job(who, setting, goal.sweep, who.timed_runs)
             scaling[name] = who.workload.runs / who.timed_runs if goal.sweep and who.timed_runs else 1
-            if only_fastest and name != "epi":
-                rival = min(rival, seconds(jobs[name]) * scaling[name] / (who.workload.runs if goal.sweep else 1))
+            if known is not None and name != "epi":
+                rival = min(
+                    rival, seconds(jobs[name], clock=CPU) * scaling[name] / (who.workload.runs if goal.sweep else 1)
+                )
             achieved = error_of(who, setting, goal)
             notes[name] = (
                 f"{setting.method}, rtol {setting.rtol:.1e}, atol {np.min(setting.atol):.1e}: error {achieved:.1e}"
             )
         elif who.methods:
             print(f"{label}  {name:13}  does not reach the error{' in time' * (rival < math.inf)}")
-    times = {name: time * scaling[name] for name, time in race(jobs, rounds=rounds).items()}
+    times = {name: time * scaling[name] for name, time in race(jobs, rounds=rounds, batch=0.003, clock=CPU).items()}
     for name, time in times.items():
         print(f"{label}  {name:13}  {duration(time):>8}  {notes[name]}", flush=True)
+    peers = {name: times.get(name, math.inf) for name in entrants if name != "epi"}
+    for name, time in peers.items() if known is not None else ():
+        known[name] = settings[name] if time < CONTENDER * min(peers.values()) else []
     return times
 
 

@@ -1,6 +1,7 @@
 """What all benchmarks share: fair timing, tables, and the verdict on a target."""
 
 import math
+import resource
 import subprocess
 import sys
 import time
@@ -11,8 +12,18 @@ ROOT = Path(__file__).resolve().parents[1]
 SPECS = ROOT / "specs"
 EPI = Path(sys.executable).with_name("epi")
 
+Clock = Callable[[], float]
+CPU = time.thread_time  # for work on the caller's thread; it leaves out the turns of other processes
 
-def race(entrants: Mapping[str, Callable[[], object]], rounds: int = 7, batch: float = 0.02) -> dict[str, float]:
+
+def cpu_of_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def race(
+    entrants: Mapping[str, Callable[[], object]], rounds: int = 7, batch: float = 0.02, clock: Clock = time.perf_counter
+) -> dict[str, float]:
     """The best time of one call of each entrant, in seconds.
 
     The entrants take turns, so that a busy moment of the machine falls on all alike. A first call warms each one up,
@@ -20,21 +31,21 @@ def race(entrants: Mapping[str, Callable[[], object]], rounds: int = 7, batch: f
     """
     repeats = {}
     for name, call in entrants.items():
-        once = seconds(call)
-        repeats[name] = 1 if once > 10 * batch else math.ceil(batch / max(seconds(call), 1e-7))
+        once = seconds(call, clock=clock)
+        repeats[name] = 1 if once > 10 * batch else math.ceil(batch / max(seconds(call, clock=clock), 1e-7))
     best = dict.fromkeys(entrants, math.inf)
     for _ in range(rounds):
         for name, call in entrants.items():
-            best[name] = min(best[name], seconds(call, repeats[name]))
+            best[name] = min(best[name], seconds(call, repeats[name], clock))
     return best
 
 
-def seconds(call: Callable[[], object], repeats: int = 1) -> float:
-    """The mean wall-clock time of a call."""
-    start = time.perf_counter()
+def seconds(call: Callable[[], object], repeats: int = 1, clock: Clock = time.perf_counter) -> float:
+    """The mean time of a call."""
+    start = clock()
     for _ in range(repeats):
         call()
-    return (time.perf_counter() - start) / repeats
+    return (clock() - start) / repeats
 
 
 def run(*command: object, **options) -> None:

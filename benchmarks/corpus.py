@@ -6,6 +6,7 @@ BioModels enter where EPI_CONFORMANCE_DIR names a folder that has them.
 
 import argparse
 import functools
+import json
 import os
 import statistics
 import tempfile
@@ -26,14 +27,14 @@ def sources() -> list[Path]:
     return sorted(ROOT.glob("tests/corpus/*.epi")) + (sorted(Path(folder).glob("biomodels/*.xml")) if folder else [])
 
 
-def race_on(source: Path, tasks: list[str], names: list[str]) -> dict[str, dict[str, float]]:
+def race_on(source: Path, tasks: list[str], names: list[str], known: dict) -> dict[str, dict[str, float]]:
     """The reference is epi's own, near the limit of doubles. No peer could meet its error if that were wrong."""
     with tempfile.TemporaryDirectory() as folder:
         spec = source
         if source.suffix == ".xml":
             run(EPI, "import", source, "-o", spec := Path(folder, f"{source.stem}.epi"))
         workload = SpecWorkload(spec)
-        entrants = {name: ENTRANTS[name](workload) for name in names}
+        entrants = {name: functools.cache(functools.partial(ENTRANTS[name], workload)) for name in names}
 
         @functools.cache
         def reference(value: float) -> np.ndarray:
@@ -41,7 +42,7 @@ def race_on(source: Path, tasks: list[str], names: list[str]) -> dict[str, dict[
 
         goals = {task: Goal(task == "sweep", TASKS[task][1], reference) for task in tasks}
         return {
-            task: measure(f"{source.stem}  {TASKS[task][0]}", entrants, goals[task], 7, only_fastest=True)
+            task: measure(f"{source.stem}  {TASKS[task][0]}", entrants, goals[task], 9, known.setdefault(task, {}))
             for task in tasks
         }
 
@@ -59,15 +60,19 @@ def main() -> None:
     parser.add_argument("--half", choices=HALVES)
     parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
     parser.add_argument("--entrants", nargs="+", choices=ENTRANTS, default=list(ENTRANTS))
+    parser.add_argument("--settings", type=Path, help="a file that keeps the peers' best settings for the next run")
     options = parser.parse_args()
+    known = json.loads(options.settings.read_text()) if options.settings and options.settings.exists() else {}
     warnings.simplefilter("ignore")
     halves, results = {source: HALVES[place % 2] for place, source in enumerate(sources())}, {}
     for source, half in halves.items():
         if source.stem in (options.models or [source.stem]) and options.half in (None, half):
             try:
-                results[source] = race_on(source, options.tasks, options.entrants)
+                results[source] = race_on(source, options.tasks, options.entrants, known.setdefault(source.stem, {}))
             except Exception as error:  # one model must not end an hour's run
                 print(f"{source.stem}  left out: {type(error).__name__}: {error}", flush=True)
+            if options.settings:
+                options.settings.write_text(json.dumps(known))
 
     def cell(times: dict[str, float]) -> str:
         peers = {name: time for name, time in times.items() if name != "epi"}

@@ -42,7 +42,9 @@ def reference(workload: Workload, value: float) -> np.ndarray:
 def race_on(task: str, letter: str, names: list[str]) -> dict[str, float]:
     workload, (label, error, _) = WORKLOADS[letter], TASKS[task]
     goal = Goal(task == "sweep", error, functools.partial(reference, workload))
-    return measure(f"{label}  {letter}", {name: entrant(name, workload) for name in names}, goal, rounds=15)
+    return measure(
+        f"{label}  {letter}", {name: functools.partial(entrant, name, workload) for name in names}, goal, rounds=15
+    )
 
 
 def draw(results: dict[tuple[str, str], dict[str, float]], names: list[str], path: Path) -> None:
