@@ -65,7 +65,22 @@ def gather_constants(stores: list[Store]) -> list[Store]:
         else:
             factored[node] = ONE, make(node.op, node.detail, *map(joined, node.operands))
         depths.setdefault(factored[node][1], depths[node])
-    return [replace(store, value=joined(store.value)) for store in stores]
+    gathered = []
+    for store in stores:
+        if store.adds and set(store.counters) - store.place.counters:
+            parts = terms.get(store.value) or {factored[store.value][1]: factored[store.value][0]}
+            gathered += [_summed(store, constant, rest) for rest, constant in parts.items()]
+        else:
+            gathered.append(replace(store, value=joined(store.value)))
+    return gathered
+
+
+def _summed(store: Store, constant: Node, rest: Node) -> Store:
+    """What leaves S[i] for every j at the rate `m[i, j]*S[i]` is S[i] times one sum, which parameters alone decide."""
+    kept = tuple(counter for counter in store.counters if counter in store.place.counters | rest.counters)
+    for counter in sorted(set(store.counters) - set(kept)):
+        constant = tabulated(constant, counter)
+    return replace(store, value=constant * rest, counters=kept)
 
 
 class Hoister:

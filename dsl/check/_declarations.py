@@ -1,5 +1,6 @@
 """The first pass over the statements: every name is entered, so that their order does not matter."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -20,6 +21,7 @@ Statements = dict[str, list[Tree]]
 """By the name of their rule. Blocks of one kind are joined, and stand for their entries."""
 
 _JOINED = ("compartments", "parameters", "flows", "equations", "infected", "priors")
+_TOTALS = {"compartment": ("states", limits.STATES), "parameter": ("parameters", limits.ELEMENTS)}
 _INDEX_FORMS = 'write 1..16, or [child, adult], or ["0-4", "5-9"]'
 
 
@@ -42,6 +44,7 @@ def declared_key(statements: list[Tree]) -> Callable[[str], str]:
 def declare_names(statements: list[Tree], space: Namespace) -> Statements:
     """Sort the statements by kind. A declaration with an error is left out."""
     by_kind: Statements = defaultdict(list)
+    sizes: dict[str, int] = defaultdict(int)
     for statement in statements:
         if statement.data == "index":
             with _declaring(statement.children[0], space):
@@ -57,8 +60,18 @@ def declare_names(statements: list[Tree], space: Namespace) -> Statements:
                     arguments = len(entry.children) - 2 if kind == "function" else 0
                     indices = _indices(entry, space) if kind in ("compartment", "parameter", "let") else ()
                     space.declare(kind, name, indices, arguments)
+                    sizes[kind] += math.prod(len(index.labels) for index in indices)
+                    _check_total(name, kind, sizes[kind], space)
                 entries.append(entry)
     return by_kind
+
+
+def _check_total(name: Token, kind: Kind, total: int, space: Namespace) -> None:
+    """Before any value is computed or read from a file."""
+    what, limit = _TOTALS.get(kind, ("", math.inf))
+    if total > limit:
+        message = f"the model has more {what} than the limit of {limit:,}"
+        space.report.stop("E901", name, message, "use fewer or smaller indices")
 
 
 @contextmanager
@@ -133,8 +146,8 @@ def _check_length(name: Token, length: int, space: Namespace) -> None:
         count = f"{length:,}" if length < 10**15 else "far too many"
         message = f"`{name}` has {count} members, more than the limit of {limits.INDEX_MEMBERS:,}"
         space.report.abandon("E901", name, message, "use fewer groups")
-    if length + sum(len(index.labels) for index in space.indices) > limits.ELEMENTS:
-        message = f"the indices together have more members than the limit of {limits.ELEMENTS:,}"
+    if length + sum(len(index.labels) for index in space.indices) > limits.STATES:
+        message = f"the indices together have more members than the limit of {limits.STATES:,}"
         space.report.stop("E901", name, message, "use fewer groups")
 
 

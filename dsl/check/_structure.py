@@ -25,13 +25,11 @@ def check_structure(model: ir.Model, space: Namespace, statements: Collection[st
         if (name := infection.target.name) not in model.infected and "infected" not in space.doubtful:
             message = f"new infections enter `{name}`, which is not among the infected compartments"
             report("E407", infection.place, message, f"write infected {', '.join((*model.infected, name))}")
-    _check_count(model.compartments, "states", limits.ELEMENTS, report)
-    _check_count(model.parameters, "parameters", limits.ELEMENTS, report)
     _check_count(model.lets, "elements of lets", limits.COMPUTED_ELEMENTS, report)
     _check_count(model.flows, "flows", limits.COMPUTED_ELEMENTS, report)
 
 
-def _check_count(records: Iterable[ir.Quantity | ir.Let | ir.Flow], what: str, limit: int, report: Reporter) -> None:
+def _check_count(records: Iterable[ir.Let | ir.Flow], what: str, limit: int, report: Reporter) -> None:
     total = 0
     for record in records:
         if (total := total + ir.size(record.loops)) > limit:

@@ -43,6 +43,8 @@ CASES = {
     "index": "index a = 1..10^9",
     "indices": repeated("index a{} = 1..100000", 2000),
     "elements": "index a = 1..100000\nparameters { C[a, a, a] = 1 }",
+    "parameters": 'index a = 1..1500\nparameters { C[a, a] = csv("none.csv"), D[a, a] = 1 }',
+    "states": "index a = 1..1500\ncompartments { C[a, a] = 1 }",
     "lets": "index a = 1..1000\n" + repeated("let x{}[a, a] = S", 20),
     "doubling functions": "fn f0(x) = x + x\n" + repeated("fn f{1}(x) = f{0}(x) + f{0}(x + 1)", 50),
     "nested functions": "fn f0(x) = x*x\n" + repeated("fn f{1}(x) = f{0}(f{0}(x))", 50),
