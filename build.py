@@ -1,10 +1,11 @@
 """Set up and work on epi, with nothing but Python and a C compiler installed.
 
-python build.py                  make .venv, compile every spec in specs/ and show a result
-python build.py test [ARG...]    run the tests; the arguments go to pytest
-python build.py check [PATH...]  run ruff and mypy, on everything or on these files
-python build.py oldest [ARG...]  run the tests on the oldest admitted release of every dependency (Python 3.11)
-python build.py bench [NAME...]  run all benchmarks, or benchmarks/NAME.py; `bench NAME --help` lists its options
+python build.py                   make .venv, compile every spec in specs/ and show a result
+python build.py test [ARG...]     run the tests; the arguments go to pytest
+python build.py check [PATH...]   run ruff and mypy, on everything or on these files
+python build.py oldest [ARG...]   run the tests on the oldest admitted release of every dependency (Python 3.11)
+python build.py bench [NAME...]   run all benchmarks, or benchmarks/NAME.py; `bench NAME --help` lists its options
+python build.py hunt [OPTION...]  seek wrong answers on the corpus and on generated models; --help lists the options
 """
 
 import hashlib
@@ -107,8 +108,13 @@ def bench(*arguments: str) -> None:
         sys.exit(f"These benchmarks did not finish: {', '.join(failed)}.")
 
 
+def hunt(*arguments: str) -> None:
+    install("test")
+    run(PYTHON, "-m", "tests.hunt", *arguments)
+
+
 if __name__ == "__main__":
-    tasks = {"test": test, "check": check, "oldest": oldest, "bench": bench}
+    tasks = {"test": test, "check": check, "oldest": oldest, "bench": bench, "hunt": hunt}
     if sys.version_info < (3, 11) or os.name != "posix":
         sys.exit("epi needs Python 3.11 or later, on Linux or macOS. On Windows, use WSL.")
     elif len(sys.argv) == 1:
