@@ -1,5 +1,6 @@
 """Seeded specs of the kind that papers hold: a host's course of disease, and a few features on top."""
 
+import itertools
 import random
 import re
 
@@ -91,7 +92,7 @@ class _Writer:
         stages = [self.host(name, True) for name in [*self.pick([], [], ["E"], ["E"], ["E", "P"]), "I"]]
         self.states |= {"S": f"(1 - {self.seed})*size", "I": f"{self.seed}*size"}
         self.entry, self.infectious = stages[0], "I"
-        for source, target in zip(stages, stages[1:], strict=False):
+        for source, target in itertools.pairwise(stages):
             self.flow(source, target, f"{self.rate(f'leave_{source}', 0.05, self.pick(1, 1, 50))}*{source}")
         self.cured = self.host(self.pick("S", "R", "R", "R"))
         self.flow("I", self.cured, f"{self.rate('gamma', 0.05, 0.5)}*I", "recovery")

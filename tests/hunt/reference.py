@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 
 from .field import Doubt, Expressions, start
 
-MAX_CALLS = 150_000
-MAX_PIECES = 400
+MAX_CALLS = 60_000  # of one solve, so that the oracle's own work never passes for a hang
+MAX_PIECES = 250
 TINY = np.longdouble("1e-200")
 
 

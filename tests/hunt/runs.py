@@ -12,6 +12,7 @@ from .reference import Reference
 ATOL = 1e-10  # epi's default, which is all that it promises outside a trough
 ERROR = 3e-4  # of a whole run at rtol = 1e-8: local errors add up, and growth magnifies them
 SMALLEST = 1e-290  # a result below this cannot be told from 0 in a double
+CHEAP = 15_000  # calls of the rates in one reference
 ADMITS = re.compile(r"trough|no correct digits|cannot (be )?follow|not accurate", re.I)
 WAYS = [
     {"method": "tsit5"},
@@ -36,6 +37,7 @@ class Truth:
         self.reference = Reference(subject.sketch, self.totals)
         self.y = self.reference.solve(p, self.times)
         self.slid, self.peak = self.reference.slid, self.reference.peak
+        self.calls = self.reference.calls
         self.names = [*subject.sketch.states, *self.totals]
         size = abs(self.y)
         ahead = np.maximum.accumulate(size[::-1])[::-1]
@@ -126,6 +128,8 @@ def sensitivities(truth, random):
     subject, count = truth.subject, len(truth.subject.sketch.states)
     at = random.choice(np.flatnonzero(truth.p))
     name = subject.model.parameters[at]
+    if truth.calls > CHEAP:
+        raise Doubt("differences would take too long")
 
     def difference(step):
         shift = step * truth.p * (np.arange(len(truth.p)) == at)

@@ -30,7 +30,7 @@ def equilibria(subject, p, rest):
     analysis = subject.analysis(p)
     for point in _isolated(analysis):
         y = subject.state(point["state"], rest.initial)
-        if point["on_boundary"] or not y[rest.free].any():  # rates such as S*I/N have no value there
+        if point["on_boundary"]:
             continue
         with contextlib.suppress(ZeroDivisionError, Doubt):
             if not _is_at_rest(rest, y, rest.free) or not rest.admitted(y):

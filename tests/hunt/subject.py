@@ -70,7 +70,7 @@ class Subject:
         return Found(Finding(kind, f"{detail}\n{flags}".strip(), self.text))
 
     def varied(self, random, spread=0.5):
-        """Values near the defaults, with three digits. Now and then two are equal, or one is at the end of its range."""
+        """Values near the defaults, with three digits. Now and then two are equal, or one is 0."""
         p = self.defaults.copy()
         for at, name in enumerate(self.sketch.parameters):
             low, high = self.sketch.bounds(name)

@@ -37,7 +37,8 @@ class Facts:
         if not re.search(r"endemic\.|stable\(endemic\)", text):
             return self.truth(tree)
         with contextlib.suppress(Doubt):
-            for self.endemic in self.endemics:
+            for y in self.endemics:
+                self.endemic = y
                 if self.truth(tree) is False:
                     return False
         return None
