@@ -74,7 +74,8 @@ def main():
     parser.add_argument("--spec", type=Path, help="check this spec alone, such as a saved finding")
     options = parser.parse_args()
     text = options.spec and options.spec.read_text(encoding="utf-8")
-    end, tally, kinds, done = time.monotonic() + 60 * options.minutes, Counter(), Counter(), 0
+    begun, tally, kinds, done = time.monotonic(), Counter(), Counter(), 0
+    end = begun + 60 * options.minutes
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     print(f"Hunting from seed {options.seed}.", flush=True)
     with tempfile.TemporaryDirectory() as cache, contextlib.suppress(KeyboardInterrupt):
@@ -91,7 +92,8 @@ def main():
                 kinds[finding.kind] += 1
                 report(seed, trial, finding)
     print(*(f"{count:6} {name}" for name, count in sorted(tally.items())), sep="\n")
-    print(f"{done} trials from seed {options.seed}; findings: {dict(kinds) or 'none'}")
+    length = f"{(time.monotonic() - begun) / 60:.1f} minutes ({sum(os.times()[:4]) / 60:.1f} of CPU)"
+    print(f"{done} trials from seed {options.seed} in {length}; findings: {dict(kinds) or 'none'}")
     return bool(kinds)
 
 
