@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from ..prover import R0, Group, Statement, Test
+from ..prover import OF_RUNS, R0, Group, Statement, Test
 
 
 class Cost(IntEnum):
@@ -23,7 +23,7 @@ def _of_test(test: Test) -> Cost:
     names = {symbol.name for symbol in test.symbols}
     if test.name == "supercritical" or "count(cycles)" in names:
         return Cost.CYCLES
-    if test.name == "globally_stable":
+    if test.name in ("globally_stable", *OF_RUNS):
         return Cost.RUNS
     if not test.is_comparison or any(name.startswith(("dfe.", "endemic.", "count(")) for name in names):
         return Cost.EQUILIBRIA

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..core import Case
 from ..steady import Equilibria
-from ._sizes import sizes_of
 
 _EMPTY = 1e-12  # of a compartment's size: what rounding may leave in it
 _LEAST_DAMPING = 1e-3  # a weaker focus may have a cycle too small for the scan
@@ -39,7 +38,7 @@ def orbits(case: Case) -> Orbits:
     from ..cycles import find_cycles
 
     result = find_cycles(case)
-    floors = dict(zip(case.compiled.states, case.bounds[0] + _EMPTY * sizes_of(case), strict=True))
+    floors = dict(zip(case.compiled.states, case.bounds[0] + _EMPTY * case.sizes, strict=True))
     found = tuple(
         Orbit(cycle.period, cycle.stable, all(peak > floors[name] for name, peak in cycle.max.items()))
         for cycle in result.cycles

@@ -18,7 +18,6 @@ from ..steady import Equilibrium, exact_totals, new_infections, start_without_in
 from . import _enclosure as enclosure
 from ._balls import COMPARE, ONE, ZERO, Evaluator, Number, TieError, number, sign
 from ._enclosure import Complex, Matrix
-from ._sizes import sizes_of
 
 State = dict[Symbol, Number]
 Result = TypeVar("Result")
@@ -48,8 +47,7 @@ class Exact:
     def _known(self) -> State:
         """A rate may name a compartment that only accumulates, times a parameter of 0. A wide ball stands for it."""
         return self.parameters | {
-            state: size * arb(1, 0.5)
-            for state, size in zip(self.flat.states, sizes_of(self.case).tolist(), strict=True)
+            state: size * arb(1, 0.5) for state, size in zip(self.flat.states, self.case.sizes.tolist(), strict=True)
         }
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from enum import Enum, auto
 from functools import cache, cached_property
 from typing import Any, TypeVar
@@ -9,10 +10,14 @@ from typing import Any, TypeVar
 import numpy as np
 from sympy import Symbol
 
+from ...common import EpiError
 from ...dsl.ir import flat_size, symbol
+from ..checker import Goal, Proof, records
 from ..core import Case, NoAnswer, OutOfTime, within
+from ..prover import Reason
 from ..steady import Equilibria, Equilibrium, Linearised, Reproduction, Threshold, find_equilibria, find_threshold
 from ._balls import Evaluator, Number, shown, sign
+from ._certificates import certify
 from ._cycles import Hopf, Orbits, hopf, orbits
 from ._enclosure import Complex, Matrix
 from ._exact import Exact, State
@@ -21,6 +26,7 @@ from ._truth import UnansweredError
 _SECONDS, _FEW_SECONDS = 60.0, 2.0  # of CPU time, for cycles and Hopf points
 _MOST_STATES, _MOST_NODES = 150, 100_000  # of a model whose results are enclosed: that takes seconds at this size
 _AGREEMENT = 1e-6  # relative, between R0 in floats and its enclosure
+_THRESHOLDS: dict[int | None, records.Threshold] = {-1: "below", 0: "at_most", 1: "above"}
 
 Result = TypeVar("Result")
 
@@ -40,6 +46,7 @@ class Facts:
         self.exact, self._reproduction = Exact(case), shared or Reproduction(case)
         self.enclosure, self.jacobian = cache(self._enclosure), cache(self._jacobian)
         self.eigenvalues, self.threshold = cache(self._eigenvalues), cache(self._threshold)
+        self.certificate = cache(self._certificate)
 
     def parameters(self, wanted: Iterable[Symbol]) -> dict[Symbol, Number | float]:
         exact = self.case.exact
@@ -69,7 +76,7 @@ class Facts:
     @property
     def points(self) -> tuple[Equilibrium, ...]:
         """With the states on a jump of the rates at which the two sides balance."""
-        return (*self.equilibria.points, *getattr(self.equilibria, "pseudo", ()))
+        return (*self.equilibria.points, *self.equilibria.pseudo)
 
     @cached_property
     def endemic(self) -> list[Equilibrium]:
@@ -107,6 +114,16 @@ class Facts:
             return within(_FEW_SECONDS if self.rigour is Rigour.SCREENING else _SECONDS, function, *arguments)
         except OutOfTime:
             raise UnansweredError("search_out_of_time", sought=sought) from None
+
+    def _certificate(self, goal: Goal, subject: Any = None) -> Proof | Reason | None:
+        """Or why there is none. A search among many values does not look for one."""
+        if self.lenient:
+            return None
+        threshold: records.Threshold | None = None
+        with suppress(EpiError, ArithmeticError):
+            if goal in ("dfe", "endemic", "persistent") and not isinstance(self.R0, float):
+                threshold = _THRESHOLDS.get(sign(self.R0 - 1))
+        return certify(self.case, goal, subject, (), threshold, self.case.exact)
 
     def _threshold(self, name: str) -> Threshold:
         self._require_rest()

@@ -15,9 +15,11 @@ from ...common import EpiError
 from ..prover import COUNTS, R0, Group, Prover, Reason, Statement, Test, value_at
 from ..steady import Equilibrium
 from . import _queries as queries
-from ._balls import Evaluator, NoValueError, Number, TieError, precision, shown, sign
+from ._balls import Evaluator, NoValueError, Number, TieError, number, precision, shown, sign
 from ._cost import Cost, cost_of
 from ._facts import Facts
+from ._invariance import stays
+from ._long_run import bounded, persistent
 from ._stability import globally_stable, stable
 from ._truth import Finding, Truth, UnansweredError, every, reason_of, some
 
@@ -161,15 +163,21 @@ class _Judge:
     def _point(self, subject: str) -> Equilibrium:
         return self.endemic if subject == "endemic" and self.endemic else self.facts.dfe
 
-    def _values(self, test: Test, counts: Mapping[Symbol, int] | None = None) -> list[queries.Stated]:
-        facts, wanted = self.facts, test.symbols
+    def _known(
+        self, test: Test, wanted: set[Symbol], counts: Mapping[Symbol, int] | None = None
+    ) -> dict[Symbol, Number | float]:
+        facts = self.facts
         known: dict[Symbol, Number | float] = facts.parameters(wanted) | ({R0: facts.R0} if R0 in wanted else {})
         for subject in _subjects(test):
             known |= {value_at(subject, state): value for state, value in facts.state(self._point(subject)).items()}
         known |= {name: fmpq(count) for name, count in (counts or {}).items()}
         if missing := sorted(symbol.name for symbol in wanted - known.keys()):
             raise UnansweredError("no_single_value", name=missing[0])
-        at = Evaluator(known, facts.lenient)
+        return known
+
+    def _values(self, test: Test, counts: Mapping[Symbol, int] | None = None) -> list[queries.Stated]:
+        known = self._known(test, wanted := test.symbols, counts)
+        at = Evaluator(known, self.facts.lenient)
         if not at.admits(test.domain):
             raise NoValueError
         rough = any(isinstance(known[name], float) for name in wanted)
@@ -196,8 +204,23 @@ class _Judge:
         sides = Reason("sides", node=test.node, values=values, difference=shown(difference) if apart else 0.0)
         return replace(finding, reasons=(sides, *finding.reasons))
 
+    def _of_runs(self, test: Test) -> Finding:
+        if test.name == "bounded":
+            return bounded(self.facts)
+        if test.of_runs is None:
+            return stays(self.facts, None)
+        flat = self.facts.case.flat
+        wanted = test.symbols - {*flat.states, *flat.parameters}
+        known = self._known(test, wanted)
+        exact = {name: Rational(int(x.p), int(x.q)) for name in wanted if isinstance(x := known[name], fmpq)}
+        subject = test.of_runs.xreplace({name: Rational(shown(number(known[name]))) for name in wanted} | exact)
+        finding = (stays if test.name == "invariant" else persistent)(self.facts, subject)
+        return finding.unless(self.facts.lenient or exact.keys() == wanted, Reason("floats"))
+
     def _query(self, test: Test) -> Finding:
         match test.name:
+            case "positive" | "bounded" | "invariant" | "persistent":
+                return self._of_runs(test)
             case "stable":
                 return stable(self.facts, self._point(test.subject))
             case "globally_stable":

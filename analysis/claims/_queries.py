@@ -8,6 +8,7 @@ import numpy as np
 from flint import arb
 from sympy import Symbol
 
+from ..checker import Proof
 from ..prover import Reason
 from ..steady import Equilibrium
 from ._balls import COMPARE, FLOAT_ERROR, ZERO, Evaluator, Number, number, shown, sign
@@ -48,6 +49,8 @@ def _exactly(number: int, reason: Reason) -> Count:
 
 
 def _cycle_count(facts: Facts) -> Count:
+    if isinstance(proof := facts.certificate("no_cycles"), Proof):
+        return _exactly(0, Reason("certificate", proof=proof))
     cycles, number = facts.cycles, len(facts.cycles.found)
     if cycles.endless:
         return _endless("cycles")

@@ -2,27 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from ...dsl.ir import symbol
 from ...runtime import SolveError
 from ..algebra import submatrix
+from ..checker import Proof
 from ..prover import Reason
 from ..steady import Equilibrium, LocalType
 from ._balls import number, shown, sign
 from ._facts import Facts, Rigour
-from ._sizes import sizes_of
+from ._starts import ATOL, RTOL, interior_starts, named, with_totals
 from ._sublinear import is_explosive
 from ._truth import Finding, Truth
-from ._values import SEED
+from ._values import Values
 
 _STARTS, _FEWER_STARTS = 24, 6
-_DRAWS_A_START = 50
-_DECADES = (-2.5, 0.5)  # of a start, around each compartment's size
+_NUDGES = (1e-2, 1e-4, 1e-8)  # of a compartment's size, to fill one that is empty
 _NEAR = 1e-3  # relative to the equilibrium, or to a compartment's size where it is 0
 _STRETCHES, _FIRST_STRETCH = 7, 4  # each twice as long as the last; the first in units of the slowest decay
-_RTOL, _ATOL = 1e-7, 1e-30  # the second relative to the sizes, and so small that troughs are followed
 
 
 def stable(facts: Facts, point: Equilibrium) -> Finding:
@@ -49,17 +49,55 @@ def globally_stable(facts: Facts, point: Equilibrium) -> Finding:
     doubts = []
     for finding in _obstacles(facts, point):
         if finding.truth == Truth.FALSE:
-            return finding
+            return _with_start(facts, point, finding)
         doubts.append(finding)
+    if isinstance(proof := facts.certificate("dfe" if point.is_dfe else "endemic"), Proof):
+        return Finding.of(True, Reason("certificate", proof=proof))
     if doubts:
         return doubts[0]
     starts = list(_starts(facts, point))
     if starts and all(_settles(facts, point, start) for start in starts):
-        return Finding.of(True, Reason("runs_arrive", starts=len(starts)), sure=False)
+        return Finding.of(True, Reason("runs_arrive", starts=len(starts)), *filter(None, [proof]), sure=False)
     for cycle in sorted(facts.cycles.found, key=lambda cycle: not cycle.stable):
         if cycle.stable or cycle.interior:
-            return Finding.of(False, Reason("rival_cycle", cycle=cycle))
-    return Finding.unknown(Reason("runs_stray"))
+            return _with_start(facts, point, Finding.of(False, Reason("rival_cycle", cycle=cycle)))
+    return Finding.unknown(Reason("runs_stray"), *filter(None, [proof]))
+
+
+def _with_start(facts: Facts, point: Equilibrium, finding: Finding) -> Finding:
+    """And a start whose run is seen to stay away."""
+    if facts.rigour is Rigour.SCREENING:
+        return finding
+    rivals = (other for other in facts.points if other is not point and other.stability == "stable")
+    near = (start for other in rivals for start in _starts_near(facts, other))
+    start = next((y for y in chain(near, _starts(facts, point)) if _settles(facts, point, y) is False), None)
+    stray = [] if start is None else [Reason("stays_away", start=named(facts.case, start))]
+    return replace(finding, reasons=(*finding.reasons, *stray))
+
+
+def start_near(facts: Facts, point: Equilibrium) -> dict[str, Values]:
+    """As a reason's `start`, if a run from there is seen to reach the state."""
+    starts = () if facts.rigour is Rigour.SCREENING else _starts_near(facts, point)
+    return next(({"start": named(facts.case, y)} for y in starts if _settles(facts, point, y)), {})
+
+
+def _starts_near(facts: Facts, point: Equilibrium) -> Iterator[np.ndarray]:
+    reduced, low = facts.equilibria.reduced, facts.case.bounds[0]
+    starts = (with_totals(reduced, np.where(point.y > low, point.y, low + x * facts.case.sizes)) for x in _NUDGES)
+    return (start for start in starts if start is not None)
+
+
+def draws_runs(facts: Facts, point: Equilibrium) -> Finding | None:
+    """That the run from some start with no compartment empty ends at this state; None if that is not seen."""
+    active, (low, high) = facts.equilibria.reduced.active, facts.case.bounds
+    if point.stability == "stable" and (local := stable(facts, point)).truth > Truth.UNKNOWN:
+        return Finding(local.truth, (Reason("stable_rival", point=point), *local.reasons[1:]))
+    if not (empty := point.y[active] <= low[active]).any():
+        return Finding.of(True, Reason("resting_rival", point=point)).unless(facts.is_certain(point), Reason("floats"))
+    if (point.y < high).all() and _attracts_inward(facts, point, empty):
+        is_sure = facts.lenient or facts.jacobian(point) is not None
+        return Finding.of(True, Reason("attracting_saddle", point=point)).unless(is_sure, Reason("floats"))
+    return None
 
 
 def _obstacles(facts: Facts, point: Equilibrium) -> Iterator[Finding]:
@@ -74,20 +112,8 @@ def _obstacles(facts: Facts, point: Equilibrium) -> Iterator[Finding]:
         if reals and len(reals) - reals.count(-1) <= point.continuum.dimension:
             is_sure = facts.lenient or (bool(enclosed) and facts.equilibria.complete)
             yield Finding.of(False, Reason("on_continuum")).unless(is_sure, Reason("floats"))
-    others = [other for other in facts.points if other is not point]
-    for other in others:
-        if other.stability == "stable" and (local := stable(facts, other)).truth > Truth.UNKNOWN:
-            yield Finding(Truth(-local.truth), (Reason("stable_rival", point=other), *local.reasons[1:]))
-    active = facts.equilibria.reduced.active
-    for other in others:
-        empty = other.y[active] <= facts.case.bounds[0][active]
-        if not empty.any():
-            yield Finding.of(False, Reason("resting_rival", point=other)).unless(
-                facts.is_certain(other), Reason("floats")
-            )
-        elif (other.y < facts.case.bounds[1]).all() and _attracts_inward(facts, other, empty):
-            is_sure = facts.lenient or facts.jacobian(other) is not None
-            yield Finding.of(False, Reason("attracting_saddle", point=other)).unless(is_sure, Reason("floats"))
+    others = sorted((other for other in facts.points if other is not point), key=lambda x: x.stability != "stable")
+    yield from (~found for other in others if (found := draws_runs(facts, other)))
 
 
 def _attracts_inward(facts: Facts, point: Equilibrium, empty: np.ndarray) -> bool:
@@ -108,33 +134,22 @@ def _attracts_inward(facts: Facts, point: Equilibrium, empty: np.ndarray) -> boo
 
 
 def _starts(facts: Facts, point: Equilibrium) -> Iterator[np.ndarray]:
-    case, reduced, random = facts.case, facts.equilibria.reduced, np.random.default_rng(SEED)
-    (low, high), sizes = case.bounds, np.maximum(sizes_of(case), np.abs(point.y))
-    for _ in range(_FEWER_STARTS if facts.rigour is Rigour.SCREENING else _STARTS):
-        for _ in range(_DRAWS_A_START):
-            y = sizes * 10 ** random.uniform(*_DECADES, len(low))
-            y = np.where(np.isfinite(low), np.nan_to_num(low) + y, y * random.choice([-1, 1], len(y)))
-            y = np.where(y < high, y, np.nan_to_num(high) - random.random(len(y)) * np.minimum(high - low, sizes))
-            for total in reduced.totals[(reduced.totals >= 0).all(axis=1)]:
-                y[total > 0] *= (total @ case.y0) / (total @ y)
-            y = reduced.expand(reduced.restrict(y))
-            if ((low <= y) & (y <= high)).all():
-                yield y
-                break
+    count = _FEWER_STARTS if facts.rigour is Rigour.SCREENING else _STARTS
+    return interior_starts(facts.equilibria.reduced, count, point.y)
 
 
-def _settles(facts: Facts, point: Equilibrium, start: np.ndarray) -> bool:
-    """Follows the run for ever longer stretches, until it has come close."""
+def _settles(facts: Facts, point: Equilibrium, start: np.ndarray) -> bool | None:
+    """Follows the run for ever longer stretches, until it has come close. None if the run fails."""
     case, restrict = facts.case, facts.equilibria.reduced.restrict
     rates = [-value.real for value in point.eigenvalues if value.real < 0]
     span, y = _FIRST_STRETCH / min(rates) if rates else case.compiled.time[1] - case.start, start
     growth = 2 if point.stability == "stable" else 4  # a non-hyperbolic state is approached like 1/t
-    near = _NEAR * restrict(np.asarray(np.where(point.y == 0, sizes_of(case), np.abs(point.y))))
+    near = _NEAR * restrict(np.asarray(np.where(point.y == 0, case.sizes, np.abs(point.y))))
     for _ in range(_STRETCHES):
         try:
-            y = case.program.state_at(case.p, y, case.start, case.start + span, _RTOL, _ATOL * sizes_of(case).min())
+            y = case.program.state_at(case.p, y, case.start, case.start + span, RTOL, ATOL * case.sizes.min())
         except SolveError:
-            return False
+            return None
         if (np.abs(restrict(y - point.y)) <= near).all():
             return True
         span *= growth

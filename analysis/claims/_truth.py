@@ -1,8 +1,9 @@
 """How true something is at one set of values. A numerical search can make it likely, but never certain."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from fractions import Fraction
 from typing import Any
 
 from ...common import EpiError
@@ -71,3 +72,16 @@ class UnansweredError(EpiError):
 def reason_of(cause: EpiError | str | None) -> Reason:
     """The other analyses give their obstacles as sentences."""
     return cause.reason if isinstance(cause, UnansweredError) else Reason("obstacle", cause=cause)
+
+
+def values_in(reasons: Iterable[Reason], name: str) -> Iterator[Any]:
+    """Every value of this name, in the reasons and in theirs."""
+    for reason in reasons:
+        if name in reason.values:
+            yield reason.values[name]
+        yield from values_in(reason.values.get("why", ()), name)
+
+
+def start_in(reasons: Iterable[Reason]) -> dict[str, Fraction]:
+    """The initial values of a run that they speak of."""
+    return next(values_in(reasons, "start"), {})

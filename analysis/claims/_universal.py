@@ -1,16 +1,18 @@
 """A claim about all parameter values: first a counterexample at hand, then a proof, then a search."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 from ...dsl.ir import symbol
 from ..core import Case
-from ..prover import Proof, Prover, Reason, Statement
+from ..prover import OF_RUNS, Proof, Prover, Reason, Statement
+from ._certificates import GlobalProver
 from ._cost import Cost, cost_of
 from ._facts import Facts, Rigour
 from ._search import Checker, Points, Search
-from ._truth import Truth
+from ._truth import Truth, start_in
 from ._values import SEED, Values, at_ends, flags, own_values, settings, switched_on
 
 _ENDEMIC = symbol("count(endemic)")
@@ -32,10 +34,14 @@ def _ruling(verdict: str, kind: str, **values: object) -> Ruling:
 class Universal:
     def __init__(self, case: Case) -> None:
         self.case, self._points, self._prover = case, Points(case), Prover(case)
+        self._global = GlobalProver(case, self._prover)
 
     def ruling(self, statement: Statement) -> Ruling:
         case = self.case
-        if Cost.PARAMETERS < cost_of(statement) < Cost.CYCLES and case.reads_time:
+        at_rest = statement.named or any(
+            Cost.PARAMETERS < cost_of(x) < Cost.CYCLES for x in statement.tests if x.name not in OF_RUNS
+        )
+        if at_rest and cost_of(statement) < Cost.CYCLES and case.reads_time:
             return _ruling("undecided", "depends_on_time")
         if not case.model.infected and (statement.named or statement.thresholds or _ENDEMIC in statement.symbols):
             return _ruling("undecided", "no_infected")
@@ -44,7 +50,20 @@ class Universal:
         if own and own.holds.truth == Truth.FALSE:
             return _refuted(checker, {})
         applies = own is not None and own.applies.truth == Truth.TRUE
-        proof = self._prover.prove(checker)
+        rest, certificates, failure = self._global.settle(statement, checker.origin_is_dfe)
+        ruling = self._by_algebra(Checker(self._points, rest), applies, failure)
+        return ruling._replace(reasons=(*ruling.reasons, *certificates)) if ruling.verdict == "proved" else ruling
+
+    def _by_algebra(self, checker: Checker, applies: bool, failure: Reason | None) -> Ruling:
+        """`applies`: at the case's own values. `failure`: why a certificate is missing."""
+        statement = checker.statement
+        if not statement.condition.tests and (applies or checker.search(self._scenarios, True).applied):
+            return _ruling("proved", "everywhere")
+        if failure and all(test.name in OF_RUNS for test in statement.condition.tests):
+            proof = Proof("open")
+        else:
+            proof = self._prover.prove(checker)
+        proof = replace(proof, reason=failure or proof.reason)
         if proof.counterexample is not None:
             named = next((values for values in self._scenarios if checker.refutes(values)), None)
             return _refuted(checker, named) if named else _refuted(checker, proof.counterexample, proof.irrational)
@@ -89,7 +108,7 @@ def _unproved(checker: Checker, proof: Proof, doubts: Sequence[Values], search: 
     checked = ((values, checker.outcome(values)) for values in doubts if checker.admits(values))
     doubt = next((pair for pair in checked if pair[1].holds.truth <= Truth.UNKNOWN < pair[1].applies.truth), None)
     if doubt := doubt or search.serious_doubt:
-        where = flags(_settings(checker, doubt[0]))
+        where = flags(_settings(checker, doubt[0] | start_in(doubt[1].holds.reasons)))
         kind = "doubt" if doubt[1].holds.truth >= Truth.UNKNOWN else "unverified"
         return _ruling("undecided", kind, flags=where, why=doubt[1].holds.reasons)
     if not search.passed:
@@ -116,5 +135,7 @@ def _refuted(checker: Checker, values: Values, irrational: bool = False) -> Ruli
     changed = (name for name in chosen if name in values and values != checker.own)
     if tied := next((name for name in changed if defaults[symbol(name)].free_symbols), None):
         reasons += (Reason("free_default", name=tied),)
-    counterexample = {name: float(value) for name, value in (checker.own | values | chosen).items()}
+    if start := start_in(reasons):
+        chosen = settings(checker.case, checker.own | values | start, set(start))
+    counterexample = {name: float(value) for name, value in (checker.own | values | chosen | start).items()}
     return Ruling("refuted", reasons, counterexample, flags(chosen), values)

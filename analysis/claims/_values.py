@@ -10,7 +10,6 @@ import numpy as np
 from ...dsl import ir
 from ...dsl.ir import symbol
 from ..core import Case, rational
-from ._sizes import sizes_of
 
 Values = dict[str, Fraction]
 SEED = 1
@@ -76,8 +75,8 @@ def _closed_ends(bounds: ir.Range) -> list[float]:
 
 def _unit(case: Case, name: str) -> float:
     """For a parameter of 0, the value at which it changes some rate by about as much as the other terms do."""
-    point = (case.start, sizes_of(case), case.p)
-    terms = np.abs(case.kernel.jacobian(*point)) @ sizes_of(case) + np.abs(case.kernel.rhs(*point))
+    point = (case.start, case.sizes, case.p)
+    terms = np.abs(case.kernel.jacobian(*point)) @ case.sizes + np.abs(case.kernel.rhs(*point))
     effect = np.abs(case.kernel.tangent(*point, None, np.eye(1, len(case.p), case.program.slot(name))[0]))
     with np.errstate(all="ignore"):
         units = terms / effect

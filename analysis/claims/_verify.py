@@ -1,7 +1,7 @@
 """A verdict on each claim of a spec."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -11,12 +11,14 @@ from ...common import EpiError, doing
 from ...dsl import ir
 from ...dsl.ir import print_expression
 from ...runtime import Presented, view
+from ..checker import Proof
 from ..core import Case
-from ..prover import Reason, Statement
+from ..prover import ALWAYS, OF_RUNS, Group, Reason, Statement
 from ._facts import Facts
 from ._point import judge
-from ._truth import Truth, reason_of
+from ._truth import Truth, reason_of, start_in, values_in
 from ._universal import Ruling, Universal
+from ._values import flags, own_values, settings
 
 _GOOD = ("holds", "proved", "supported")
 _AT_ONE_POINT = {Truth.TRUE: "holds", Truth.LIKELY: "supported", Truth.FALSE: "refuted"}
@@ -34,13 +36,20 @@ class Verdict:
     """Every parameter's value, and any initial value that was overridden."""
     flags: str | None
     """The `--set` flags that give the counterexample."""
+    proofs: tuple[Proof, ...] = field(default=(), repr=False, compare=False)
+    """The checked certificates that it rests on: one for each global theorem in it, and for each case of its `when`."""
+
+    @property
+    def proof(self) -> Proof | None:
+        return next(iter(self.proofs), None)
 
     @property
     def ok(self) -> bool:
-        return self.verdict == self.expect if self.expect else self.verdict in _GOOD
+        return self.verdict in _GOOD if self.expect in (None, "supported") else self.verdict == self.expect
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "ok": self.ok}
+        plain = {name: value for name, value in vars(self).items() if name != "proofs"}
+        return {**plain, "proof": self.proof and self.proof.to_dict(), "ok": self.ok}
 
 
 @dataclass(frozen=True)
@@ -83,7 +92,8 @@ class _Verifier:
         parts = (print_expression(part, self.case.model) for part in (claim.condition, claim.when) if part is not None)
         evidence = view("verdicts").evidence(ruling.reasons)
         head = (claim.label, " when ".join(parts), claim.scenario, claim.expect)
-        return Verdict(*head, ruling.verdict, evidence, ruling.counterexample, ruling.flags)
+        proofs = tuple(values_in(ruling.reasons, "proof")) if ruling.verdict in ("proved", "holds") else ()
+        return Verdict(*head, ruling.verdict, evidence, ruling.counterexample, ruling.flags, proofs)
 
     def _ruling(self, statement: Statement, scenario: str | None) -> Ruling:
         """With the caveats of R0, and of events."""
@@ -93,7 +103,10 @@ class _Verifier:
             for facts in [self._facts(scenario)] if scenario else self._universal.typical(ruling):
                 with suppress(EpiError):
                     reasons += [Reason("obstacle", cause=caveat) for caveat in facts.linearised.caveats]
-        if self.case.model.events and ruling.verdict != "undecided" and statement.needs_model:
+        at_rest = replace(
+            statement, condition=Group(True, tuple(x for x in statement.tests if x.name not in OF_RUNS)), when=ALWAYS
+        )
+        if self.case.model.events and ruling.verdict != "undecided" and at_rest.needs_model:
             reasons.append(Reason("before_events"))
         return ruling._replace(reasons=tuple(reasons))
 
@@ -113,4 +126,9 @@ def _at(statement: Statement, facts: Facts) -> Ruling:
     outcome = judge(statement, facts, ties_count=False)
     if outcome.applies.truth <= Truth.UNKNOWN:
         return Ruling("vacuous" if outcome.applies.truth == Truth.FALSE else "undecided", outcome.applies.reasons)
-    return Ruling(_AT_ONE_POINT.get(outcome.holds.truth, "undecided"), outcome.holds.reasons)
+    ruling = Ruling(_AT_ONE_POINT.get(outcome.holds.truth, "undecided"), outcome.holds.reasons)
+    if not (start := start_in(ruling.reasons)):
+        return ruling
+    values = {name: float(value) for name, value in (own_values(facts.case) | start).items()}
+    chosen = flags(settings(facts.case, start, set(start)))
+    return ruling._replace(counterexample=values if ruling.verdict == "refuted" else None, flags=chosen)

@@ -12,6 +12,6 @@ if TYPE_CHECKING:
     from ._attempt import Proof
     from ._prover import Prover
     from ._reason import Reason
-    from ._statement import COUNTS, R0, Group, Statement, Test, value_at
+    from ._statement import ALWAYS, COUNTS, OF_RUNS, R0, Group, Statement, Test, value_at
 else:
     __getattr__ = lazy_face(globals())

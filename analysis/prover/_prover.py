@@ -14,7 +14,7 @@ from ._attempt import Attempt, Check, Proof
 from ._encoding import Encoding
 from ._reason import OutOfReachError, Reason
 from ._solver import IMPOSSIBLE, solve
-from ._statement import COUNTS, R0, Group, Statement, Test, value_at
+from ._statement import ALWAYS, COUNTS, R0, Group, Statement, Test, value_at
 from ._states import States
 from ._structure import Structure, fixed_in, structure_of
 
@@ -40,6 +40,20 @@ class Prover:
         except OutOfTime:
             return Proof("open", reason=Reason("out_of_time"))
 
+    def shows(self, statement: Statement, origin_is_dfe: bool) -> bool:
+        """Whether the statement is quickly proved wherever it applies. R0 must have a meaning there."""
+        if isinstance(structure := self._structure, Reason) or not structure.is_checked:
+            return False
+        with suppress(OutOfReachError, OutOfTime):
+            return within(_FEW_SECONDS, self._shows, statement, structure, origin_is_dfe)
+        return False
+
+    def _shows(self, statement: Statement, structure: Structure, origin_is_dfe: bool) -> bool:
+        states = States(self.case.flat, self.case.flat.parameters, structure, origin_is_dfe)
+        problems = Encoding(states, replace(statement, named=statement.named | {"dfe", "R0"})).problems()
+        doubts = (formula for p in problems for formula in (p.may_fail, p.without_R0))
+        return bool(problems) and all(solve(states.ring, doubt, thorough=True) is IMPOSSIBLE for doubt in doubts)
+
     def decide(self, test: Test, boxes: Mapping[str, Box]) -> bool | None:
         """One test at the case's own values, or None. `boxes` tell which `dfe` and `endemic` it means."""
         with suppress(OutOfReachError, EpiError, OutOfTime):
@@ -53,7 +67,7 @@ class Prover:
         fixed = {name: resolved[name] for name in flat.parameters if name not in moved}
         values = tuple(fixed_in(value, fixed) for value in test.values)
         test = replace(test, values=values, domain=fixed_in(test.domain, fixed))
-        statement = Statement(test, Group(True, ()), frozenset({*boxes, *["R0"] * (R0 in test.symbols)}))
+        statement = Statement(test, ALWAYS, frozenset({*boxes, *["R0"] * (R0 in test.symbols)}))
         structure = structure_of(case, fixed) if statement.needs_model else None
         # At special values, such as a rate of 0, the model may conserve more than it does in general.
         if structure and (not structure.is_checked or len(structure.states) != Reduced.of(case).size):

@@ -15,6 +15,7 @@ from ..core import NoAnswer
 # What the analysis computes stands in expressions as symbols that no spec can declare.
 R0 = nodes.symbol("R0()")
 COUNTS = {nodes.symbol(f"count({subject})"): subject for subject in ("endemic", "equilibria", "cycles")}
+OF_RUNS = ("positive", "bounded", "invariant", "persistent")
 _OPPOSITE = {"<": ">=", "<=": ">", "==": "!=", ">=": "<", ">": "<=", "!=": "=="}
 
 
@@ -37,6 +38,8 @@ class Test:
     negated: bool = False
     domain: Any = sympy.true
     """Where the values have values as they are written. In `values`, SymPy has cancelled z/z."""
+    of_runs: Any = None
+    """The region of `invariant(...)`, as inequalities under `and` and `or`, or the quantity of `persistent(...)`."""
 
     @property
     def is_comparison(self) -> bool:
@@ -44,7 +47,8 @@ class Test:
 
     @property
     def symbols(self) -> set[Symbol]:
-        return {symbol for value in (*self.values, self.domain) for symbol in value.free_symbols}
+        parts = (*self.values, self.domain, *[self.of_runs] * (self.of_runs is not None))
+        return {symbol for part in parts for symbol in part.free_symbols}
 
     @property
     def tests(self) -> list["Test"]:
@@ -70,6 +74,7 @@ class Group:
 
 
 Condition = Test | Group
+ALWAYS = Group(True, ())
 
 
 @dataclass(frozen=True)
@@ -83,7 +88,7 @@ class Statement:
     def of(cls, claim: ir.Claim, flat: Flat) -> "Statement":
         reader = _Reader(flat, to_digits=claim.scenario is not None)
         condition = reader.condition(claim.condition)
-        when = Group(True, ()) if claim.when is None else reader.condition(claim.when)
+        when = ALWAYS if claim.when is None else reader.condition(claim.when)
         return cls(condition, when, frozenset(reader.named))
 
     @property
@@ -123,6 +128,11 @@ class _Reader:
                 return replace(self._test(node, "", node.operands[1::2]), states=states)
             case nodes.Query(name="backward" | "supercritical"):
                 return self._test(node, self.flat.convert(node.operands[0]).name, ())
+            case nodes.Query(name="positive" | "bounded"):
+                return Test(node.name, node)
+            case nodes.Query(name="invariant" | "persistent"):
+                subject = self.flat.convert(node.operands[0], special=self._special)
+                return Test(node.name, node, of_runs=_inequalities(subject) if node.name == "invariant" else subject)
         subject, *values = node.operands
         self.named.add(subject.name)
         return self._test(node, subject.name, tuple(values))
@@ -147,6 +157,17 @@ class _Reader:
             case nodes.Query(name="count"):
                 return nodes.symbol(f"count({node.operands[0].name})")
         raise NoAnswer(f"{node.name}(...) cannot choose between numbers; join it to the claim with `and` or `or`.")
+
+
+def _inequalities(condition: Any) -> Any:
+    if isinstance(condition, sympy.Eq):
+        return sympy.And(sympy.Le(*condition.args), sympy.Ge(*condition.args))
+    if isinstance(condition, sympy.Ne):
+        return sympy.Or(sympy.Lt(*condition.args), sympy.Gt(*condition.args))
+    if condition.is_Relational or not condition.args:
+        return condition
+    plain = sympy.to_nnf(condition, simplify=False)
+    return plain.func(*map(_inequalities, plain.args)) if isinstance(plain, sympy.And | sympy.Or) else plain
 
 
 def _last_digit(node: Expr) -> Expr:

@@ -5,7 +5,8 @@ from string import Formatter
 from typing import Any
 
 from ...analysis.prover import Reason
-from ...dsl.ir import nodes, print_expression
+from ...dsl.ir import arranged, nodes, print_expression
+from ._proof_words import failure_text, proof_brief
 
 EVERYWHERE = "for all admitted values"
 _NOUNS = {"endemic": "endemic state", "equilibria": "steady state", "cycles": "cycle"}
@@ -63,6 +64,10 @@ def _expression(node: Any) -> str:
     return text if len(text) <= _WIDEST_EXPRESSION else f"{text[: _WIDEST_EXPRESSION - 3]}..."
 
 
+def _formula(expression: Any) -> str:
+    return _expression(arranged(expression))
+
+
 def _sides(node: Any, values: tuple[float, float], difference: float) -> list[str]:
     """What each side of a comparison comes to, with enough digits to tell the two apart."""
     digits = next((n for n in range(6, 18) if difference and f"{values[0]:.{n}g}" != f"{values[1]:.{n}g}"), 6)
@@ -100,6 +105,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     "spectrum": _spectrum,
     "cycles": _cycles,
     "expression": _expression,
+    "formula": _formula,
 }
 _SENTENCES: dict[str, str | Callable[..., str]] = {
     # A claim as a whole
@@ -121,7 +127,10 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
     "depends_on_time": "the model depends on time, so it has no equilibria and no R0",
     "no_infected": "the spec names no infected compartments; add a line such as `infected I`",
     "obstacle": "{cause:clause}",
+    "certificate": lambda proof: proof_brief(proof),
     # Why there is no proof
+    "hypothesis": lambda failure: failure_text(failure),
+    "no_certificate_in_time": "the search for a certificate passed its limit of time or memory",
     "z3_limit": "z3 reached its limit",
     "beyond_algebra": "algebra alone does not settle it",
     "out_of_time": "the prover passed its limit of time or memory",
@@ -191,6 +200,22 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
     ),
     "runs_arrive": "no other attractor was found, and runs from {starts} seeded starts reach it",
     "runs_stray": "no other attractor was found, but not every run was seen to reach it",
+    "stays_away": "the run from this start stays away from it",
+    # Regions, bounds and persistence
+    "points_out": lambda margin, rate, start: f"`{_formula(margin)}` is 0 there, and falls at the rate {-rate:.6g}",
+    "run_leaves": "the run from there is outside at t = {time:.3g}",
+    "runs_stay": "the field points out at no point tried, and runs from {starts} starts stay inside",
+    "no_start_inside": "no start was found within the region",
+    "keeps_rising": "from there `{form:formula}` rises without bound",
+    "seems_unbounded": "from there {name} grew for as long as the run was followed",
+    "runs_bounded": "runs from {starts} starts stay bounded",
+    "ends_without": (
+        "some runs from starts with no compartment empty end at {point.state:state}, "
+        "where `{quantity:formula}` is not positive"
+    ),
+    "drains": "`{form:formula}` falls in proportion to `{quantity:formula}`, which so cannot stay above a bound",
+    "seems_to_vanish": "from there `{quantity:formula}` was gone when the run was no longer followed",
+    "runs_persist": "it stays positive in runs from {starts} seeded starts",
     # Bifurcations
     "direction": "the bifurcation at {threshold.parameter} = {threshold.value:.6g} is {threshold.direction}",
     "no_hopf": "no Hopf point was found for {name} from {low:.3g} to {high:.3g}",

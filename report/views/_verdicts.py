@@ -63,6 +63,7 @@ def html(result: "Verdicts") -> str:
 def _entry(claim: "Verdict", written: "Claim") -> Any:
     from ...exchange.typeset import boxes
     from . import _html as h
+    from ._proof import html as proof_html
 
     scenario = ["\u2002at ", h.tag("code", claim.scenario)] if claim.scenario else []
     when = [] if written.when is None else [[boxes.keyword("when", 1)], written.when]
@@ -72,6 +73,7 @@ def _entry(claim: "Verdict", written: "Claim") -> Any:
         h.tag("p", h.badge(claim.verdict, _IS_GOOD.get(claim.verdict)), " ", h.tag("b", claim.label), *scenario),
         h.equation(written.condition, *when, written=True),
         h.note("with ", h.tag("code", claim.flags), ": ", prose) if claim.flags else h.note(prose),
+        *(h.details("Proof", proof_html(proof)) for proof in claim.proofs),
         "" if claim.ok else h.note(h.tag("b", f"Not as expected: {_expectation(claim)}.")),
         kind="entry",
     )

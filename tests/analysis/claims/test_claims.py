@@ -24,7 +24,7 @@ CLAIMS = [
     (": share^2 < share", "proved"),
     (": stable(endemic) when R0 < 1", "vacuous"),
     (": R0 > 1 when share > 1", "vacuous"),
-    (": globally_stable(endemic) when R0 > 1", "supported"),
+    (": globally_stable(endemic) when R0 > 1", "proved"),
     (": globally_stable(dfe)", "refuted"),
     # False only in a sliver that sampling would miss.
     (": (R0 - 1.234)^2 > 1e-12", "refuted"),

@@ -28,8 +28,10 @@ MODELS = {
         scenario critical { beta = gam*exp(0.3) }
         scenario barely { beta = gam*exp(0.3)*(1 + 1e-30) }""",
         [
+            ("at critical: count(endemic) == 0 and R0 == 1 and dfe.S == 1", "holds"),
             ("at critical: dfe.S == 1 + 5e-9", "refuted"),
             ("at critical: dfe.S == 1 + 1e-150", "refuted"),
+            ("at critical: stable(dfe)", "undecided"),
             ("at barely: R0 > 1 and not stable(dfe)", "holds"),
             ("at default: R0 == beta*exp(-0.3)/gam and endemic.I == 1 - 1/R0", "holds"),
             ("at default: R0 == 2.963 and endemic.I == 0.6625", "holds"),
@@ -99,6 +101,19 @@ MODELS = {
         equations { x' = -u/10 + (v if u*v < 0 else k*v), y' = -v/10 - (k*u if u*v < 0 else u), I' = -I }""",
         [(": stable(dfe)", "undecided"), ("at default: stable(dfe)", "undecided")],
     ),
+    # I' = I*(beta*(1 - I) - 1/5 - (r if I > 1/5 else 0)): for 1/4 < beta < 1/4 + 5*r/4, runs rest on I = 1/5.
+    "sliding": (
+        """compartments { S = 0.9, I = 0.1 }
+        infected I
+        parameters { beta = 0.5, r = 1 }
+        flows { S -> I @ beta*S*I, I -> S @ I/5 + (r*I if I > 1/5 else 0) }""",
+        [
+            ("at default: count(endemic) == 1 and count(equilibria) == 2 and endemic.I == 1/5", "holds"),
+            ("at default: equilibrium(S = 4/5, I = 1/5)", "holds"),
+            (": count(endemic) == 0 when 1/4 < beta < 1/4 + r", "refuted"),
+            (": count(endemic) == 1 and endemic.I == 1/5 when 1/4 < beta < 1/4 + r", "proved"),
+        ],
+    ),
     # A search finds the endemic state, where 2*exp(-I)*(1 - I) = 1; C only accumulates, and falls.
     "searched": (
         """compartments { S = 0.9, I = 0.1, C = 1 }
@@ -116,6 +131,19 @@ MODELS = {
             ("at default: endemic.I < 0.3149230578454", "refuted"),  # it is 0.31492305784540605
             ("at default: endemic.I < 0.3149230578455", "supported"),
             (": stable(dfe) when R0 < 1", "undecided"),  # most values make it seasonal
+        ],
+    ),
+    # The same SIS as "irrational" with I in units of 1e-12, and a cost that is 0 until it is switched on.
+    "units": (
+        """compartments { S = 0.9, I = 1e11 }
+        infected I
+        parameters { beta = 3e-9, gam = 1e-9, k = 0 }
+        equations { S' = (gam - beta*exp(-k*I)*S)*I/1e12, I' = (beta*exp(-k*I)*S - gam)*I }
+        infections { I = beta*exp(-k*I)*S*I }""",
+        [
+            ("at default: R0 == 3 and endemic.I == 2e12/3 and eigenvalues(endemic) == [-2e-9*1]", "holds"),
+            ("at default: eigenvalues(endemic) == [-2e-9 - 1e-30]", "refuted"),
+            ("at default: globally_stable(endemic)", "supported"),
         ],
     ),
 }
