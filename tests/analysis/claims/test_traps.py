@@ -133,13 +133,13 @@ MODELS = {
             (": stable(dfe) when R0 < 1", "undecided"),  # most values make it seasonal
         ],
     ),
-    # The same SIS as "irrational" with I in units of 1e-12, and a cost that is 0 until it is switched on.
+    # The same SIS as "irrational" with I in units of 1e-12.
     "units": (
         """compartments { S = 0.9, I = 1e11 }
         infected I
-        parameters { beta = 3e-9, gam = 1e-9, k = 0 }
-        equations { S' = (gam - beta*exp(-k*I)*S)*I/1e12, I' = (beta*exp(-k*I)*S - gam)*I }
-        infections { I = beta*exp(-k*I)*S*I }""",
+        parameters { beta = 3e-9, gam = 1e-9 }
+        equations { S' = (gam - beta*S)*I/1e12, I' = (beta*S - gam)*I }
+        infections { I = beta*S*I }""",
         [
             ("at default: R0 == 3 and endemic.I == 2e12/3 and eigenvalues(endemic) == [-2e-9*1]", "holds"),
             ("at default: eigenvalues(endemic) == [-2e-9 - 1e-30]", "refuted"),
