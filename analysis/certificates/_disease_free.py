@@ -45,8 +45,8 @@ def find_dfe(limit: LimitSet) -> dict[Symbol, Expr]:
 
 def find_comparisons(
     limit: LimitSet, reduction: records.Reduction, dfe: Mapping[Symbol, Expr]
-) -> tuple[records.Comparison, ...]:
-    """The uninfected stay below their disease-free values, or else the totals below their limits."""
+) -> list[tuple[records.Comparison, ...]]:
+    """The uninfected stay below their disease-free values; and, as a second choice, the totals below their limits."""
     system, rates = limit.system, _healthy_rates(limit)
     read = {
         at
@@ -72,12 +72,13 @@ def find_comparisons(
                 names, tuple(dfe[name] for name in names), tuple(tuple(map(system.expression, row)) for row in matrix)
             )
         )
+    of_compartments = tuple(found)
     for bound in reduction.bounds:
         if bound.decay != 0 and not bound.form.free_symbols <= {
             form for comparison in found for form in comparison.forms
         } | set(system.named([*limit.infected, *limit.pivots])):
             keep(records.Comparison((bound.form,), (bound.limit,), ((-bound.decay,),)))
-    return tuple(found)
+    return list(dict.fromkeys([of_compartments, tuple(found)]))
 
 
 def _feeders(limit: LimitSet, rates: Mapping[int, Ratio], state: int) -> list[int]:

@@ -13,6 +13,7 @@ from sympy.core.relational import Relational
 from ..algebra import Ratio, blocks, submatrix
 from ..checker import Goal, LimitSet, Problem, Proof, Rejected, System, check, records, threshold_minors
 from ..core import Case
+from ._compound import compound_norms
 from ._disease_free import find_comparisons, find_dfe, majorants
 from ._problem import problem_of
 from ._quadratic import quadratic_functions
@@ -20,6 +21,7 @@ from ._reductions import find_bounds, reductions
 from ._volterra import volterra_functions
 
 _DULAC_POWERS = (0, -1, 1, -2)
+_OF_THE_MODEL = ("present", "followers", "no_imports", "dfe_attracts")  # hypotheses that no other function would meet
 
 
 class Failure(NamedTuple):
@@ -56,6 +58,8 @@ def prove(problem: Problem, goal: Goal) -> Proof:
                     return check(system, goal, certificate)
                 except Rejected as rejection:
                     rejections.append(rejection)
+                    if rejection.hypothesis in _OF_THE_MODEL:
+                        break
         except Rejected as rejection:
             rejections.append(rejection)
         except ZeroDivisionError:
@@ -79,9 +83,10 @@ def _certificates(limit: LimitSet, reduction: records.Reduction, goal: Goal) -> 
     assert dfe is not None
     yield records.DiseaseFree(reduction, dfe)
     if goal == "dfe":
-        comparisons = find_comparisons(limit, reduction, dfe)
-        for majorant in itertools.chain([None] * bool(comparisons), majorants(limit, dfe)):
-            yield records.DiseaseFree(reduction, dfe, comparisons, majorant)
+        choices = find_comparisons(limit, reduction, dfe)
+        yield from (records.DiseaseFree(reduction, dfe, comparisons) for comparisons in choices if comparisons)
+        for majorant in majorants(limit, dfe):
+            yield from (records.DiseaseFree(reduction, dfe, comparisons, majorant) for comparisons in choices)
 
 
 def _for_endemic(
@@ -100,6 +105,8 @@ def _for_endemic(
                 check(limit.system, "no_cycles", certificate)
                 yield certificate
                 break
+    if len(kept) == 3:
+        yield from compound_norms(limit, reduction, kept, dfe)
 
 
 def _leaders(limit: LimitSet) -> list[int]:
@@ -122,8 +129,7 @@ def _dulac_functions(
     system, kept = limit.system, _leaders(limit)
     if len(kept) > 2:
         raise Rejected("plane")
-    read = {at: system.states_in(limit.region.reduced(system.ring.variable(at))) for at in [*kept, *limit.pivots]}
-    walls = system.named(at for at, states in read.items() if states and set(states) <= set(kept) and len(kept) == 2)
+    walls = system.named(limit.walls(kept) if len(kept) == 2 else ())
     for powers in sorted(
         itertools.product(_DULAC_POWERS, repeat=len(walls)), key=lambda ns: sum(map(_DULAC_POWERS.index, ns))
     ):

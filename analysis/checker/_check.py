@@ -4,12 +4,13 @@ from typing import Literal
 
 import sympy
 
+from ._compound import check_compound
 from ._disease_free import check_attracts, check_persistent
 from ._endemic import check_monotone, check_quadratic
 from ._invariance import check_bounded, check_invariant
 from ._limit_set import LimitSet
 from ._plane import check_dulac, check_poincare_bendixson
-from ._records import Certificate, DiseaseFree, Dulac, Monotone, Proof, Quadratic, Reduction, Rejected, Volterra
+from ._records import Certificate, Compound, DiseaseFree, Dulac, Monotone, Proof, Quadratic, Reduction, Rejected, Volterra
 from ._system import System
 from ._volterra import check_volterra
 
@@ -52,6 +53,8 @@ def _proof(system: System, goal: Goal, certificate: Certificate) -> Proof:
             method, function = "monotone", check_monotone(limit, certificate)
         case "endemic", Dulac():
             method, function = "dulac", check_poincare_bendixson(limit, certificate)
+        case "endemic", Compound():
+            method, function = "compound", check_compound(limit, certificate)
         case "no_cycles", Dulac():
             method, function = "dulac", check_dulac(limit, certificate)
         case _:

@@ -181,7 +181,7 @@ def _check_strict(
 ) -> None:
     """While all of a core are occupied, it grows strictly less than its linear bound."""
     system = limit.system
-    region = system.occupied(region, limit.reached(linear, region))
+    region = system.occupied(region, limit.reached(linear))
     for gap, slacks in bounds:  # on an invariant set, a form that is at its limit cannot be falling
         at_limit = ((slack, system.occupied(part, region.positive & set(system.states))) for slack, part in slacks)
         if all(part.where_zero(gap, system.states).is_positive(slack) for slack, part in at_limit):

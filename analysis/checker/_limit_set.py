@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import sympy
 
@@ -32,6 +33,7 @@ class LimitSet:
         self.live = [at for at in system.states if at not in self.idle]
         self.infected = [at for at in system.infected if at in self.live]
         self.pivots: list[int] = []
+        self._grows: dict[tuple[int, frozenset[int]], bool] = {}
         held = [at for total in reduction.conserved for at in self._conserve(total)]
         if of_all_runs:
             self.steps += check_bounded(system, reduction.bounds, held)
@@ -106,19 +108,36 @@ class LimitSet:
         piece = self.system.only_piece(region)
         return {at: region.reduced(piece.rates[at]) for at in self.live}
 
-    def reached(self, seeds: Iterable[int], region: Region | None = None) -> set[int]:
+    def walls(self, kept: Sequence[int]) -> list[int]:
+        """These compartments, and those that they fix by a total. The region ends where one is 0."""
+        system = self.system
+        read = {at: system.states_in(self.region.reduced(system.ring.variable(at))) for at in [*kept, *self.pivots]}
+        return [at for at, states in read.items() if states and set(states) <= set(kept)]
+
+    def reached(self, seeds: Iterable[int]) -> set[int]:
         """The compartments that are occupied on an invariant set wherever the seeds are: they grow where empty."""
-        system, found = self.system, set(seeds)
-        region = system.occupied(region or self.region, found)
-        waiting = [at for at in [*self.live, *self.pivots] if at not in found]
-        while entered := [at for at in waiting if self._grows_from_zero(at, region)]:
+        found, reads = set(seeds), self._reads
+        while entered := [at for at in reads.keys() - found if self._grows_from_zero(at, reads[at] & found)]:
             found.update(entered)
-            region, waiting = system.occupied(region, entered), [at for at in waiting if at not in found]
         return found
 
-    def _grows_from_zero(self, state: int, region: Region) -> bool:
-        pieces = self.system.pieces_in(self.system.emptied(region, [state]))
-        return all(part.is_positive(piece.rates[state]) for piece, part in pieces)
+    @cached_property
+    def _reads(self) -> dict[int, frozenset[int]]:
+        system = self.system
+        guards = [system.ratio(guard.lhs - guard.rhs) for piece in system.pieces for guard in piece.guards]
+
+        def read_by(state: int) -> frozenset[int]:
+            ratios = [*guards, *(piece.rates[state] for piece in system.pieces)]
+            return frozenset(at for x in [*ratios, *map(self.region.reduced, ratios)] for at in system.states_in(x))
+
+        return {state: read_by(state) for state in [*self.live, *self.pivots]}
+
+    def _grows_from_zero(self, state: int, occupied: frozenset[int]) -> bool:
+        if (state, occupied) not in self._grows:
+            system = self.system
+            pieces = system.pieces_in(system.emptied(system.occupied(self.region, occupied), [state]))
+            self._grows[state, occupied] = all(part.is_positive(piece.rates[state]) for piece, part in pieces)
+        return self._grows[state, occupied]
 
     def check_followers(self, kept: Sequence[int]) -> None:
         """The rates of `kept` read nothing else, and the other compartments settle wherever those do."""

@@ -5,12 +5,12 @@ import math
 import sympy
 from sympy import Expr
 
-from ..algebra import Ratio, coefficients
-from ._disease_free import check_persistent
+from ..algebra import Ratio
 from ._limit_set import LimitSet
 from ._records import Dulac, Formula, Step, require
 from ._region import Region
 from ._ring import derivative
+from ._unique import check_unique
 
 
 def check_dulac(limit: LimitSet, certificate: Dulac) -> Expr | None:
@@ -22,10 +22,7 @@ def check_dulac(limit: LimitSet, certificate: Dulac) -> Expr | None:
     if len(kept) == 1:
         limit.steps.append(Step("line", names=certificate.kept))
         return None
-    walls = {at: limit.region.reduced(system.ring.variable(at)) for at in [*kept, *limit.pivots]}
-    walls = {
-        at: wall for at, wall in walls.items() if system.states_in(wall) and set(system.states_in(wall)) <= set(kept)
-    }
+    walls = {at: limit.region.reduced(system.ring.variable(at)) for at in limit.walls(kept)}
     inside = system.occupied(limit.everywhere, walls)
     powers = dict(
         zip(system.places(name for name, _ in certificate.powers), (n for _, n in certificate.powers), strict=True)
@@ -72,42 +69,7 @@ def _check_walls(limit: LimitSet, singular: list[int], walls: list[int]) -> None
 
 def check_poincare_bendixson(limit: LimitSet, certificate: Dulac) -> Expr | None:
     """A limit set inside the region, where no orbit closes, is the one equilibrium there (Thieme, 1992)."""
-    system, kept = limit.system, limit.system.places(certificate.kept)
     function = check_dulac(limit, certificate)
-    walls = [
-        at
-        for at in [*kept, *limit.pivots]
-        if set(system.states_in(limit.region.reduced(system.ring.variable(at)))) <= set(kept)
-    ]
-    boundary = check_persistent(limit, certificate.dfe, [system.ring.variable(at) for at in walls])
-    require(len(limit.infected) == 1 and limit.infected[0] in kept and not boundary.logistic, "unique")
-    (infected,), rates = limit.infected, limit.rates()
-    region = limit.region.given(boundary.growth[0][0], strict=True)
-    inside = system.occupied(region, walls)
-    equations = [(rates[at] / system.ring.variable(at)).top for at in kept]
-    for other in set(kept) - {infected}:
-        linear = [
-            e for e in equations if e.degrees()[other] == 1 and inside.is_nonzero(Ratio(coefficients(e, other)[1]))
-        ]
-        require(linear, "unique")
-        rest, slope = coefficients(linear[0], other)
-        equations = [Ratio(e).at({other: Ratio(-rest, slope)}).top for e in equations if e is not linear[0]]
-    require(not equations[0].is_zero(), "unique")
-    factors = [Ratio(factor) for factor, _ in equations[0].factor()[1] if not inside.is_nonzero(Ratio(factor))]
-    poly = math.prod(factors, start=system.ring.one)
-    require(_has_one_sign_change(list(map(Ratio, coefficients(poly.top, infected))), region), "unique")
-    parts = (
-        system.expression(Ratio(c)) * system.names[infected] ** n
-        for n, c in enumerate(coefficients(poly.top, infected))
-    )
-    limit.steps += [Step("unique", (Formula(sympy.Add(*parts), "=", sympy.S.Zero),)), Step("poincare_bendixson")]
+    check_unique(limit, limit.system.places(certificate.kept), certificate.dfe)
+    limit.steps.append(Step("poincare_bendixson"))
     return function
-
-
-def _has_one_sign_change(parts: list[Ratio], region: Region) -> bool:
-    """At most one, whatever the sign of one coefficient. So there is at most one positive root (Descartes)."""
-    return any(map(region.is_nonzero, parts)) and any(
-        all(region.is_nonnegative(part * (side if at < turn else -side)) for at, part in enumerate(parts) if at != turn)
-        for side in (1, -1)
-        for turn in range(len(parts))
-    )

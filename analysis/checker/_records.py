@@ -142,7 +142,30 @@ class Dulac:
     dfe: Mapping[Symbol, Expr] | None = None
 
 
-Certificate = Reduction | DiseaseFree | Volterra | Quadratic | Monotone | Dulac | None
+class Seminorm(NamedTuple):
+    """The sum of weight*|z| over the compartments, divided by `scale`, a linear form of the state."""
+
+    weights: Mapping[Symbol, Expr]
+    scale: Expr
+
+
+@dataclass(frozen=True)
+class Compound:
+    """The greater of two seminorms contracts areas. z has an entry for each of `names`, and z' = (trace - matrix^T) z.
+
+    With `split`, the first pair serves where it is not negative, and the second elsewhere.
+    """
+
+    reduction: Reduction
+    kept: tuple[Symbol, ...]
+    names: tuple[Symbol, ...]
+    matrix: Matrix
+    norms: tuple[tuple[Seminorm, Seminorm], ...]
+    split: Expr | None
+    dfe: Mapping[Symbol, Expr] | None
+
+
+Certificate = Reduction | DiseaseFree | Volterra | Quadratic | Monotone | Dulac | Compound | None
 
 
 class Formula(NamedTuple):

@@ -17,7 +17,8 @@ from ..algebra import Poly, Ratio, coefficients, variables
 from ._records import require
 
 UNKNOWN, NONNEGATIVE, POSITIVE = range(3)
-_MOST_EXPANSIONS = 150  # in one test; those that succeed need a handful
+_MOST_EXPANSIONS = 60  # in one test; those that succeed need a handful
+_GLANCE = 4  # expansions to see that a part is empty, which it seldom is
 _MOST_TERMS = 4000  # of a polynomial that is expanded
 _TRIED = 2  # of the most promising expansions of one polynomial
 
@@ -68,11 +69,11 @@ class Region:
     def given(self, ratio: Ratio, strict: bool = False, is_range: bool = False) -> Region:
         """The part where `ratio` is positive, or not negative; or a larger set, where that cannot be written down."""
         ratio = self.reduced(ratio)
-        side, level = self._sign(ratio.bottom, POSITIVE)
-        if self.is_empty or level < POSITIVE:
+        side = self._sign(ratio.bottom)
+        if self.is_empty or not side:
             return self
         poly = ratio.top * side
-        if not is_range and self._has(Ratio(-poly), NONNEGATIVE if strict else POSITIVE):
+        if not is_range and self._has(Ratio(-poly), NONNEGATIVE if strict else POSITIVE, _GLANCE):
             return replace(self, is_empty=True)
         if len(poly) == 1 and poly.total_degree() == 1 and poly.leading_coefficient() > 0:
             known = frozenset(variables(poly))
@@ -86,10 +87,11 @@ class Region:
         poly = self.reduced(ratio).top
         if self.is_empty or poly.is_zero():
             return self
-        if any(self._has(Ratio(poly * side), POSITIVE) for side in (1, -1)):
+        if any(self._has(Ratio(poly * side), POSITIVE, _GLANCE) for side in (1, -1)):
             return replace(self, is_empty=True)
-        linear = [(v, *coefficients(poly, v)) for v in among if poly.degrees()[v] == 1]
-        linear = [entry for entry in linear if self._sign(entry[2], POSITIVE)[1] == POSITIVE]
+        degrees = poly.degrees()
+        linear = [(v, *coefficients(poly, v)) for v in among if degrees[v] == 1]
+        linear = [entry for entry in linear if self._sign(entry[2])]
         require(linear, "linear")
         variable, rest, slope = linear[0]
         value = {variable: Ratio(-rest, slope)}
@@ -119,20 +121,21 @@ class Region:
     def is_defined(self, ratio: Ratio) -> bool:
         return self.is_nonzero(Ratio(self.reduced(ratio).bottom))
 
-    def _has(self, ratio: Ratio, wanted: int) -> bool:
-        side, level = self._sign(ratio.bottom, POSITIVE)
-        if level < POSITIVE:
+    def _has(self, ratio: Ratio, wanted: int, expansions: int = _MOST_EXPANSIONS) -> bool:
+        if not (side := self._sign(ratio.bottom)):
             return False
-        self._left[0] = _MOST_EXPANSIONS
+        self._left[0] = expansions
         return self._at_least(ratio.top * side, wanted, self.facts)
 
-    def _sign(self, poly: Poly, wanted: int) -> tuple[int, int]:
-        """A side, 1 or -1, and what is known of side*poly."""
+    def _sign(self, poly: Poly) -> int:
+        """1 or -1 if it has that sign throughout, or else 0."""
+        if poly.is_one():
+            return 1
         for side in sorted((1, -1), key=lambda side: self._doubtful(poly * side)):
             self._left[0] = _MOST_EXPANSIONS
-            if self._at_least(poly * side, wanted, self.facts):
-                return side, wanted
-        return 1, UNKNOWN
+            if self._at_least(poly * side, POSITIVE, self.facts):
+                return side
+        return 0
 
     def _at_least(self, poly: Poly, wanted: int, facts: tuple[Fact, ...]) -> bool:
         if self._plain(poly) >= wanted:

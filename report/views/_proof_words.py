@@ -118,6 +118,20 @@ STEPS: dict[str, tuple[str, str]] = {
         "In the plane of {names} the field is continuous. Times this function, its divergence has one strict sign:",
         "So by Dulac's criterion (Perko 2001, section 3.9) there is no closed orbit.",
     ),
+    "compound": (
+        "The motion is in three dimensions. There an element of area is a vector z, which follows the second compound"
+        " of the Jacobian (Muldowney 1990; with a total, Li and Muldowney 2000):",
+        "",
+    ),
+    "contracts": (
+        "Measure z by the greater of these two. Whichever is the greater falls, as each corner of the unit ball shows:",
+        "So areas shrink on every compact set inside the ranges.",
+    ),
+    "li_muldowney": (
+        "The inside is convex, and runs end in a compact part of it. So by the theorem of Li and Muldowney (1996) that"
+        " state is globally stable.",
+        "",
+    ),
     "unique": (
         "At an endemic state",
         "The coefficients change sign at most once, so by Descartes' rule there is at most one such state.",
