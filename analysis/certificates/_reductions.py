@@ -15,7 +15,7 @@ Row = dict[Expr, Ratio]
 
 
 def reductions(system: System) -> Iterator[records.Reduction]:
-    """First by conserved totals alone, then by limits too; each with other compartments solved for."""
+    """First by conserved totals alone, then by the limits of divisors, then by all; each with several pivots."""
     bounds, seen = find_bounds(system), []
     conserved: list[tuple[list[int], Expr]] = []
     limits: list[tuple[list[int], Expr]] = []
@@ -41,7 +41,8 @@ def reductions(system: System) -> Iterator[records.Reduction]:
             for (group, value), pivot in zip(totals, pivots, strict=True)
         )
 
-    for used in ([], limits):
+    divisors = [set(system.states_in(Ratio(denominator))) for denominator in system.denominators]
+    for used in ([], [total for total in limits if set(total[0]) in divisors], limits):
         for turn in range(_PIVOTS_TRIED):
             if (reduction := records.Reduction(bounds, solved(conserved, turn), solved(used, turn))) not in seen:
                 seen.append(reduction)

@@ -1,5 +1,6 @@
 """Where runs end: the region that holds every omega-limit set, and what can be said of the motion on it."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -117,9 +118,21 @@ class LimitSet:
     def reached(self, seeds: Iterable[int]) -> set[int]:
         """The compartments that are occupied on an invariant set wherever the seeds are: they grow where empty."""
         found, reads = set(seeds), self._reads
-        while entered := [at for at in reads.keys() - found if self._grows_from_zero(at, reads[at] & found)]:
+        while waiting := sorted(reads.keys() - found):
+            entered = [at for at in waiting if self._grows_from_zero(at, reads[at] & found)]
+            pairs = (pair for pair in itertools.combinations(waiting, 2) if self._grow_together(*pair, found))
+            if not (entered := entered or [*next(pairs, ())]):
+                break
             found.update(entered)
         return found
+
+    def _grow_together(self, one: int, other: int, occupied: set[int]) -> bool:
+        """Each feeds the other, and their sum grows where both are empty: as when births are shared between them."""
+        system, reads = self.system, self._reads
+        if not all(b in reads[a] and self._grows_from_zero(a, reads[a] & {*occupied, b}) for a, b in ((one, other), (other, one))):
+            return False
+        pieces = system.pieces_in(system.emptied(system.occupied(self.region, occupied), [one, other]))
+        return all(part.is_positive(piece.rates[one] + piece.rates[other]) for piece, part in pieces)
 
     @cached_property
     def _reads(self) -> dict[int, frozenset[int]]:
