@@ -18,7 +18,10 @@ def compound_norms(
 ) -> Iterator[records.Compound]:
     system, region = limit.system, limit.region
     states, formulas = sorted(limit.walls(kept)), system.only_piece(region).formulas
-    names, totals = system.named(states), [(total.form, total.value) for total in reduction.conserved + reduction.limits]
+    names, totals = (
+        system.named(states),
+        [(total.form, total.value) for total in reduction.conserved + reduction.limits],
+    )
     rates = [system.ratio(formulas[name].subs(totals)) for name in names]
     slopes = {
         (x, y): region.reduced(derivative(rate, at))
@@ -37,9 +40,13 @@ def compound_norms(
         if not system.is_constant(waning):
             continue
 
-        def pair(share: Ratio, of_I: Ratio, E: Symbol = E, I: Symbol = I, coupled: list[Symbol] = coupled) -> tuple[records.Seminorm, records.Seminorm]:
+        def pair(
+            share: Ratio, of_I: Ratio, E: Symbol = E, I: Symbol = I, coupled: list[Symbol] = coupled
+        ) -> tuple[records.Seminorm, records.Seminorm]:
             rest = {x: system.expression(share) if x in coupled else sympy.S.One for x in names}
-            return records.Seminorm(dict.fromkeys(coupled, sympy.S.One), I), records.Seminorm(rest, E + system.expression(of_I) * I)
+            return records.Seminorm(dict.fromkeys(coupled, sympy.S.One), I), records.Seminorm(
+                rest, E + system.expression(of_I) * I
+            )
 
         share, zero = waning / onset, system.ring.zero
         longer = slopes[I, I] - slopes[E, E]

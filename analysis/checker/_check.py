@@ -10,7 +10,18 @@ from ._endemic import check_monotone, check_quadratic
 from ._invariance import check_bounded, check_invariant
 from ._limit_set import LimitSet
 from ._plane import check_dulac, check_poincare_bendixson
-from ._records import Certificate, Compound, DiseaseFree, Dulac, Monotone, Proof, Quadratic, Reduction, Rejected, Volterra
+from ._records import (
+    Certificate,
+    Compound,
+    DiseaseFree,
+    Dulac,
+    Monotone,
+    Proof,
+    Quadratic,
+    Reduction,
+    Rejected,
+    Volterra,
+)
 from ._system import System
 from ._volterra import check_volterra
 
@@ -54,7 +65,8 @@ def _proof(system: System, goal: Goal, certificate: Certificate) -> Proof:
         case "endemic", Dulac():
             method, function = "dulac", check_poincare_bendixson(limit, certificate)
         case "endemic", Compound():
-            method, function = "compound", check_compound(limit, certificate)
+            check_compound(limit, certificate)
+            method, function = "compound", None
         case "no_cycles", Dulac():
             method, function = "dulac", check_dulac(limit, certificate)
         case _:

@@ -93,5 +93,8 @@ def _corners(
     for i, j in itertools.combinations(range(len(own)), 2):
         if determinant := own[i] * other[j] - own[j] * other[i]:
             require(region.is_nonzero(determinant), "compound")
-            first, second = (level * other[j] - own[j] * most) / determinant, (own[i] * most - level * other[i]) / determinant
+            first, second = (
+                (level * other[j] - own[j] * most) / determinant,
+                (own[i] * most - level * other[i]) / determinant,
+            )
             yield {i: first, j: second}, region.given(first).given(second)

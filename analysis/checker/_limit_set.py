@@ -129,7 +129,10 @@ class LimitSet:
     def _grow_together(self, one: int, other: int, occupied: set[int]) -> bool:
         """Each feeds the other, and their sum grows where both are empty: as when births are shared between them."""
         system, reads = self.system, self._reads
-        if not all(b in reads[a] and self._grows_from_zero(a, reads[a] & {*occupied, b}) for a, b in ((one, other), (other, one))):
+        if not all(
+            b in reads[a] and self._grows_from_zero(a, reads[a] & {*occupied, b})
+            for a, b in ((one, other), (other, one))
+        ):
             return False
         pieces = system.pieces_in(system.emptied(system.occupied(self.region, occupied), [one, other]))
         return all(part.is_positive(piece.rates[one] + piece.rates[other]) for piece, part in pieces)

@@ -23,7 +23,9 @@ def check_unique(limit: LimitSet, kept: Sequence[int], dfe: Mapping[Symbol, Expr
     inside, rates, unknown = system.occupied(region, walls), limit.rates(), limit.infected[-1]
     equations, others = [_essential(rates[at].top, inside) for at in kept], [at for at in kept if at != unknown]
     while others:
-        linear = [(e, at, *coefficients(e, at)) for e in equations for at in others if e.degrees()[at] == 1]
+        linear: list[tuple[Poly, ...]] = [
+            (e, at, *coefficients(e, at)) for e in equations for at in others if e.degrees()[at] == 1
+        ]
         linear = [entry for entry in linear if inside.is_nonzero(Ratio(entry[3]))]
         require(linear, "unique")
         used, other, rest, slope = min(linear, key=lambda entry: (len(entry[3]), len(entry[2])))
