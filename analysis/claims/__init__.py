@@ -5,6 +5,6 @@ from typing import TYPE_CHECKING
 from ...common import lazy_face
 
 if TYPE_CHECKING:
-    from ._verify import Verdict, Verdicts, verify
+    from ._verify import Verdict, Verdicts, Verifier, verify
 else:
     __getattr__ = lazy_face(globals())

@@ -71,14 +71,14 @@ class Verdicts(Presented):
 
 def verify(case: Case) -> Verdicts:
     """The case's overrides apply to every claim with `at`, and its scenario takes the place of `default`."""
-    verifier, verdicts = _Verifier(case), []
+    verifier, verdicts = Verifier(case), []
     for claim in case.model.claims:
         doing(claim.label)
         verdicts.append(verifier.verdict(claim))
     return Verdicts(case.compiled.name, tuple(verdicts), case.model.claims)
 
 
-class _Verifier:
+class Verifier:
     def __init__(self, case: Case) -> None:
         self.case, self._universal = case, Universal(case)
         self._facts = cache(self._facts_at)
