@@ -64,11 +64,15 @@ def _lifted(sizes: np.ndarray, slopes: Function, rates: np.ndarray) -> np.ndarra
     """A seed of infection says nothing of how many can fall ill: what a compartment can drain into another does."""
     matrix, apart = slopes(sizes), ~np.eye(len(sizes), dtype=bool)
     rates = np.maximum(rates, np.abs(matrix.diagonal()))
-    # Raise each compartment until it drains another at the fastest rate, and see where that one's members go.
-    drain = np.where(apart, -matrix / sizes[:, None], 0).max(axis=0)
-    change = slopes(np.where(drain > 0, np.maximum(2 * sizes, rates.max() / drain), sizes)) - matrix
-    drained = change.diagonal() < -_SIGNIFICANT * rates.max()
-    found = (change[:, drained] * (sizes / -change.diagonal())[drained]).max(axis=1, initial=0)
+    # Raise each compartment until it drains another at the fastest rate, and see where that one's members go. Those
+    # who return may hide a drain, as in SIS, so then raise each until it moves all that it touches at that rate.
+    pull = np.where(apart, -matrix / sizes[:, None], 0)
+    found, seen = np.zeros(len(sizes)), np.zeros(len(sizes), bool)
+    for drain in (pull.max(axis=0), np.where(pull != 0, np.abs(pull), np.inf).min(axis=0)):
+        change = slopes(np.where(drain > 0, np.maximum(2 * sizes, rates.max() / drain), sizes)) - matrix
+        drained = ~seen & (change.diagonal() < -_SIGNIFICANT * rates.max())
+        found = np.maximum(found, (change[:, drained] * (sizes / -change.diagonal())[drained]).max(axis=1, initial=0))
+        seen |= drained
     passed = np.where(apart, _finite(matrix / np.maximum.outer(rates, rates)), 0)
     sizes, done = sizes.copy(), np.zeros(len(sizes), bool)
     while (newly := ~done & (found > sizes)).any():  # and on from there, into each compartment once

@@ -70,9 +70,9 @@ class Pools:
         if not terms.reads(factor, filling):
             return False
         parts = [(part, terms.size(part, loops)) for part in terms.monomials(factor)]
-        constant = {size > 0 for part, size in parts if not terms.reads(part, terms.states)}
+        constant = sum(size for part, size in parts if not terms.reads(part, terms.states))
         filled = {size > 0 for part, size in parts if terms.reads(part, filling) and terms.needs(part, loops, filling)}
-        return len(constant) == len(filled) == 1 and constant != filled
+        return bool(constant) and filled == {constant < 0}
 
     def _taken_from(self, gain: Expr, others: list[Expr], loops: ir.Loops, filling: set[str]) -> list[Expr]:
         """The terms that make `gain` one that runs out: it times a compartment, as beta*I^2/N is for beta*I."""

@@ -11,6 +11,7 @@ infected I, J
 equations { S' = 0.01*(1 - S) - 0.1*S*(I + J), I' = 0.1*S*(I + J) - 0.2*I, J' = %s - 0.2*J }
 """
 SPELLINGS = ["(1 - J)*(0.1*I + 0.15*J)", "0.1*I + 0.15*J - 0.1*I*J - 0.15*J^2", "-(J - 1)*0.1*I + 0.15*J*max(0, 1 - J)"]
+SPELLINGS += ["(1.5 - 0.5 - J)*(0.1*I + 0.15*J)"]
 OTHERS = {
     "susceptible eliminated beside the vaccinated": (
         "compartments { I = 0.01, V = 0 }\ninfected I\n"

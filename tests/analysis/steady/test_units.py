@@ -50,3 +50,12 @@ def test_units_change_nothing(load, spec, m):
 
 def test_bacteria_counted_in_cells(load):
     assert load(CHOLERA).analyze().R0.value == pytest.approx(1e4 * 1e7 / (1e12 * 0.2 * 0.33), rel=1e-12)
+
+
+def test_a_small_seed_among_those_who_return_faster_than_they_infect(load):
+    model = load(
+        "compartments { S = 1e9, E = 0, I = 1 }\ninfected E, I\nparameters { beta = 1 }\n"
+        "flows { S -> E @ beta*S*I/1e9, E -> I @ 4e5*E, I -> S @ 10*I }"
+    )
+    (dfe,) = model.analyze().equilibria
+    assert dfe.state == pytest.approx({"S": 1e9 + 1, "E": 0, "I": 0}, rel=1e-12)
