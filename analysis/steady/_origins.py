@@ -111,7 +111,7 @@ class _Yields:
 
 
 def _entrances(infections: Infections, rates: _Yields) -> dict[str, str]:
-    """For each compartment that new infections enter, the uninfected one that they empty fastest."""
+    """For each compartment that new infections enter, the uninfected one with members that they empty fastest."""
     model, places, (p, y) = infections.model, infections.layout.states, infections.sample
     if not (names := sorted(set(places) - set(model.infected))):
         return {}
@@ -119,13 +119,13 @@ def _entrances(infections: Infections, rates: _Yields) -> dict[str, str]:
     for column, name in enumerate(names):
         directions[places[name], column] = 1
     slopes = np.nan_to_num(infections.slopes(p, y, directions))
-    entrances = {}
+    entrances, start = {}, infections.case.y0
     for target in sorted({term.target.name for term in infections.terms}):
         yields = dict(zip(names, slopes[places[target]].sum(axis=0), strict=True))
         feeding = [flow for flow in model.flows if any(end.compartment.name == target for end in flow.targets)]
         sources = {end.compartment.name for flow in feeding for end in flow.sources} & set(names)
         if candidates := sorted(sources) or [name for name in names if yields[name] > 0]:
-            entrances[target] = max(candidates, key=rates.force)
+            entrances[target] = max(candidates, key=lambda name: (start[places[name]].any(), rates.force(name)))
     return entrances
 
 

@@ -69,3 +69,10 @@ def test_the_number_at_the_start_leads_where_all_get_vaccinated(load):
 def test_a_caveat_names_its_assumption(load):
     (caveat, *_) = Reproduction(Case.of(load(VACCINATED), {"relapse": 0.1})).at().caveats
     assert caveat.assumption is Assumption.DISEASE_FREE_INVARIANT and caveat.startswith("R feeds I")
+
+
+def test_the_infected_are_not_put_back_where_no_one_is(load):
+    model = load(
+        "compartments { S = 90, I = 10, R = 0 }\ninfected I\nflows { S -> I @ 0.02*S*I, R -> I @ 0.05*R*I, I -> R @ I }"
+    )
+    assert Reproduction(Case.of(model)).at().value == pytest.approx(2)
