@@ -2,13 +2,15 @@
 
 import math
 import re
+import shlex
+import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ..common import name_key, replacing
+from ..common import EpiWarning, name_key, replacing
 from ._exit import echo
 from ._paths import File, protect
 
@@ -115,7 +117,16 @@ def value_options(function: _Function) -> _Function:
         callback=lambda _ctx, _param, texts: parse_assignments(texts, parse_number, "NAME=VALUE"),
         help="Override a parameter or an initial value. Repeatable.",
     )(function)
-    return click.option("--scenario", metavar="NAME", help="Use the values of this scenario of the spec.")(function)
+    help = "Use the values of this scenario of the spec."
+    return click.option("--scenario", metavar="NAME", multiple=True, callback=_last_scenario, help=help)(function)
+
+
+def _last_scenario(_ctx: click.Context, _param: click.Parameter, names: tuple[str, ...]) -> str | None:
+    if len(set(names)) > 1:
+        listed = shlex.quote(",".join(dict.fromkeys(names)))
+        message = f"only the last --scenario, {names[-1]}, is used. To see them side by side, run `epi compare SPEC"
+        warnings.warn(f"{message} --scenarios {listed}`.", EpiWarning, stacklevel=1)
+    return names[-1] if names else None
 
 
 def vary_option(help: str, required: bool = False) -> Callable[[_Function], _Function]:

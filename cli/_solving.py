@@ -1,17 +1,41 @@
-"""What `epi simulate` and `epi sweep` share."""
+"""What the commands that solve a model share."""
 
 import sys
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ..common import printing
+from ..common import origin_of, printing
 from . import _options as options
+from ._exit import echo
+
+if TYPE_CHECKING:
+    from datetime import datetime
+
+    import numpy as np
+
+MOST_POINTS = 10_000_000
+_ROUNDING = 1e-12  # so that 0.3/0.1 is three steps
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _origin(_ctx: click.Context, _param: click.Parameter, text: str | None) -> "datetime | None":
+    return None if text is None else origin_of(text)
+
+
+origin_option = click.option(
+    "--origin",
+    metavar="DATE",
+    callback=_origin,
+    help="The date of the model's start, such as 2020-03-01; t counts days.",
+)
+rows_option = click.option(
+    "--step", type=options.NUMBER, metavar="DT", help="The time between the rows that incidence(...) counts."
+)
 
 
 def solver_options(function: _Function) -> _Function:
@@ -34,7 +58,15 @@ def given(**values: Any) -> dict[str, Any]:
 
 
 def write_table(pieces: Iterable[Any], output: Path | None) -> None:
+    """On a terminal the table is aligned and rounded, unless `-o -` asks for the CSV."""
     from ..exchange import write_columns
+
+    if output is None and sys.stdout.isatty():
+        from ..report.views import aligned
+
+        for lines in aligned(pieces):
+            echo(lines)
+        return
 
     def clear_of_progress() -> Generator[Any, None, None]:
         for piece in pieces:
@@ -44,3 +76,29 @@ def write_table(pieces: Iterable[Any], output: Path | None) -> None:
     output = None if output == options.STDOUT else output
     with closing(clear_of_progress()) as cleared:
         write_columns(cleared if output is None and sys.stdout.isatty() else pieces, output)
+
+
+def stepped_times(first: float, last: float, step: float) -> "np.ndarray":
+    """From `first`, as far as `last`. With a step of 0.1 there is 0.3, and not 0.30000000000000004."""
+    import numpy as np
+
+    from ..analysis.sampling import Axis
+
+    if not step > 0:
+        raise click.UsageError(f"--step must be above 0, and is {step:g}")
+    if not 0 <= (steps := (last - first) / step * (1 + _ROUNDING)) < MOST_POINTS:
+        if steps < 0:
+            raise click.UsageError(f"there is no time from {first:g} to {last:g}; give a later --until")
+        raise click.UsageError(f"--step {step:g} gives more than {MOST_POINTS:,} rows; take longer steps")
+    end = min(float(f"{first + int(steps) * step:.15g}"), last)
+    return Axis(first, end, int(steps) + 1).grid_values(np.arange(int(steps) + 1))
+
+
+def summary_times(span: tuple[float, float], until: float | None, step: float | None) -> "np.ndarray | None":
+    """The times of a sweep that is asked for summaries: the last alone, or with `--step` the rows up to it."""
+    import numpy as np
+
+    if step is None:
+        return None if until is None else np.array([until])
+    last = span[1] if until is None else until
+    return np.union1d(stepped_times(span[0], last, step), [last])

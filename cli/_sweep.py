@@ -9,12 +9,13 @@ import click
 
 from ..common import working
 from . import _options as options
-from ._solving import given, solver_options, write_table
+from ._solving import given, rows_option, solver_options, summary_times, write_table
 
 if TYPE_CHECKING:
     from ..analysis.sampling import Design
 
 _COUNT = click.IntRange(min=1)
+_MOST_DRAWN = 4_000_000  # runs, which are all kept until the figure is drawn
 
 
 def _parse_axis(text: str) -> tuple[float, float, int | None]:
@@ -68,6 +69,7 @@ def _design(
 @click.option("--runs", type=_COUNT, metavar="N", help="The size of the sample.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The sample's seed.  [default: 0]")
 @click.option("--table", type=options.FILE, help="A CSV with a row of values for each run, in place of --vary.")
+@click.option("--draws", type=options.FILE, help="The draws that `epi fit --bayes -o` wrote, in place of --vary.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The table's decimal mark, where it is ambiguous.")
 @click.option("--encoding", metavar="NAME", help="The table's encoding, where it is ambiguous.")
 @click.option(
@@ -76,6 +78,8 @@ def _design(
     multiple=True,
     help="Summaries, such as final(S), peak(I/N), peak_time(I), total(FLOW) or R0.  [default: the final state]",
 )
+@rows_option
+@options.plot_option
 @solver_options
 @click.option("--threads", type=_COUNT, metavar="N", help="Threads to use.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")
@@ -89,26 +93,35 @@ def command(
     runs: int | None,
     seed: int,
     table: Path | None,
+    draws: Path | None,
     decimal: str | None,
     encoding: str | None,
     columns: tuple[str, ...],
+    step: float | None,
+    plot: Path | None,
     until: float | None,
     output: Path | None,
     scheduler: str | None,
     **solver: Any,
 ) -> None:
     """Solve a model at many values, and print a CSV row for each run."""
-    from ..analysis.sampling import rows_of, summarize
+    from ..analysis.sampling import listed_runs, rows_of, summarize
     from ..common.tables import TableOptions, read_table
-    from ..runtime import connect, program_of
+    from ..runtime import connect, draws_of, in_scenario, joined, program_of
 
     if table and (vary or log or sample or runs):
         raise click.UsageError("--table lists the runs itself; leave out --vary, --log, --sample and --runs")
-    if not table and not vary:
+    if draws and (table or vary or log or sample or runs):
+        raise click.UsageError("--draws lists the runs itself; leave out --table, --vary, --log, --sample and --runs")
+    if not (table or vary or draws):
         raise click.UsageError("say what to vary, as in --vary beta=0.5:2:16, or give a --table")
     model, values = options.load_values(spec, scenario, settings, sweeps=not scheduler)
     key = program_of(model).layout.key
-    if table:
+    if draws:
+        program = program_of(model)
+        fixed = program.given(values["params"], values["initial"])
+        design = listed_runs(in_scenario(program, draws_of(program, draws), scenario, fixed))
+    elif table:
         elements = (*model.parameters, *model.states)
         known = list(dict.fromkeys([*elements, *(element.partition("[")[0] for element in elements)]))
         rows = read_table(table, TableOptions(decimal=decimal, encoding=encoding, spelling="--{name} {value}"))
@@ -118,10 +131,17 @@ def command(
     options.refuse_repeats(design.names, key)
     if twice := set(map(key, design.names)) & set(map(key, settings)):
         raise click.UsageError(f"{min(twice)} is both varied and given by --set; keep one")
-    summaries = options.split_names(columns) or model.states
+    summaries = options.split_names(columns) or list(model.states)
+    if plot and design.runs > _MOST_DRAWN:
+        raise click.UsageError(f"--plot draws at most {_MOST_DRAWN:,} runs, and this sweep has {design.runs:,}")
+    kept: list[Any] | None = [] if plot else None
     with (
         connect(scheduler) if scheduler else contextlib.nullcontext() as client,
         working("runs", design.runs) as advance,
     ):
-        chosen = given(times=None if until is None else [until], client=client, **solver)
-        write_table(summarize(model, design, summaries, progress=advance, **values, **chosen), output)
+        chosen = given(times=summary_times(model.time, until, step), client=client, **solver)
+        write_table(summarize(model, design, summaries, kept, progress=advance, **values, **chosen), output)
+    if plot and kept:
+        from ..report.figures import draw_summaries, save
+
+        save(draw_summaries(joined(kept, model)), plot)

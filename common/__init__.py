@@ -6,6 +6,7 @@ from ._face import lazy_face
 
 if TYPE_CHECKING:
     from . import _limits as limits
+    from ._calendar import origin_of
     from ._errors import EpiError, EpiWarning, UsageError
     from ._files import checksum, replacing, sealed
     from ._limits import SPEC_BYTES, TABLE_BYTES

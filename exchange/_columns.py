@@ -1,8 +1,9 @@
-"""Columns of numbers, written piece by piece as CSV or Parquet."""
+"""Columns of numbers, dates or names, written piece by piece as CSV or Parquet."""
 
 import csv
 import importlib.util
 import io
+import re
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -28,6 +29,7 @@ _OTHER_FORMATS = (
     ".svg",
     ".epi",
 )
+_SPECIAL = re.compile(r'[",\r\n]')
 _CELLS_AT_ONCE = 2**16
 _CELLS_WORTH_ARROW = 500_000  # from here on, importing pyarrow takes less time than it saves
 
@@ -60,7 +62,8 @@ def _write_csv(pieces: Iterable[Piece], file: BinaryIO) -> None:
             file.write(header.getvalue().encode())
             # Arrow pays a price for each column, so it is no help with a wide table.
             is_long = len(columns[0]) > 1000 and len(columns) * len(columns[0]) >= _CELLS_WORTH_ARROW
-            write_rows = _write_arrow_rows if is_long and importlib.util.find_spec("pyarrow") else _write_rows
+            suits_arrow = is_long and all(column.dtype.kind in "fiu" for column in columns)
+            write_rows = _write_arrow_rows if suits_arrow and importlib.util.find_spec("pyarrow") else _write_rows
         write_rows(columns, file)
         file.flush()
 
@@ -68,8 +71,19 @@ def _write_csv(pieces: Iterable[Piece], file: BinaryIO) -> None:
 def _write_rows(columns: list[np.ndarray], file: BinaryIO) -> None:
     step = max(_CELLS_AT_ONCE // len(columns), 16)
     for first in range(0, len(columns[0]), step):
-        cells = [map(repr, column[first : first + step].tolist()) for column in columns]
+        cells = [_cells(column[first : first + step]) for column in columns]
         file.write("\n".join([*map(",".join, zip(*cells, strict=True)), ""]).encode())
+
+
+def _cells(column: np.ndarray) -> Iterable[str]:
+    if column.dtype.kind not in "MU":
+        return map(repr, column.tolist())
+    texts = column.astype(str).tolist()
+    return (
+        texts
+        if column.dtype.kind == "M"
+        else ('"{}"'.format(x.replace('"', '""')) if _SPECIAL.search(x) else x for x in texts)
+    )
 
 
 def _write_arrow_rows(columns: list[np.ndarray], file: BinaryIO) -> None:

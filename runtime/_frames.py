@@ -3,13 +3,16 @@
 import importlib
 import itertools
 from collections.abc import Mapping, Sequence
+from datetime import date, datetime
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from ..common import EpiError
+from ..common import EpiError, UsageError, origin_of
 from ._layout import Block
+
+_DAY = 86_400  # seconds
 
 
 def library(name: str) -> ModuleType:
@@ -17,6 +20,18 @@ def library(name: str) -> ModuleType:
         return importlib.import_module(name)
     except ImportError:
         raise EpiError(f'this needs {name}. Run `pip install ".[tables]"` in epi\'s source folder.') from None
+
+
+def time_columns(t: np.ndarray, start: float, origin: "str | date | None") -> dict[str, np.ndarray]:
+    """`t`, and with the date of the time `start` also `date`: days if all times fall on midnight, else seconds."""
+    if origin is None:
+        return {"t": t}
+    first, seconds = origin_of(origin), np.round((t - start) * _DAY)
+    if len(t) and not seconds.max() < (datetime.max - first).total_seconds():
+        raise UsageError(f"with an origin, t counts days, and t = {t.max():g} lies after the year 9999")
+    moments = np.datetime64(first, "s") + seconds.astype("timedelta64[s]")
+    days = moments.astype("datetime64[D]")
+    return {"t": t, "date": days if (days == moments).all() else moments}
 
 
 def long_frame(keys: Mapping[str, np.ndarray], series: Mapping[str, tuple[Block, np.ndarray]]) -> Any:

@@ -98,8 +98,8 @@ class Kernel(Protocol):
 
     def defaults_tangent(self, given: Array, change: Array) -> Array: ...
 
-    def scenario(self, which: int) -> Array:
-        """The values that a scenario gives, and NaN for the others."""
+    def scenario(self, which: int, p: Array | None = None) -> Array:
+        """The values that a scenario gives, and NaN for the others. It reads `p`, or else the defaults."""
 
     def columns(
         self, t: Array, y: Array, p: Array, first: int, count: int, dy: Array | None = None, dp: Array | None = None

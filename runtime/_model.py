@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import numpy as np
 
@@ -23,6 +23,11 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ._runs import Runs
+
+    class Posterior(Protocol):
+        @property
+        def free(self) -> Mapping[str, np.ndarray]: ...
+
 
 _DEFAULT_POINTS = 101
 _STATUS, _LEFT, _LOST = map(Outcome._fields.index, ("status", "left", "lost"))
@@ -104,7 +109,7 @@ class CompiledModel(Presented):
 
     def sweep(
         self,
-        vary: "Mapping[str, ArrayLike]",
+        vary: "Mapping[str, ArrayLike] | Posterior",
         times: "ArrayLike | None" = None,
         *,
         params: Values = None,
@@ -125,16 +130,20 @@ class CompiledModel(Presented):
 
         With `grid`, solve for every combination of their elements instead. `summaries` such as "peak(I/N)", "R0" and
         "total(infection)" are computed as the runs go; with them and no `times`, no trajectory is kept. `client` is a
-        dask.distributed Client.
+        dask.distributed Client. `vary` may be a fit's posterior; a scenario then works on each of its draws.
         """
         from dataclasses import replace
 
+        from ._draws import draws_of, in_scenario
         from ._quantities import Quantities
         from ._runs import joined
         from ._sweep import Request, check_size, gridded, sweep, varied_arrays
 
         program, layout = self._program, self._program.layout
         given = program.given(params, initial, scenario)
+        if isinstance(getattr(vary, "free", None), Mapping):
+            vary = in_scenario(program, draws_of(program, vary), scenario, program.given(params, initial))
+        vary = cast(Mapping[str, Any], vary)
         vary, shape = gridded(layout, vary) if grid else (vary, None)
         start = self.time[0] if start is None else start
         settings = start, rtol, atol, native(method, "a sweep"), math.inf if max_step is None else max_step

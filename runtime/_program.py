@@ -84,12 +84,21 @@ class Program:
 
     def given(self, params: Values = None, initial: Values = None, scenario: str | None = None) -> Array:
         """Refuses unknown names, and parameters outside their ranges."""
-        given = self.nothing_given.copy() if scenario is None else self._scenario(scenario)
+        given = self.nothing_given.copy() if scenario is None else self.scenario(scenario)
         if params is not None:
             assign(self.layout, given, params, PARAMETERS)
         if initial is not None:
             assign(self.layout, given, initial, STATES)
         return given
+
+    def scenario(self, name: str, p: Array | None = None) -> Array:
+        """The `given` of a scenario, whose right-hand sides read `p`, or else the defaults."""
+        layout, keys = self.layout, [self.layout.key(known) for known in self.layout.scenarios]
+        if layout.key(str(name)) in keys:
+            return self.kernel.scenario(keys.index(layout.key(name)), *([] if p is None else [p]))
+        if name == "default":
+            return self.nothing_given.copy()
+        raise UnknownName(f"{layout.name} has no scenario {name!r}; {suggestion(str(name), layout.scenarios)}")
 
     def vectors(self, given: Array) -> tuple[Array, Array]:
         """The parameters and the initial state, with the defaults filled in."""
@@ -176,14 +185,6 @@ class Program:
         blocks = self.layout.groups["states"]
         low, high = np.repeat([(block.low, block.high) for block in blocks], [block.size for block in blocks], axis=0).T
         return extension.Kernel(self, low, high, self.layout.held, len(self.layout.scenarios))
-
-    def _scenario(self, name: str) -> Array:
-        layout, keys = self.layout, [self.layout.key(known) for known in self.layout.scenarios]
-        if layout.key(str(name)) in keys:
-            return self.kernel.scenario(keys.index(layout.key(name)))
-        if name == "default":
-            return self.nothing_given.copy()
-        raise UnknownName(f"{layout.name} has no scenario {name!r}; {suggestion(str(name), layout.scenarios)}")
 
     def _not_finite(self, t: float, y: Array, p: Array) -> SolveError:
         """The kernel asks why `rhs` or `jacobian` has no value here."""

@@ -63,6 +63,10 @@ class Quantities:
         """The model's [parameters, initial state], or rows of them, with room for the readings."""
         return np.insert(values, [self._own] * self.added, 0, axis=-1) if self.added else values
 
+    def span_of(self, total: str) -> tuple[int, int]:
+        """The rates whose sum a text of the form `total(x)` integrates."""
+        return self._spans[self.outputs[total].name]
+
     def warn(self) -> None:
         for caveat in self._plan.caveats:
             warnings.warn(caveat, EpiWarning, stacklevel=3)

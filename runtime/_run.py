@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..common import EpiWarning, UsageError
-from ._frames import dataset, library, long_frame
+from ._frames import dataset, library, long_frame, time_columns
 from ._kernel import Job, Outcome, Settings, Spans
 from ._layout import Block
 from ._methods import EXTERNAL, METHODS
@@ -19,6 +19,8 @@ from ._rows import Solution
 from ._status import report, sliding_notes
 
 if TYPE_CHECKING:
+    from datetime import date
+
     import pandas
     import xarray
 
@@ -84,14 +86,18 @@ class Run(Plotted):
         """A sentence for each switch along which the run slid, which says when."""
         return sliding_notes(self._program.layout, self._steps)
 
-    def to_pandas(self, columns: Iterable[str] | None = None, *, long: bool = False) -> "pandas.DataFrame":
+    def to_pandas(
+        self, columns: Iterable[str] | None = None, *, long: bool = False, origin: "str | date | None" = None
+    ) -> "pandas.DataFrame":
         """A column `t`, then one for each state, or for each element of the series given.
 
-        A `long` table has the columns `t`, `quantity`, one for each index, and `value`.
+        A `long` table has the columns `t`, `quantity`, one for each index, and `value`. `origin` is the date of the
+        model's start, and adds a column `date`.
         """
+        times = time_columns(self.t, self._program.layout.time[0], origin)
         if long:
-            return long_frame({"t": self.t}, _series(self, columns))
-        return library("pandas").DataFrame({"t": self.t} | columns_of(self, columns))
+            return long_frame(times, _series(self, columns))
+        return library("pandas").DataFrame(times | columns_of(self, columns))
 
     def to_xarray(self, columns: Iterable[str] | None = None) -> "xarray.Dataset":
         """A variable for each compartment, or for each series given, over `t` and its indices."""
@@ -180,9 +186,10 @@ def _series(run: Run, names: Iterable[str] | None) -> dict[str, tuple[Block, np.
     return read
 
 
-def summaries_of(run: Run, texts: Iterable[str]) -> dict[str, float]:
-    """As in a sweep, a series stands for its last value, and a stratified name for the sum over its groups."""
-    return {text: float(values[0, -1]) for text, values in run._evaluated(Quantities(run._model, texts)).items()}
+def counts_between_rows(run: Run, names: Iterable[str]) -> bool:
+    """Whether one of these series would change with the spacing of the rows."""
+    texts = [text for name in names for text in spread(run._program, name)[1] or ()]
+    return Quantities(run._model, texts).needs_rows
 
 
 def columns_of(run: Run, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:

@@ -67,6 +67,8 @@ class Runs(Plotted):
         shape = (len(self), len(self.t), *block.shape)
         if block.group == "states":
             return self._rows[:, :, block.span].reshape(shape)
+        if block.size == 1:
+            return self._measured(name, block, [name])
         kernel, given, values = self._program.kernel, self._given.copy(), np.empty((*shape[:2], block.size))
         for i, rows in enumerate(self._rows):
             for varied, slots in self._slots.items():
@@ -157,24 +159,30 @@ class Runs(Plotted):
 
     def _measured(self, name: str, block: Block, texts: list[str]) -> np.ndarray:
         quantities = Quantities(self._model, texts, sweeps=True)
-        is_series, t, rows = quantities.outputs[texts[0]].is_series, self.t, self._rows
+        output = quantities.outputs[texts[0]]
+        if not len(self.t) and (quantities.kinds != {"R0"} or not output.is_summary):
+            raise UsageError(f"this sweep kept only its summaries; give it times, or ask it for {name}")
+        values = self._evaluated(quantities)
+        if not (output.is_series and len(self.t)):
+            return np.where(self.ok, values[:, -1].sum(axis=1), np.nan)
+        return values.reshape(len(self), len(self.t), *block.shape)
+
+    def _evaluated(self, quantities: Quantities) -> np.ndarray:
+        """(run, time, text); without times, at the start."""
+        t, rows = self.t, self._rows
         start = self._settings[0] if self._settings else self._program.layout.time[0]
         if not len(t):
-            if quantities.kinds != {"R0"} or not quantities.outputs[texts[0]].is_summary:
-                raise UsageError(f"this sweep kept only its summaries; give it times, or ask it for {name}")
-            is_series, t, rows = False, np.array([start]), np.zeros((len(self), 1, rows.shape[2]))
+            t, rows = np.array([start]), np.zeros((len(self), 1, rows.shape[2]))
         quantities.warn()
         batches, step = Batches(quantities, self._given, self.vary, self._slots, start), quantities.runs_at_once(len(t))
-        values = np.empty((len(self), len(t), len(texts)))
+        values = np.empty((len(self), len(t), len(quantities.outputs)))
         for chunk in (slice(at, min(at + step, len(self))) for at in range(0, len(self), step)):
-            found = quantities.evaluate(
-                self._courses(quantities, batches, batches.courses(chunk, t, rows[chunk]), chunk)
-            )
-            values[chunk] = np.stack([found[text] for text in texts], axis=2)
-        if not is_series:
-            return np.where(self.ok, values[:, -1].sum(axis=1), np.nan)
-        values[np.isnan(rows[:, :, 0])] = np.nan
-        return values.reshape(len(self), len(t), *block.shape)
+            courses = self._courses(quantities, batches, batches.courses(chunk, t, rows[chunk]), chunk)
+            for place, found in enumerate(quantities.evaluate(courses).values()):
+                values[chunk, :, place] = found
+        if not self.ok.all():
+            values[np.isnan(rows[:, :, 0])] = np.nan
+        return values
 
     def _courses(self, quantities: Quantities, batches: Batches, kept: Courses, chunk: slice) -> Courses:
         """With the totals and peaks that the quantities need, for which the runs are solved again."""
@@ -186,6 +194,23 @@ class Runs(Plotted):
 
 def _varied(block: Block, name: str) -> str:
     return f"initial({name})" if block.group == "states" else name
+
+
+def series_of(runs: Runs, texts: Iterable[str]) -> dict[str, np.ndarray]:
+    """Each as (run, time), with its groups added up. All are compiled together."""
+    quantities = Quantities(runs._model, texts, sweeps=True)
+    return dict(zip(quantities.outputs, np.moveaxis(runs._evaluated(quantities), 2, 0), strict=True))
+
+
+def only_summaries(runs: Runs, summaries: dict[str, np.ndarray]) -> Runs:
+    return replace(runs, t=np.empty(0), summaries=summaries, _rows=runs._rows[:, :0].copy())
+
+
+def elsewhere(runs: Runs, vary: dict[str, np.ndarray]) -> Runs:
+    """The sweep at other values of its names, unsolved: it gives only what needs no run, as R0 does."""
+    count = len(next(iter(vary.values())))
+    rows = np.empty((count, 0, runs._rows.shape[2]))
+    return replace(runs, t=np.empty(0), ok=np.ones(count, bool), vary=vary, summaries={}, _rows=rows, _grid=None)
 
 
 def departures_of(runs: Runs) -> Departures | None:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...runtime import Job, Outcome, Solution
+from ...common import EpiError
+from ...runtime import Job, Outcome, Quantities, Solution
 from ..core import Case
 from ._data import Array
 from ._quantity import Chain, Quantity
@@ -44,16 +45,28 @@ class Predictor:
         flows = sorted({name for each in rows for kind, name in each.quantity.readings if kind in ("flow", "total")})
         solved = [(name, False) for name in case.compiled.states] + [(name, True) for name in flows]
         self._columns = {reading: column for column, reading in enumerate(solved)}
-        self._totals = [(case.program.flow(name).first, 1) for name in flows]
+        compiled = self._compiled
+        if "Rt" in compiled.kinds:
+            raise EpiError("Rt has no formula in this model, and so none of the derivatives that a fit needs")
+        self._totals = [
+            compiled.span_of(name) if name in compiled.outputs else (case.program.flow(name).first, 1) for name in flows
+        ]
+        self._names = {text: output.name for text, output in compiled.outputs.items()}
         self.most_steps = 0.0
         """A solve is given up after so many, if this is not 0."""
         self.steps = 0.0
         """Those of the last solve."""
 
     @cached_property
+    def _compiled(self) -> Quantities:
+        """Its program is the model's own, or one with more lets and rates."""
+        texts = [text for each in self.rows for text in each.quantity.compiled]
+        return Quantities(self.case.compiled, texts, sweeps=True)
+
+    @cached_property
     def _native(self) -> tuple[Job, list[Chain]]:
         """What does not pickle, and is made again when it is needed."""
-        job = self.case.program.job(self.times, self.case.start, RTOL, self.atol)
+        job = self._compiled.program.job(self.times, self.case.start, RTOL, self.atol)
         return job, [each.quantity.function() for each in self.rows]
 
     @cached_property
@@ -61,7 +74,7 @@ class Predictor:
         return [each.quantity.formula_alone() for each in self.rows]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("_native", "_formulas")}
+        return {key: value for key, value in vars(self).items() if key not in ("_compiled", "_native", "_formulas")}
 
     def at_times(self, marks: Array, smooth: bool = False) -> "Predictor":
         """The same quantities at these times; a count covers the time since the one before. `smooth` adds more."""
@@ -77,7 +90,7 @@ class Predictor:
 
     def one(self, pairs: Sequence[tuple[float, float]]) -> list[tuple[Array, Array]]:
         """Each quantity's values and derivatives, from each unknown's value and slope. Raises SolveError."""
-        (job, chains), program, given, times = self._native, self.case.program, self.case.given.copy(), self.times
+        (job, chains), program, given, times = self._native, self._compiled.program, self.case.given.copy(), self.times
         seeds = np.zeros((len(pairs), len(given)))
         for at, (value, slope) in enumerate(pairs):
             given[self.slots[at]], seeds[at, self.slots[at]] = value, slope
@@ -95,7 +108,8 @@ class Predictor:
                 return solved[:, :, column]
             if name == "t":
                 return np.column_stack([times, np.zeros((len(times), len(seeds)))])
-            return Solution(program, times, x, seeds, rows).with_derivatives(program.quantity(name))[:, :, 0]
+            block = program.quantity(self._names.get(name, name))
+            return Solution(program, times, x, seeds, rows).with_derivatives(block)[:, :, 0]
 
         readings = (each.read(table) for each in self.rows)
         return [
@@ -128,7 +142,9 @@ class Predictor:
         case, shape = self.case, rows.shape[:2]
         if name == "t":
             return np.broadcast_to(self.times, shape)
-        block, held, given = case.program.quantity(name), case.layout.held, np.tile(case.given, (len(values), 1))
+        program = self._compiled.program
+        block = program.quantity(self._names.get(name, name))
+        held, given = case.layout.held, np.tile(case.given, (len(values), 1))
         given[:, self.slots] = values
         p = np.array([case.kernel.defaults(each) for each in given])[:, : len(case.p)]
         if block.group == "parameters" and block.first not in held:
@@ -138,4 +154,4 @@ class Predictor:
         if block.group == "parameters":
             return p[:, block.first].reshape(shape)
         times, y = np.tile(self.times, len(values)), flat[:, : len(case.y0)]
-        return case.kernel.columns(times, y, p, block.first, 1).reshape(shape)
+        return program.kernel.columns(times, y, p, block.first, 1).reshape(shape)

@@ -27,6 +27,8 @@ class Quantity:
     formula: "Expr | None" = None
     """In `symbols`, one for each reading. None stands for the sum of the readings."""
     symbols: tuple["Symbol", ...] = ()
+    compiled: tuple[str, ...] = ()
+    """The names among the readings that the model's own kernel lacks, such as `total(I)` and `Rt()`."""
 
     @property
     def between_rows(self) -> bool:
@@ -85,46 +87,66 @@ def read_quantity(case: Case, text: str) -> Quantity:
 
 
 def _read_expression(case: Case, text: str) -> Quantity:
-    """The language has no flows in expressions, so they pose as parameters here, beside a function `incidence`."""
+    """Outside `total` and `incidence`, a flow stands for its total between two rows, as counts are reported."""
     import sympy
 
     from ...dsl import ir
-    from ...dsl.check import parse_expression
-    from ...dsl.ir import flatten, nodes
+    from ...dsl.check import parse_quantity
 
-    model, argument, marker = case.model, nodes.symbol("x"), sympy.Function("incidence")
-    posing = tuple(
-        ir.Quantity(flow.name, sympy.S.One, tuple(_whole(loop) for loop in flow.loops))
-        for flow in model.flows
-        if flow.name
+    parsed, model = parse_quantity(text, case.model), case.model
+    if not parsed.is_series:
+        raise EpiError(f"{text!r} is one number for a whole run; match the column to a series, such as a compartment")
+    posing = tuple(ir.Quantity(x.name, sympy.S.One, tuple(map(_whole, x.loops))) for x in model.flows if x.name)
+    flat = ir.flatten(replace(model, parameters=model.parameters + posing, flows=()))
+    flow_names, readings, compiled = {item.name for item in posing}, dict[Any, Reading](), []
+
+    def symbol_of(reading: Reading) -> "Expr":
+        if reading not in readings.values():
+            readings[sympy.Dummy(reading[1], real=True)] = reading
+        return next(x for x in readings if readings[x] == reading)
+
+    def is_flow(symbol: "Symbol") -> bool:
+        return not symbol.is_Dummy and symbol.name.partition("[")[0] in flow_names
+
+    def present(formula: "Expr") -> "Expr":
+        """A flow may skip groups, as ageing does the last."""
+        if all(flow.loops == tuple(map(_whole, flow.loops)) for flow in model.flows):
+            return formula
+        known = {flow.name for flow in case.flat.flows}
+        return formula.xreplace({x: 0 for x in formula.free_symbols if is_flow(x) and x.name not in known})
+
+    def measured(node: Any, convert: Callable[["Expr"], "Expr"]) -> "Expr":
+        if node.name == "R0":
+            raise EpiError("R0 has no derivatives, which a fit needs; match the column to Rt, or write R0's formula")
+        if node.name == "Rt":
+            compiled.append("Rt()")
+            return symbol_of(("now", "Rt()"))
+        operand = sympy.S(present(convert(node.operands[0])))
+        if node.name == "change":
+            return operand - operand.xreplace({x: earlier(x) for x in operand.free_symbols})
+        kind: Any = "total" if node.name == "total" else "flow"
+        flows = [x for x in operand.free_symbols if is_flow(x)]
+        if flows and (operand - sum(x * operand.diff(x) for x in flows)).expand() == 0:
+            moving = {*flat.states, *flat.inputs, ir.TIME, *(flat.parameters[slot] for slot in case.layout.held)}
+            if not any(y in moving or y.is_Dummy or is_flow(y) for x in flows for y in operand.diff(x).free_symbols):
+                return operand.xreplace({x: symbol_of((kind, x.name)) for x in flows})
+        compiled.append(f"total({ir.print_expression(node.operands[0])})")
+        return symbol_of((kind, compiled[-1]))
+
+    def earlier(symbol: "Symbol") -> "Expr":
+        kind, name = readings.get(symbol, ("now", symbol.name))
+        if kind != "now":
+            raise EpiError(f"in {text!r}: a total has no incidence in a fit; write incidence(x) for that of total(x)")
+        return symbol_of(("before", name))
+
+    formula = sympy.S(present(flat.convert(parsed.expression, special=measured)))
+    formula = formula.xreplace(
+        {x: symbol_of(("flow" if is_flow(x) else "now", x.name)) for x in formula.free_symbols if not x.is_Dummy}
     )
-    model = replace(model, parameters=model.parameters + posing, flows=())
-    items: tuple[Any, ...] = (*model.compartments, *model.parameters, *model.lets, *model.functions)
-    named = {item.name: item for item in items}
-    extra = () if "incidence" in named else (ir.Function("incidence", (argument,), argument),)
-    bare: Any = next((item for name, item in named.items() if case.layout.key(name) == case.layout.key(text)), None)
-    if loops := getattr(bare, "loops", ()):
-        members = (map(sympy.Integer, numbers) for numbers in ir.members(loops))
-        expression = nodes.add(*(nodes.Element(bare.name, *numbers) for numbers in members))
-    else:
-        expression = parse_expression(text, replace(model, functions=model.functions + extra))
-    marked = tuple(replace(function, body=marker(argument)) for function in extra)
-    formula = flatten(replace(model, functions=model.functions + marked)).convert(expression)
-
-    flow_names = {item.name for item in posing}
-    flows = {symbol for symbol in formula.free_symbols if symbol.name.partition("[")[0] in flow_names}
-    earlier = {symbol: sympy.Dummy(symbol.name, real=True) for symbol in formula.free_symbols}
-    formula = formula.replace(marker, lambda x: x if x.free_symbols & flows else x - x.xreplace(earlier))
-    # A flow may skip groups, as ageing does the last.
-    if any(flow.loops != tuple(map(_whole, flow.loops)) for flow in case.model.flows):
-        formula = formula.xreplace({flow: 0 for flow in flows if flow.name not in {f.name for f in case.flat.flows}})
-    symbols = sorted(formula.free_symbols, key=str)
-    if not symbols:
+    if not (symbols := sorted(formula.free_symbols, key=readings.__getitem__)):
         raise EpiError(f"{text!r} is a constant; match the column to a compartment, a flow or an expression of them")
-    readings: list[Reading] = [
-        ("flow" if symbol in flows else "before" if symbol.is_Dummy else "now", symbol.name) for symbol in symbols
-    ]
-    return Quantity(tuple(readings), None if formula == sympy.Add(*symbols) else formula, tuple(symbols))
+    shown = None if formula == sympy.Add(*symbols) else formula
+    return Quantity(tuple(readings[x] for x in symbols), shown, tuple(symbols), tuple(compiled))
 
 
 def _whole(loop: "Loop") -> "Loop":

@@ -1,7 +1,8 @@
 """From quantities to the model that computes them.
 
 The variant has a let for each expression, a flow with no ends for each integrand, an observed expression for each peak,
-and a parameter for each reading, which runtime/_quantities.py fills in. Their names start with `#`, as no spec's can.
+and a parameter for each reading that a let reads, which runtime/_quantities.py fills in. Their names start with `#`,
+as no spec's can.
 """
 
 from collections.abc import Sequence
@@ -40,9 +41,11 @@ class Derivation:
 
     def variant(self) -> tuple[ir.Model, list[Expr], dict[str, Any]]:
         model = ir.with_rates(self._case.model)
+        read = {symbol.name for expression in self._lets for symbol in expression.atoms(sympy.Symbol)}
+        held = (ir.Quantity(each.name, sympy.S.Zero) for each in self._readings.values() if each.name in read)
         model = replace(
             model,
-            parameters=(*model.parameters, *(ir.Quantity(each.name, sympy.S.Zero) for each in self._readings.values())),
+            parameters=(*model.parameters, *held),
             lets=(*model.lets, *self._lets.values(), *self._entries),
             flows=(*model.flows, *self._flows.values()),
         )
@@ -80,9 +83,10 @@ class Derivation:
         if kind == "change" and read == {"total"} and isinstance(inner := expression.operands[0], nodes.Measure):
             return self._reading("incidence", self._integrand(self._plain(inner.operands[0]), inner))
         if read:
+            why = ", as it has no formula in this model" * (min(read) == "Rt")
             raise UsageError(
-                f"{print_expression(expression)} cannot be computed: {min(read)} is known at the rows only"
-                f"{', as it has no formula in this model' * (min(read) == 'Rt')}. Ask for the series, or move it outside."
+                f"{print_expression(expression)} cannot be computed: {min(read)} is known at the rows only{why}. "
+                "Ask for the series, or move it outside."
             )
         if kind.startswith("peak"):
             if self._moves_unseen(series):

@@ -123,8 +123,12 @@ def rows_of(table: "Table", path: object, known: Sequence[str], key: Callable[[s
             warnings.warn(message, EpiWarning, stacklevel=2)
     if not headers or not table.lines:
         raise EpiError(f"{path}: no parameter sets found; write a header such as `{known[0]}`, then a row for each run")
-    values = np.array([table.numbers(header) for header in headers.values()])
-    return Design(tuple(headers), len(table.lines), np.stack([values.min(1), values.max(1)], axis=1), iter([values]))
+    return listed_runs({name: np.array(table.numbers(header)) for name, header in headers.items()})
+
+
+def listed_runs(columns: Mapping[str, np.ndarray]) -> Design:
+    values = np.array([*columns.values()])
+    return Design(tuple(columns), values.shape[1], np.stack([values.min(1), values.max(1)], axis=1), iter([values]))
 
 
 def _refuse_total(table: "Table", header: str, path: object) -> None:

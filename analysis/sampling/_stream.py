@@ -7,25 +7,31 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...common import EpiError, EpiWarning
-from ...runtime import RangeWarning, departures_of, merged, program_of, summary_headers, varied_arrays
+from ...runtime import RangeWarning, departures_of, merged, only_summaries, program_of, summary_headers, varied_arrays
 from ._designs import Design
 
 if TYPE_CHECKING:
-    from ...runtime import CompiledModel
+    from ...runtime import CompiledModel, Runs
 
 _CELLS_AT_ONCE = 2**20  # 8 MB a batch
+_ROWS_AT_ONCE = 2**23  # numbers
 _FEWEST_RUNS_AT_ONCE = 16  # fills the SIMD lanes, however wide the table is
 
 
 def summarize(
-    model: "CompiledModel", design: Design, summaries: Sequence[str], **options: Any
+    model: "CompiledModel", design: Design, summaries: Sequence[str], kept: "list[Runs] | None" = None, **options: Any
 ) -> Iterator[dict[str, np.ndarray]]:
-    """Yield the columns of the varied values, of the summaries, and `ok`, for one batch of runs after another."""
+    """Yield the columns of the varied values, of the summaries, and `ok`, for one batch of runs after another.
+
+    Each batch is also added to `kept`, if that is given, with its summaries under their headers.
+    """
     varied_arrays(
         program_of(model).layout, dict(zip(design.names, design.ends, strict=True))
     )  # refuse now, not hours from now
     batch = max(_CELLS_AT_ONCE // (len(design.names) + len(summaries)), _FEWEST_RUNS_AT_ONCE)
     headers = summary_headers(model, summaries, sweeps="client" not in options)
+    # The rows of a batch are kept while it is solved.
+    batch = min(batch, max(_ROWS_AT_ONCE // (len(options.get("times", [0])) * len(model.states)), _FEWEST_RUNS_AT_ONCE))
     flag = "ok()" if "ok" in design.names else "ok"
     done, failed, first_failure = 0, 0, ""
     departures = None
@@ -41,7 +47,10 @@ def summarize(
         done, failed = done + len(runs.ok), failed + failures.size
         if failed == design.runs:
             raise EpiError(f"every run failed. The first was {first_failure}")
-        yield vary | {headers[text]: column for text, column in runs.summaries.items()} | {flag: runs.ok}
+        columns = {headers[text]: column for text, column in runs.summaries.items()}
+        if kept is not None:
+            kept.append(only_summaries(runs, columns))
+        yield vary | columns | {flag: runs.ok}
     if departures:
         departures.warn(program_of(model).layout, done)
     if failed:

@@ -305,12 +305,13 @@ cdef class Kernel:
         MODEL.defaults.tangent(0, data(given), NULL, 0, data(change), NULL, self.scratch, data(out))
         return out
 
-    def scenario(self, size_t which):
-        """The values that a scenario gives, and NaN for the others."""
+    def scenario(self, size_t which, p=None):
+        """The values that a scenario gives, and NaN for the others. It reads `p`, or else the defaults."""
         if which >= self.scenario_count:
             raise IndexError(which)
         out = np.full(m + n, NAN)
-        MODEL.scenarios[which].value(0, NULL, data(self.default_p), self.scratch, data(out))
+        p = self.default_p if p is None else shaped(p, "p", m, -1)
+        MODEL.scenarios[which].value(0, NULL, data(p), self.scratch, data(out))
         return out
 
     def columns(self, t, y, p, size_t first, size_t count, dy=None, dp=None):

@@ -31,7 +31,7 @@ StrPath = str | os.PathLike[str]
 
 
 class Variant(NamedTuple):
-    """Another model, made from a spec's. `derive` gives it, the expressions whose peaks are wanted, and notes for its layout."""
+    """A model made from a spec's. `derive` gives it, the expressions whose peaks are wanted, and its layout's notes."""
 
     key: str
     derive: Callable[[], tuple[Any, list[Any], Any]]

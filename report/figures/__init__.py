@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ._flow_diagram import draw_flows
     from ._phase_portrait import Portrait, draw_portrait
     from ._posterior import draw_posterior
-    from ._runs import draw_runs
+    from ._runs import draw_runs, draw_summaries
     from ._series import MOST_LINES, curves, each_scenario, overrides, ranked_elasticities, simulated, stems
     from ._style import check_format, save
 else:

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ._analysis_html import equilibria as equilibria_html
     from ._analysis_html import reproduction as reproduction_html
     from ._analysis_html import threshold as threshold_html
+    from ._columns import aligned
     from ._cycles import html as cycles_html
     from ._diagram import html as diagram_html
     from ._find import find_view

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ...common import origin_of
 from ...runtime import model_of
 from ..figures import curves
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
+    from datetime import date
+
     from matplotlib.axes import Axes
 
     from ...runtime import Run
@@ -28,8 +31,14 @@ def html(run: "Run") -> str:
     return h.fragment(h.tag("p", title), h.table(_HEADER, [(h.name(name), *numbers) for name, *numbers in rows]))
 
 
-def plot(run: "Run", ax: "Axes | None" = None, columns: str | Sequence[str] | None = None, log: bool = False) -> "Axes":
-    """`columns` are compartments, lets, parameters or flows; by default all compartments, with many groups added up."""
+def plot(
+    run: "Run",
+    ax: "Axes | None" = None,
+    columns: str | Sequence[str] | None = None,
+    log: bool = False,
+    origin: "str | date | None" = None,
+) -> "Axes":
+    """`columns` are series; by default all compartments, with many groups added up. `origin` dates the start."""
     from ..figures import style
 
     found, remark = curves(run, columns)
@@ -38,7 +47,10 @@ def plot(run: "Run", ax: "Axes | None" = None, columns: str | Sequence[str] | No
     for position, (name, values) in enumerate(found.items(), drawn):
         marker = "o" if len(run.t) < 3 else ""
         ax.plot(run.t, values, label=style.label(name), marker=marker, **style.line_style(position))
-    ax.set_xlabel("$t$")
+    if origin is None:
+        ax.set_xlabel("$t$")
+    else:
+        style.date_axis(ax, origin_of(origin), model_of(run).time[0])
     ax.set_xmargin(0.05 if len(run.t) < 3 else 0)
     if log:
         ax.set_yscale("log", nonpositive="mask")

@@ -9,6 +9,8 @@ from ..figures import MOST_LINES, stems
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
+    from datetime import date
+
     from matplotlib.axes import Axes
 
     from ...runtime import Runs
@@ -30,11 +32,13 @@ def html(runs: "Runs") -> str:
     return h.fragment(h.tag("p", title), h.table(_HEADER, cells) if cells else "")
 
 
-def plot(runs: "Runs", ax: "Axes | None" = None, quantity: str | None = None) -> "Axes":
+def plot(
+    runs: "Runs", ax: "Axes | None" = None, quantity: str | None = None, origin: "str | date | None" = None
+) -> "Axes":
     """A summary or a final value against what was varied, or else a quantity against time in all runs."""
     from ..figures import draw_runs
 
-    return draw_runs(runs, quantity, ax)
+    return draw_runs(runs, quantity, ax, origin)
 
 
 def _summary(runs: "Runs") -> tuple[str, list[tuple[str, str, float, float, float]]]:

@@ -97,3 +97,43 @@ def test_values_given_to_compile_become_the_defaults(cli, bundled, tmp_path):
     expected = plain.params({"C[child,adult]": 1 / 7}, scenario="no_vaccine")
     np.testing.assert_array_equal(preset.params(), expected)
     assert preset.initial({"pop": 70})[:3].tolist() == [70, 5, 70]  # the other groups still follow pop
+
+
+def test_daily_rows_with_dates(cli):
+    result = cli(
+        "simulate", SIR, "--step", 1, "--until", 2.5, "--origin", "2020-02-28", "--columns", "S,incidence(infection)"
+    )
+    header, *rows = csv.reader(result.out.splitlines())
+    assert header == ["t", "date", "S", "incidence(infection)"]
+    assert [row[:2] for row in rows] == [["0.0", "2020-02-28"], ["1.0", "2020-02-29"], ["2.0", "2020-03-01"]]
+    assert float(rows[2][3]) == pytest.approx(float(rows[1][2]) - float(rows[2][2]), rel=1e-4)
+    assert list(columns(cli("simulate", SIR, "--step", 0.1, "--until", 0.3))["t"]) == [0, 0.1, 0.2, 0.3]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--step", 0], "above 0"),
+        (["--step", 1e-9], "longer steps"),
+        (["--step", 1, "--points", 3], "keep one"),
+        (["--origin", "March"], "2020-03-01"),
+        (["--origin", "9999-12-01"], "year 9999"),
+        (["--columns", "peak(I)"], "epi compare"),
+    ],
+)
+def test_bad_rows_and_columns(cli, options, message):
+    result = cli("simulate", SIR, *options)
+    assert (result.status, result.out) == (2, "") and message in result.err
+
+
+def test_a_repeated_scenario_keeps_the_last_and_names_compare(cli):
+    result = cli("simulate", SIR, "--scenario", "default", "--scenario", "distancing")
+    assert result.out == cli("simulate", SIR, "--scenario", "distancing").out and "epi compare" in result.err
+
+
+def test_a_terminal_gets_an_aligned_table(monkeypatch, capsys):
+    from epi.cli._main import run
+
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert run(["simulate", str(SIR), "--step", "50", "--columns", "S"]) == 0
+    assert capsys.readouterr().out.splitlines()[:2] == ["  t        S", "  0      999"]

@@ -150,3 +150,22 @@ def test_a_stopped_sweep_leaves_the_earlier_file_and_no_other(stop, tmp_path):
             process.kill()
     assert process.returncode == 128 + stop
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"runs.csv": "earlier"}
+
+
+def test_a_scenario_works_on_each_draw(cli, tmp_path):
+    spec, draws = tmp_path / "decay.epi", tmp_path / "draws.csv"
+    spec.write_text(
+        "parameters { k = 1 }\ncompartments { X = 1 }\nflows { X -> @ k*X }\ntime 0 to 1\nscenario slow { k = k/2 }"
+    )
+    draws.write_text("chain,draw,k,R0\n0,0,2,9\n0,1,4,9\n")
+    result = cli("sweep", spec, "--draws", draws, "--scenario", "slow")
+    np.testing.assert_allclose(columns(result)["final(X)"], np.exp([-1, -2]), rtol=1e-6)
+    assert result.err == ""
+
+
+def test_the_figure_marks_the_threshold(bundled):
+    runs = bundled("sir").sweep(
+        {"beta": np.linspace(0.1, 0.6, 6), "gamma": [0.2, 0.3, 0.4]}, summaries=["peak(I)"], grid=True
+    )
+    beta, gamma = runs.plot().collections[-1].get_paths()[0].vertices.T
+    np.testing.assert_allclose(beta, gamma, rtol=1e-3)

@@ -150,3 +150,44 @@ def test_text_and_file_are_told_apart():
         epi.load(SIR)
     with pytest.raises(epi.UsageError, match=r"epi\.load\(path\)"):
         epi.loads("sir.epi")
+
+
+def test_the_peak_of_a_flow_that_slides():
+    model = epi.loads("""
+        compartments { I = 10, H = 0 }
+        flows { -> I @ I/10, admission: -> H @ I if H < 200 else 0, H -> @ H/10 }
+        time 0 to 60
+    """)
+    found = model.sweep({"I": [10, 20]}, summaries=["peak(admission)", "peak_time(admission)"]).summaries
+    start = np.array([10, 20])
+    growth = (40 / start + np.sqrt((40 / start) ** 2 + 4)) / 2  # H = 5 I(0) (g - 1/g) reaches 200
+    np.testing.assert_allclose(found["peak(admission)"], start * growth, rtol=1e-6)
+    np.testing.assert_allclose(found["peak_time(admission)"], 10 * np.log(growth), rtol=1e-6)
+
+
+def test_a_fit_matches_the_same_quantities(sir):
+    times, texts = np.arange(0.0, 40, 2), ["total(I)", "Rt", "0.3*total(infection)", "incidence(S*recovery)"]
+    table = sir.simulate(times, {"beta": 0.7}).to_pandas(texts)
+    for text in texts:
+        fit = sir.fit({"t": times, "y": table[text]}, "beta", {"y": text}, starts=1)
+        assert fit.to_dict()["estimates"]["beta"] == pytest.approx(0.7, rel=1e-5)
+    with pytest.raises(epi.EpiError, match="one number for a whole run"):
+        sir.fit({"t": times, "y": times}, "beta", {"y": "peak(I)"})
+
+
+def test_grids_and_labelled_tables(sir):
+    runs = sir.sweep({"beta": [0.3, 0.6], "gamma": [0.1, 0.2, 0.3]}, [0, 10], summaries=["peak(I)"], grid=True)
+    cell, run = runs.to_xarray().sel(beta=0.6, gamma=0.1), sir.simulate([0, 10], {"beta": 0.6, "gamma": 0.1})
+    np.testing.assert_allclose(cell["I"], run["I"], rtol=1e-6)
+    assert float(cell["peak(I)"]) == pytest.approx(run["peak(I)"], rel=1e-6)
+    groups = epi.loads(AGES).simulate([0, 1.5])
+    long = groups.to_pandas(["I", "beta"], long=True, origin="2020-02-28")
+    assert list(long.columns) == ["t", "date", "quantity", "age", "value"]
+    (row,) = long.query("t == 1.5 and age == 'old'").itertuples()
+    assert (str(row.date), row.value) == ("2020-02-29 12:00:00", groups["I[old]"][1])
+    assert groups.to_xarray()["I"].sel(age="old", t=1.5) == row.value
+
+
+def test_a_rate_that_is_negative_from_the_start(sir):
+    with pytest.warns(epi.EpiWarning, match="recovery .* negative from the start"):
+        sir.simulate([0.01], {"gamma": -0.1}, {"R": 1})

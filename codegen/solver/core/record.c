@@ -29,7 +29,8 @@ static inline course course_of(epi_run *run, size_t p, double t, const double *z
     const epi_span span = run->job->peaks[p];
     if ((size_t)span.first < MODEL.states) return (course){sum_over(z, span), sum_over(slope, span)};
     double out[2];
-    MODEL.observe(span.first - MODEL.states, t, z, run->c, slope, run->scratch, out);
+    if (run->sliding) epi_sliding_observe(run, span.first - MODEL.states, (epi_point){t, z}, slope, out);
+    else MODEL.observe(span.first - MODEL.states, t, z, run->c, slope, run->scratch, out);
     return (course){out[0], out[1]};
 }
 

@@ -121,6 +121,7 @@ void epi_unlift_assigned(epi_run *run, const epi_function *assign, double *after
 /* sliding.c */
 void epi_sliding_slope(epi_run *run, double t, const double *z, double *out);
 void epi_sliding_tangent(epi_run *run, epi_point at, double dt, const double *dy, double *out);
+void epi_sliding_observe(epi_run *run, size_t which, epi_point at, const double *slope, double *out);
 void epi_project(epi_run *run, double t, double *z, int totals_too);
 void epi_project_sensitivities(epi_run *run);
 void epi_hold_members(epi_run *run);

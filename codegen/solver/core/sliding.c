@@ -28,6 +28,29 @@ void epi_sliding_tangent(epi_run *run, epi_point at, double dt, const double *dy
     vary_motion(run->slide, at, (epi_change){dt, dy, run->zeros}, out);
 }
 
+static double mean_height(epi_slide *slide, size_t which, epi_point at)
+{
+    double out[2], base = 0, mean = 0;
+    solve_slide(slide, at);
+    EACH_CORNER(k) {
+        enter_corner(slide, at, k);
+        MODEL.observe(which, at.t, at.y, slide->c, slide->zeros, slide->scratch, out);
+        leave_corner(slide);
+        if (!k) mean = base = out[0];
+        else if (out[0] != base) mean += slide->weights[k] * (out[0] - base);
+    }
+    return mean;
+}
+
+/* As MODEL.observe, for the mean over the corners. Its slope is a central difference. */
+__attribute__((cold)) void epi_sliding_observe(epi_run *run, size_t which, epi_point at, const double *slope, double *out)
+{
+    epi_slide *slide = run->slide;
+    const double before = mean_height(slide, which, moved(slide, at, slope, -1, slide->state[2]));
+    out[1] = (mean_height(slide, which, moved(slide, at, slope, 1, slide->state[2])) - before) / (2 * slide->instant);
+    out[0] = mean_height(slide, which, at);
+}
+
 /* Move z along the jumps, as a moment more or less on one side would, so that these excesses vanish. */
 static void absorb(epi_run *run, epi_point at, double *excess, double *z, int totals_too)
 {

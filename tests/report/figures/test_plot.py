@@ -100,7 +100,9 @@ def test_a_sweep_is_curves_or_bands_or_a_map(bundled):
     grid = dict(zip(("beta", "gamma"), (each.ravel() for each in np.meshgrid(betas, [0.1, 0.2, 0.3])), strict=True))
     many = model.sweep(grid, times, summaries=["peak(I)"])
     np.testing.assert_allclose(drawn(many.plot(quantity="R"), "median")[1], np.median(many["R"], axis=0))
-    np.testing.assert_allclose(many.plot().collections[0].get_array(), many["peak(I)"].reshape(3, 4))
+    contours = many.plot().collections[0]
+    assert (contours.zmin, contours.zmax) == (many["peak(I)"].min(), many["peak(I)"].max())
+    assert [0.6, 0.1] in contours.get_paths()[-1].vertices.tolist()  # the highest band holds the highest R0
 
 
 def test_failed_runs_are_left_out_and_counted(load):
