@@ -76,7 +76,7 @@ def is_forced(case: Case, vary: Spans) -> bool:
 def _steady(case: Case, spans: Spans) -> Case:
     if case.layout.autonomous:
         return case
-    from ..cycles import without_passing_changes
+    from ..forcing import without_passing_changes
 
     return without_passing_changes(case, tuple(spans))
 
@@ -90,7 +90,7 @@ def _typical(parameters: Parameters) -> Case:
 def _is_forced(case: Case, spans: Spans) -> bool:
     if case.layout.autonomous:
         return False
-    from ..cycles import find_forcing
+    from ..forcing import find_forcing
 
     return find_forcing(case, tuple(spans)) is not None
 

@@ -7,8 +7,6 @@ from ...common import lazy_face
 if TYPE_CHECKING:
     from ._branches import CycleBranches, cycle_branches
     from ._cycles import Cycles, Findings, find_cycles
-    from ._forcing import find_forcing
     from ._orbit import Cycle
-    from ._passing import without_passing_changes
 else:
     __getattr__ = lazy_face(globals())

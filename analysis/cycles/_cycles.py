@@ -8,9 +8,9 @@ import numpy as np
 from ...common import doing
 from ...runtime import Plotted, view
 from ..core import Case
+from ..forcing import without_passing_changes
 from ..steady import find_equilibria
 from ._orbit import Cycle, count_turns, is_constant
-from ._passing import without_passing_changes
 from ._runs import MOST_LAPS, Fate
 from ._search import SUBHARMONICS, search
 from ._space import Space

@@ -8,8 +8,7 @@ import numpy as np
 from ...common import EpiError
 from ..continuation import TINY, Array, LostError
 from ..core import Case, Reduced
-from ._events import structure_with_events, with_memory
-from ._forcing import find_forcing
+from ..forcing import find_forcing, structure_with_events, with_memory
 from ._tolerances import TOL
 
 _MOST_COMPARTMENTS = 200

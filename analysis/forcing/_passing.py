@@ -14,7 +14,7 @@ from sympy import Expr
 from ...dsl import ir
 from ...dsl.ir import TIME, nodes, symbol
 from ..core import Case, names_read, rational
-from ._forcing import PERIODIC, formulas_of, periods_of
+from ._period import PERIODIC, formulas_of, periods_of
 from ._variant import ANY_NUMBER, case_of_variant, changed, unused_suffix
 
 _LATE = 1e30  # later than any change, in any unit of time
