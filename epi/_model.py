@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .analysis.cycles import Cycles
     from .analysis.fitting import Fit
     from .analysis.steady import Analysis
+    from .analysis.theorems import Theorems
 
 
 class Model(CompiledModel):
@@ -38,6 +39,13 @@ class Model(CompiledModel):
 
         with working("verify"):
             return verify(self._case(params, initial, scenario))
+
+    def prove(self, params: Values = None, initial: Values = None, *, scenario: str | None = None) -> "Theorems":
+        """The standard theorems, from positivity to global stability, each with its verdict and proof."""
+        from .analysis.theorems import prove
+
+        with working("prove"):
+            return prove(self._case(params, initial, scenario))
 
     def bifurcate(
         self,

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from ...common import lazy_face
 
 if TYPE_CHECKING:
+    from ._conditions import condition_for_dfe, invariant_region, simplifications
     from ._problem import problem_of
-    from ._prove import Failure, condition_for_dfe, invariant_region, prove_globally
+    from ._prove import Failure, prove_globally
 else:
     __getattr__ = lazy_face(globals())

@@ -25,13 +25,19 @@ def problem_of(
     threshold: records.Threshold | None = None,
     values: Mapping[Symbol, Expr] | None = None,
 ) -> Problem:
-    """With `values` the parameters are those numbers, but for the ones that events set."""
+    """`values`, and the equations in `given`, are put in for the parameters, but for the ones that events set."""
     if len(case.y0) > _MOST_STATES or ir.flat_size(case.model) > _MOST_NODES:
         raise Rejected("size")
     flat, model = case.flat, case.model
     events = [dict(flat.assigned(event.assignments)) for event in model.events]
     known = {name: value for name, value in (values or {}).items() if name in flat.parameters}
-    fixed = {name: value for name, value in known.items() if not any(name in event for event in events)}
+    changed = {name for event in events for name in event}
+    for sides in (x.args for x in given if x.rel_op == "==" and changed.isdisjoint(x.free_symbols)):
+        for name, value in (sides, sides[::-1]):
+            if name in flat.parameters and name not in known and not (value := value.xreplace(known)).has(name):
+                known = {other: sympy.S(x).xreplace({name: value}) for other, x in known.items()} | {name: value}
+                break
+    fixed = {name: value for name, value in known.items() if name not in changed}
 
     def at_values(formulas: Mapping[Symbol, Expr], numbers: Mapping[Symbol, Expr] = fixed) -> dict[Symbol, Expr]:
         return {name: sympy.S(formula).xreplace(numbers) for name, formula in formulas.items()}

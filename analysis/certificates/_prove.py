@@ -3,15 +3,13 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, NamedTuple
 
-import sympy
 from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
-from ..algebra import Ratio, blocks, submatrix
-from ..checker import Goal, LimitSet, Problem, Proof, Rejected, System, check, records, threshold_minors
+from ..algebra import blocks, submatrix
+from ..checker import Goal, LimitSet, Problem, Proof, Rejected, System, check, records
 from ..core import Case
 from ._compound import compound_norms
 from ._disease_free import find_comparisons, find_dfe, majorants
@@ -136,52 +134,3 @@ def _dulac_functions(
         yield records.Dulac(
             reduction, system.named(kept), tuple(pair for pair in zip(walls, powers, strict=True) if pair[1]), dfe
         )
-
-
-def invariant_region(case: Case) -> tuple[Relational, ...]:
-    """Upper bounds on totals that no run crosses, as the checker has confirmed."""
-    with suppress(Rejected):
-        problem = problem_of(case)
-        system, found, tops = System(problem), list[Relational](), dict[Symbol, Expr]()
-        for form, limit, decay in find_bounds(system):
-            top = (form.xreplace(problem.start) if decay == 0 else limit).xreplace(tops)
-            if top.has(*system.names):
-                continue
-            comparison = sympy.Le(form, system.expression(system.ratio(top)), evaluate=False)
-            with suppress(Rejected):
-                prove(replace(problem, subject=sympy.And(*found, comparison)), "invariant")
-                found.append(comparison)
-                tops = {name: top / form.diff(name) for name in system.names if form.has(name)} | tops
-        return tuple(found)
-    return ()
-
-
-def condition_for_dfe(case: Case) -> tuple[Relational, ...]:
-    """Conditions on the parameters under which the checker accepts that the disease-free state attracts every run."""
-    with suppress(Rejected):
-        problem = problem_of(case)
-        system = System(problem)
-        for reduction in reductions(system):
-            with suppress(Rejected, ZeroDivisionError):
-                limit = LimitSet(system, reduction)
-                for majorant in majorants(limit, find_dfe(limit)):
-                    minors = threshold_minors([list(map(system.ratio, row)) for row in majorant])
-                    given = tuple(
-                        _is_positive(system, minor) for minor in minors if not system.region.is_positive(minor)
-                    )
-                    with suppress(Rejected):
-                        prove(replace(problem, given=given), "dfe")
-                        return given
-    return ()
-
-
-def _is_positive(system: System, ratio: Ratio) -> Relational:
-    """As `negative terms < positive terms`, without the factors that are positive."""
-    number, factors = ratio.top.factor()
-    poly = ratio.top * 0 + (1 if number > 0 else -1)
-    for factor, power in factors:
-        poly *= 1 if system.region.is_positive(Ratio(factor)) else factor**power
-    sides = ({powers: abs(c) for powers, c in poly.terms() if (c > 0) == side} for side in (False, True))
-    return sympy.Lt(
-        *(system.expression(Ratio(system.ring.context.from_dict(terms))) for terms in sides), evaluate=False
-    )

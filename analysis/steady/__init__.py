@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ._equilibria_exact import prepare, solve_exactly
     from ._equilibria_search import search
     from ._infections import Infections
-    from ._r0 import R0
+    from ._r0 import R0, reproduction_number
     from ._reproduction import Linearised, Reproduction
     from ._stability import LocalType
     from ._symbolic import exact_totals, new_infections, start_without_infection, symbolic_system

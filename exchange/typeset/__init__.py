@@ -14,6 +14,6 @@ if TYPE_CHECKING:
     from ._expressions import split_product, typeset
     from ._formulas import assignments, reproduction_formulas, written
     from ._jacobian import jacobian_formulas
-    from ._latex import to_latex
+    from ._latex import model_parts, to_latex
 else:
     __getattr__ = lazy_face(globals())

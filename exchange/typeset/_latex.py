@@ -17,10 +17,10 @@ _ROWS_A_TABLE = 18  # a longer one is cut, so that it can run over pages with no
 
 
 def to_latex(case: "Case") -> str:
-    return document([*_model(case.model), *_values(case), *_jacobian(case), *_reproduction(case)])
+    return document([*model_parts(case.model), *_values(case), *_jacobian(case), *_reproduction(case)])
 
 
-def _model(model: ir.Model) -> Iterator[str]:
+def model_parts(model: ir.Model) -> Iterator[str]:
     yield rf"\section*{{\raggedright {text(model.description or model.name)}}}"
     if model.source:
         yield f"Source: {text(model.source)}"
