@@ -14,10 +14,8 @@ if TYPE_CHECKING:
     from ._diagram import html as diagram_html
     from ._find import find_view
     from ._model import equations_html, flows_html, values_html
-    from ._proof import html as proof_html
-    from ._proof import latex as proof_latex
-    from ._proof_words import failure_text, proof_brief
     from ._terminal import assignments
+    from ._theorems import html as theorems_html
     from ._verdicts import html as verdicts_html
     from ._verdicts import summary
 else:

@@ -128,8 +128,8 @@ STEPS: dict[str, tuple[str, str]] = {
         "So areas shrink on every compact set inside the ranges.",
     ),
     "li_muldowney": (
-        "The inside is convex, and runs end in a compact part of it. So by the theorem of Li and Muldowney (1996) that"
-        " state is globally stable.",
+        "The inside is convex, and runs end in a compact part of it. So that state is globally stable (Li and"
+        " Muldowney 1996).",
         "",
     ),
     "unique": (

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 from ...dsl import ir
 from . import _terminal as terminal
 from . import _verdicts as verdicts
+from ._proof_sources import cited_in
 
 if TYPE_CHECKING:
+    from ...analysis.checker import Step
     from ...analysis.theorems import Theorem, Theorems
     from ...exchange.typeset import Box
 
@@ -26,6 +28,7 @@ _STATEMENTS = {
     "endemic-global": "The endemic state is globally asymptotically stable where",
 }
 _HEADINGS = {"proved": "Theorem", "supported": "Conjecture", "refuted": "False", "vacuous": "Does not apply"}
+_EARLIER = {"positive": "stay within the ranges", "bounded": "are bounded"}
 _BY_ALGEBRA = (
     "By exact computation: the statement was reduced to the signs of polynomials in the parameters, and those were"
     " decided over the reals. It has no certificate that could be printed."
@@ -88,10 +91,16 @@ def latex(result: "Theorems") -> str:
     )
     if result.R0.formula is not None:
         parts.append("The basic reproduction number is\n" + tex.displayed([_reproduction(result)]))
-    return tex.document([*parts, *(part for theorem in _in_order(result) for part in _latex(theorem, result._model))])
+    shown: list[Step] = []
+    parts += [part for theorem in _in_order(result) for part in _latex(theorem, result._model, shown)]
+    if works := cited_in(" ".join(parts)):
+        items = (rf"\item {tex.text(work)}" for work in works)
+        parts.append("\n".join([r"\subsection*{References}", r"\begin{itemize}", *items, r"\end{itemize}"]))
+    return tex.document(parts)
 
 
-def _latex(theorem: "Theorem", model: ir.Model) -> Iterator[str]:
+def _latex(theorem: "Theorem", model: ir.Model, shown: list["Step"]) -> Iterator[str]:
+    """The steps for positivity and boundedness are written once, and then added to `shown`."""
     from ...exchange.typeset import tex, written
     from ._proof import latex as proof_latex
 
@@ -107,4 +116,9 @@ def _latex(theorem: "Theorem", model: ir.Model) -> Iterator[str]:
     elif not verdict.proofs:
         scope = "" if evidence == verdicts.EVERYWHERE else f" It holds {tex.text(evidence)}."
         yield rf"\emph{{Proof.}} {_BY_ALGEBRA}{scope}"
-    yield from (r"\emph{Proof.}" + "\n" + proof_latex(proof, ir.author_order(model)) for proof in verdict.proofs)
+    for proof in verdict.proofs:
+        used = [_EARLIER[step.kind] for step in proof.steps if step in shown]
+        new = tuple(step for step in proof.steps if step not in shown)
+        shown += [step for step in new if step.kind in _EARLIER]
+        lead = f" As shown above, runs {' and '.join(used)}." if used else ""
+        yield rf"\emph{{Proof.}}{lead}" + "\n" + proof_latex(replace(proof, steps=new), ir.author_order(model))
