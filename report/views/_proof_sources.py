@@ -8,7 +8,8 @@ SOURCES = {
     ),
     "Goh 1977": "Global stability in many-species systems. Am. Nat. 111, 135-143.",
     "Guo, Li and Shuai 2006": (
-        "Global stability of the endemic equilibrium of multigroup SIR epidemic models. Can. Appl. Math. Q. 14, 259-284."
+        "Global stability of the endemic equilibrium of multigroup SIR epidemic models."
+        " Can. Appl. Math. Q. 14, 259-284."
     ),
     "Hale and Waltman 1989": "Persistence in infinite-dimensional systems. SIAM J. Math. Anal. 20, 388-395.",
     "Lajmanovich and Yorke 1976": (

@@ -19,9 +19,14 @@ def test_every_standard_theorem_of_sirs_is_proved(load, cli, tmp_path):
     (spec := tmp_path / "model.epi").write_text(specs.SIRS)
     done = cli("prove", spec, "--json", "-o", tmp_path / "proofs.tex")
     result = done.json
-    assert done.status == 0 and [(x["label"], x["verdict"]) for x in result["claims"]] == [(x, "proved") for x in LABELS]
+    assert done.status == 0 and [(x["label"], x["verdict"]) for x in result["claims"]] == [
+        (x, "proved") for x in LABELS
+    ]
     assert result["claims"][3]["statement"] == "globally_stable(dfe) when R0 <= 1"
-    assert result["claims"][7]["proof"]["method"] == "quadratic" and "endemic.I" in result["claims"][7]["proof"]["function"]
+    assert (
+        result["claims"][7]["proof"]["method"] == "quadratic"
+        and "endemic.I" in result["claims"][7]["proof"]["function"]
+    )
     assert result["region"]["statement"] == "invariant(I + R + S <= A/mu)"
     assert result["R0"]["value"] == pytest.approx(0.01 * 100 / 0.25)
     assert "Theorem (endemic-global)" in (tmp_path / "proofs.tex").read_text()
@@ -50,9 +55,13 @@ def test_a_model_with_no_infected_is_judged_as_far_as_it_can_be(load):
 def test_the_proofs_compile(load, text, tmp_path):
     theorems = load('model "50% & $x_1$ #2 \\\\input{a}"\n'.replace("model", "model m") + text).prove()
     (tmp_path / "proofs.tex").write_text(theorems.to_latex(), encoding="utf-8")
-    done = subprocess.run(["pdflatex", "-halt-on-error", "proofs.tex"], cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "proofs.tex"], cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL
+    )
     assert done.returncode == 0, done.stdout[-2000:]
-    assert theorems._repr_html_().count("<summary>Proof") == sum(len(x.proofs) for x in (*theorems.claims, theorems.region))
+    assert theorems._repr_html_().count("<summary>Proof") == sum(
+        len(x.proofs) for x in (*theorems.claims, theorems.region)
+    )
 
 
 def test_every_source_is_cited():
