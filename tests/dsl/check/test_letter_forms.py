@@ -3,6 +3,7 @@
 import pytest
 from spec_samples import codes_of, model_of
 
+import epi
 from epi.dsl.check import parse_expression, parse_spec
 from epi.dsl.ir import flatten, print_model, symbol
 
@@ -74,3 +75,13 @@ def test_they_are_typeset_and_exported_as_two(cli, both):
     sbml = cli("export", both, "--to", "sbml").out
     assert 'id="theta" name="&#952;" constant="true" value="1"' in sbml
     assert 'id="theta_2" name="&#977;" constant="true" value="2"' in sbml
+
+
+def test_they_are_overridden_as_two(cli, both):
+    model = epi.load(both)
+    assert model.simulate([1], params={"ϑ": 0})["x"] == pytest.approx([4302])
+    assert model.simulate([1], params={"theta": 0, "ϕ": 0})["x"] == pytest.approx([321])
+    last = cli("simulate", both, "--until", 1, "--set", "θ=0", "--set", "ϑ=1_000").out.split()[-1]
+    assert float(last.split(",")[1]) == pytest.approx(14301)
+    with pytest.raises(epi.UsageError, match="ϑ"):
+        model.params(ϑ=0)  # Python passes this keyword as θ
