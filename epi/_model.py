@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from .analysis.bifurcation import Diagram
     from .analysis.claims import Verdicts
+    from .analysis.control import OptimalControl
     from .analysis.core import Case
     from .analysis.cycles import Cycles
     from .analysis.fitting import Fit
@@ -114,6 +115,26 @@ class Model(CompiledModel):
         table |= {"where": where, "from_": from_, "to": to, "sheet": sheet}
         with working("fit"):
             return fit(self._case(params, initial, scenario), data, free, match, encoding=encoding, **search, **table)
+
+    def control(
+        self,
+        problem: str | None = None,
+        *,
+        only: str | Sequence[str] | None = None,
+        strategies: bool = False,
+        params: Values = None,
+        initial: Values = None,
+        scenario: str | None = None,
+    ) -> "OptimalControl":
+        """Solve a `control` block of the spec: its only one, or the one named `problem`.
+
+        `only` names the controls to vary, and the others keep their values as parameters. With `strategies`, each
+        combination of the controls is solved too, and they are compared by cost-effectiveness.
+        """
+        from .analysis.control import optimal_control
+
+        with working("control"):
+            return optimal_control(self._case(params, initial, scenario), problem, only, strategies)
 
     def report(
         self,

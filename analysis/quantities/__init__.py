@@ -6,6 +6,7 @@ from ...common import lazy_face
 
 if TYPE_CHECKING:
     from ._compile import compile_plan
+    from ._generation import rt_formula
     from ._numbers import reproduction_numbers
 else:
     __getattr__ = lazy_face(globals())

@@ -208,6 +208,20 @@ class Generations:
         return {x: found * rational(own[x.name]) for x in states}
 
 
+def rt_formula(case: Case) -> Expr | None:
+    """As one flat expression, for states at which no rate is negative and the infected would die out on their own."""
+    named: dict[Expr, Expr] = {}
+
+    def let(expression: Expr) -> Expr:
+        if isinstance(expression, sympy.Piecewise) and expression.args[-1].expr is S.NaN:
+            expression = expression.args[0].expr
+        named[name := sympy.Dummy(nonnegative=True)] = expression.xreplace(named)
+        return name
+
+    formula = Generations(case, let).effective().formula
+    return None if formula is None else formula.xreplace(named)
+
+
 def _only(value: Expr, condition: Expr) -> Expr:
     return sympy.Piecewise((value, condition), (S.NaN, True))
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ._arithmetic import TooLong, Value, evaluate
     from ._branches import Branch, TooManyBranches, branches
     from ._builtins import BUILTINS, BuiltinFunction, Shape, builtin_name
+    from ._derivatives import derivative, rate_terms, sign_in_front
     from ._flat import Flat, flat_size, flatten
     from ._nodes import TIME, operands, substitute, symbol
     from ._numbers import NumberError, exact, rounded

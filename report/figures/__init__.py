@@ -7,6 +7,7 @@ from ...common import lazy_face
 if TYPE_CHECKING:
     from . import _style as style
     from ._charts import draw_elasticities, draw_peaks, draw_rates, draw_scenarios
+    from ._control import draw_control
     from ._diagram import draw_diagram
     from ._fit import draw_fit
     from ._flow_diagram import draw_flows
