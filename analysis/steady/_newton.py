@@ -70,14 +70,22 @@ class EquilibriumSolver:
                 jacobian = self.jacobian(x)
                 faint = (np.abs(x) < _NEGLIGIBLE * max(1, self.norm(x)) * self.sizes) & (x != 0)
                 if faint.any() and self.is_equilibrium(cleaned := np.where(faint, 0.0, x)):
-                    return cleaned if self.is_admitted(cleaned) else None
+                    return self._emptied(cleaned, jacobian)
                 if self.is_equilibrium(x, jacobian):
-                    return x if self.is_admitted(x) else None
+                    return self._emptied(x, jacobian)
                 step = self.step(jacobian, self.rhs(x))
                 if not self.norm(step) < _DIVERGED:
                     return None
                 x = self._kept_inside(x, x + step)
         return None
+
+    def _emptied(self, x: np.ndarray, jacobian: np.ndarray) -> np.ndarray | None:
+        """What is left in a compartment that empties slowly passes for rounding, but one more step aims it at 0."""
+        if (small := (np.abs(x) < _EMPTY * self.sizes) & (x != 0)).any():
+            left = small & (np.abs(x + self.step(jacobian, self.rhs(x))) < _SHORT_OF_BOUND * np.abs(x))
+            if left.any() and self.is_equilibrium(emptied := np.where(left, 0.0, x), jacobian):
+                x = emptied
+        return x if self.is_admitted(x) else None
 
     def step(self, jacobian: np.ndarray, rate: np.ndarray) -> np.ndarray:
         """Newton's step, as a very long implicit Euler step: that one exists on a continuum of equilibria too."""

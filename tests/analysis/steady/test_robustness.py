@@ -33,3 +33,11 @@ def test_threads_give_what_calls_in_turn_give(bundled):
 def test_two_patches_are_never_backward():
     threshold = epi.load(CORPUS / "sis_two_patches.epi").analyze().threshold
     assert threshold.direction == "forward" and "backward" not in (threshold.condition or "")
+
+
+def test_a_search_lists_the_dfe_once_where_the_recovered_die_slowly(load):
+    model = load(
+        "compartments { S = 1e5, I = 1, R = 0 }\ninfected I\nparameters { mu = 3e-5 }\n"
+        "flows { S -> I @ 6e-6*S*I, I -> R @ 0.3*I + 1700*tanh(I/1200), I -> S @ mu*I, R -> S @ mu*R }"
+    )
+    assert [point.state for point in model.analyze().equilibria] == [{"S": 100001, "I": 0, "R": 0}]
