@@ -13,7 +13,7 @@ import numpy as np
 
 from ...common import EpiError, canonical
 from ...runtime import program_of
-from ._sizes import typical_sizes
+from ._sizes import shared_sizes, typical_sizes
 
 if TYPE_CHECKING:
     from sympy import Expr, Rational, Symbol
@@ -22,8 +22,10 @@ if TYPE_CHECKING:
     from ...dsl.ir import Flat
     from ...runtime import CompiledModel, Kernel, Layout, Program
 
+LARGE = 500  # states, beyond which a Jacobian by columns takes too long
 _MOST_SYMBOLIC_STATES = 40
 _MOST_SYMBOLIC_NODES = 6000
+_DIRECTIONS = 4  # random ones, whose slopes show how large the terms of a rate are
 _DIGITS_TYPED, _LARGEST_DENOMINATOR = 12, 10**6  # of a decimal and of a fraction that a person would write
 
 
@@ -130,12 +132,32 @@ class Case:
     def sizes(self) -> np.ndarray:
         """A typical size of each state, which is positive and changes with that state's unit alone."""
         kernel, t, p, (low, high) = self.kernel, self.start, self.p, self.bounds
+        if len(self.y0) > LARGE:
+            counts = np.array([block.size for block in self.layout.groups["states"]])
+            rates = (lambda y: kernel.rhs(t, y, p)), (lambda y, dy: kernel.tangent(t, y, p, dy, None))
+            return shared_sizes(*rates, self.y0, high - low, counts)
         return typical_sizes(lambda y: kernel.rhs(t, y, p), lambda y: kernel.jacobian(t, y, p), self.y0, high - low)
+
+    def unit(self, slots: int | np.ndarray) -> float:
+        """For parameters of 0: the value at which they change some rate by about as much as its other terms do."""
+        point, change = (self.start, self.sizes, self.p), np.zeros(len(self.p))
+        change[slots] = 1
+        terms = np.abs(self.kernel.rhs(*point))
+        for direction in np.random.default_rng(0).uniform(-1, 1, (_DIRECTIONS, len(self.y0))):
+            terms = np.maximum(terms, np.abs(self.kernel.tangent(*point, direction * self.sizes, None)))
+        with np.errstate(all="ignore"):
+            units = terms / np.abs(self.kernel.tangent(*point, None, change))
+        return float(min(units[np.isfinite(units) & (units > 0)], default=1.0))
+
+    def value(self, name: str) -> float:
+        """As `values[name]`, without naming every element of the arrays."""
+        slot = self.program.slot(name)
+        return float(self.p[slot] if slot < len(self.p) else self.y0[slot - len(self.p)])
 
     def range_of(self, name: str) -> tuple[float, float]:
         """A parameter's declared range, or else the numbers with the sign of its default."""
         slot = self.program.slot(name)
-        stem = self.compiled.parameters[slot].partition("[")[0]
+        stem = next(block.name for block in self.layout.groups["parameters"] if slot < block.span.stop)
         if declared := next(item.range for item in self.model.parameters if item.name == stem):
             return _ends(declared)
         default = self.program.defaults[slot]
@@ -201,10 +223,9 @@ class Case:
     def reads_time(self) -> bool:
         """Whether a rate depends on time or on an input. A term whose coefficient is 0 does not count."""
         from ...dsl.ir import TIME
-        from ._dependence import names_read
+        from ._dependence import names_read, rates_of
 
-        rates = [flow.rate for flow in self.model.flows] + [equation.value for equation in self.model.equations]
-        if not names_read(self.model, rates) & {TIME.name, *self.inputs}:
+        if not names_read(self.model, rates_of(self.model)) & {TIME.name, *self.inputs}:
             return False
         if not self.small:
             return True

@@ -1,5 +1,6 @@
-"""Which names the expressions of the IR read, through lets and functions."""
+"""Which names the expressions of the IR read, through lets and functions, and which a flow changes."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 import sympy
@@ -27,3 +28,16 @@ def names_read(model: ir.Model, expressions: Iterable[Expr]) -> set[str]:
                 if node.name in lets:
                     pending.append((lets[node.name], ()))
     return found
+
+
+def changes_of(flow: ir.Flow) -> dict[Expr, Expr]:
+    """The net stoichiometry."""
+    changes: dict[Expr, Expr] = defaultdict(lambda: sympy.S.Zero)
+    for sign, side in ((1, flow.targets), (-1, flow.sources)):
+        for end in side:
+            changes[end.compartment] += sign * end.count
+    return {compartment: change for compartment, change in changes.items() if change}
+
+
+def rates_of(model: ir.Model) -> list[Expr]:
+    return [flow.rate for flow in model.flows] + [equation.value for equation in model.equations]

@@ -85,26 +85,28 @@ class Layout:
 
 
 class Evaluator:
-    """At the start time, for one vector of parameters and the states in the columns of `y`."""
+    """For the states in the columns of `y`. Time is the start, unless `t` has one for each column, as `p` may too."""
 
-    def __init__(self, case: Case, layout: Layout, p: np.ndarray, y: np.ndarray) -> None:
+    def __init__(self, case: Case, layout: Layout, p: np.ndarray, y: np.ndarray, t: np.ndarray | None = None) -> None:
         self.layout = layout
         self._tables: dict[str, Array] = {name: y[part] for name, part in layout.states.items()}
-        if np.iscomplexobj(y):  # a compartment that carries no derivative is the same in each column
+        if np.iscomplexobj(y) and t is None:  # a compartment that carries no derivative is the same in each column
             self._tables |= {name: x.real[:, :1] for name, x in self._tables.items() if not x.imag.any()}
-        self._tables |= {name: p[part, None] for name, part in layout.parameters.items()}
+        self._tables |= {name: p[part] if p.ndim > 1 else p[part, None] for name, part in layout.parameters.items()}
         self._tables |= {name: np.full((1, 1), x) for name, x in {"t": case.start, **case.inputs}.items()}
+        if t is not None:
+            self._tables["t"] = t[None]
 
     def over(self, expression: Expr, loops: ir.Loops) -> np.ndarray:
         """A row for each element of the loops, in their order."""
         with np.errstate(all="ignore"):
-            value = np.atleast_1d(self._value(expression, _scope(loops), len(loops)))
+            value = np.atleast_1d(self._value(expression, scope_of(loops), len(loops)))
         shape = (*(loop.last - loop.first + 1 for loop in loops), value.shape[-1])
         return np.broadcast_to(value, shape).reshape(-1, shape[-1])
 
     def positions(self, target: Expr, loops: ir.Loops) -> np.ndarray:
         """The place among the states of a compartment, for each element of the loops."""
-        offsets = self._offsets(target, _scope(loops), len(loops))
+        offsets = self._offsets(target, scope_of(loops), len(loops))
         shape = (*(loop.last - loop.first + 1 for loop in loops), 1)
         return self.layout.states[target.name].start + np.broadcast_to(offsets, shape).ravel()
 
@@ -183,7 +185,13 @@ def factors_of(product: Expr) -> list[Expr]:
     return [part for factor in product.args for part in factors_of(factor)] if product.is_Mul else [product]
 
 
-def _scope(loops: ir.Loops) -> Scope:
+def inlined(body: Expr, variables: tuple[sympy.Symbol, ...], values: tuple[Expr, ...]) -> Expr:
+    """The body's own summation variables are renamed, so that they cannot capture the caller's."""
+    fresh = {total.operands[1]: sympy.Dummy() for total in body.atoms(nodes.Total)}
+    return nodes.substitute(body, fresh | dict(zip(variables, values, strict=True)))
+
+
+def scope_of(loops: ir.Loops) -> Scope:
     return {
         loop.variable: np.arange(loop.first, loop.last + 1.0).reshape(-1, *[1] * (len(loops) - at))
         for at, loop in enumerate(loops)

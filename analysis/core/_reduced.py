@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ._case import Case, NoAnswer
+from ._jacobian import jacobian_at
 
 MOST_STATES = 2000  # the linear algebra is dense
 _SPARE_SAMPLES = 40
@@ -104,6 +105,8 @@ class Reduced:
         return y[self.free]
 
     def restrict_matrix(self, jacobian: np.ndarray) -> np.ndarray:
+        if self.size == len(jacobian):
+            return jacobian
         rows = jacobian[self.free]
         return rows[:, self.free] + rows[:, self.eliminated] @ self._coupling
 
@@ -145,7 +148,10 @@ class Reduced:
         return self.case.kernel.rhs(*self._point(x, p, y0, t), modes)[self.free]
 
     def jacobian(self, x: np.ndarray, p: Any = None, y0: Any = None, modes: Any = None, t: Any = None) -> np.ndarray:
-        return self.restrict_matrix(self.case.kernel.jacobian(*self._point(x, p, y0, t), modes))
+        point, case = self._point(x, p, y0, t), self.case
+        return self.restrict_matrix(
+            jacobian_at(case, *point[1:], modes) if t is None else case.kernel.jacobian(*point, modes)
+        )
 
     def tangent(
         self, x: np.ndarray, p: Any, y0: Any, dx: Any = None, dp: Any = None, dy0: Any = None, modes: Any = None,
@@ -233,7 +239,7 @@ def _accumulators(case: Case, vary: Sequence[str]) -> np.ndarray:
     reads = np.zeros((count, count), bool)
     samples = list(_samples(case, vary, np.empty(0, int), 24 if count < 200 else 4, case.sizes))
     for t, (y, p, modes) in samples:
-        reads |= kernel.jacobian(t, y, p, modes) != 0
+        reads |= (jacobian_at(case, y, p, modes) if t == case.start else kernel.jacobian(t, y, p, modes)) != 0
     if case.layout.switches or case.model.events:  # a rate may depend on a state through a guard alone
         t, (y, p, modes) = samples[0]
         for state in np.flatnonzero(~reads.diagonal()).tolist():
@@ -252,7 +258,8 @@ def _samples(
     low, high = case.bounds
     slots = [case.program.slot(name) for name in vary]
     values = np.concatenate([case.p, case.y0])[slots]
-    values[values == 0] = 0.5
+    for at in np.flatnonzero(values == 0).tolist():
+        values[at] = 0.5 * _reach(case, vary[at], slots[at])
 
     def draw() -> tuple[float, np.ndarray, np.ndarray]:
         size = top * 10 ** (5 * random.random() - 4) * 10 ** (2 * random.random(len(low)) - 2)
@@ -279,3 +286,10 @@ def _samples(
             if number % 4:
                 modes[moving] = random.choice([-1, 1], moving.sum())
         yield t, (y, p, modes)
+
+
+def _reach(case: Case, name: str, slot: int) -> float:
+    """How far to move a value of 0 so that it matters."""
+    if slot >= len(case.p):
+        return float(case.sizes[slot - len(case.p)])
+    return min(case.unit(slot), case.range_of(name)[1] or 1.0) if case.small else 1.0

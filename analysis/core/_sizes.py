@@ -33,6 +33,23 @@ def typical_sizes(rhs: Function, jacobian: Function, y0: np.ndarray, widths: np.
         return _lifted(sizes, slopes, rates) if fastest else sizes
 
 
+def shared_sizes(
+    rhs: Function, tangent: Callable[..., np.ndarray], y0: np.ndarray, widths: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    """One size for all the groups of a compartment, of which there are `counts`, from the rates of their means."""
+    firsts = np.cumsum(counts) - counts
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, firsts) / counts
+
+    def jacobian(z: np.ndarray) -> np.ndarray:
+        return np.transpose([mean(tangent(z.repeat(counts), unit.repeat(counts))) for unit in np.eye(len(z))])
+
+    return typical_sizes(lambda z: mean(rhs(z.repeat(counts))), jacobian, mean(np.abs(y0)), widths[firsts]).repeat(
+        counts
+    )
+
+
 def in_sizes(matrix: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The same linear map with each state in units of its size. Powers of 2 add no rounding."""
     units = binary(sizes)

@@ -13,13 +13,23 @@ from sympy import Expr
 
 from ...dsl import ir
 from ...dsl.ir import TIME, nodes, symbol
-from ..core import Case, names_read, rational
+from ..core import Case, names_read, rates_of, rational
 from ._period import PERIODIC, formulas_of, periods_of
 from ._variant import ANY_NUMBER, case_of_variant, changed, unused_suffix
 
 _LATE = 1e30  # later than any change, in any unit of time
 _PERIODIC_BUILTINS = ("sin", "cos", "tan", "mod", "floor", "ceil")
 _CHOICES = (sympy.Rel, sympy.Min, sympy.Max, sympy.Abs, sympy.sign)
+
+
+def may_repeat(case: Case) -> bool:
+    """Whether it has a repeated event, or a periodic function beside time in its rates. It needs no build."""
+    model = case.model
+    if any(event.period is not None for event in model.events):
+        return True
+    formulas = [*rates_of(model), *(let.value for let in model.lets), *(each.body for each in model.functions)]
+    calls = (node for each in formulas for node in each.atoms(nodes.Builtin) if node.name in _PERIODIC_BUILTINS)
+    return case.reads_time and next(calls, None) is not None
 
 
 def without_passing_changes(case: Case, vary: tuple[str, ...] = ()) -> Case:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
@@ -11,16 +12,22 @@ import numpy as np
 from ...common import doing
 from ...dsl import ir
 from ...runtime import Presented
-from ..core import MOST_STATES, Case, NoAnswer, Reduced, optional
+from ..core import MOST_STATES, Case, Reduced, optional
 from ._equilibria import Equilibria, Equilibrium, find_equilibria
 from ._equilibria_formula import InParameters
-from ._r0 import R0, reproduction_number
+from ._outbreak import Outbreak, doubling_time, outbreak
+from ._periodic import PeriodicR0, periodic_r0
+from ._r0 import R0, described
+from ._reproduction import Reproduction
+from ._strains import Strain, strains
 from ._threshold import Threshold, find_threshold
 from ._threshold_formula import Backward, direction_condition
 
 _EVENTS = "Events are left out: this is the model as it stands before any of them."
 _LONGEST_CONDITION = 600  # characters
 _MOST_POINTS_WITH_FORMULAS = 6
+_MANY_GROUPS, _SHARE_FOR_MANY = 8, 0.25  # of the usual limits of time
+_SAME_NUMBER = 1e-9
 _SECONDS = 0.5  # for an equilibrium's closed form, and again for its conditions
 
 
@@ -45,6 +52,15 @@ class Analysis(Presented):
     _model: ir.Model = field(kw_only=True)
     pseudo_equilibria: tuple[Equilibrium, ...] = field(default=(), kw_only=True)
     """The states of `sliding`, each with its kind and its stability."""
+    outbreak: Outbreak | None = field(default=None, kw_only=True)
+    strains: tuple[Strain, ...] = field(default=(), kw_only=True)
+    periodic: PeriodicR0 | None = field(default=None, kw_only=True)
+    """For a model with seasons or repeated events."""
+
+    @property
+    def outbreak_probability(self) -> float | None:
+        """Of a major outbreak, from those infected at the start."""
+        return self.outbreak.probability if self.outbreak else None
 
     def __repr__(self) -> str:
         return str(self)
@@ -60,62 +76,90 @@ class Analysis(Presented):
             "notes": list(self.notes),
             "sliding": list(self.sliding),
             "pseudo_equilibria": [point.to_dict() for point in self.pseudo_equilibria],
+            "outbreak_probability": self.outbreak_probability,
+            "outbreak": self.outbreak and self.outbreak.to_dict(),
+            "strains": [strain.to_dict() for strain in self.strains],
+            "periodic": self.periodic and dict(vars(self.periodic)),
             "frozen": self.frozen and self.frozen.to_dict(),
         }
 
 
 def analyze(case: Case) -> Analysis:
-    analysis = _whole(case) if len(case.y0) <= MOST_STATES else _only_r0(case)
+    analysis = _as_at_start(case)
+    doing("periodic R0")
+    periodic = None if case.layout.autonomous else periodic_r0(case)
     if not case.reads_time:
-        return analysis
-    reason = "The rates depend on time, so the model has no equilibria in the usual sense and no next-generation R0."
+        return replace(analysis, periodic=periodic)
+    reason = "The rates depend on time, so the model has no equilibria."
+    number = R0(reason="The rates depend on time, so no single number is a threshold.", initial=analysis.R0.initial)
+    if periodic and periodic.value is not None and periodic.growth_rate is not None and not analysis.R0.caveats:
+        growth = {"growth_rate": periodic.growth_rate, "doubling_time": doubling_time(periodic.growth_rate)}
+        number = replace(number, value=periodic.value, reason=None, infected=analysis.R0.infected, **growth)  # type: ignore[arg-type]
     note = f"With time held at t = {case.start:g}, which says nothing of later times:"
-    unknown = R0(reason=reason), Threshold(reason=reason)
-    return Analysis(analysis.model, *unknown, (), False, reason, (note,), frozen=analysis, _model=case.model)
+    parts = (number, Threshold(reason=reason), (), False, reason, (note,))
+    return Analysis(analysis.model, *parts, frozen=analysis, _model=case.model, periodic=periodic)
 
 
-def _whole(case: Case) -> Analysis:
-    doing("equilibria")
-    equilibria = find_equilibria(case)
+def _as_at_start(case: Case) -> Analysis:
+    """With time held, and without events."""
     doing("R0")
-    number = reproduction_number(case)
-    method = equilibria.method
+    has_equilibria = len(case.y0) <= MOST_STATES
+    reproduction = Reproduction(case) if has_equilibria else _sparse(case)
+    found, share = reproduction.at(), _share_of_time(reproduction)
+    number = described(reproduction, found, share)
+    doing("outbreak")
+    first_cases = outbreak(reproduction, found.caveats)
+    if not has_equilibria:
+        reason = f"Not sought: the model has {len(case.y0)} states, and the limit for that is {MOST_STATES}."
+        parts = (number, Threshold(reason=reason), (), False, reason, (_EVENTS,) * bool(case.model.events))
+        return Analysis(case.compiled.name, *parts, _model=case.model, outbreak=first_cases)
+    doing("equilibria")
+    equilibria = find_equilibria(case, share=share)
+    method, has_formulas = equilibria.method, case.small and (share == 1 or number.formula is not None)
     if case.model.events and equilibria.complete:
         method = "Found by exact elimination. Events may lead to others."
+    leading = reproduction.at_start(case.p) if found.transient else found
     return Analysis(
         case.compiled.name,
         number,
-        Threshold(reason=number.reason) if number.value is None else _threshold(case),
-        _with_formulas(equilibria, number),
+        Threshold(reason=number.reason) if number.value is None else _threshold(reproduction, has_formulas),
+        _with_formulas(equilibria, number) if has_formulas else equilibria.points,
         equilibria.complete and not case.model.events,
         method,
         tuple(_notes(equilibria)),
         equilibria.sliding,
         _model=case.model,
         pseudo_equilibria=equilibria.pseudo,
+        outbreak=first_cases,
+        strains=tuple(_with_expression(each, number) for each in strains(reproduction, leading, equilibria.points)),
     )
 
 
-def _only_r0(case: Case) -> Analysis:
-    from ._reproduction_sparse import sparse_reproduction
+def _sparse(case: Case) -> Reproduction:
+    from ._reproduction_sparse import SparseReproduction
 
-    names = case.compiled.states
-    try:
-        value, dfe = sparse_reproduction(case)
-        state, infected = dict(zip(names, map(float, dfe), strict=True)), tuple(names[at] for at in case.infected)
-        number = R0(value, dfe=state, infected=infected, notes=("The dfe's own stability was not checked.",))
-    except NoAnswer as obstacle:
-        number = R0(reason=str(obstacle))
-    reason = f"Not sought: the model has {len(names)} states, and beyond {MOST_STATES} only R0 is computed."
-    notes = (_EVENTS,) * bool(case.model.events)
-    return Analysis(case.compiled.name, number, Threshold(reason=reason), (), False, reason, notes, _model=case.model)
+    return SparseReproduction(case)
 
 
-def _threshold(case: Case) -> Threshold:
-    threshold = find_threshold(case)
-    if not case.small or threshold.direction is None:
+def _share_of_time(reproduction: Reproduction) -> float:
+    """Exact work on many groups that fall ill ends at once, by their structure, or else never."""
+    groups = sum(
+        ir.size(loops)
+        for loops in {x.target.name: x.loops for x in reproduction.disease_free.infections.terms}.values()
+    )
+    return 1 if groups < _MANY_GROUPS else _SHARE_FOR_MANY
+
+
+def _with_expression(strain: Strain, number: R0) -> Strain:
+    texts = [text for value, text in number._roots if math.isclose(value, strain.R0, rel_tol=_SAME_NUMBER)]
+    return replace(strain, expression=texts[0]) if len(texts) == 1 else strain
+
+
+def _threshold(reproduction: Reproduction, has_formulas: bool) -> Threshold:
+    threshold = find_threshold(reproduction.case, known=reproduction)
+    if not has_formulas or threshold.direction is None:
         return threshold
-    backward = optional(direction_condition, case, threshold.parameter, threshold.value)
+    backward = optional(direction_condition, reproduction.case, threshold.parameter, threshold.value)
     condition = backward and _worded(backward)
     return replace(threshold, condition=condition) if condition and len(condition) <= _LONGEST_CONDITION else threshold
 
@@ -131,7 +175,7 @@ def _worded(backward: Backward) -> str:
 
 def _with_formulas(equilibria: Equilibria, number: R0) -> tuple[Equilibrium, ...]:
     case = equilibria.reduced.case
-    if not case.small or len(equilibria.points) > _MOST_POINTS_WITH_FORMULAS:
+    if len(equilibria.points) > _MOST_POINTS_WITH_FORMULAS:
         return equilibria.points
     general = Reduced.of(case, case.compiled.parameters)
     if not np.array_equal(general.free, equilibria.reduced.free):
@@ -169,11 +213,11 @@ def _notes(equilibria: Equilibria) -> Iterator[str]:
             + f" = {row @ case.y0:.10g}"
             for row in reduced.totals
         ]
-        yield f"Conserved, and held at the initial value: {'; '.join(sums).replace('+ -', '- ')}."
+        yield f"The same at all times: {'; '.join(sums).replace('+ -', '- ')}."
     elif len(reduced.totals):
-        yield f"{len(reduced.totals)} totals are conserved, and held at their initial values."
+        yield f"{len(reduced.totals)} totals stay at their initial values."
     if len(reduced.totals):
-        yield "The zero eigenvalue of a conserved total says nothing about stability, and is left out."
+        yield "Stability is against disturbances that keep each total, so its eigenvalue 0 is left out."
     if len(reduced.set_aside):
         stems = dict.fromkeys(name.partition("[")[0] for name in names[reduced.set_aside])
         yield (

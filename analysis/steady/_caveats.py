@@ -14,7 +14,7 @@ class Assumption(Enum):
         "If its members carry the infection, list it under `infected`."
     )
     CONTINUOUS = "A rate jumps as soon as anyone is infected. R0 leaves the jump out, so it is not a threshold."
-    DFE_STABLE = "Even without infection the disease-free state is {}, so R0 < 1 does not make it stable."
+    DFE_STABLE = "Even without infection a disturbed population {} the disease-free state, whatever R0 is."
 
     def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
         return getattr, (Assumption, self.name)  # a stored result outlives the wording

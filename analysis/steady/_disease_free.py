@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import Case, NoAnswer, Reduced, in_sizes
 from ._infections import Infections
-from ._newton import ROUNDING, EquilibriumSolver, growth_rate, rate_error
+from ._newton import ROUNDING, EquilibriumSolver, decays, rate_error
 from ._origins import Origins, among_susceptible, origins
 
 _MOST_STEPS = 20_000
@@ -80,9 +80,7 @@ class DiseaseFree:
                 break
             if (near := solver.newton(x, 12)) is not None:
                 distance = solver.norm(near - x)
-                if distance <= _ARRIVED * size or (
-                    distance < _ATTRACTED * size and growth_rate(solver.jacobian(near)) < 0
-                ):
+                if distance <= _ARRIVED * size or (distance < _ATTRACTED * size and decays(solver.jacobian(near))):
                     return near
         if solver.norm(x) < _EXTINCT:
             fate = "dies out, and its rates have no value at 0"
@@ -98,7 +96,7 @@ class DiseaseFree:
             return None
         if not linear and solver.norm(near - guess) > _SAME_BRANCH * solver.norm(guess):
             return None
-        return near if growth_rate(solver.jacobian(near)) < 0 else None
+        return near if decays(solver.jacobian(near)) else None
 
     def _is_linear(self, solver: EquilibriumSolver, start: np.ndarray) -> bool:
         other = 1.7 * start + solver.sizes * np.linspace(0.3, 0.9, len(start))

@@ -11,7 +11,7 @@ import sympy
 
 from ...dsl.ir import print_expression
 from ..algebra import Unsolved
-from ..core import UNDEFINED, Case, OutOfTime, Reduced, attempt, within
+from ..core import UNDEFINED, Case, OutOfTime, Reduced, attempt, jacobian_at, within
 from ._disease_free import dfe_if_any
 from ._equilibria_exact import exact_equilibria, prepare
 from ._equilibria_search import search
@@ -85,7 +85,8 @@ class Equilibria:
         return tuple(point.state for point in self.pseudo)
 
 
-def find_equilibria(case: Case, *, fast: bool = False) -> Equilibria:
+def find_equilibria(case: Case, *, fast: bool = False, share: float = 1) -> Equilibria:
+    """`share` is that of its usual time which exact work gets."""
     reduced = Reduced.of(case)
     dfe = dfe_if_any(reduced)
     try:
@@ -93,7 +94,7 @@ def find_equilibria(case: Case, *, fast: bool = False) -> Equilibria:
             raise Unsolved("the model is too large for exact work")
         prepare(case.flat)
         case.exact  # noqa: B018 (made here, it is kept for the next call)
-        exact = within(_FAST_SECONDS if fast else _SECONDS, exact_equilibria, reduced, dfe)
+        exact = within(_FAST_SECONDS if fast else share * _SECONDS, exact_equilibria, reduced, dfe)
     except (Unsolved, OutOfTime, *UNDEFINED) as obstacle:
         reason = NO_VALUE if isinstance(obstacle, UNDEFINED) else str(obstacle) or "exact work passed its time limit"
         return _searched(reduced, dfe, fast, reason)
@@ -169,7 +170,7 @@ def _described(
     is_dfe = is_dfe and not sliding and not y[np.intersect1d(active, case.infected)].any()
     y = y.copy()
     y[reduced.set_aside] = dfe[reduced.set_aside] if is_dfe and dfe is not None else reduced.accumulated(y)
-    jacobian = kernel.jacobian(case.start, y, case.p)
+    jacobian = jacobian_at(case, y, case.p)
     growing = np.abs(kernel.rhs(case.start, y, case.p)) > 10 * rate_error(case, y, case.p)
     shown = y.copy()
     shown[reduced.set_aside[growing[reduced.set_aside] | sliding]] = np.nan

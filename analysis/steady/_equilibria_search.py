@@ -22,7 +22,7 @@ def search(reduced: Reduced, dfe: np.ndarray | None, fast: bool) -> tuple[list[t
     case = reduced.case
     solver = EquilibriumSolver(reduced, case.p, case.y0)
     infected = np.isin(reduced.free, case.infected)
-    count = int(np.clip(1e5 / (reduced.size + 1) ** 1.5, 4, 300))
+    count = int(np.clip(min(1e5 / (reduced.size + 1) ** 1.5, 5e5 / (reduced.size + 1) ** 2), 3, 300))
     count = max(count // 6, 4) if fast else count
     starts = list(_starts(solver, dfe, infected, count, follow=not fast and reduced.size <= _MOST_STATES_TO_FOLLOW))
     found: list[tuple[np.ndarray, int]] = []

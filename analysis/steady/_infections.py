@@ -10,7 +10,7 @@ from sympy import Expr
 
 from ...dsl import ir
 from ...dsl.ir import nodes
-from ..core import STEP, Case, Evaluator, NoAnswer
+from ..core import STEP, Case, Evaluator, NoAnswer, changes_of
 from ._pools import Pools
 from ._terms import MOST_PARTS, Terms
 
@@ -60,7 +60,7 @@ class Infections:
         for equation in self.model.equations:
             found[equation.target, equation.loops].append(equation.value)
         for flow in self.model.flows:
-            changes = _changes(flow)
+            changes = changes_of(flow)
             if len({bool(change > 0) for change in changes.values()}) == 1 and not self._infects(flow):
                 for compartment, change in changes.items():
                     found[compartment, flow.loops].append(_times(change, flow.rate))
@@ -78,25 +78,39 @@ class Infections:
                 f"infected one. State them in a block: `infections {{ {self.model.infected[0]} = ... }}`."
             )
 
-    def slopes(self, p: np.ndarray, y: np.ndarray, directions: np.ndarray) -> np.ndarray:
-        """The derivative of each state's new infections (rows) along each column of `directions`."""
-        evaluator = Evaluator(self.case, self.layout, p, y[:, None] + (1j * STEP) * directions)
+    def slopes(self, p: np.ndarray, y: np.ndarray, directions: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
+        """The derivative of each state's new infections (rows) along each column of `directions`.
+
+        With times `t`, the state has a column for each, and the parameters may.
+        """
+        evaluator = Evaluator(self.case, self.layout, p, y.reshape(len(y), -1) + (1j * STEP) * directions, t)
         slopes = np.zeros(directions.shape)
         for term, rows in zip(self.terms, self._rows, strict=True):
             np.add.at(slopes, rows, np.imag(evaluator.over(term.value, term.loops)) / STEP)
         return slopes
 
     @cached_property
+    def flows(self) -> list[tuple[ir.Flow, str, float]] | None:
+        """Each flow with the compartment that it enters and how many; None unless these are all the terms."""
+        found = [
+            (flow, compartment.name, float(change))
+            for flow in filter(self._infects, self.model.flows)
+            for compartment, change in changes_of(flow).items()
+            if change > 0 and compartment.name in self._infected
+        ]
+        return found if len(found) == len(self.terms) and not self.model.infections else None
+
+    @cached_property
     def _rows(self) -> list[np.ndarray]:
         return [self._terms.evaluator().positions(term.target, term.loops) for term in self.terms]
 
     def _infects(self, flow: ir.Flow) -> bool:
-        gained = {compartment.name for compartment, change in _changes(flow).items() if change > 0}
+        gained = {compartment.name for compartment, change in changes_of(flow).items() if change > 0}
         return bool(gained & self._infected) and any(end.compartment.name in self._uninfected for end in flow.sources)
 
     def _from_flows(self) -> Iterator[ir.Assignment]:
         for flow in filter(self._infects, self.model.flows):
-            for compartment, change in _changes(flow).items():
+            for compartment, change in changes_of(flow).items():
                 if change > 0 and compartment.name in self._infected:
                     yield ir.Assignment(compartment, _times(change, flow.rate), flow.loops)
 
@@ -119,15 +133,6 @@ class Infections:
     def _are_opposed(self, summands: list[Expr], loops: ir.Loops) -> bool:
         signs = {self._terms.size(summand, loops) > 0 for summand in summands}
         return len(signs) == 2 and all(self._terms.needs(summand, loops, self._uninfected) for summand in summands)
-
-
-def _changes(flow: ir.Flow) -> dict[Expr, Expr]:
-    """The net stoichiometry."""
-    changes: dict[Expr, Expr] = defaultdict(lambda: sympy.S.Zero)
-    for sign, side in ((1, flow.targets), (-1, flow.sources)):
-        for end in side:
-            changes[end.compartment] += sign * end.count
-    return {compartment: change for compartment, change in changes.items() if change}
 
 
 def _times(count: Expr, rate: Expr) -> Expr:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...common import EpiError
 from ..core import NO_FORK, Case, Reduced, binary, in_sizes
+from ._perron import has_sign_pattern, m_factorised
 
 ROUNDING = 1e-13  # what a sum of a few hundred terms may be off by, relative to their sizes
 _ZERO_EIGENVALUE = 1e-12  # relative to the largest
@@ -69,7 +70,7 @@ class EquilibriumSolver:
             for _ in range(steps):
                 jacobian = self.jacobian(x)
                 faint = (np.abs(x) < _NEGLIGIBLE * max(1, self.norm(x)) * self.sizes) & (x != 0)
-                if faint.any() and self.is_equilibrium(cleaned := np.where(faint, 0.0, x)):
+                if faint.any() and self.is_equilibrium(cleaned := np.where(faint, 0.0, x), jacobian):
                     return self._emptied(cleaned, jacobian)
                 if self.is_equilibrium(x, jacobian):
                     return self._emptied(x, jacobian)
@@ -170,3 +171,11 @@ def growth_rate(jacobian: np.ndarray) -> float:
     values = np.linalg.eigvals(jacobian)
     largest = float(values.real.max(initial=-np.inf))
     return 0.0 if abs(largest) <= _ZERO_EIGENVALUE * np.abs(values).max(initial=0) else largest
+
+
+def decays(jacobian: np.ndarray) -> bool:
+    """Whether every eigenvalue has a negative real part. With the signs of a compartmental system, one solve tells."""
+    if len(jacobian) > _MOST_STATES_FOR_JACOBIAN and has_sign_pattern(-jacobian):
+        margin = _ZERO_EIGENVALUE * np.abs(jacobian.diagonal()).max()
+        return m_factorised(-jacobian - margin * np.eye(len(jacobian))) is not None
+    return growth_rate(jacobian) < 0

@@ -31,7 +31,11 @@ Origins = list[Origin]
 def origins(infections: Infections, totals: np.ndarray | None = None) -> Origins:
     """Pathogen in a reservoir has none. Conserved `totals` tell the weights best."""
     yields = _Yields(infections)
-    home = _entrances(infections, yields)
+    start, places = infections.case.y0, infections.layout.states
+    home = {  # of those with members, the one that infection empties fastest
+        target: max(names, key=lambda name: (start[places[name]].any(), yields.force(name)))
+        for target, names in _sources(infections).items()
+    }
     entered = {term.target.name for term in infections.terms}
     weights = {
         name: 1 / yields.unit(origin, [x for x in home if home[x] == origin], name) for name, origin in home.items()
@@ -51,6 +55,19 @@ def origins(infections: Infections, totals: np.ndarray | None = None) -> Origins
             weight = None if totals is None else _conserving(totals[:, state], totals[:, group[0]])
             found.append(Origin(state, group, weight or weights[name]))
     return found
+
+
+def hosts(infections: Infections) -> list[tuple[list[str], list[str]]]:
+    """Each population that falls ill, such as people and vectors: its susceptible compartments, and those it enters."""
+    yields, order, found = _Yields(infections), list(infections.layout.states), list[tuple[set[str], set[str]]]()
+    for target, names in _sources(infections).items():
+        susceptible, entered = {name for name in names if yields.force(name) > 0}, {target}
+        for other in [each for each in found if each[0] & susceptible]:
+            found.remove(other)
+            susceptible, entered = susceptible | other[0], entered | other[1]
+        found += [(susceptible, entered)] * bool(susceptible)
+    ordered = [(sorted(one, key=order.index), sorted(other, key=order.index)) for one, other in found]
+    return sorted(ordered, key=lambda host: order.index(host[0][0]))
 
 
 def _conserving(own: np.ndarray, other: np.ndarray) -> float | None:
@@ -110,8 +127,8 @@ class _Yields:
         return self.case.kernel.tangent(self.case.start, y, self.p, direction, None)
 
 
-def _entrances(infections: Infections, rates: _Yields) -> dict[str, str]:
-    """For each compartment that new infections enter, the uninfected one with members that they empty fastest."""
+def _sources(infections: Infections) -> dict[str, list[str]]:
+    """For each compartment that new infections enter, the uninfected ones that they may come from."""
     model, places, (p, y) = infections.model, infections.layout.states, infections.sample
     if not (names := sorted(set(places) - set(model.infected))):
         return {}
@@ -119,13 +136,13 @@ def _entrances(infections: Infections, rates: _Yields) -> dict[str, str]:
     for column, name in enumerate(names):
         directions[places[name], column] = 1
     slopes = np.nan_to_num(infections.slopes(p, y, directions))
-    entrances, start = {}, infections.case.y0
+    entrances = {}
     for target in sorted({term.target.name for term in infections.terms}):
         yields = dict(zip(names, slopes[places[target]].sum(axis=0), strict=True))
         feeding = [flow for flow in model.flows if any(end.compartment.name == target for end in flow.targets)]
         sources = {end.compartment.name for flow in feeding for end in flow.sources} & set(names)
         if candidates := sorted(sources) or [name for name in names if yields[name] > 0]:
-            entrances[target] = max(candidates, key=lambda name: (start[places[name]].any(), rates.force(name)))
+            entrances[target] = candidates
     return entrances
 
 

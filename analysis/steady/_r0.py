@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -12,10 +13,16 @@ import sympy
 
 from ...dsl.ir import print_expression
 from ..algebra import Conditions, Field, Inequality, real_value
-from ..core import Case, optional
-from ._reproduction import Linearised, Reproduction, elasticities
+from ..core import MOST_STATES, Case, NoAnswer, optional
+from ._critical import critical_values
+from ._elasticities import elasticities
+from ._origins import hosts
+from ._outbreak import doubling_time
+from ._r0_parameters import critical_formulas, elasticity_formulas
+from ._reproduction import MOST_FOR_SPECTRUM, Linearised, Reproduction
 from ._reproduction_formula import NextGeneration, matrices, with_roots
 
+_SECONDS = 1.5
 _LONGEST = 1500  # characters
 _LONGEST_LIMIT = 200
 _AGREEMENT = 1e-6  # between the formula and the number
@@ -45,7 +52,25 @@ class R0:
     initial: float | None = None
     """The same number in the initial population, with the infected put back."""
     transient: bool = False
-    """Whether `initial` is the one that tells of an outbreak: the susceptible run out even without infection."""
+    """Whether `initial` is the one that tells of an outbreak: the susceptible run out even without infection.
+
+    Elasticities, critical values and herd immunity are then those of `initial`.
+    """
+    initial_expression: str | None = None
+    """Its formula, where it is transient."""
+    growth_rate: float | None = None
+    """Of a few infected at the dfe."""
+    doubling_time: float | None = None
+    elasticity_formulas: dict[str, str] = field(default_factory=dict)
+    critical_values: dict[str, float] = field(default_factory=dict)
+    """For each parameter that can bring R0 to 1 alone, the nearest value at which it does."""
+    critical_formulas: dict[str, str] = field(default_factory=dict)
+    herd_immunity: dict[str, float] = field(default_factory=dict)
+    """For each population of susceptible, the share of its infections that must be prevented to bring R0 to 1."""
+    _roots: tuple[tuple[float, str], ...] = field(default=(), repr=False)  # of which R0 is the largest
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(R0()) | state)  # a stored result may lack later fields
 
     def __float__(self) -> float:
         return math.nan if self.value is None else self.value
@@ -56,45 +81,104 @@ class R0:
                 return [[print_expression(entry) for entry in row] for row in matrix.tolist()]
             return None if matrix is None or len(matrix) > 100 else (matrix + 0.0).tolist()
 
-        plain = {each.name: getattr(self, each.name) for each in fields(self) if each.name not in ("formula", "_shown")}
+        plain = {each.name: getattr(self, each.name) for each in fields(self) if each.name[0] != "_"}
+        del plain["formula"]
         lists = {name: list(map(str, plain[name])) for name in ("infected", "caveats", "notes")}
         return plain | lists | {"F": entries(self.F), "V": entries(self.V)}
 
 
 def reproduction_number(case: Case) -> R0:
-    reproduction, names = Reproduction(case), case.compiled.states
-    found = reproduction.at()
+    reproduction = Reproduction(case)
+    return described(reproduction, reproduction.at())
+
+
+def described(reproduction: Reproduction, found: Linearised, share: float = 1) -> R0:
+    """`found` is at the case's own values. Each search for a formula gets this `share` of its usual time."""
+    seconds = share * _SECONDS
+    case, names = reproduction.case, reproduction.case.compiled.states
+    growth = None if found.value is None or not len(reproduction.infected) else reproduction.growth_rate(found)
+    has_matrices = len(case.y0) <= MOST_STATES
     number = R0(
         found.value,
-        elasticities=elasticities(case, found.value) if found.value else {},
         dfe=None if found.dfe is None else dict(zip(names, map(float, found.dfe + 0.0), strict=True)),
         infected=tuple(names[at] for at in reproduction.infected),
         reason=found.reason,
         caveats=found.caveats,
         notes=tuple(_remarks(case, reproduction, found)),
-        F=found.F,
-        V=found.V,
+        F=found.F if has_matrices else None,
+        V=found.V if has_matrices else None,
         initial=found.initial,
         transient=found.transient,
+        growth_rate=growth,
+        doubling_time=doubling_time(growth or 0),
     )
-    return _with_formula(number, case) if case.small and found.F is not None else number
+    if (leading := reproduction.at_start(case.p) if found.transient else found).value:
+        slopes = elasticities(reproduction, leading, found.transient)
+        critical = critical_values(reproduction, slopes, found.transient)
+        immunity = dict(_herd_immunity(reproduction, leading))
+        number = replace(number, elasticities=slopes, critical_values=critical, herd_immunity=immunity)
+    if case.small and found.F is not None:
+        number = _with_formula(number, case, seconds)
+    if case.small and found.transient and (start := _generation(case, found.initial, seconds, at_start=True)):
+        number = _with_derived(replace(number, initial_expression=_initial_text(start)), case, start, seconds)
+    return number
 
 
-def _with_formula(number: R0, case: Case) -> R0:
-    if not (generation := optional(matrices, case)):
+def _initial_text(start: NextGeneration) -> str | None:
+    """None for a formula that is only a number."""
+    return start.text(start.named) if any(base.free_symbols for base, _ in start.roots) else None
+
+
+def _herd_immunity(reproduction: Reproduction, found: Linearised) -> Iterator[tuple[str, float]]:
+    """1 - 1/T, with the type reproduction number T of each population (Roberts and Heesterbeek, 2003)."""
+    if not found.value or found.value <= 1:
+        return
+    stems = [reproduction.case.compiled.states[at].partition("[")[0] for at in reproduction.infected]
+    for susceptible, entered in hosts(reproduction.disease_free.infections):
+        own = found.F * np.isin(stems, entered)[:, None]
+        others = found.F - own
+        with suppress(NoAnswer):  # the others keep the infection going
+            number = reproduction.radius(own, found.V - others) if abs(others).max() else found.value
+            if number > 1:
+                yield " + ".join(susceptible), 1 - 1 / number
+
+
+def _generation(case: Case, value: float | None, seconds: float, at_start: bool = False) -> NextGeneration | None:
+    """Without roots where they are long, or disagree with the value, which comes by another route."""
+    if not (generation := optional(matrices, case, at_start, seconds=seconds)):
+        return None
+    generation = optional(with_roots, generation, seconds=seconds) or generation
+    if (formula := generation.expression) is None:
+        return generation
+    agrees = value is None or math.isclose(real_value(formula, generation.dfe.values), value, rel_tol=_AGREEMENT)
+    return generation if agrees and len(generation.text({})) <= _LONGEST else replace(generation, roots=())
+
+
+def _with_formula(number: R0, case: Case, seconds: float) -> R0:
+    if not (generation := _generation(case, number.value, seconds)):
         return number
-    generation = optional(with_roots, generation) or generation
     named = [f"{symbol} = {print_expression(formula)}" for symbol, formula in generation.named.items()]
     notes = number.notes + (f"Here {', '.join(named)}.",) * bool(named)
     number = replace(number, F=generation.F, V=generation.V, notes=notes)
-    if (formula := generation.expression) is None or len(shown := generation.text({})) > _LONGEST:
+    if not generation.roots:
         return number
-    # The formula and the number come by separate routes, and must agree.
-    value = real_value(formula, generation.dfe.values)
-    if number.value is not None and not math.isclose(value, number.value, rel_tol=_AGREEMENT):
+    notes += optional(lambda: tuple(_limits(case, generation)), seconds=seconds) or ()
+    shown, expression = generation.text({}), generation.text(generation.named)
+    number = replace(number, expression=expression, formula=generation.expression, notes=notes, _shown=shown)
+    return number if number.transient else _with_derived(number, case, generation, seconds)
+
+
+def _with_derived(number: R0, case: Case, generation: NextGeneration, seconds: float) -> R0:
+    def derived() -> tuple[dict[str, str], dict[str, str]]:
+        slopes = elasticity_formulas(case, generation, number.elasticities)
+        return slopes, critical_formulas(case, generation, number.critical_values)
+
+    if not generation.roots:
         return number
-    notes += optional(lambda: tuple(_limits(case, generation))) or ()
-    return replace(number, expression=generation.text(generation.named), formula=formula, notes=notes, _shown=shown)
+    slopes, critical = optional(derived, seconds=seconds) or ({}, {})
+    parts = [replace(generation, roots=(root,)) for root in generation.roots]
+    roots = tuple((real_value(part.expression, part.dfe.values), part.text(part.named)) for part in parts)
+    return replace(number, elasticity_formulas=slopes, critical_formulas=critical, _roots=roots)
 
 
 def _remarks(case: Case, reproduction: Reproduction, found: Linearised) -> Iterator[str]:
@@ -108,12 +192,16 @@ def _remarks(case: Case, reproduction: Reproduction, found: Linearised) -> Itera
             "No compartment holds these susceptible, so gains with a factor such as (1 - I) were taken as new "
             "infections. To state them yourself, add a block `infections { ... }`."
         )
-    if not found.transient and found.F is not None and not found.F.any() and not found.caveats:
-        yield "New infections vanish to first order here, so a few cases never spread. Many still may."
-    if not found.value or found.F is None or found.V is None:
+    if not found.transient and found.value == 0 and not abs(found.F).sum() and not found.caveats:
+        yield "A single case infects no one here, so a few cases never spread. Many at once still may."
+    if found.value is not None and len(case.y0) > MOST_STATES:
+        yield "Whether the population returns to the disease-free state after a disturbance was not checked."
+    if not found.value or len(case.y0) > MOST_STATES:
         return
     if len(disease_free.system.totals) > len(disease_free.reduced.totals):
-        yield "The disease-free states form a continuum, and R0 depends on which of them the initial state selects."
+        yield "The uninfected population can rest in many states. R0 is for the one that it reaches from the start."
+    if len(found.F) > MOST_FOR_SPECTRUM:
+        return
     if np.isclose(reproduction.spectrum(found.F, found.V), -found.value, rtol=_SAME_EIGENVALUE, atol=0).any():
         yield (
             "Infection passes back and forth, as between host and vector, and R0 counts one step. "
@@ -135,4 +223,4 @@ def _limits(case: Case, generation: NextGeneration) -> Iterator[str]:
         < len(text := " and ".join(dict.fromkeys(str(item) for item in found if isinstance(item, Inequality))))
         < _LONGEST_LIMIT
     ):
-        yield f"R0 has a meaning only where {text}; elsewhere V is no M-matrix."
+        yield f"R0 has a meaning only where {text}; elsewhere the infected grow without new infections."

@@ -7,16 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core import Case, NoAnswer, in_sizes
+from ..core import LARGE, Case, NoAnswer, in_sizes, jacobian_at
 from ._caveats import Assumption, Caveat
 from ._disease_free import DiseaseFree
-from ._newton import ROUNDING, growth_rate, rate_error
+from ._newton import ROUNDING, decays, growth_rate, rate_error
+from ._perron import Matrix, abscissa, diagonal, has_sign_pattern, perron
 
-_MOST_ELEMENTS = 12  # of a stratified parameter, to give each its own elasticity
 JUST_INFECTED = 1e-100  # of their sizes: enough to choose the branch on which there is infection
 _CANCELLED = 1e-14  # what rounding leaves of a difference that is 0
-_STEP = 1e-5  # in the logarithm of a parameter
-_KINK, _R0_ERROR = 1e-3, 1e-9  # the relative difference between two one-sided slopes, and the error of each value
+_R0_ERROR = 1e-9
+MOST_FOR_SPECTRUM = 300  # infected states; with more, only the leading eigenvalue is found
+_MOST_DENSE = 2500  # infected states; with more, F and V stay sparse
 NO_MEANING = (
     "R0 has no meaning at these values: V is not a nonsingular M-matrix. "
     "The infected do not die out even without new infections."
@@ -30,8 +31,8 @@ class Linearised:
     value: float | None
     reason: str | None = None
     dfe: np.ndarray | None = None
-    F: np.ndarray | None = None
-    V: np.ndarray | None = None
+    F: Matrix = None
+    V: Matrix = None
     caveats: tuple[Caveat, ...] = ()
     modes: np.ndarray | None = None
     """The branch that holds just off the dfe."""
@@ -45,6 +46,7 @@ class Reproduction:
     def __init__(self, case: Case, vary: Sequence[str] = ()) -> None:
         """`vary` names the parameters that will be given other values."""
         self.case, self._vary = case, vary
+        self._own: list[Linearised] = []  # at the case's own parameters
 
     @cached_property
     def disease_free(self) -> DiseaseFree:
@@ -73,10 +75,14 @@ class Reproduction:
 
     def initial(self, p: np.ndarray, y0: np.ndarray | None = None) -> float:
         """R0 in the initial population, with the infected put back; NaN where there is none."""
-        if not len(self.case.infected) or not self.disease_free.infections.terms:
-            return math.nan
-        value = self.around(self.disease_free.put_back(self.case.y0 if y0 is None else y0), p).value
+        value = self.at_start(p, y0).value
         return math.nan if value is None else value
+
+    def at_start(self, p: np.ndarray, y0: np.ndarray | None = None) -> Linearised:
+        """The next generation in that population, which stands in `dfe`."""
+        if not len(self.case.infected) or not self.disease_free.infections.terms:
+            return Linearised(None)
+        return self.around(self.disease_free.put_back(self.case.y0 if y0 is None else y0), p)
 
     def _linearised(self, p: np.ndarray, y0: np.ndarray | None) -> Linearised:
         dfe = None
@@ -91,26 +97,90 @@ class Reproduction:
 
     def around(self, y: np.ndarray, p: np.ndarray) -> Linearised:
         """The next generation in an uninfected population `y`."""
-        case, infected = self.case, self.infected
-        kernel, modes = case.kernel, None
-        directions = np.zeros((len(y), len(infected)))
-        directions[infected, np.arange(len(infected))] = 1
-        if case.layout.switches:
-            modes = kernel.modes(case.start, y + JUST_INFECTED * case.sizes * directions.sum(axis=1), p)
-        F = self.disease_free.infections.slopes(p, y, directions)[infected]
-        with np.errstate(invalid="ignore"):
-            V = F - kernel.jacobian(case.start, y, p, modes)[np.ix_(infected, infected)]
-        if not np.isfinite(V).all():
+        if p is not self.case.p:
+            return self._around(y, p)
+        if not (known := [each for each in self._own if np.array_equal(each.dfe, y)]):  # type: ignore[arg-type]
+            known = [self._around(y, p)]
+            self._own = [*self._own[:2], *known]
+        return known[0]
+
+    def _around(self, y: np.ndarray, p: np.ndarray) -> Linearised:
+        F, V, modes = self.matrices(y, p)
+        if not np.isfinite(V.sum()):
             reason = (
                 "R0 is not defined: the rates have no finite slope at the disease-free state, "
                 "as when the incidence has a power of the infected below 1."
             )
             return Linearised(None, reason, y)
-        V[np.abs(V) <= _CANCELLED * np.abs(F)] = 0
         try:
-            return Linearised(float(np.abs(self.spectrum(F, V)).max(initial=0)), None, y, F, V, (), modes)
+            return Linearised(self.radius(F, V), None, y, F, V, (), modes)
         except NoAnswer as obstacle:
             return Linearised(None, str(obstacle), y, F, V, (), modes)
+
+    def just_infected(self, y: np.ndarray) -> np.ndarray:
+        """A state on the branch of each switch that holds with a little infection."""
+        if not self.case.layout.switches:
+            return y
+        y = y.copy()
+        y[self.infected] += JUST_INFECTED * self.case.sizes[self.infected]
+        return y
+
+    @np.errstate(invalid="ignore")
+    def matrices(self, y: np.ndarray, p: np.ndarray) -> tuple[Matrix, Matrix, np.ndarray | None]:
+        """F and V at any state, and the branch that they belong to."""
+        case, infected, infections = self.case, self.infected, self.disease_free.infections
+        modes = case.kernel.modes(case.start, self.just_infected(y), p) if case.layout.switches else None
+        if len(y) > LARGE:
+            from ..core import Slopes
+
+            slopes = Slopes(case, p, self.just_infected(y), case.model.infected)
+            gains = [slopes.of_changes(term.value, term.loops, {term.target: 1}) for term in infections.terms]
+            F, jacobian = (each[infected][:, infected] for each in (sum(gains[1:], gains[0]), slopes.jacobian()))
+            if len(infected) <= _MOST_DENSE:
+                F, jacobian = F.toarray(), jacobian.toarray()
+        else:
+            directions = np.zeros((len(y), len(infected)))
+            directions[infected, np.arange(len(infected))] = 1
+            F = infections.slopes(p, y, directions)[infected]
+            jacobian = jacobian_at(case, y, p, modes)[np.ix_(infected, infected)]
+        V = F - jacobian
+        return F, V * (abs(V) > _CANCELLED * abs(F)), modes
+
+    def radius(self, F: Matrix, V: Matrix) -> float:
+        """The spectral radius of F V^-1. Raises NoAnswer where that has no meaning."""
+        if F.shape[0] > MOST_FOR_SPECTRUM and F.min() >= 0 and has_sign_pattern(V):
+            if not (found := perron(self._in_sizes(F), self._in_sizes(V))):
+                raise NoAnswer(NO_MEANING)
+            return found.value
+        if not isinstance(F, np.ndarray):
+            raise NoAnswer(
+                "R0 is no threshold here: F has a negative entry, or one infected compartment drains another."
+            )
+        return float(np.abs(self.spectrum(F, V)).max(initial=0))
+
+    def eigenvectors(self, found: Linearised) -> tuple[np.ndarray, np.ndarray] | None:
+        """v and w with v F = R0 v V and F w = R0 V w, if R0 is a simple eigenvalue."""
+        if found.F.min() < 0 or not has_sign_pattern(found.V):
+            return None
+        leading, sizes = perron(self._in_sizes(found.F), self._in_sizes(found.V)), self.case.sizes[self.infected]
+        if not leading or leading.left is None or leading.right is None:
+            return None
+        return leading.left / sizes, leading.right * sizes
+
+    def growth_rate(self, found: Linearised) -> float:
+        """Of a few infected: the leading eigenvalue of F - V."""
+        matrix = self._in_sizes(found.F - found.V)
+        return (
+            abscissa(matrix)
+            if matrix.shape[0] > MOST_FOR_SPECTRUM and has_sign_pattern(-matrix)
+            else growth_rate(matrix)
+        )
+
+    def _in_sizes(self, matrix: Matrix) -> Matrix:
+        sizes = self.case.sizes[self.infected]
+        if isinstance(matrix, np.ndarray):
+            return matrix * sizes / sizes[:, None]
+        return diagonal(1 / sizes, matrix) @ matrix @ diagonal(sizes, matrix)
 
     def spectrum(self, F: np.ndarray, V: np.ndarray) -> np.ndarray:
         """The eigenvalues of F V^-1 among the compartments that new infections enter."""
@@ -125,7 +195,7 @@ class Reproduction:
         except np.linalg.LinAlgError:
             raise NoAnswer(NO_MEANING) from None
         # Where V has the signs of an M-matrix, it is one exactly if V x = 1 has a positive solution.
-        ends = (stays[:, -1] > 0).all() if _has_sign_pattern(V) else growth_rate(-V) < 0
+        ends = (stays[:, -1] > 0).all() if has_sign_pattern(V) else growth_rate(-V) < 0
         if not ends or not (_CANCELLED * np.abs(errors) <= np.abs(stays[:, -1])).all():
             raise NoAnswer(NO_MEANING)
         return np.linalg.eigvals(F[entered] @ stays[:, :-1])
@@ -133,42 +203,26 @@ class Reproduction:
     def _caveats(self, result: Linearised, p: np.ndarray) -> Iterator[Caveat]:
         case, system, names = self.case, self.disease_free.system, self.case.compiled.states
         assert result.F is not None and result.V is not None and result.dfe is not None
-        point, infected, healthy = (case.start, result.dfe, p, result.modes), self.infected, system.active
-        jacobian, sizes = case.kernel.jacobian(*point), np.maximum(case.sizes, np.abs(result.dfe))
-        if (-_CANCELLED * np.abs(result.V) > result.F).any():
-            yield Caveat.of(Assumption.F_NOT_NEGATIVE)
-        if not _has_sign_pattern(result.V):
-            yield Caveat.of(Assumption.V_M_MATRIX)
+        infected, healthy = self.infected, system.active
+        jacobian, sizes = jacobian_at(case, result.dfe, p, result.modes), np.maximum(case.sizes, np.abs(result.dfe))
+        yield from self._of_signs(result)
         feeds = np.abs(in_sizes(jacobian, sizes)[np.ix_(infected, healthy)])
         for fed, source in np.argwhere(feeds > ROUNDING * np.abs(result.V.diagonal())[:, None])[:1]:
             yield Caveat.of(Assumption.DISEASE_FREE_INVARIANT, names[healthy[source]], names[infected[fed]])
-        if result.modes is not None:
-            jumps = np.abs(case.kernel.rhs(*point)) > rate_error(case, result.dfe, p, result.modes)
-            if jumps[infected].any():
-                yield Caveat.of(Assumption.CONTINUOUS)
+        yield from self._of_jumps(result, p)
         matrix = system.restrict_matrix(jacobian)
-        if np.isfinite(matrix).all() and (growth := growth_rate(matrix)) >= 0:
-            state = "unstable" if growth else "not asymptotically stable to first order"
-            yield Caveat.of(Assumption.DFE_STABLE, state)
+        if np.isfinite(matrix).all() and not decays(matrix):
+            fate = "moves away from" if growth_rate(matrix) else "need not return to"
+            yield Caveat.of(Assumption.DFE_STABLE, fate)
 
+    def _of_signs(self, result: Linearised) -> Iterator[Caveat]:
+        if len(self.infected) and (result.F + _CANCELLED * abs(result.V)).min() < 0:
+            yield Caveat.of(Assumption.F_NOT_NEGATIVE)
+        if not has_sign_pattern(result.V):
+            yield Caveat.of(Assumption.V_M_MATRIX)
 
-def elasticities(case: Case, value: float) -> dict[str, float]:
-    """(p / R0) dR0/dp by central differences, with dependent defaults following. A large array is scaled as one."""
-    groups: dict[str, list[str]] = {}
-    for name in case.compiled.parameters:
-        groups.setdefault(name.partition("[")[0], []).append(name)
-    reproduction, found = Reproduction(case), {}
-    for stem, members in groups.items():
-        for label, names in (
-            ((name, [name]) for name in members) if len(members) <= _MOST_ELEMENTS else [(stem, members)]
-        ):
-            values = np.array([case.values[name] for name in names])
-            up, down = (reproduction(*case.moved(names, values * math.exp(step))) / value for step in (_STEP, -_STEP))
-            # No slope exists at a kink, or where moving the parameter breaks a balance such as births = deaths.
-            if abs(up + down - 2) <= _KINK * abs(up - down) + _R0_ERROR:
-                found[label] = round((up - down) / (2 * _STEP), 8) + 0.0
-    return found
-
-
-def _has_sign_pattern(V: np.ndarray) -> bool:
-    return bool((V - np.diag(V.diagonal()) <= 0).all())
+    def _of_jumps(self, result: Linearised, p: np.ndarray) -> Iterator[Caveat]:
+        if result.modes is not None and result.dfe is not None:
+            rates = self.case.kernel.rhs(self.case.start, result.dfe, p, result.modes)
+            if (np.abs(rates) > rate_error(self.case, result.dfe, p, result.modes))[self.infected].any():
+                yield Caveat.of(Assumption.CONTINUOUS)

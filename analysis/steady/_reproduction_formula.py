@@ -11,7 +11,7 @@ from sympy import Expr, Symbol
 from ...dsl.ir import print_expression
 from ..algebra import Field, Ratio, blocks, characteristic_factors, leading_minors, solve, submatrix
 from ..core import Case, NoAnswer, Reduced
-from ._symbolic import Dfe, at_dfe, disease_free_formula
+from ._symbolic import Dfe, at_dfe, disease_free_formula, start_formula
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ class NextGeneration:
         return f"max({', '.join(terms)})" if len(terms) > 1 else "".join(terms)
 
 
-def matrices(case: Case) -> NextGeneration:
-    dfe, flat = disease_free_formula(case), case.flat
+def matrices(case: Case, at_start: bool = False) -> NextGeneration:
+    dfe, flat = (start_formula if at_start else disease_free_formula)(case), case.flat
     aside = {flat.states[at] for at in Reduced.of(case, case.compiled.parameters).set_aside}
     infected = [state for state in flat.infected if state not in aside]
     if not infected or not dfe.infections:

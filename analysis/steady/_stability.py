@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Reduced, binary, in_sizes
+from ..core import Reduced, binary, in_sizes, jacobian_at
 from ._conewise import is_stable
 from ._newton import rate_error
 from ._reproduction import JUST_INFECTED
@@ -119,7 +119,7 @@ class _Point:
         return np.array(self.kernel.modes(self.t, y, self.p))
 
     def jacobian(self, modes: Any) -> np.ndarray:
-        return self.reduced.restrict_matrix(self.kernel.jacobian(self.t, self.y, self.p, modes))
+        return self.reduced.restrict_matrix(jacobian_at(self.reduced.case, self.y, self.p, modes))
 
     def linearised(self, modes: Any) -> Stability:
         matrix = self.jacobian(modes)

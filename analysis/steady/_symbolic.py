@@ -157,7 +157,7 @@ def disease_free_formula(case: Case) -> Dfe:
         start = _start(disease_free)
         system = system_of(disease_free.system, rhs, start)
         state = dict(zip(flat.states, start, strict=True))
-        if (solved := _solved(system, values)) is not None:
+        if (solved := closed_forms(system, values)) is not None:
             state |= solved | {name: formula.xreplace(solved) for name, formula in system.eliminated.items()}
             if all(
                 _agrees(real_value(state[x], values), float(values[x]), sizes[x]) for x in solved | system.eliminated
@@ -169,6 +169,23 @@ def disease_free_formula(case: Case) -> Dfe:
     guards = (guard.xreplace(state) for guard in branch.guards)
     gains = dict(zip(infections, branch.values[len(y) :], strict=True))
     return Dfe(state, rhs, gains, tuple(guard for guard in guards if _can_fail(guard, case)), general, closed, values)
+
+
+def following(case: Case, symbol: Symbol) -> dict[Symbol, Expr]:
+    """The defaults that move with this parameter, written in it."""
+    kept = {name: name for name in case.flat.parameters if name in case.overridden}
+    moving = [name for name, value in case.flat.resolved(kept).items() if name not in kept and value.has(symbol)]
+    resolved = case.flat.resolved({name: name for name in case.flat.parameters if name not in moving})
+    return {name: resolved[name] for name in moving if name in case.flat.parameters}
+
+
+def start_formula(case: Case) -> Dfe:
+    """The initial population with the infected put back, in the place of the dfe."""
+    y, infections = DiseaseFree(case).put_back(case.y0), new_infections(case)
+    branch, state = branch_at(case, [*case.flat.rhs, *infections.values()], y), start_without_infection(case)
+    gains = dict(zip(infections, branch.values[len(y) :], strict=True))
+    guards = tuple(guard for guard in (each.xreplace(state) for each in branch.guards) if _can_fail(guard, case))
+    return Dfe(state, branch.values[: len(y)], gains, guards, True, True, values_at(case, y))
 
 
 def at_dfe(case: Case, state: Symbol) -> Symbol:
@@ -187,7 +204,7 @@ def _agrees(value: float, expected: float, size: float) -> bool:
     return math.isclose(value, expected, rel_tol=_AGREEMENT, abs_tol=_NEGLIGIBLE * size)
 
 
-def _solved(system: System, values: Mapping[Expr, Any]) -> dict[Symbol, Expr] | None:
+def closed_forms(system: System, values: Mapping[Expr, Any]) -> dict[Symbol, Expr] | None:
     """Closed forms, square roots at most, of the equilibrium that `values` hold."""
     solved: dict[Symbol, Expr] = {}
     field, chain = chain_through(system, values)

@@ -9,12 +9,12 @@ from sympy import Expr
 
 from ...dsl import ir
 from ...dsl.ir import nodes
-from ..core import Case, Evaluator, Layout, names_read
+from ..core import Case, Evaluator, Layout, inlined, names_read
 
 MOST_PARTS = 500
 _NOTHING = 1e-9  # relative to the term's size at the sample
 _FEW = 1e-2  # of a compartment's size, for the infected and the empty: a factor such as 1 - I stays positive
-_FOR_ZERO = 0.1  # stands for a parameter that is 0
+_FOR_ZERO = 0.1  # of its unit, and of 1 at most: stands for a parameter that is 0
 
 
 class Terms:
@@ -30,7 +30,11 @@ class Terms:
         case, random = self.case, np.random.default_rng(0)
         y = np.where(case.y0 != 0, np.abs(case.y0), _FEW * case.sizes) * random.uniform(0.8, 1, len(case.y0))
         y[case.infected] *= _FEW
-        return np.where(case.p == 0, _FOR_ZERO, case.p) * random.uniform(0.98, 1, len(case.p)), y
+        p = case.p.copy()
+        for part in self.layout.parameters.values():
+            if len(zeros := part.start + np.flatnonzero(p[part] == 0)):
+                p[zeros] = _FOR_ZERO * min(case.unit(zeros), 1)
+        return p * random.uniform(0.98, 1, len(p)), y
 
     def evaluator(self, names: Collection[str] = (), factor: float = 0) -> Evaluator:
         """At the sample, with these compartments multiplied by the factor."""
@@ -100,14 +104,8 @@ class Terms:
                 return parts if len(parts) > 1 else None
             case nodes.Call():
                 function = self.layout.functions[term.name]
-                return self.parts(_inlined(function.body, function.arguments, term.operands))
+                return self.parts(inlined(function.body, function.arguments, term.operands))
             case sympy.Symbol() | nodes.Element() if let := self.layout.lets.get(term.name):
                 variables = tuple(loop.variable for loop in let.loops)
-                return self.parts(_inlined(let.value, variables, getattr(term, "operands", ())))
+                return self.parts(inlined(let.value, variables, getattr(term, "operands", ())))
         return None
-
-
-def _inlined(body: Expr, variables: tuple[sympy.Symbol, ...], values: tuple[Expr, ...]) -> Expr:
-    """The body's own summation variables are renamed, so that they cannot capture the caller's."""
-    fresh = {total.operands[1]: sympy.Dummy() for total in body.atoms(nodes.Total)}
-    return nodes.substitute(body, fresh | dict(zip(variables, values, strict=True)))

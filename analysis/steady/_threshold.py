@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import math
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..continuation import Probe, find_root
-from ..core import Case, NoAnswer, Reduced, binary, in_sizes, names_read
+from ...common import element_name
+from ..core import Case, NoAnswer, Reduced, binary, in_sizes, jacobian_at, names_read
+from ._critical import critical_value
 from ._infections import Infections
 from ._newton import ROUNDING
 from ._reproduction import Linearised, Reproduction
 
-_OCTAVES = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
-_FEW_OCTAVES = (1, 4, 16, 40)  # where each R0 takes long
 _MOST_ELEMENTS = 16  # of one stratified parameter that are tried
 _ROUNDING = 4e-16  # of R0 near 1
-_R0_ERROR = 1e-9  # R0 is no more accurate than the dfe
-_SHARES = (1e-9, 0.01, 0.25, 0.5, 0.75, 0.99, 1 - 1e-9)  # of a finite range, at which R0 is tried
 _ZERO_EIGENVALUE = 1e-7  # of the slowest exit rate; rounding moves a double one by half the digits
 _SLIGHT = 1e-2  # a relative change of the Jacobian
 _STEP = 1e-6  # relative, in the parameter
@@ -52,17 +49,17 @@ class NullVectors:
     right: np.ndarray
 
 
-def find_threshold(case: Case, parameter: str | None = None) -> Threshold:
+def find_threshold(case: Case, parameter: str | None = None, known: Reproduction | None = None) -> Threshold:
     """Without a parameter: the first one declared that occurs in the new infections and can bring R0 to 1."""
     try:
         Infections(case).require()
     except NoAnswer as obstacle:
         return Threshold(parameter, reason=str(obstacle))
     candidates = [parameter] if parameter else list(_candidates(case))
-    shared = None if case.small else Reproduction(case)  # finding the structure anew for each would take long
+    shared = None if case.small else known or Reproduction(case)  # finding the structure anew for each would take long
     for name in candidates:
-        reproduction = shared if shared and case.values[name] else Reproduction(case, [name])
-        if (value := _critical_value(case, name, reproduction)) is not None:
+        reproduction = shared if shared and case.value(name) else Reproduction(case, [name])
+        if (value := critical_value(case, name, reproduction)) is not None:
             found = Threshold(name, value)
             try:
                 return _with_direction(found, case.with_values({name: value}), reproduction, name)
@@ -79,61 +76,28 @@ def _candidates(case: Case) -> Iterator[str]:
         yield from (name for name in case.compiled.parameters if name in read)
         return
     read = names_read(case.model, [term.value for term in infections.terms])
-    for stem, part in infections.layout.parameters.items():
-        if stem in read:
-            yield from case.compiled.parameters[part][: _MOST_ELEMENTS if len(case.y0) < 200 else 1]
+    for block in case.layout.groups["parameters"]:
+        if block.name in read:
+            labels = itertools.islice(itertools.product(*block.labels), _MOST_ELEMENTS if len(case.y0) < 200 else 1)
+            yield from (element_name(block.name, each) for each in labels)
 
 
-def _critical_value(case: Case, name: str, reproduction: Reproduction) -> float | None:
-    """The value nearest to the present one at which R0 crosses 1."""
-
-    def excess(value: float) -> float:
-        return reproduction(*case.moved([name], [value])) - 1
-
-    here, (low, high) = case.values[name], case.range_of(name)
-    unit, octaves = abs(here) or 1.0, _OCTAVES if len(case.y0) < 200 else _FEW_OCTAVES
-    ladder = {sign * unit * 2.0 ** (way * n) for n in (0, *octaves) for way in (1, -1) for sign in (1, -1)}
-    if math.isfinite(high - low):
-        ladder |= {low + (high - low) * share for share in _SHARES}
-    ladder |= {end for end in (low, high) if math.isfinite(end) and end}
-    rungs = [value for value in ladder if low <= value <= high and value != here]
-    last = dict.fromkeys((True, False), (here, excess(here)))
-    for value in sorted(rungs, key=lambda value: (abs(value - here) / (abs(value) + unit), abs(value - here))):
-        before, now = last[value > here], (value, excess(value))
-        last[value > here] = now
-        if math.isnan(now[1]) != math.isnan(before[1]):
-            before, now = _towards_edge(excess, *((before, now) if math.isnan(now[1]) else (now, before)))
-        if before[1] * now[1] <= 0 and abs(before[1] - now[1]) > _R0_ERROR:
-            root = find_root(excess, before, now, ftol=_ROUNDING)
-            if abs(root.value) < _R0_ERROR:  # neither a pole nor a jump
-                return root.x
-    return None
-
-
-def _towards_edge(excess: Callable[[float], float], good: Probe, bad: Probe) -> tuple[Probe, Probe]:
-    """R0 may cross 1 shortly before it loses its meaning."""
-    for _ in range(12):
-        middle = ((good[0] + bad[0]) / 2, excess((good[0] + bad[0]) / 2))
-        if middle[1] * good[1] <= 0:
-            return good, middle
-        good, bad = (good, middle) if math.isnan(middle[1]) else (middle, bad)
-    return good, bad
-
-
-def null_vectors(case: Case, linearised: Linearised) -> NullVectors:
+def null_vectors(case: Case, linearised: Linearised, reduced: Reduced | None = None) -> NullVectors:
     """Those of the Jacobian at a dfe with R0 = 1. Raises NoAnswer where the theorem does not apply."""
-    reduced = Reduced.of(case)
+    reduced = reduced or Reduced.of(case)
     assert linearised.dfe is not None and linearised.V is not None
     if linearised.caveats:
-        raise NoAnswer("The centre manifold theorem does not apply at R0 = 1. " + linearised.caveats[0])
-    jacobian = reduced.restrict_matrix(case.kernel.jacobian(case.start, linearised.dfe, case.p, linearised.modes))
+        raise NoAnswer("Whether an endemic state branches off there is not known. " + linearised.caveats[0])
+    jacobian = reduced.restrict_matrix(jacobian_at(case, linearised.dfe, case.p, linearised.modes))
     jacobian, units = in_sizes(jacobian, reduced.sizes), binary(reduced.sizes)
     infected = np.isin(reduced.free, case.infected)
     rest = jacobian[np.ix_(~infected, ~infected)]
     if not np.isfinite(jacobian).all() or not infected.any():
         raise NoAnswer("The rates are not smooth at the disease-free state.")
     if len(reduced.without_infection().totals) > len(reduced.totals):
-        raise NoAnswer("The disease-free states form a continuum, so the centre manifold gives no direction.")
+        raise NoAnswer(
+            "Without infection the population can rest in many states, so no single endemic state branches off there."
+        )
     block = jacobian[np.ix_(infected, infected)]
     size = np.abs(linearised.V.diagonal()).max()
     if (np.abs(np.linalg.eigvals(block)) <= _ZERO_EIGENVALUE * np.abs(linearised.V.diagonal()).min()).sum() > 1:
@@ -151,7 +115,7 @@ def null_vectors(case: Case, linearised: Linearised) -> NullVectors:
 
 def _with_direction(found: Threshold, case: Case, reproduction: Reproduction, name: str) -> Threshold:
     linearised = reproduction.at(case.p, case.y0)
-    vectors = null_vectors(case, linearised)
+    vectors = null_vectors(case, linearised, None if case.small else reproduction.disease_free.reduced)
     assert found.value is not None and linearised.dfe is not None and linearised.V is not None
     reduced, y, kernel = vectors.reduced, linearised.dfe, case.kernel
     w = reduced.expand(vectors.right, np.zeros_like(y))
@@ -172,7 +136,7 @@ def _with_direction(found: Threshold, case: Case, reproduction: Reproduction, na
     terms = np.abs(v[rows]) @ np.abs(linearised.V) @ np.abs(w[rows])
     # Steps grow until some state has moved by its size; or, if that is of a mere seed, until the Jacobian has changed.
     reach = 1 / np.abs(w / np.maximum(np.abs(y), case.sizes)).max()
-    here, there = (kernel.jacobian(case.start, x, case.p, linearised.modes) for x in (y, y + reach * w))
+    here, there = (jacobian_at(case, x, case.p, linearised.modes) for x in (y, y + reach * w))
     if 0 < (change := np.abs(v[rows]) @ np.abs(there - here)[rows] @ np.abs(w) / terms) < _SLIGHT:
         reach *= _SLIGHT / max(change, ROUNDING)
     a, error = _slope(lambda h: growth(y + h * w, case.p), reach, 2 * _ROUNDING * terms)

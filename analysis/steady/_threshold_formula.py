@@ -23,7 +23,7 @@ from ..algebra import (
 )
 from ..core import Case, NoAnswer, Reduced
 from ._reproduction import Reproduction
-from ._symbolic import disease_free_formula, exact_totals
+from ._symbolic import disease_free_formula, exact_totals, following
 from ._threshold import null_vectors
 
 _MOST_PARAMETERS = 3  # for which R0 = 1 is solved in turn, where the threshold's own is not linear in it
@@ -48,8 +48,8 @@ def direction_condition(case: Case, parameter: str, value: float) -> Backward:
     reduced, dfe = vectors.reduced, disease_free_formula(case)
     general = dfe.general and np.array_equal(reduced.free, Reduced.of(case, case.compiled.parameters).free)
 
-    following = _following(case, symbol)
-    point = {state: formula.xreplace(following) for state, formula in dfe.state.items()}
+    moved = following(case, symbol)
+    point = {state: formula.xreplace(moved) for state, formula in dfe.state.items()}
     free = [flat.states[at] for at in reduced.free]
     steps = {state: sympy.Dummy() for state in free}
     motion = steps | {
@@ -61,7 +61,7 @@ def direction_condition(case: Case, parameter: str, value: float) -> Backward:
         return sympy.Add(*(expression.diff(state) * step for state, step in motion.items() if expression.has(state)))
 
     infected = [at for at, state in enumerate(free) if state in flat.infected]
-    first = [along(dfe.rhs[at].xreplace(following)) for at in reduced.free]
+    first = [along(dfe.rhs[at].xreplace(moved)) for at in reduced.free]
     second = [along(first[at]).xreplace(point) for at in infected]
     jacobian = sympy.Matrix([[row.xreplace(point).diff(step) for step in steps.values()] for row in first])
     if any(item.has(sympy.nan, sympy.zoo, sympy.Derivative) for item in (*jacobian, *second)):
@@ -98,14 +98,6 @@ def direction_condition(case: Case, parameter: str, value: float) -> Backward:
     best = min(found or [Conditions(field, flat.ranges, given).positive(a)], key=lambda item: len(str(item)))
     held = tuple(guard for guard in dfe.guards if isinstance(guard, sympy.Eq))
     return Backward(best, symbol, general and not dfe.guards, held)
-
-
-def _following(case: Case, symbol: Symbol) -> dict[Symbol, Expr]:
-    """The defaults that move with this parameter, written in it."""
-    kept = {name: name for name in case.flat.parameters if name in case.overridden}
-    moving = [name for name, value in case.flat.resolved(kept).items() if name not in kept and value.has(symbol)]
-    resolved = case.flat.resolved({name: name for name in case.flat.parameters if name not in moving})
-    return {name: resolved[name] for name in moving if name in case.flat.parameters}
 
 
 def _null_vector(matrix: list[list[Ratio]], among: list[int], pivot: int, field: Field) -> dict[int, Ratio]:

@@ -2,59 +2,82 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from ..figures import ranked_elasticities
+from . import _outbreak_words as outbreak_words
 from . import _terminal as terminal
-from ._analysis_words import closing, outbreak, remarks, state_text, title, verdict
+from ._analysis_words import (
+    behaviour,
+    closing,
+    direction,
+    outbreak,
+    remarks,
+    state_text,
+    threshold_remarks,
+    title,
+    verdict,
+)
 
 if TYPE_CHECKING:
     from markupsafe import Markup
 
-    from ...analysis.steady import R0, Analysis, Equilibrium, Threshold
+    from ...analysis.steady import R0, Analysis, Equilibrium
 
 _LARGEST_MATRIX = 8
-_MOST_ELASTICITIES = 20
-_DFE = "where the initial state goes without infection"
+_METHOD = "R0 is the spectral radius of F V^-1 there, with the new infections F and the other changes V"
 
 
 def text(result: Analysis) -> str:
+    blocks = [result.model, "\n".join(_sentences(outbreak_words.periodic(result.periodic), 0))]
     if result.frozen:
-        opening = [result.model, terminal.paragraph(result.method), *map(terminal.paragraph, result.notes)]
-        return "\n\n".join([*opening, *_blocks(result.frozen)])
-    return "\n\n".join([result.model, *_blocks(result)])
+        blocks.append(terminal.paragraph(" ".join([result.method, *result.notes])))
+    elif result.periodic:
+        blocks.append("Without the events:")
+    return "\n\n".join(filter(None, [*blocks, *_blocks(result.frozen or result)]))
 
 
 def _blocks(result: Analysis) -> Iterator[str]:
     yield "\n".join(_r0_lines(result.R0))
-    if result.R0.value is not None:
-        lines = (terminal.paragraph(line, 2, 2) for line in _threshold_lines(result.threshold))
-        yield "\n".join(["Threshold", *lines])
+    yield _section("Outbreak", _sentences(outbreak_words.outbreak(result)))
+    yield _section("Strains", _sentences(outbreak_words.strains(result.strains)))
+    for heading, rows in (outbreak_words.elasticities(result.R0), outbreak_words.critical_values(result.R0)):
+        cells = [(row.name, row.value, f"= {row.formula}" * bool(row.formula)) for row in rows]
+        yield _section(heading, [terminal.table(cells)] * bool(cells))
+    if result.R0.value is not None and not result.R0.transient:
+        yield _section("Threshold", _sentences(_threshold_lines(result)))
     yield "\n".join(_equilibria_lines(result))
+
+
+def _section(heading: str, lines: Iterable[str]) -> str:
+    """Empty without lines."""
+    return (body := "\n".join(lines)) and f"{terminal.paragraph(heading)}\n{body}"
+
+
+def _sentences(sentences: Iterable[str], indent: int = 2) -> Iterator[str]:
+    return (terminal.paragraph(sentence.replace("`", ""), indent, 2) for sentence in sentences)
 
 
 def _r0_lines(number: R0) -> Iterator[str]:
     parts = [number._shown, None if number.value is None else terminal.number(number.value, 8)]
     shown = list(dict.fromkeys(part for part in parts if part))
     if start := outbreak(number):
-        yield terminal.paragraph(start, hang=2)
-        yield from [terminal.paragraph(" = ".join(["in the end, R0", *shown]), 2, 5)] * bool(shown)
+        yield from _sentences([start], 0)
     else:
         yield terminal.paragraph(" = ".join(["R0", *shown]), hang=5) if shown else "R0"
     for sentence in filter(None, [number.reason, *(f"Caution: {caveat}" for caveat in number.caveats)]):
         yield terminal.paragraph(sentence, 2)
-    if number.dfe and (number.F is not None or number.value is not None):
-        yield terminal.paragraph(f"at the dfe {state_text(number.dfe)} ({_DFE})", 2, 2)
+    yield from _sentences(outbreak_words.meaning(number))
+    if start and number.value:
+        yield terminal.paragraph(" = ".join(["In the end, R0", *shown]), 2, 5)
+    if number.dfe and (number.F is not None or number.value is not None) and (number.value or not start):
+        yield terminal.paragraph(f"Without infection the population settles at {state_text(number.dfe)} (dfe).", 2, 2)
         size = len(number.infected)
         if size <= _LARGEST_MATRIX and number.F is not None:
-            yield terminal.paragraph(f"the spectral radius of F V^-1, over {', '.join(number.infected)}", 2, 2)
+            yield terminal.paragraph(f"{_METHOD} of {', '.join(number.infected)}:", 2, 2)
             yield from (_matrix(name, matrix, number.infected) for name, matrix in (("F", number.F), ("V", number.V)))
         else:
-            yield f"  the spectral radius of F V^-1, over {size} infected states"
-    if moving := ranked_elasticities(number)[:_MOST_ELASTICITIES]:
-        listed = ", ".join(f"{name} = {value:+.4g}" for name, value in moving)
-        yield terminal.paragraph(f"elasticities: {listed}", 2, 2)
+            yield terminal.paragraph(f"{_METHOD} of {size} infected states.", 2, 2)
     yield from (terminal.paragraph(note, 2) for note in remarks(number))
 
 
@@ -75,13 +98,15 @@ def _matrix(name: str, matrix: Any, infected: tuple[str, ...]) -> str:
     )
 
 
-def _threshold_lines(threshold: Threshold) -> Iterator[str]:
-    if threshold.value is not None:
-        place = f"R0 = 1 at {threshold.parameter} = {terminal.number(threshold.value, 8)}"
-        yield f"{place}: {threshold.direction} bifurcation" if threshold.direction else place
+def _threshold_lines(result: Analysis) -> Iterator[str]:
+    threshold = result.threshold
     if threshold.direction:
-        yield f"centre manifold coefficients: a = {terminal.number(threshold.a)}, b = {terminal.number(threshold.b)}"
-    yield from filter(None, [threshold.condition, threshold.reason])
+        place = f"R0 = 1 at {threshold.parameter} = {terminal.number(threshold.value, 8)}"
+        yield f"{place}: {threshold.direction} bifurcation. {direction(threshold)}"
+        yield f"Centre manifold coefficients: a = {terminal.number(threshold.a)}, b = {terminal.number(threshold.b)}."
+    if threshold.condition:
+        yield f"In general: {threshold.condition}."
+    yield from threshold_remarks(result)
 
 
 def _equilibria_lines(result: Analysis) -> Iterator[str]:
@@ -97,6 +122,7 @@ def _described(result: Analysis, digits: int) -> Iterator[tuple[Equilibrium, lis
     before: tuple[str, ...] = ()
     for point in result.equilibria:
         rows = [("one member" if point.continuum else "state", state_text(point.state, digits))]
+        rows.insert(0, ("meaning", behaviour(point)))
         if point.continuum and point.continuum.equations:
             rows.append(("all with", ", ".join(point.continuum.equations)))
         if point.eigenvalues:
@@ -109,7 +135,7 @@ def _described(result: Analysis, digits: int) -> Iterator[tuple[Equilibrium, lis
 def _formulas(point: Equilibrium) -> Iterator[tuple[str, str]]:
     yield from (("" if at else "in general", formula) for at, formula in enumerate(point.formulas))
     if point.stable_when is not None and "never" in point.stable_when:
-        yield "stable", "for no parameter values, to first order"
+        yield "stable", "for no parameter values, as far as its eigenvalues tell"
     elif point.stable_when:
         yield from (("and" if at else "stable when", condition) for at, condition in enumerate(point.stable_when))
     elif point.stable_when is not None:

@@ -1,7 +1,7 @@
 """An analysis as typeset HTML, for notebooks and the report."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from markupsafe import Markup
@@ -11,11 +11,10 @@ from ...common import EpiError
 from ...dsl import ir
 from ...dsl.check import parse_expression
 from ...exchange.typeset import boxes, reproduction_formulas, written
-from ..figures import ranked_elasticities
 from . import _analysis_words as words
 from . import _html as h
+from . import _outbreak_words as outbreak_words
 
-_MOST_ELASTICITIES = 20
 _WIDEST_MATRIX = 26.0  # ems
 _WORDS = re.compile(r"(^[a-z ]+ (?:when|where) |, with \S+ at R0 = 1|,? for all .*|, for )")
 
@@ -27,23 +26,49 @@ def html(result: Analysis) -> Markup:
 
 def reproduction(result: Analysis, listed: bool = True) -> Markup:
     """`listed` says whether to give the elasticities, which the report draws instead."""
-    number = (result.frozen or result).R0
+    shown, model = result.frozen or result, result._model
+    number = shown.R0
     matrices, whole = reproduction_formulas(number, result._model, _WIDEST_MATRIX)
     parts = [
+        _paragraph(outbreak_words.periodic(result.periodic), model),
         _caution(result),
-        *(h.tag("p", h.prose(x)) for x in [words.outbreak(number)] if x),
-        *(h.equation(each.whole) for each in whole),
+        h.tag("p", "Without the events:", kind="reason") if result.periodic and not result.frozen else "",
+        _paragraph(filter(None, [words.outbreak(number)]), model),
+        *(h.equation(each.whole) for each in whole if number.value or not number.transient),
     ]
     parts += [h.tag("p", h.prose(sentence)) for sentence in (number.reason, *number.caveats) if sentence]
-    if number.dfe and number.F is not None:
+    parts += [_paragraph(each, model) for each in (outbreak_words.meaning(number), outbreak_words.outbreak(shown))]
+    parts += [_paragraph([sentence], model) for sentence in outbreak_words.strains(shown.strains)]
+    if number.dfe and number.F is not None and (number.value or not number.transient):
         parts += [h.tag("p", _method(number, bool(matrices))), *(h.equation(each.whole) for each in matrices)]
         parts.append(
             h.tag("p", "That state is ", _state(number.dfe), ", where the initial state goes without infection.")
         )
-    if listed and (moving := ranked_elasticities(number)[:_MOST_ELASTICITIES]):
-        pairs = (Markup("{}:&nbsp;{}").format(h.name(name), h.number(value, 4)) for name, value in moving)
-        parts.append(h.tag("p", "Elasticities: ", h.join(pairs, ", "), "."))
-    return h.join([*parts, *(h.note(h.prose(note)) for note in words.remarks(number))])
+    parts += [h.note(h.prose(note)) for note in words.remarks(number)]
+    parts.append(_listing(*outbreak_words.critical_values(number), model))
+    heading, rows = outbreak_words.elasticities(number)
+    return h.join([*parts, _listing(heading, [row for row in rows if listed or row.formula], model)])
+
+
+def _paragraph(sentences: Iterable[str], model: ir.Model) -> Markup:
+    """What stands in backticks is a formula."""
+    pieces = " ".join(sentences).split("`")
+    content = h.join(_typeset(piece, model) if at % 2 else h.prose(piece) for at, piece in enumerate(pieces))
+    return h.tag("p", content) if content else content
+
+
+def _listing(heading: str, rows: list[outbreak_words.Row], model: ir.Model) -> Markup:
+    def value(row: outbreak_words.Row) -> Markup:
+        return h.join([row.value.replace("-", "−"), *([" = ", _typeset(row.formula, model)] if row.formula else [])])
+
+    return h.tag("p", h.prose(f"{heading}.")) + h.facts((h.name(x.name), value(x)) for x in rows) if rows else Markup()
+
+
+def _typeset(formula: str, model: ir.Model) -> Markup:
+    try:
+        return h.formula(written(model, parse_expression(formula, model)))
+    except EpiError:
+        return h.tag("code", formula)
 
 
 def _method(number: R0, shown: bool) -> Markup:
@@ -56,19 +81,23 @@ def _method(number: R0, shown: bool) -> Markup:
 
 def threshold(result: Analysis) -> Markup:
     """Empty where R0 has no value."""
-    found, lines = (result.frozen or result).threshold, []
-    if (result.frozen or result).R0.value is None:
+    shown = result.frozen or result
+    found, lines = shown.threshold, list[list[Any]]()
+    if shown.R0.value is None or shown.R0.transient:
         return Markup()
-    if found.parameter and found.value is not None:
-        lines.append([h.formula("R0", "=", 1), " at ", h.formula(found.parameter, "=", found.value), "."])
-    if found.direction:
+    if found.parameter and found.value is not None and found.direction:
         a, b = (h.number(value) for value in (found.a or 0.0, found.b or 0.0))
-        lines[-1] += [" The bifurcation there is ", h.tag("strong", found.direction)]
-        lines[-1] += [": the centre manifold's coefficients are ", a, " (quadratic) and ", b, " (in the parameter)."]
+        lines.append([h.formula("R0", "=", 1), " at ", h.formula(found.parameter, "=", found.value), "."])
+        lines[-1] += [
+            " The bifurcation there is ",
+            h.tag("strong", found.direction),
+            ". ",
+            h.prose(words.direction(found)),
+        ]
+        lines[-1] += [" The centre manifold's coefficients are ", a, " (quadratic) and ", b, " (in the parameter)."]
     if found.condition:
         lines.append(["In general: ", _stated(found.condition, result._model), "."])
-    lines += [[h.prose(found.reason)]] if found.reason else []
-    return h.join(h.tag("p", *line) for line in lines)
+    return h.join(h.tag("p", *line) for line in lines) + _paragraph(words.threshold_remarks(shown), result._model)
 
 
 def equilibria(result: Analysis) -> Markup:
@@ -89,6 +118,7 @@ def _facts(point: Equilibrium, before: tuple[str, ...], model: ir.Model) -> Iter
     def lines(texts: tuple[str, ...]) -> Markup:
         return h.join(h.tag("div", _stated(text, model)) for text in texts)
 
+    yield "meaning", words.behaviour(point)
     yield "one member" if point.continuum else "state", _state(point.state)
     if point.continuum and point.continuum.equations:
         yield "all with", lines(point.continuum.equations)
@@ -99,7 +129,7 @@ def _facts(point: Equilibrium, before: tuple[str, ...], model: ir.Model) -> Iter
     elif point.formulas:
         yield "in general", lines(point.formulas)
     if point.stable_when and "never" in point.stable_when:
-        yield "stable", "for no parameter values, to first order"
+        yield "stable", "for no parameter values, as far as its eigenvalues tell"
     elif point.stable_when:
         yield "stable when" + " all hold" * (len(point.stable_when) > 1), lines(point.stable_when)
     elif point.stable_when is not None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import zip_longest
 
-from ...analysis.steady import R0, Analysis, Equilibrium, LocalType
+from ...analysis.steady import R0, Analysis, Equilibrium, LocalType, Threshold
 from . import _terminal as terminal
 
 _MOST_STATES = 12
@@ -17,7 +17,9 @@ def outbreak(number: R0) -> str | None:
     """What leads where the susceptible run out even without infection, so that R0 at the dfe tells of no outbreak."""
     if not number.transient:
         return None
-    start = f"R0 = {terminal.number(number.initial, 8)} at the start, with the infected put back among the susceptible."
+    formula = f"`{number.initial_expression}` = " * bool(number.initial_expression)
+    value = formula + terminal.number(number.initial, 8)
+    start = f"R0 = {value} at the start, with the infected put back among the susceptible."
     if number.value is None:
         return start
     return (
@@ -28,6 +30,25 @@ def outbreak(number: R0) -> str | None:
 def remarks(number: R0) -> tuple[str, ...]:
     """The first note gives the number at the start, where `outbreak` has led with it."""
     return number.notes[int(number.transient) :]
+
+
+def direction(threshold: Threshold) -> str:
+    if threshold.direction == "backward":
+        return "Endemic states exist below R0 = 1 too, so bringing R0 just below 1 need not end the infection."
+    return "Just above R0 = 1 the infection settles at a low level."
+
+
+def threshold_remarks(result: Analysis) -> Iterator[str]:
+    """Why there is no direction. A closed outbreak has no endemic state to ask about."""
+    threshold = result.threshold
+    if not threshold.reason or threshold.reason == result.method or (result.outbreak and result.outbreak.final_size):
+        return
+    if threshold.value is not None:
+        yield f"R0 = 1 at {threshold.parameter} = {terminal.number(threshold.value, 8)}."
+    reason = threshold.reason
+    for caveat in result.R0.caveats:
+        reason = reason.replace(caveat, "See the caution on R0.")
+    yield reason
 
 
 def closing(result: Analysis) -> Iterator[str]:
@@ -57,6 +78,17 @@ def verdict(point: Equilibrium) -> str:
     if point.on_boundary and point.type not in (LocalType.ON_SWITCH, LocalType.ON_JUMP):
         words += ", on a switching boundary"
     return words + (f" at {'the dfe' if point.is_dfe else 'this member'}" if point.continuum else "")
+
+
+def behaviour(point: Equilibrium) -> str:
+    """What the verdict means for a run."""
+    if point.continuum:
+        return "a run can come to rest at many of them, depending on its start"
+    if point.stability == "stable":
+        return "runs that start nearby settle here" + ", in damped waves" * (point.type == LocalType.FOCUS)
+    if point.stability == "unstable":
+        return "runs that start nearby move away" + ", in growing waves" * any(x.imag for x in point.eigenvalues[:1])
+    return "the eigenvalues do not tell whether runs that start nearby stay"
 
 
 def state_text(state: dict[str, float], digits: int = 6) -> str:

@@ -126,7 +126,7 @@ def test_a_running_total_is_set_aside(load):
 
 def test_what_does_not_apply_has_a_reason(load):
     seasonal = load(textbook.SEASONAL_SEIR).analyze()
-    assert not seasonal.equilibria and "depend on time" in seasonal.R0.reason
+    assert not seasonal.equilibria and "depend on time" in seasonal.method
     lorenz = load(textbook.LORENZ).analyze()
     assert lorenz.R0.value is None and "infected" in lorenz.R0.reason
     assert_allclose(sorted(point.state["x"] for point in lorenz.equilibria), [-(72**0.5), 0, 72**0.5])

@@ -63,7 +63,8 @@ flows { S -> I @ 0.5*S*I/1000, I -> R @ 0.2*I, S -> V @ 0.001*S, R -> I @ relaps
 def test_the_number_at_the_start_leads_where_all_get_vaccinated(load):
     analysis = load(VACCINATED).analyze()
     assert (analysis.R0.value, analysis.to_dict()["R0"]["initial"]) == (0, pytest.approx(2.5))
-    assert str(analysis).splitlines()[2].startswith("R0 = 2.5 at the start") and "falls to 0" in str(analysis)
+    assert str(analysis).splitlines()[2].startswith("R0 = 2.5 at the start")
+    assert "falls to 0" in " ".join(str(analysis).split())
 
 
 def test_a_caveat_names_its_assumption(load):
