@@ -1,7 +1,8 @@
 """Markov chain Monte Carlo by emcee's ensembles, which ask for the density at many points at once.
 
 Each chain is an ensemble of its own. The run goes in rounds, each with a proposal fitted to the round before. The first
-round whose chains agree is kept, with that proposal fixed; all before it are warm-up.
+round whose chains agree is kept, with that proposal fixed; all before it are warm-up. If the first trial is slow, some
+rounds sample a flattened density: a proposal fitted to the posterior alone would miss the ends of a curved ridge.
 """
 
 import math
@@ -23,6 +24,9 @@ _FEWEST_WALKERS, _WALKERS_A_DIMENSION = 64, 4
 # Effective draws for each walker: a run aims at the second, and with fewer than the first it has not mixed.
 _LEAST_A_WALKER, _WANTED_A_WALKER = 4, 8
 _FIRST_STEPS, _WARM_ROUNDS = 10, 2
+_QUICK = 0.2  # effective draws for each point, from which the proposal plainly resembles the posterior
+_HOT_STEPS = (15, 25, 25)
+_HEAT = 2  # by which a hot round's temperature exceeds 1, over the root of the dimension
 _MOST_STEPS, _MOST_STEPS_A_DRAW = 2500, 0.05
 _SETTLING = 0.15  # the share of a round that is dropped, as its walkers were moved just before
 _EVOLUTION = 0.1  # the share of steps by differential evolution, which needs no fitted proposal
@@ -96,14 +100,37 @@ def sample(
         chains = Chains(_run(log_density, move, last, logs, steps, random)[:, :, int(_SETTLING * steps) :])
         left, effective, length = left - steps, min(chains.effective_sizes), move.tuned_length
         needed = math.ceil(chains.points.shape[2] * wanted / effective)
-        if number > _WARM_ROUNDS and not chains.unmixed:
+        is_slow = number == _WARM_ROUNDS + 1 and effective < _QUICK * chains.points[..., 0].size
+        if number > _WARM_ROUNDS and not (is_slow or chains.unmixed):
             break
         if left < steps:
             return chains
+        if is_slow:
+            chains = _heated(log_density, chains, last, logs, effective, length, random)
         steps = steps + _FIRST_STEPS if number < _WARM_ROUNDS else min(max(needed, steps * 3 // 2), 3 * steps)
         steps = left if left < 2 * steps else steps
     if (more := min(needed - chains.points.shape[2], left)) > 0:
         return Chains(np.concatenate([chains.points, _run(log_density, move, last, logs, more, random)], axis=2))
+    return chains
+
+
+def _heated(
+    log_density: LogDensity,
+    chains: Chains,
+    last: np.ndarray,
+    logs: np.ndarray,
+    effective: float,
+    length: float,
+    random: np.random.Generator,
+) -> Chains:
+    """The last of the rounds on the flattened density."""
+    temperature = 1 + _HEAT / math.sqrt(last.shape[2])
+    logs /= temperature
+    for steps in _HOT_STEPS:
+        move = _MixtureMove(_resembling(chains, effective, random), length)
+        chains = Chains(_run(lambda points: log_density(points) / temperature, move, last, logs, steps, random))
+        effective, length = max(effective, min(chains.effective_sizes)), move.tuned_length
+    logs *= temperature
     return chains
 
 
