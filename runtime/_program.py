@@ -140,9 +140,11 @@ class Program:
                 seeds.append(self.kernel.defaults_tangent(fixed, unit))
         return np.array(seeds).reshape(len(seeds), len(x))
 
-    def job(self, times: "ArrayLike", start: float, rtol: float, atol: float, most_steps: float = 0) -> Job:
+    def job(
+        self, times: "ArrayLike", start: float, rtol: float, atol: float, most_steps: float = 0, sweeps: bool = False
+    ) -> Job:
         """For the method `auto`."""
-        job = self.kernel.job(times, start, rtol, atol, METHODS["auto"], math.inf)
+        job = (self.sweep_kernel if sweeps else self.kernel).job(times, start, rtol, atol, METHODS["auto"], math.inf)
         if most_steps:
             job.most_steps = most_steps
         return job

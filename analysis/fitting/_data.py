@@ -168,11 +168,12 @@ def _holding_values(table: Table) -> list[str]:
 
 def _time_name(names: Sequence[str], used: Sequence[str]) -> str:
     """The first column with a usual name for time, or else the first column."""
-    taken = set(map(loose, used))
+    inexact = {loose(name) for name in used if name not in names}  # a column T may stand beside t
+    taken = {name for name in names if name in used or loose(name) in inexact}
     for name in names:
-        if name.casefold() in _TIME_NAMES and loose(name) not in taken:
+        if name.casefold() in _TIME_NAMES and name not in taken:
             return name
-    if not names or loose(names[0]) in taken:
+    if not names or names[0] in taken:
         raise EpiError(
             f"which of the columns {', '.join(names[:12])} holds the time? Name it with --time (time= in Python)."
         )

@@ -1,4 +1,4 @@
-"""A fit's posterior density, in coordinates without bounds: those of the unknowns, then those of the noise."""
+"""A fit's posterior density, in the coordinates of the unknowns and then those of the noise."""
 
 import math
 from collections.abc import Mapping
@@ -26,6 +26,14 @@ _NEGLIGIBLE = 20  # in twice the log density: a mode this far below the best hol
 _APART = 3  # standard deviations between two modes
 _WIDER = 1.3  # than the normal approximation: chains start overdispersed
 _MOST_SHRINKINGS = 30
+_CLEAR = 3  # standard deviations from the ends of its range, for a value to be its own coordinate
+_LOOSER = (1e-5, 1e-6, 1e-7)
+_UNNOTICED = 0.005  # in the log density: less than the error of any sample of it
+_PROBES = 64  # points at which a normal approximation is judged
+_STRAIGHTER = 0.9  # the share of the approximation's misfit that a change of coordinate must get below
+
+Mode = tuple[Array, Array]
+"""A centre, and the factor of a covariance."""
 
 
 class Density:
@@ -37,6 +45,7 @@ class Density:
         self.unknowns: list[Unknown] = []
         self.priors: dict[str, Prior] = {}
         self.defaults: list[str] = []
+        self._plain: set[int] = set()  # the unknowns whose coordinate is the value itself
         for at, each in enumerate(problem.unknowns):
             is_known = not uncertainty.verdicts[at][1] and each.name not in uncertainty.at_ends
             self._add(each, priors.get(each.name), _default(each, estimates[each.name] if is_known else each.start))
@@ -72,25 +81,78 @@ class Density:
 
     def values(self, u: Array) -> Array:
         """With the unknowns, then the noise, along the last axis."""
-        return np.stack([each.values(u[..., at])[0] for at, each in enumerate(self.unknowns)], axis=-1)
+        return np.stack([self._value(at, u[..., at])[0] for at in range(len(self.unknowns))], axis=-1)
+
+    def _value(self, at: int, u: Array) -> tuple[Array, Array]:
+        """With its slope, which is 0 where the coordinate is out of bounds."""
+        unknown = self.unknowns[at]
+        if at in self._plain:
+            inside = (unknown.low < u) & (u < unknown.high)
+            return np.where(inside, u, np.nan), inside.astype(float)
+        values, slopes = unknown.values(u)
+        return values, slopes * (np.abs(u) < LARGEST_COORDINATE)
 
     def __call__(self, u: Array) -> Array:
         """Its logarithm at each point, less a constant."""
         problem, count = self.problem, len(self.problem.unknowns)
-        values, total = np.empty(u.shape), np.where(np.abs(u).max(axis=1) < LARGEST_COORDINATE, 0, -np.inf)
+        values, total = np.empty(u.shape), np.zeros(len(u))
         with np.errstate(all="ignore"):
-            for at, (unknown, prior) in enumerate(zip(self.unknowns, self.priors.values(), strict=True)):
-                values[:, at], slopes = unknown.values(u[:, at])
+            for at, prior in enumerate(self.priors.values()):
+                values[:, at], slopes = self._value(at, u[:, at])
                 total += prior.log_density(values[:, at]) + np.log(slopes)
-            for at, predicted in enumerate(problem.predictor.many(values[:, :count])):
-                total += log_likelihoods(problem.loss, problem.series[at].observed, predicted, self.noise(values, at))
+            values = values[possible := np.isfinite(total)]
+            for at, predicted in enumerate(problem.predictor.many(values[:, :count]) if len(values) else ()):
+                observed = problem.series[at].observed
+                total[possible] += log_likelihoods(problem.loss, observed, predicted, self.noise(values, at))
         return np.where(np.isfinite(total), total, -np.inf)
+
+    def straighten(self, modes: list[Mode], random: np.random.Generator) -> list[Mode]:
+        """Choose the coordinates in which the posterior is nearest to normal, and return the modes in them.
+
+        Data that fix a product leave a ridge that is straight in the logarithms; data that fix a sum or a difference,
+        such as a growth rate, leave one that is straight in the values.
+        """
+
+        def moved(centre: Array, factor: Array) -> Mode:
+            centre, factor = centre.copy(), factor.copy()
+            for at in self._plain:
+                centre[at], slope = self.unknowns[at].value(centre[at])
+                factor[at] *= slope
+            return centre, factor
+
+        def misfit(plain: set[int]) -> float:
+            self._plain = plain
+            centre, factor = moved(*modes[0])
+            logs = self(centre + probes @ factor.T) + (probes**2).sum(axis=1) / 2
+            return float(logs[finite].std()) if (finite := np.isfinite(logs)).mean() > 1 / 2 else np.inf
+
+        def is_clear(at: int, centre: Array, factor: Array) -> bool:
+            value, slope = (unknown := self.unknowns[at]).value(centre[at])
+            return bool(min(value - unknown.low, unknown.high - value) > _CLEAR * slope * np.linalg.norm(factor[at]))
+
+        probes = random.standard_normal((_PROBES, len(self.unknowns)))
+        clear = [at for at in range(len(self.problem.unknowns)) if all(is_clear(at, *mode) for mode in modes)]
+        best, least = set[int](), misfit(set())
+        for change in [set(clear), *({at} for at in clear)]:
+            if (found := misfit(best ^ change)) < _STRAIGHTER * least:
+                best, least = best ^ change, found
+        self._plain = best
+        return [moved(*mode) for mode in modes]
+
+    def loosen(self, points: Array) -> None:
+        """Solve to the loosest tolerance at which the density at these points is the same."""
+        exact, logs = self.problem.predictor, self(points)
+        for rtol in _LOOSER:
+            self.problem.predictor = exact.with_rtol(rtol)
+            if np.abs(self(points) - logs).max() < _UNNOTICED:
+                return
+        self.problem.predictor = exact
 
     def noise(self, values: Array, series: int) -> Array:
         """The standard deviation or the overdispersion of a series, at each point. Poisson counts ignore it."""
         return values[:, min(len(self.problem.unknowns) + series, values.shape[1] - 1)]
 
-    def scatter(self, modes: list[tuple[Array, Array]], random: np.random.Generator, chain: int, count: int) -> Array:
+    def scatter(self, modes: list[Mode], random: np.random.Generator, chain: int, count: int) -> Array:
         """A chain's first points, around one of the modes. Those without a density are drawn in towards it."""
         centre, factor = modes[chain % len(modes)]
         offsets = _WIDER * random.standard_normal((count, len(centre))) @ factor.T
@@ -100,8 +162,8 @@ class Density:
             offsets[failed] /= 2
         raise EpiError("the posterior has no density near the best fit. Check the priors against the estimates.")
 
-    def modes(self) -> list[tuple[Array, Array]]:
-        """Roughly, the best first: each with the factor of a covariance. The priors are taken as normal."""
+    def modes(self) -> list[Mode]:
+        """Roughly, the best first. The priors are taken as normal."""
         problem, uncertainty, count = self.problem, self._uncertainty, len(self.problem.unknowns)
         pairs = zip(self.unknowns, self.priors.values(), strict=True)
         low, middle, high = np.array([[*map(each.coordinate, prior.quantile(_ONE_SD))] for each, prior in pairs]).T
@@ -130,7 +192,7 @@ class Density:
         if not ends:
             raise EpiError(f"the posterior cannot be sampled: {penalised.failure.rstrip('.')}. Check the priors.")
         ends.sort(key=lambda trial: trial.loss)
-        modes: list[tuple[Array, Array]] = []
+        modes: list[Mode] = []
         for end in ends:
             is_new = all(np.linalg.norm(end.jacobian @ (end.u - u[:count])) > _APART * sd for u, _ in modes)
             if is_new and end.loss < ends[0].loss + _NEGLIGIBLE * sd**2:

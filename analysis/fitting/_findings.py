@@ -59,6 +59,8 @@ class Kind(Enum):
     R0_UNCONVERGED = auto()
     R0_UNIDENTIFIED = auto()
     R0_CHANGES = auto()
+    R0_INITIAL = auto()
+    R0_NOTE = auto()
     # A sentence that a pickle holds.
     STORED = auto()
 

@@ -133,7 +133,7 @@ class Fit(Plotted):
         if not (self.converged and self._sampled.mixed):
             raise EpiError(f"{quantity} has no band, since the fit did not converge or its chains did not mix")
         problem, future = self._uncertainty.problem, self._request.future
-        times = np.union1d(problem.times, [] if future is None else future) if times is None else times
+        times = np.union1d(problem.data.times, [] if future is None else future) if times is None else times
         return quantity_band(problem, self._sampled._sample, quantity, np.asarray(times, float), self.level)
 
     @property
@@ -223,7 +223,7 @@ class Fit(Plotted):
             "unidentified": self.unidentified,
             "level": self.level,
             "method": self.method,
-            "R0": {"value": r0.value, "interval": r0.interval and list(r0.interval), "note": r0.note},
+            "R0": vars(r0) | {"interval": r0.interval and list(r0.interval), "caveats": list(r0.caveats)},
             "loss": self.loss,
             "objective": self.objective,
             "log_likelihood": self.log_likelihood,

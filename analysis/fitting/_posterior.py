@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _FEWEST = 2000  # draws behind a band or a derived value, however few are kept
 _TRACED_STEPS = 500
+_CHECKED = 32  # points at which the solver's tolerance is tried
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ class Posterior(Presented, Mapping[str, Marginal]):
     _view = "posterior"
 
     def __init__(self, density: Density, draws: int, level: float, seed: int) -> None:
-        modes, random = density.modes(), np.random.default_rng([seed, 1])
+        random = np.random.default_rng([seed, 1])
+        modes = density.straighten(density.modes(), random)
+        density.loosen(density.scatter(modes, random, 0, _CHECKED))
         chains = sample(density, partial(density.scatter, modes, random), len(density.priors), draws, seed)
         names, points = list(density.priors), density.values(chains.points)
         self._density, self._every = density, math.ceil(_FEWEST / draws)
@@ -151,7 +154,9 @@ def posterior(uncertainty: Uncertainty, bayes: bool, draws: int, seed: int, summ
     if not (bayes and result.mixed):
         return result
     sample = result._sample[:, : len(density.problem.unknowns)]
-    if len(case.infected) and (values := r0_at(density.problem, sample)) is not None:
+    values, findings = r0_at(density.problem, sample) if len(case.infected) else (None, [])
+    result._findings += findings
+    if values is not None:
         result._add(density.distinct("R0"), values)
     if summaries := [name for name in summaries if name not in result]:
         runs = swept(density.problem, sample, None, summaries)

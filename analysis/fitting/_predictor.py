@@ -1,5 +1,6 @@
 """The matched quantities at given values of the unknowns: at one point with derivatives, or at many without."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -52,6 +53,7 @@ class Predictor:
             compiled.span_of(name) if name in compiled.outputs else (case.program.flow(name).first, 1) for name in flows
         ]
         self._names = {text: output.name for text, output in compiled.outputs.items()}
+        self.rtol = RTOL
         self.most_steps = 0.0
         """A solve is given up after so many, if this is not 0."""
         self.steps = 0.0
@@ -66,15 +68,22 @@ class Predictor:
     @cached_property
     def _native(self) -> tuple[Job, list[Chain]]:
         """What does not pickle, and is made again when it is needed."""
-        job = self._compiled.program.job(self.times, self.case.start, RTOL, self.atol)
+        job = self._compiled.program.job(self.times, self.case.start, self.rtol, self.atol)
         return job, [each.quantity.function() for each in self.rows]
 
     @cached_property
-    def _formulas(self) -> list[Callable[..., Array]]:
-        return [each.quantity.formula_alone() for each in self.rows]
+    def _swept(self) -> tuple[Job, list[Callable[..., Array]]]:
+        """The same with SIMD lanes, and no derivatives."""
+        job = self._compiled.program.job(self.times, self.case.start, self.rtol, self.atol, sweeps=True)
+        return job, [each.quantity.formula_alone() for each in self.rows]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("_compiled", "_native", "_formulas")}
+        return {key: value for key, value in vars(self).items() if key not in ("_compiled", "_native", "_swept")}
+
+    def with_rtol(self, rtol: float) -> "Predictor":
+        other = copy.copy(self)
+        other.rtol = rtol
+        return other
 
     def at_times(self, marks: Array, smooth: bool = False) -> "Predictor":
         """The same quantities at these times; a count covers the time since the one before. `smooth` adds more."""
@@ -123,7 +132,7 @@ class Predictor:
         if size > _MOST_NUMBERS and len(values) > 1:
             pieces = map(self.many, np.array_split(values, min(math.ceil(size / _MOST_NUMBERS), len(values))))
             return [np.hstack(parts) for parts in zip(*pieces, strict=True)]
-        job = self._native[0]
+        job, formulas = self._swept
         job.most_steps = self.most_steps or job.most_steps
         rows = np.empty((len(values), len(self.times), len(self._columns) + len(self.case.layout.held)))
         outcomes = job.sweep(self.case.given, self.slots, np.ascontiguousarray(values.T), self._totals, [], rows)[1]
@@ -134,7 +143,7 @@ class Predictor:
             return (self._derived(name, values, rows) if column is None else rows[:, :, column]).T
 
         with np.errstate(all="ignore"):
-            found = (formula(*each.read(table)) for formula, each in zip(self._formulas, self.rows, strict=True))
+            found = (formula(*each.read(table)) for formula, each in zip(formulas, self.rows, strict=True))
             return [np.where(failed, np.nan, each) for each in found]
 
     def _derived(self, name: str, values: Array, rows: Array) -> Array:
@@ -146,7 +155,7 @@ class Predictor:
         block = program.quantity(self._names.get(name, name))
         held, given = case.layout.held, np.tile(case.given, (len(values), 1))
         given[:, self.slots] = values
-        p = np.array([case.kernel.defaults(each) for each in given])[:, : len(case.p)]
+        p = case.kernel.defaults_by_row(given)[:, : len(case.p)]
         if block.group == "parameters" and block.first not in held:
             return np.broadcast_to(p[:, [block.first]], shape)
         p, flat = np.repeat(p, len(self.times), axis=0), rows.reshape(-1, rows.shape[2])

@@ -115,6 +115,10 @@ def _tables(result: Fit) -> Iterator[tuple[str, Sequence[str], Sequence[Sequence
         yield name + part(band), (data.time_name, "median", f"{share} interval"), rows(band)
 
 
+def _notes(result: Fit) -> list[str]:
+    return [*result.notes, *(f"Caution on R0: {caveat}" for caveat in result.R0.caveats if result.converged)]
+
+
 def text(result: Fit) -> str:
     first, *others = (
         "\n".join(
@@ -129,8 +133,8 @@ def text(result: Fit) -> str:
         "\n".join(terminal.paragraph(sentence, 0, 2) for sentence in _summary(result)),
         *others,
     ]
-    if result.notes:
-        parts.append("\n".join(["Notes", *(terminal.paragraph(note, 2, 2) for note in result.notes)]))
+    if notes := _notes(result):
+        parts.append("\n".join(["Notes", *(terminal.paragraph(note, 2, 2) for note in notes)]))
     return "\n\n".join([*parts, result.scenario])
 
 
@@ -144,7 +148,7 @@ def html(result: Fit) -> str:
         else h.table(header, [(posterior.name(n), *c) for n, *c in rows])
         for title, header, rows in _tables(result)
     ]
-    notes = (h.tag("p", note) for note in result.notes)
+    notes = (h.tag("p", note) for note in _notes(result))
     return h.fragment(
         h.tag("p", _headline(result), " ", badge),
         *tables,

@@ -79,6 +79,8 @@ _SENTENCES = {
     Kind.UNDEFINED: "{name} is left out: it has no value, or the model fails, for {share:.1%} of the draws.",
     Kind.R0_UNCONVERGED: "the fit did not converge",
     Kind.R0_UNIDENTIFIED: "the data do not identify it",
+    Kind.R0_INITIAL: "in the initial population; it falls even without infection, as the susceptible run out",
+    Kind.R0_NOTE: "R0: {text}.",
     Kind.R0_CHANGES: "at the start, before any event or change in time",
     Kind.STORED: "{text}",
 }

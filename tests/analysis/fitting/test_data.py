@@ -139,3 +139,9 @@ def test_the_command_reads_a_wide_sheet(m, cli, tmp_path):
     assert cli("fit", spec, path, "--free", "beta,gamma", *options, "--json").json["estimates"] == pytest.approx(
         expected
     )
+
+
+@pytest.mark.parametrize("kind", [int, str])
+def test_a_column_T_beside_the_time_t(m, kind):
+    fit = m.fit({"T": list(map(kind, [3, 9, 27])), "t": [1, 2, 3]}, "beta", {"T": "I"})
+    assert fit.series["T"]["t"].tolist() == [1, 2, 3] and fit.series["T"]["observed"].tolist() == [3, 9, 27]
