@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import numpy as np
 
 MOST_POINTS = 10_000_000
+_POINTS = 101
 _ROUNDING = 1e-12  # so that 0.3/0.1 is three steps
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -36,6 +37,20 @@ origin_option = click.option(
 rows_option = click.option(
     "--step", type=options.NUMBER, metavar="DT", help="The time between the rows that incidence(...) counts."
 )
+
+
+def row_options(function: _Function) -> _Function:
+    """`start`, `points`, `step` and `origin`."""
+    first_row = "The first row's time; the run starts as the spec says."
+    points = click.IntRange(1, MOST_POINTS)
+    for option in (
+        origin_option,
+        click.option("--step", type=options.NUMBER, metavar="DT", help="A row every DT, in place of --points."),
+        click.option("--points", type=points, metavar="N", help=f"Rows, with both ends.  [default: {_POINTS}]"),
+        click.option("--start", type=options.NUMBER, metavar="T", help=first_row),
+    ):
+        function = option(function)
+    return function
 
 
 def solver_options(function: _Function) -> _Function:
@@ -76,6 +91,27 @@ def write_table(pieces: Iterable[Any], output: Path | None) -> None:
     output = None if output == options.STDOUT else output
     with closing(clear_of_progress()) as cleared:
         write_columns(cleared if output is None and sys.stdout.isatty() else pieces, output)
+
+
+def row_times(
+    span: tuple[float, float], start: float | None, until: float | None, points: int | None, step: float | None
+) -> "np.ndarray":
+    """The times that `row_options` and `--until` ask for."""
+    import numpy as np
+
+    from ..analysis.sampling import Axis
+
+    first, last = span[0] if start is None else start, span[1] if until is None else until
+    if first < span[0]:
+        raise click.UsageError(f"--start {first:g} lies before the run's start, {span[0]:g}; edit the spec's `time`")
+    if step is not None and points is not None:
+        raise click.UsageError("--step and --points both space the rows; keep one")
+    points = points or _POINTS
+    if last < first or (last == first and points > 1 and step is None):
+        raise click.UsageError(f"there is no time from {first:g} to {last:g}; give a later --until")
+    if step is not None:
+        return stepped_times(first, last, step)
+    return Axis(first, last, points).grid_values(np.arange(points)) if points > 1 else np.array([last])
 
 
 def stepped_times(first: float, last: float, step: float) -> "np.ndarray":

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ._cluster import connect
     from ._compiler import provide_quantities
     from ._draws import draws_of, in_scenario
+    from ._ensemble import Ensemble, deterministic, ensemble, events_of
     from ._extension import MODULE, Unusable, load_extension, platform_tag, processor_features, processor_model
     from ._frames import library, time_columns
     from ._kernel import Job, Kernel, Outcome
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from ._run import Run, columns_of, counts_between_rows
     from ._runs import Runs, departures_of, elsewhere, joined, only_summaries, series_of
     from ._status import RangeWarning, SolveError, merged
+    from ._streams import Columns
     from ._sweep import varied_arrays
+    from ._trials import Trials, trials_of
 else:
     __getattr__ = lazy_face(globals())

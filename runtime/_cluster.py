@@ -1,4 +1,4 @@
-"""Sweeps on a dask.distributed cluster."""
+"""Sweeps and stochastic runs on a dask.distributed cluster."""
 
 import dataclasses
 import functools
@@ -7,10 +7,10 @@ import pickle
 import queue
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sized
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, nullcontext
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,7 @@ _CELLS_A_TASK = 2**20  # keeps a result, which passes through the network, near 
 _PATIENCE = 10  # seconds, for a scheduler to answer
 _ROLL_CALL = 1  # seconds without a result, after which the workers are counted
 _building = threading.Lock()
+_Result = TypeVar("_Result", bound=Sized)
 
 
 def connect(address: str) -> "Client":
@@ -56,7 +57,27 @@ def sweep_on_cluster(
     options: Mapping[str, Any],
     progress: Callable[[int], object] | None,
 ) -> list["Runs"]:
-    """Solve consecutive chunks of the runs on the workers, and return their results in order.
+    """The results of consecutive chunks of the runs, in order."""
+
+    def part(chunk: slice) -> dict[str, np.ndarray]:
+        return {name: values[chunk] for name, values in vary.items()}
+
+    count = len(next(iter(vary.values())))
+    cells = times * len(program_of(model).states) + len(options["summaries"]) + len(vary)
+    return on_cluster(client, (model, dict(options)), count, cells, part, _build_for_sweeps, _sweep_chunk, progress)
+
+
+def on_cluster(
+    client: "Client",
+    shared: tuple[Compiled, dict[str, Any]],
+    count: int,
+    cells: int,
+    part: Callable[[slice], Any],
+    build: Callable[..., object],
+    solve: Callable[..., _Result],
+    progress: Callable[[int], object] | None,
+) -> list[_Result]:
+    """`build(*shared)` and `solve(*shared, part(chunk))` on the workers, for chunks of runs with `cells` numbers each.
 
     All that a task needs is in the task graph, and nothing is scattered, so Dask can redo the work of a lost worker.
     """
@@ -66,31 +87,29 @@ def sweep_on_cluster(
         )
     if client.status in ("closing", "closed"):
         raise UsageError("this Dask client is closed; make a new one, or sweep inside its `with` block")
-    results: dict[int, Runs] = {}
+    results: dict[int, _Result] = {}
     firsts: dict[Any, int] = {}  # of each task under way, its first run
-    count = len(next(iter(vary.values())))
     with _explained(), nullcontext(progress) if progress else working("sweep", count) as advance:
         threads = sum(client.nthreads().values())
         if not threads:
             warnings.warn("the cluster has no workers yet; the sweep waits for one", EpiWarning, stacklevel=3)
-        cells = times * len(program_of(model).states) + len(options["summaries"]) + len(vary)
         size = max(min(math.ceil(count / max(_TASKS_A_THREAD * threads, _FEWEST_TASKS)), _CELLS_A_TASK // cells), 1)
         # As bytes, because the scheduler unpickles what it is sent, and would compile the model too.
-        recipe = client.submit(bytes, pickle.dumps((model, dict(options))), pure=False)
+        recipe = client.submit(bytes, pickle.dumps(shared), pure=False)
         try:
             for first in range(0, max(count, 1), size):
-                chunk = pickle.dumps({name: values[first : first + size] for name, values in vary.items()})
-                firsts[client.submit(_sweep_chunk, chunk, recipe, pure=False)] = first
+                chunk = pickle.dumps((build, solve, part(slice(first, first + size))))
+                firsts[client.submit(_task, chunk, recipe, pure=False)] = first
             for task, runs in _as_completed(client, list(firsts), had_workers=bool(threads)):
                 results[firsts.pop(task)] = runs
-                advance(len(runs.ok))
+                advance(len(runs))
         finally:
             for task in firsts:
                 task.release()
     return [results[first] for first in sorted(results)]
 
 
-def _as_completed(client: "Client", tasks: list[Any], had_workers: bool) -> Iterator[tuple[Any, "Runs"]]:
+def _as_completed(client: "Client", tasks: list[Any], had_workers: bool) -> Iterator[tuple[Any, Any]]:
     """Each task with its result, and a warning whenever the last worker has left."""
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for task in tasks:
@@ -133,20 +152,29 @@ def _explained() -> Iterator[None]:
         ) from error
 
 
-def _sweep_chunk(chunk: bytes, recipe: bytes) -> "Runs":
+def _task(chunk: bytes, recipe: bytes) -> Any:
     from distributed import get_worker
 
+    build, solve, part = pickle.loads(chunk)
     try:
         with _building:
             model, options = _unpickled(recipe)
-            _ = Quantities(model, options["summaries"], sweeps=True).program.sweep_kernel
+            build(model, options)
     except EpiError as error:
         worker = get_worker()
         name = "" if worker.name == worker.address else f"{worker.name} at "
         raise EpiError(f"the worker {name}{worker.address} cannot build the model: {error}") from None
+    return solve(model, options, part)
+
+
+def _build_for_sweeps(model: Compiled, options: dict[str, Any]) -> None:
+    _ = Quantities(model, options["summaries"], sweeps=True).program.sweep_kernel
+
+
+def _sweep_chunk(model: Any, options: dict[str, Any], vary: dict[str, np.ndarray]) -> "Runs":
     warnings.filterwarnings("ignore", category=RangeWarning, module=__name__)  # the client warns, of all runs
     # Dask already runs a task on each of a worker's threads.
-    runs = model.sweep(pickle.loads(chunk), **options | {"threads": options.get("threads") or 1})
+    runs = model.sweep(vary, **options | {"threads": options.get("threads") or 1})
     return dataclasses.replace(runs, _model=None)  # the client has the model
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from distributed import Client
     from numpy.typing import ArrayLike
 
+    from ._ensemble import Ensemble
     from ._runs import Runs
 
     class Posterior(Protocol):
@@ -178,6 +179,43 @@ class CompiledModel(Presented):
         if runs._departures:
             runs._departures.warn(layout, len(runs))
         return runs
+
+    def stochastic(
+        self,
+        times: "ArrayLike | None" = None,
+        runs: int | None = None,
+        *,
+        seed: int | None = None,
+        method: str = "exact",
+        dt: float | None = None,
+        params: Values = None,
+        initial: Values = None,
+        scenario: str | None = None,
+        vary: "Mapping[str, ArrayLike] | Posterior | None" = None,
+        start: float | None = None,
+        summaries: Iterable[str] | None = None,
+        max_events: float = 1e9,
+        threads: int | None = None,
+        client: "Client | None" = None,
+        progress: Callable[[int], object] | None = None,
+    ) -> "Ensemble":
+        """Run the flows as random events: by `method` "exact", "tau" (adaptive leaps) or "binomial" (steps of `dt`).
+
+        Run i depends only on `seed` and i. A value in `params`, `initial` or `vary` may be an array with an element
+        for each run; otherwise there are 100 runs by default. `summaries` and `client` are as in `sweep`.
+        """
+        from ._ensemble import ensemble
+        from ._plan import listed
+        from ._trials import trials_of
+
+        texts = listed(summaries or ())
+        keep_rows = times is not None or not texts
+        if times is None:
+            times = self._default_times(self.time[0] if start is None else start) if keep_rows else [self.time[1]]
+        options: dict[str, Any] = {"runs": runs, "seed": seed, "method": method, "dt": dt, "start": start}
+        options |= {"params": params, "initial": initial, "scenario": scenario, "vary": vary}
+        trials = trials_of(self, times, max_events=max_events, threads=threads, **options)
+        return ensemble(trials, keep_rows, texts, client, progress)
 
     def __repr__(self) -> str:
         sizes = self._program.layout.sizes

@@ -43,6 +43,7 @@ class Plan(NamedTuple):
     outputs: dict[str, Output]  # by text
     matrices: dict[str, Any]  # for Rt or R0: their size, and the places of F's and V's entries, which follow each other
     caveats: list[str]
+    compiled: tuple[str, ...] = ()  # the texts for which `program` was made
 
 
 def listed(texts: Iterable[str]) -> list[str]:

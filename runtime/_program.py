@@ -67,6 +67,7 @@ class Program:
         self.kernel = self._kernel_of(extension)
         self._kernel = self.kernel  # a kernel pickles as this attribute of its owner
         self.variants: dict[tuple[tuple[str, ...], bool], Any] = {}  # the plans of compiled quantities
+        self.simulator: Any = None  # for stochastic runs, once it has been built
         self.nothing_given = np.full(layout.sizes["parameters"] + layout.sizes["states"], np.nan)
         self.defaults = self.kernel.defaults(self.nothing_given)
 

@@ -101,7 +101,7 @@ def sweep(
         departures[chunk.start] = departures_in(outcomes)
         return len(outcomes)
 
-    threads = _thread_count(threads)
+    threads = thread_count(threads)
     fills_lanes = _FEWEST_RUNS_A_LANE * (kernel.lanes - 1) + 1
     largest = min(max(quantities.runs_at_once(len(times) * quantities.needs_rows), fills_lanes), _LARGEST_CHUNK)
     least = min(max(fills_lanes, count // (_MOST_CHUNKS_A_THREAD * threads)), largest)
@@ -113,7 +113,7 @@ def sweep(
     return Runs(times, ok, arrays, results, model, kept, failed, given, slots, merged(departures), request.settings)
 
 
-def _thread_count(threads: int | None) -> int:
+def thread_count(threads: int | None) -> int:
     if threads is None:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if not isinstance(threads, int | np.integer) or threads < 1:

@@ -6,5 +6,6 @@ from ...common import lazy_face
 
 if TYPE_CHECKING:
     from ._generate import generate, render
+    from ._statements import literal, write_body
 else:
     __getattr__ = lazy_face(globals())

@@ -13,6 +13,8 @@ from ..lower import lower
 from ._describe import describe
 from ._plan import Plan
 
+_TEMPLATES = Path(__file__).with_name("templates")
+
 
 def generate(model: ir.Model, observed: Sequence[Any] = ()) -> tuple[dict[str, str], dict[str, Any]]:
     """The model's C files by name, and what `runtime._layout.Layout` is made from."""
@@ -28,14 +30,14 @@ def generate(model: ir.Model, observed: Sequence[Any] = ()) -> tuple[dict[str, s
     return {name: render(name, **context) for name in ("model.h", "model.c", "model_lanes.c")}, layout
 
 
-def render(template: str, /, **context: Any) -> str:
-    return _environment().get_template(f"{template}.j2").render(context)
+def render(template: str, folder: Path = _TEMPLATES, /, **context: Any) -> str:
+    return _environment(folder).get_template(f"{template}.j2").render(context)
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def _environment(folder: Path) -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        loader=jinja2.FileSystemLoader(folder),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

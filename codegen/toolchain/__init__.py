@@ -11,5 +11,6 @@ if TYPE_CHECKING:
     from ._cache import tree_digest
     from ._load import Variant, build_file, build_text, load_model
     from ._package import write_package
+    from ._simulator import build_simulator
 else:
     __getattr__ = lazy_face(globals())

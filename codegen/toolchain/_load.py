@@ -97,7 +97,7 @@ def build_text(
     if "native" in "".join(settings):
         settings.append(processor_model())
     settings += [variant.key] if variant else []
-    record = _cache.shelf("specs") / f"spec-{_cache.digest(_own_digest(), *settings, str(path), text)}"
+    record = _cache.shelf("specs") / f"spec-{_cache.digest(own_digest(), *settings, str(path), text)}"
     with suppress(OSError, ValueError, LookupError, TypeError, TextError, Unusable):
         if (built := _recall(record, Path(path), files)) and not (sweeps and built.binary["lacks_lanes"]):
             return built
@@ -153,7 +153,7 @@ def _recall(record: Path, path: Path, files: dict[str, bytes] | None) -> Built |
 
 
 @cache
-def _own_digest() -> str:
+def own_digest() -> str:
     """Changes with anything in epi, or about this machine, that could change a build."""
     generator = (_cache.tree_digest(package.__path__[0]) for package in (common, dsl, codegen))
     return _cache.digest(platform_tag(), *sorted(processor_features()), *generator)

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ._charts import draw_elasticities, draw_peaks, draw_rates, draw_scenarios
     from ._control import draw_control
     from ._diagram import draw_diagram
+    from ._ensemble import draw_ensemble, draw_outcomes
     from ._fit import draw_fit
     from ._flow_diagram import draw_flows
     from ._phase_portrait import Portrait, draw_portrait

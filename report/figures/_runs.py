@@ -22,21 +22,15 @@ _MOST_CURVES = 200
 _MOST_VECTOR_MARKS = 2000  # more would make a PDF or SVG slow to open
 _COLOURS = "viridis"
 _LEVELS = 12
-_MOST_PANELS = 6
 _THRESHOLD_POINTS = {1: 401, 2: 41}  # along each axis, by their number
 
 
 def draw_summaries(runs: "Runs") -> Axes:
     """A panel for each of the first summaries."""
-    names = list(runs.summaries)[:_MOST_PANELS]
-    across = min(len(names), 2 if len(names) == 4 else 3)
-    down = -(-len(names) // across)
-    figure = style.figure(style.SIZE if len(names) == 1 else (4.6 * across, 3.4 * down))
-    for place, name in enumerate(names, 1):
-        draw_runs(runs, name, style.tidy(figure.add_subplot(down, across, place)))
-    if len(runs.summaries) > len(names):
-        figure.suptitle(f"the first {len(names)} of {len(runs.summaries)} columns", fontsize="small")
-    return figure.axes[0]
+    panels = style.panels(list(runs.summaries))
+    for name, ax in panels.items():
+        draw_runs(runs, name, ax)
+    return next(iter(panels.values()))
 
 
 def draw_runs(runs: "Runs", quantity: str | None, ax: Axes | None, origin: "str | date | None" = None) -> Axes:

@@ -29,6 +29,7 @@ INK, GREY, FAINT = "#222222", "#777777", "#DDDDDD"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
 DASHED = (0, (4, 2))
 SIZE = (6.0, 3.8)
+_MOST_PANELS = 6
 _FORMATS = ("pdf", "svg", "png")
 _MATHS = MathTextParser("path")
 _LAST_LETTER = "\u04ff"  # its fonts for maths have Latin, Greek and Cyrillic
@@ -56,6 +57,17 @@ def figure(size: tuple[float, float] = SIZE, *, shown: bool = True) -> Figure:
 def axes(ax: Axes | None = None, size: tuple[float, float] = SIZE, *, shown: bool = True) -> Axes:
     """`ax`, or else new axes on a figure of their own."""
     return tidy(figure(size, shown=shown).add_subplot()) if ax is None else ax
+
+
+def panels(names: Sequence[str]) -> dict[str, Axes]:
+    """A new figure, with axes for each of the first names."""
+    shown = names[:_MOST_PANELS]
+    across = min(len(shown), 2 if len(shown) == 4 else 3)
+    down = -(-len(shown) // across)
+    whole = figure(SIZE if len(shown) == 1 else (4.6 * across, 3.4 * down))
+    if len(names) > len(shown):
+        whole.suptitle(f"the first {len(shown)} of {len(names)} columns", fontsize="small")
+    return {name: tidy(whole.add_subplot(down, across, place)) for place, name in enumerate(shown, 1)}
 
 
 class _RoomyTicks(AutoLocator):

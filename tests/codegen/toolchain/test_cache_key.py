@@ -30,7 +30,7 @@ def test_an_edit_to_any_file_of_the_generator_changes_the_key_of_every_spec(tmp_
         monkeypatch.setattr(package, "__path__", [str(copied(package.__path__[0], tmp_path))])
     (deep := tmp_path / "codegen" / "a" / "b" / "c").mkdir(parents=True)
     (deep / "no_suffix").touch()
-    assert unnoticed_edits(tmp_path, _load._own_digest.__wrapped__) == []
+    assert unnoticed_edits(tmp_path, _load.own_digest.__wrapped__) == []
 
 
 def test_a_native_build_is_for_one_model_of_processor(monkeypatch):
