@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common import EpiError, UsageError
-from ...common.tables import Table, TableOptions, is_value, loose, parse_date, read_table, serial_date
+from ...common.tables import Table, TableOptions, is_value, loose, parse_date, read_table
 
 Array = NDArray[np.float64]
 Where = Mapping[str, object]
@@ -82,7 +82,7 @@ def read_data(data: Any, wanted: Sequence[str], times: Times, options: TableOpti
         table.find(name)
     chosen = list(filter(table.has, options.where))
     time = time or _time_name([n for n in _holding_values(table) if loose(n) not in map(loose, chosen)], wanted)
-    days, origin = _days(table, time, times.start, times.origin)
+    days, origin = _days(table, time, times)
     whole = Data(str(data), table.names[table.find(time)], days, {}, None, origin, times.start, content is None)
     kept = _within(whole, times, options.dates)
     table, days = table.only(kept.tolist()), days[kept]
@@ -210,16 +210,17 @@ def _as_csv(data: Any) -> bytes:
     return text.getvalue().encode()
 
 
-def _days(table: Table, time: str, start: float, origin: str | date | None) -> tuple[Array, datetime | None]:
-    """The model's times, and the date of its start. With an origin, numbers may be a spreadsheet's serial dates."""
-    numbers, first = table.times(time)
+def _days(table: Table, time: str, asked: Times) -> tuple[Array, datetime | None]:
+    """The model's times, and the date of its start. Where an option is a date, the column must hold dates too."""
+    start, origin = asked.start, asked.origin
+    ends = (str(end) for end in (asked.first, asked.last) if end is not None)
+    dated = origin is not None or any(parse_date(end) and not end.isdigit() for end in ends)
+    numbers, first = table.times(time, dated)
     times = np.array(numbers, float)
     if origin is None:
         return times + (0.0 if first is None else start), first
     if first is None:
-        if (first := serial_date(times.min())) is None:
-            raise UsageError(f"an origin needs dates, but the column {time!r} holds numbers")
-        times -= times.min()
+        raise UsageError(f"an origin needs dates, but the column {time!r} holds numbers")
     try:
         chosen = datetime.fromisoformat(str(origin)).replace(tzinfo=first.tzinfo)
     except ValueError:

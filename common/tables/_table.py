@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from unicodedata import normalize
 
 from .. import canonical, closest, printable, spelled
-from ._dates import looks_like_dates, read_dates
+from ._dates import looks_like_dates, read_dates, serial_date
 from ._grid import Grid, Row, loose
 from ._numbers import Cell, plain_numbers
 from ._options import TableError
@@ -113,11 +113,16 @@ class Table:
         """With `missing`, an empty cell or NA gives NaN in place of an error."""
         return list(map(float, self.plain_numbers(name, missing)))
 
-    def times(self, name: str) -> tuple[list[float], datetime | None]:
-        """Numbers as they are; or dates as days since the earliest, and that date."""
+    def times(self, name: str, dated: bool = False) -> tuple[list[float], datetime | None]:
+        """Numbers as they are; or dates as days since the earliest, and that date.
+
+        If the column is known to be `dated`, numbers such as 43892 are a spreadsheet's dates.
+        """
         cells = self.cells(name)
         if not looks_like_dates(cells):
-            return self.numbers(name), None
+            least = min(numbers := self.numbers(name))
+            first = serial_date(least) if dated else None
+            return [number - least for number in numbers] if first else numbers, first
         dates = read_dates(cells, self.grid)
         origin = min(dates)
         return [(date - origin) / timedelta(days=1) for date in dates], origin

@@ -14,7 +14,7 @@ def read_series(
     table = read_table(file, options, data, [column for column in (time, value) if column])
     if time is None:
         time = next(filter(table.has, ("t", "time", "day", "date")), table.names[0])
-    times, first_date = table.times(time)
+    times, first_date = table.times(time, dated=origin is not None)
     if origin is not None:
         start = parse_date(origin)
         if start is None or not origin[:4].isdigit():

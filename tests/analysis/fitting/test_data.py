@@ -75,6 +75,8 @@ def test_times_far_from_the_model_s(m, first, cause):
 def test_an_origin_makes_serial_numbers_dates(m):
     fit = m.fit({"t": DAYS + 43891, "cases": CASES}, FREE, NEW, origin="2020-03-01")
     assert fit.series["cases"]["t"].tolist() == DAYS.tolist()
+    fit = m.fit({"t": DAYS + 43891, "cases": CASES}, FREE, NEW, to="2020-03-11")
+    assert fit.series["cases"]["observed"].tolist() == list(CASES[1:10])
 
 
 def test_times_in_another_unit(m):

@@ -131,3 +131,15 @@ equations { I[young]' = seen*size[old], I[old]' = C[old, young] }
     assert [[float(x) for x in each.value] for each in model.parameters] == [[1.5, 2], [4] * 4]
     assert (model.inputs[0].times, model.inputs[0].values) == ((0, 1, 2), (1, 1, 1))
     assert "COLUMN=VALUE" in diagnostics_of(text.replace("land=b", "b"), "", files)[0].remedy
+
+
+def test_text_among_a_workbook_s_numbers_is_not_guessed():
+    data = workbook(cases=[["t", "n"], [1, 708], [2, "1.063"]])
+    with pytest.raises(TableError, match=r"1\.063 is ambiguous"):
+        read(data).numbers("n")
+    assert read(data, decimal=",").numbers("n") == [708, 1063]
+
+
+def test_an_input_s_origin_makes_serial_numbers_dates():
+    text = 'compartments { X = 1 }\ninput u = step("u.csv", origin = "2020-03-01")\nequations { X\' = u }'
+    assert model_of(text, "", {"u.csv": b"date,u\n43892,1\n43895,2\n"}).inputs[0].times == (1, 4)
