@@ -12,8 +12,8 @@ from ._exit import as_program, exit_status
 
 # In the order of use. The command NAME is the object `command` in `_NAME.py`, imported only when it is asked for.
 COMMANDS = (
-    "new", "check", "compile", "simulate", "sweep", "stochastic", "analyze", "verify", "prove", "bifurcate", "cycles",
-    "fit", "control", "report", "import", "export", "explain", "cache",
+    "new", "check", "compile", "simulate", "compare", "sweep", "sensitivity", "stochastic", "analyze", "verify",
+    "prove", "bifurcate", "cycles", "fit", "control", "report", "import", "export", "explain", "cache",
 )  # fmt: skip
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # importing SymPy makes many objects and little garbage

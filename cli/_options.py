@@ -99,6 +99,7 @@ NUMBER = _Number()
 spec_argument = click.argument("spec", type=FILE)
 specs_argument = click.argument("specs", metavar="SPEC...", type=FILE, nargs=-1, required=True)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+level_option = click.option("--level", type=NUMBER, metavar="P", help="The level of the intervals.  [default: 0.95]")
 plot_option = click.option(
     "--plot",
     type=File(is_output=True),
@@ -175,10 +176,14 @@ def load_case(spec: Path, scenario: str | None, settings: dict[str, float]) -> "
     return Case.of(model, **values)
 
 
-def print_json(data: object) -> None:
+def json_text(data: object) -> str:
     import json
 
-    echo(json.dumps(data, indent=2, allow_nan=False))
+    return json.dumps(data, indent=2, allow_nan=False)
+
+
+def print_json(data: object) -> None:
+    echo(json_text(data))
 
 
 def show(result: Any, as_json: bool) -> None:

@@ -10,7 +10,7 @@ import click
 
 from ..common import origin_of, printing
 from . import _options as options
-from ._exit import echo
+from ._exit import echo, say
 
 if TYPE_CHECKING:
     from datetime import datetime
@@ -54,11 +54,15 @@ def row_options(function: _Function) -> _Function:
 
 
 def solver_options(function: _Function) -> _Function:
-    """`--until` and `-o`; and `rtol`, `atol`, `method` and `max_step`, which go on to the model as they are."""
+    """`tolerance_options`, and `method`."""
+    return tolerance_options(click.option("--method", metavar="NAME", help="The solver.  [default: auto]")(function))
+
+
+def tolerance_options(function: _Function) -> _Function:
+    """`--until` and `-o`; and `rtol`, `atol` and `max_step`, which go on to the model as they are."""
     for option in (
         options.output_option("Write to this CSV or Parquet file, in place of standard output."),
         click.option("--max-step", type=options.NUMBER, metavar="T", help="The longest step that the solver may take."),
-        click.option("--method", metavar="NAME", help="The solver.  [default: auto]"),
         click.option("--atol", type=options.NUMBER, metavar="X", help="Absolute tolerance.  [default: 1e-10]"),
         click.option("--rtol", type=options.NUMBER, metavar="X", help="Relative tolerance.  [default: 1e-8]"),
         click.option("--until", type=options.NUMBER, metavar="T", help="The last time.  [default: the spec's]"),
@@ -112,6 +116,21 @@ def row_times(
     if step is not None:
         return stepped_times(first, last, step)
     return Axis(first, last, points).grid_values(np.arange(points)) if points > 1 else np.array([last])
+
+
+def hand_over(result: Any, as_json: bool, output: Path | None, warns: bool = False) -> None:
+    """Print a result, or write its `columns()`. Its notes go to standard error then, and if it `warns`, in a pipe."""
+    if as_json and output and output.suffix.lower() not in (".csv", ".parquet", ".pq"):
+        options.write_text(options.json_text(result.to_dict()) + "\n", output)
+    elif output:
+        write_table([result.columns()], output)
+        if as_json:
+            options.show(result, as_json)
+    else:
+        options.show(result, as_json)
+    if output or (warns and (as_json or not sys.stdout.isatty())):
+        for note in result.notes:
+            say("warning", note)
 
 
 def stepped_times(first: float, last: float, step: float) -> "np.ndarray":

@@ -2,16 +2,18 @@
 
 import os
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from .common import UsageError, working
+from .common import EpiWarning, UsageError, working
 from .runtime import CompiledModel, Values, program_of
 
 if TYPE_CHECKING:
     from datetime import date
 
     import pandas
+    from distributed import Client
     from numpy.typing import ArrayLike
 
     from .analysis.bifurcation import Diagram
@@ -19,13 +21,79 @@ if TYPE_CHECKING:
     from .analysis.control import OptimalControl
     from .analysis.core import Case
     from .analysis.cycles import Cycles
-    from .analysis.fitting import Fit
+    from .analysis.fitting import Fit, Posterior
+    from .analysis.sampling import Comparison, Sensitivity
     from .analysis.steady import Analysis
     from .analysis.theorems import Theorems
 
 
 class Model(CompiledModel):
     """Made by `epi.load`. Every method takes `params`, `initial` and `scenario` to work at other values."""
+
+    def compare(
+        self,
+        scenarios: str | Sequence[str] | None = None,
+        summaries: str | Sequence[str] | None = None,
+        *,
+        draws: "Posterior | Mapping[str, ArrayLike] | pandas.DataFrame | str | os.PathLike[str] | None" = None,
+        level: float = 0.95,
+        times: "ArrayLike | None" = None,
+        params: Values = None,
+        initial: Values = None,
+        scenario: str | None = None,
+        rtol: float = 1e-8,
+        atol: float = 1e-10,
+        method: str = "auto",
+        max_step: float | None = None,
+    ) -> "Comparison":
+        """The summaries in each scenario, and their differences from the first, which `scenario` chooses.
+
+        By default these are R0, the peak of the infected and its time, and all new infections. With `draws`, such as
+        `fit.posterior`, each has an interval at `level`. The runs end at the last of `times`.
+        """
+        from .analysis.sampling import compare
+
+        options: dict[str, Any] = {"params": params, "initial": initial, "scenario": scenario, "times": times}
+        options |= {"rtol": rtol, "atol": atol, "method": method, "max_step": max_step}
+        with working("compare"):
+            return compare(self, scenarios, summaries, draws=draws, level=level, **options)
+
+    def sensitivity(
+        self,
+        vary: Mapping[str, tuple[float, float]] | None = None,
+        of: str | Sequence[str] | None = None,
+        *,
+        method: Literal["prcc", "sobol"] = "prcc",
+        runs: int | None = None,
+        seed: int = 0,
+        level: float = 0.95,
+        log: str | Sequence[str] = (),
+        times: "ArrayLike | None" = None,
+        params: Values = None,
+        initial: Values = None,
+        scenario: str | None = None,
+        rtol: float = 1e-8,
+        atol: float = 1e-10,
+        solver: str = "auto",
+        max_step: float | None = None,
+        threads: int | None = None,
+        client: "Client | None" = None,
+    ) -> "Sensitivity":
+        """How much each value matters to the quantities `of`, over the ranges in `vary` or else over the priors.
+
+        A series has indices at each of `times`. The names in `log` are spread evenly in their logarithm. `runs` is the
+        size of the sample: 1000 by default; or 4096 for "sobol", which solves that many for each name and two more.
+        The result's notes are also given as warnings.
+        """
+        from .analysis.sampling import sensitivity
+
+        options: dict[str, Any] = {"params": params, "initial": initial, "scenario": scenario, "times": times}
+        options |= {"rtol": rtol, "atol": atol, "solver": solver, "max_step": max_step}
+        options |= {"runs": runs, "seed": seed, "level": level, "log": log, "threads": threads, "client": client}
+        result = sensitivity(self, vary, of, method=method, **options)
+        for note in result.notes:
+            warnings.warn(note, EpiWarning, stacklevel=2)
+        return result
 
     def analyze(self, params: Values = None, initial: Values = None, *, scenario: str | None = None) -> "Analysis":
         """R0, every equilibrium with its stability, and the direction at the threshold."""

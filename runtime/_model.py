@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import numpy as np
 
-from ..common import UsageError
 from ._kernel import Outcome
 from ._layout import Layout
 from ._methods import EXTERNAL, METHODS, native, solve_with_scipy, unknown_method
@@ -151,11 +150,7 @@ class CompiledModel(Presented):
         wanted = Quantities(self, summaries or (), sweeps=client is None)
         kept = times if times is not None else () if wanted.outputs else self._default_times(start)
         kept = program.kernel.job(kept, *settings, self.time[1] if times is None else math.nan).times
-        if wanted.needs_rows and not len(kept):
-            raise UsageError(
-                "incidence(...) counts between rows, and this sweep has none. Give it times (--step on the command "
-                "line), or take the rate itself, as in peak(infection)."
-            )
+        wanted.check_rows(len(kept))
         wanted.warn()
         if client is None:
             request = Request(wanted, kept, kept[-1] if len(kept) else self.time[1], settings)

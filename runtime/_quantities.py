@@ -56,6 +56,13 @@ class Quantities:
         """Whether even a summary depends on the times of the rows."""
         return not self.kinds.isdisjoint(_BY_ROWS)
 
+    def check_rows(self, rows: int) -> None:
+        if self.needs_rows and rows < 2:
+            raise UsageError(
+                "incidence(...) counts between rows, and there are none. Give times (--step on the command line), or "
+                "take the rate itself, as in peak(infection)."
+            )
+
     def runs_at_once(self, times: int) -> int:
         return max(_VALUES_AT_ONCE // (max(times, 1) * len(self.program.defaults)), 1)
 

@@ -192,6 +192,12 @@ def counts_between_rows(run: Run, names: Iterable[str]) -> bool:
     return Quantities(run._model, texts).needs_rows
 
 
+def summaries_of(run: Run, texts: Iterable[str]) -> dict[str, float]:
+    """As in a sweep, a series stands for its last value, and a stratified name for the sum over its groups."""
+    (quantities := Quantities(run._model, texts)).check_rows(len(run.t))
+    return {text: float(values[0, -1]) for text, values in run._evaluated(quantities).items()}
+
+
 def columns_of(run: Run, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
     """A column for each state, or for each element of the series given."""
     if names is None or names is run._program.states:

@@ -130,7 +130,9 @@ class Derivation:
         reproduction, states = Reproduction(self._case), self._case.compiled.states
         reproduction.disease_free.infections.require()
         own = reproduction.at()
-        remarks = [own.reason] if own.reason else own.caveats
+        remarks: list[str] = [own.reason] if own.reason else list(own.caveats)
+        if own.transient:
+            remarks.append(f"It is taken once the susceptible have run out; at the start it is {own.initial:.6g}.")
         self._caveats += [f"R0 at the spec's own values: {remark}" for remark in remarks]
         try:
             dfe = None if own.dfe is None else dict(zip(states, own.dfe, strict=True))

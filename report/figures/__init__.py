@@ -7,6 +7,7 @@ from ...common import lazy_face
 if TYPE_CHECKING:
     from . import _style as style
     from ._charts import draw_elasticities, draw_peaks, draw_rates, draw_scenarios
+    from ._comparison import draw_comparison
     from ._control import draw_control
     from ._diagram import draw_diagram
     from ._ensemble import draw_ensemble, draw_outcomes
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from ._phase_portrait import Portrait, draw_portrait
     from ._posterior import draw_posterior
     from ._runs import draw_runs, draw_summaries
+    from ._sensitivity import draw_sensitivity
     from ._series import MOST_LINES, curves, each_scenario, overrides, ranked_elasticities, simulated, stems
     from ._style import check_format, save
 else:

@@ -14,6 +14,8 @@ FOLDERS = ["common", "dsl", "runtime", "codegen", "analysis", "exchange", "repor
 TYPES = {
     "simulate()": "Run",
     "sweep({'beta': [1, 2]})": "Runs",
+    "compare()": "Comparison",
+    "sensitivity({'beta': (1, 2)}, 'R0')": "Sensitivity",
     "analyze()": "Analysis",
     "analyze().R0": "R0",
     "analyze().equilibria[0]": "Equilibrium",
