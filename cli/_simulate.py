@@ -8,6 +8,7 @@ import click
 
 from ..common import EpiWarning
 from . import _options as options
+from ._exit import echo
 from ._solving import given, row_options, row_times, solver_options, write_table
 
 _PLOTTED_POINTS = 2001  # one for each pixel across a figure at 300 dots an inch
@@ -45,6 +46,8 @@ def command(
     first, last = times[0], times[-1]
     names = [name for name in options.split_names(columns) if name != "t"]
     run = model.simulate(times, **values, **given(**solver))
+    for note in run.notes:
+        echo(f"note: {note}", err=True)
     table, series = time_columns(run.t, model.time[0], origin), columns_of(run, names or model.states)
     if "date" in table and "date" in series:
         raise click.UsageError("the model has a column `date` of its own; leave it out, or leave out --origin")

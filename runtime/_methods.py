@@ -10,7 +10,7 @@ from ._layout import suggestion
 from ._status import SolveError, Status
 
 EXTERNAL = 4  # the numbers are those of codegen/solver/epi.h
-METHODS = {"auto": 3, "tsit5": 0, "dp8": 1, "rosenbrock": 2, "collocation": 5, "taylor": 6}
+METHODS = {"auto": 3, "tsit5": 0, "dp8": 1, "rosenbrock": 2, "taylor": 5}
 METHODS |= dict.fromkeys(("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA"), EXTERNAL)
 _LEAST_SCIPY_RTOL = 3e-14  # it warns below 100 units of the last place
 
@@ -22,7 +22,7 @@ def unknown_method(method: object) -> UsageError:
 def native(method: str, purpose: str) -> int:
     if method not in METHODS:
         raise unknown_method(method)
-    if purpose == "sensitivities" and method in ("collocation", "taylor"):
+    if purpose == "sensitivities" and method == "taylor":
         raise UsageError(f"the method {method} computes no sensitivities; use auto, tsit5, dp8 or rosenbrock")
     if METHODS[method] == EXTERNAL:
         raise UsageError(f"SciPy's {method} cannot be used for {purpose}; use auto, tsit5, dp8 or rosenbrock")

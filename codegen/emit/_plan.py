@@ -13,8 +13,9 @@ from ._statements import Body, literal, write_body
 _LONGEST_INLINED_RHS = 120
 _MOST_UNROLLED_STATES = 8
 _COSTLIEST_PEELED_RHS = 1000
-_LONGEST_EXPANDED_RHS = 400
-_MOST_STATES_IN_LANES = 32
+_LONGEST_EXPANDED_RHS = 600
+_COSTLIEST_FLAT_RHS = 400
+_MOST_STATES_IN_LANES = 60
 _MOST_CONSTANTS_IN_LANES = 400
 _LONGEST_RHS_IN_LANES = 1500
 _MOST_STATES_BY_BATCHES = {4: 5, 2: 12, 1: _MOST_STATES_IN_LANES}  # more vectors at once would crowd the registers
@@ -27,6 +28,7 @@ class Plan:
     def __init__(self, model: ir.Model, kernels: Kernels, sizes: dict[str, int]) -> None:
         self._kernels, self._states = kernels, sizes["states"]
         self.data: dict[tuple[float, ...], str] = {}
+        self.flat = write_body(kernels.functions["rhs"], {}).cost <= _COSTLIEST_FLAT_RHS
         self.values, self.tangents = self._write_functions()
         self._rhs = self.values["rhs"]
         self.observers = [self._write_observer(store) for store in kernels.observed]
@@ -49,7 +51,10 @@ class Plan:
         guards = functions.pop("guard")
         slopes = [replace(store, place=store.place + whole(kernels.modes)) for store in tangents(guards, ONE, "y")]
         functions["watch"] = guards + slopes
-        values = {name: write_body(stores, self.data, name == "rhs") for name, stores in functions.items()}
+        values = {
+            name: write_body(stores, self.data, name == "rhs", name == "rhs" and self.flat)
+            for name, stores in functions.items()
+        }
         return values, {name: write_body(stores, self.data) for name, stores in changes.items()}
 
     def _write_observer(self, height: Store) -> Body:
@@ -60,12 +65,14 @@ class Plan:
         """Taylor's first and later terms and their products, if the model has a series."""
         if self._rhs.length > _LONGEST_EXPANDED_RHS or not (expansion := series(self._kernels.functions["rhs"])):
             return [], 0
-        return [write_body(terms, self.data, True) for terms in (expansion.first, expansion.later)], expansion.products
+        return [
+            write_body(terms, self.data, True, self.flat) for terms in (expansion.first, expansion.later)
+        ], expansion.products
 
     @property
     def taylor_pays(self) -> bool:
         """With more products, the sums over earlier orders cost more than the longer steps save."""
-        return bool(self.terms) and not self.unrolled and self.products <= self._rhs.cost / 4 + self._states
+        return bool(self.terms) and self.products <= self._rhs.cost / 3 + self._states
 
     @property
     def unrolled(self) -> bool:

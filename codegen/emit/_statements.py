@@ -29,9 +29,12 @@ def literal(value: float) -> str:
     return "NOT_A_NUMBER" if math.isnan(value) else "UNBOUNDED" if value > 0 else "-UNBOUNDED"
 
 
-def write_body(stores: list[Store], data: dict[tuple[float, ...], str], hot: bool = False) -> Body:
-    """`data` collects the constant arrays that the statements name. A `hot` function is worth a longer compilation."""
-    return _Writer(tabulate_invariants(stores), data, hot).body()
+def write_body(stores: list[Store], data: dict[tuple[float, ...], str], hot: bool = False, flat: bool = False) -> Body:
+    """`data` collects the constant arrays that the statements name. A `hot` function is worth a longer compilation.
+
+    The loops of a `flat` one are unrolled, so that its values stay in registers.
+    """
+    return _Writer(tabulate_invariants(stores), data, hot, flat).body()
 
 
 def _loop(counter: Counter) -> str:
@@ -39,10 +42,11 @@ def _loop(counter: Counter) -> str:
 
 
 class _Writer:
-    def __init__(self, stores: list[Store], data: dict[tuple[float, ...], str], hot: bool) -> None:
+    def __init__(self, stores: list[Store], data: dict[tuple[float, ...], str], hot: bool, flat: bool) -> None:
         self._stores = stores
         self._data = data
-        self._hot = hot
+        self._hot = hot and not flat
+        self._unroll = '_Pragma("GCC unroll 64") ' if flat else ""
         self._uses = count_uses(stores)
         self._in_loops = {a for node in self._uses if node.counters or node.op == "table" for a in node.operands}
         self._in_loops |= {store.value for store in stores if store.counters}
@@ -64,7 +68,7 @@ class _Writer:
         return Body(self._lines, self._scratch, self._cost, sum(bool(node.operands) for node in self._uses))
 
     def _nest(self, counters: Iterable[Counter], assignments: list[tuple[str, Node]], repeats: int = 1) -> None:
-        loops, repeats = [_loop(counter) for counter in counters], repeats * extent(counters)
+        loops, repeats = [self._unroll + _loop(counter) for counter in counters], repeats * extent(counters)
         indent = "    " if loops else ""
         if loops:
             self._lines.append(" ".join(loops) + " {")
@@ -101,7 +105,7 @@ class _Writer:
         (counters, summed), (entry,) = node.detail, node.operands
         if not counters:
             total = self._variable(node)
-            self._lines += [f"real {total} = R(0);", f"SUM_INTO({total})"]
+            self._lines += [f"real {total} = R(-0.0);", *([] if self._unroll else [f"SUM_INTO({total})"])]
             return self._nest([summed], [(f"{total} +=", entry)])
         self._scratch += extent(counters)
         target = f"w[{in_order(counters, first)}]"
@@ -110,7 +114,7 @@ class _Writer:
         if self._hot and len(counters) == 1 and counters[0].count <= 32 and 8 <= summed.count <= 32:
             return self._short_sums(counters[0], summed, target, entry)
         # The sum's own loop goes outside, so that the inner one is a vector operation that reorders nothing.
-        self._lines.append(f"for (long i = {first}; i < {self._scratch}; i++) w[i] = R(0);")
+        self._lines.append(f"{self._unroll}for (long i = {first}; i < {self._scratch}; i++) w[i] = R(0);")
         return self._nest((summed, *counters), [(f"{target} +=", entry)])
 
     def _short_sums(self, counter: Counter, summed: Counter, target: str, entry: Node) -> None:

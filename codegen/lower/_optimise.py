@@ -1,5 +1,6 @@
 """Passes that move work out of the step loop."""
 
+import heapq
 from dataclasses import replace
 from functools import reduce
 
@@ -8,6 +9,14 @@ from ._subscripts import extent, in_order
 
 _LARGEST_TABLE = 2_000_000
 ALIGNED_FROM = 16  # entries of a table that is read in vectors
+_CYCLES = {
+    "+": 2,
+    "-": 2,
+    "*": 3,
+    "/": 13,
+    "call": 4,
+    "load": 4,
+}  # of latency; a load is late only if it is of the state
 
 # A value as (what parameters alone decide) times (the rest).
 Factored = tuple[Node, Node]
@@ -81,6 +90,46 @@ def _summed(store: Store, constant: Node, rest: Node) -> Store:
     for counter in sorted(set(store.counters) - set(kept)):
         constant = tabulated(constant, counter)
     return replace(store, value=constant * rest, counters=kept)
+
+
+def shorten_chains(stores: list[Store]) -> list[Store]:
+    """Add the terms of each sum in the order in which they are ready, two at a time, so that few wait for each other."""
+    uses = count_uses(stores)
+    new: dict[Node, Node] = {}
+    ready: dict[Node, int] = {}
+    terms: dict[Node, list[tuple[Node, bool]]] = {}  # each with whether it is subtracted
+
+    def timed(node: Node) -> Node:
+        if node not in ready:
+            own = (
+                _CYCLES.get(node.op, 0)
+                if node.operands
+                else _CYCLES["load"] * (node.op == "load" and node.detail[0] == "y")
+            )
+            ready[node] = own + max((ready[operand] for operand in node.operands), default=0)
+        return node
+
+    def finished(node: Node) -> Node:
+        if node in terms:
+            heap = [(ready[term], i, term, minus) for i, (term, minus) in enumerate(terms.pop(node))]
+            heapq.heapify(heap)
+            while len(heap) > 1:
+                (_, i, a, minus_a), (_, _, b, minus_b) = heapq.heappop(heap), heapq.heappop(heap)
+                both = timed(a + b if minus_a == minus_b else b - a if minus_a else a - b)
+                heapq.heappush(heap, (ready[both], i, both, minus_a and minus_b))
+            new[node] = heap[0][2]  # the first term of a sum is never subtracted, so neither is the whole
+        return new[node]
+
+    def terms_of(node: Node) -> list[tuple[Node, bool]]:
+        return terms.pop(node) if node in terms and uses[node] == 1 else [(finished(node), False)]
+
+    for node in uses:
+        if node.op in ("+", "-") and not node.counters:
+            terms[node] = terms_of(node.operands[0])
+            terms[node] += [(term, minus != (node.op == "-")) for term, minus in terms_of(node.operands[1])]
+        else:
+            new[node] = timed(make(node.op, node.detail, *map(finished, node.operands)))
+    return [replace(store, value=finished(store.value)) for store in stores]
 
 
 class Hoister:

@@ -46,7 +46,12 @@ def derivative(node: Node, changes: list[Node]) -> Node:
             return _chain(da, by_base) + _chain(changes[1], _chain(node, call("m_log", a)))
         case "call", "root_base" | "power_base":
             return da
-        case "call", function:  # all the others are flat, apart from their jumps
-            slope = _SLOPES.get(function)
-            return _chain(da, slope(lambda name, x: call(f"m_{name}", x), a, node)) if slope else ZERO
+        case "call", _:  # all the others are flat, apart from their jumps
+            return _chain(da, slope) if (slope := slope_of(node)) else ZERO
     return make(node.op, node.detail, *changes)
+
+
+def slope_of(node: Node) -> Node | None:
+    """Of a call of a smooth function of one argument."""
+    slope = _SLOPES.get(node.detail)
+    return slope(lambda name, x: call(f"m_{name}", x), node.operands[0], node) if slope else None

@@ -45,15 +45,14 @@ typedef struct {
     void *stiffness;                          /* about -h lambda of the fastest decay, for an explicit method */
     size_t size, batches;
     double rtol;
-    double last_end, last_step; /* of the last accepted collocation step */
-    double converged;           /* the squared change, in tolerances, at which its iteration ends */
-    double share;               /* of the step that Taylor's method was offered, the part that it took */
+    void *share; /* of the step that Taylor's method was offered, the part that it took */
+    long order;  /* of that method */
 } epi_trial;
 
-/* The rows of a trial's work. Dense output is D0 + s (D1 + (1 - s)(D2 + s (D3 + ...))) at the fraction s of a step;
-   in Taylor's method it is D0 + u (D1 + u (D2 + ...)), where u is s times the share. */
-enum { EPI_ORDER = 12 }; /* of Taylor's method */
-enum { EPI_NOW, EPI_NEXT, EPI_STAGE, EPI_SLOPES, EPI_DENSE = EPI_SLOPES + 16, EPI_ATOL = EPI_DENSE + EPI_ORDER + 1 };
+/* The rows of a trial's work. Dense output is D0 + s (D1 + (1 - s)(D2 + s (D3 + ...))) at the fraction s of a step.
+   Taylor's is T0 + u (T1 + u (T2 + ...)), where u is s times the share, and its terms are in the scratch. */
+enum { EPI_LEAST_ORDER = 12, EPI_MOST_ORDER = 20 }; /* of Taylor's method, in steps of 4 */
+enum { EPI_NOW, EPI_NEXT, EPI_STAGE, EPI_SLOPES, EPI_DENSE = EPI_SLOPES + 16, EPI_ATOL = EPI_DENSE + 8 };
 enum { EPI_PEAK = EPI_ATOL + 1, EPI_DIP, EPI_LOWER, EPI_UPPER, EPI_ROWS }; /* see core/watch.h */
 
 typedef struct {
@@ -75,8 +74,9 @@ typedef struct {
     const epi_switch *switches;
     const epi_event *events;
     const epi_function *scenarios;
-    const epi_stepper *steppers;
-    void (*taylor)(epi_trial *); /* a step; only a rational model has it */
+    const epi_stepper *steppers; /* of tsit5 and dp8, or NULL where they are seldom used and the general ones will do */
+    void (*taylor)(epi_trial *); /* a step, or NULL */
+    size_t terms, term_stride;   /* where in the scratch its series is, in padded rows */
 } epi_model;
 
 /* The same model on vectors of runs. A model too large to gain from that has no batches. */
@@ -89,7 +89,8 @@ typedef struct {
     void (*observe)(size_t which, epi_vector t, const epi_vector *y, const epi_vector *c, const epi_vector *dy,
                     epi_vector *w, epi_vector *out);
     const epi_stepper *steppers;
-    void (*collocation)(epi_trial *); /* a step of a single run; only a small model has it */
+    void (*taylor)(epi_trial *);
+    size_t scratch;
 } epi_vector_model;
 
 extern const epi_model MODEL;
@@ -101,7 +102,7 @@ enum {
     EPI_TOO_MANY_STEPS, EPI_CHATTER, EPI_BAD_TRIGGER, EPI_BAD_ASSIGNMENT, EPI_EVENT_LOOP, EPI_NOT_UNIQUE, EPI_PILE_UP,
     EPI_BAD_SLOPE, EPI_BAD_SEED, EPI_AGAIN
 };
-enum { EPI_TSIT5, EPI_DP8, EPI_ROSENBROCK, EPI_AUTO, EPI_EXTERNAL, EPI_COLLOCATION, EPI_TAYLOR };
+enum { EPI_TSIT5, EPI_DP8, EPI_ROSENBROCK, EPI_AUTO, EPI_EXTERNAL, EPI_TAYLOR };
 
 typedef struct {
     int64_t first, count;

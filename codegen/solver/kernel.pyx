@@ -31,7 +31,6 @@ cdef extern from "epi.h" nogil:
         void *taylor
     ctypedef struct epi_vector_model:
         size_t batches
-        void *collocation
     ctypedef struct epi_span:
         pass
     ctypedef struct epi_job:
@@ -72,7 +71,7 @@ cdef extern from "epi.h" nogil:
         pass
     const epi_model MODEL
     const epi_vector_model VECTOR_MODEL
-    enum: EPI_WIDTH, EPI_NO_MEMORY, EPI_EXTERNAL, EPI_COLLOCATION, EPI_TAYLOR
+    enum: EPI_WIDTH, EPI_NO_MEMORY, EPI_EXTERNAL, EPI_TAYLOR
     epi_run *epi_open(const epi_job *)
     void epi_close(epi_run *)
     void epi_begin(epi_run *, const double *, const double *, double *)
@@ -370,11 +369,8 @@ cdef class Kernel:
         if not (max_step > 0 and 0 <= method <= EPI_TAYLOR):
             raise UsageError(f"max_step must be positive, and is {max_step}")
         if method == EPI_TAYLOR and not MODEL.taylor:
-            raise UsageError("the method taylor needs rates of moderate length in which only + - * / and whole powers "
-                             "act on compartments and time, and this model's are not; use auto or dp8")
-        if method == EPI_COLLOCATION and not VECTOR_MODEL.collocation:
-            raise UsageError("the method collocation needs a model of at most 8 states with short rates and no sums "
-                             "over strata, and this is none; use auto or dp8")
+            raise UsageError("the method taylor needs rates of moderate length, with no factorial of a compartment or "
+                             "of time, and this model's are not; use auto or dp8")
         job.settings = epi_job(start, end, rtol, atol, max_step, method, count, 0, 0, 0, len(self.held), n, t,
                                data(self.low), data(self.high), NULL, NULL, <int64_t *>data(self.held), interrupted,
                                <void *>job, MOST_STEPS, atol <= DEFAULT_ATOL)

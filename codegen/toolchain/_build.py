@@ -65,7 +65,7 @@ def _link(
     with _cache.drafting(entry) as draft:
         for name, text in sources.items():
             (draft / name).write_text(text, encoding="ascii")
-        units = [name for name in sources if name.endswith(".c")]
+        units = [name for name in sources if name.endswith(".c") and not (macros and name == "model_lanes.c")]
         effort = ["-O1"] if sum(text.count(";") for text in sources.values()) > _MOST_OPTIMISED_STATEMENTS else []
         run_all([[*tools.command, *tools.flags, *effort, *macros, f"-I{SOLVER}", "-c", unit] for unit in units], draft)
         objects = [unit.removesuffix(".c") + ".o" for unit in units]

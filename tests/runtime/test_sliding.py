@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 import epi
 
-METHODS = ["auto", "tsit5", "dp8", "rosenbrock", "taylor", "collocation", "RK45", "Radau", "LSODA"]
+METHODS = ["auto", "tsit5", "dp8", "rosenbrock", "taylor", "RK45", "Radau", "LSODA"]
 TIGHT = {"rtol": 1e-11, "atol": 1e-12}
 BEDS = """
 parameters { beds = 200, stay = 10, beta = 0.5 }

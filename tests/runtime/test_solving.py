@@ -29,9 +29,7 @@ def logistic(t):
     return 1000 / (1 + 999 * np.exp(-np.asarray(t)))
 
 
-@pytest.mark.parametrize(
-    "method", ["auto", *NATIVE, "taylor", "collocation", "RK45", "DOP853", "Radau", "BDF", "LSODA"]
-)
+@pytest.mark.parametrize("method", ["auto", *NATIVE, "taylor", "RK45", "DOP853", "Radau", "BDF", "LSODA"])
 def test_every_method_solves_the_logistic_equation(load, method):
     run = load(SI).simulate(method=method, rtol=1e-10, atol=1e-12)
     assert_allclose(run["I"], logistic(run.t), rtol=1e-7)
@@ -45,7 +43,7 @@ def test_order_of_convergence(load, method, order, step):
     assert math.log2(coarse / fine) == pytest.approx(order, abs=0.7)
 
 
-@pytest.mark.parametrize(("method", "order", "step"), [("taylor", 12, 0.5), ("collocation", 9, 0.5)])
+@pytest.mark.parametrize(("method", "order", "step"), [("taylor", 12, 0.5)])
 def test_order_of_convergence_between_steps(load, method, order, step):
     m, times = load(SI), np.linspace(0, 12, 1201)
     runs = [m.simulate(times, method=method, rtol=0.1, atol=1, max_step=h) for h in (2 * step, step)]
@@ -55,9 +53,9 @@ def test_order_of_convergence_between_steps(load, method, order, step):
 
 def test_a_method_that_does_not_fit_says_why(load):
     with pytest.raises(epi.UsageError, match="taylor needs rates"):
-        load(POWER).simulate(method="taylor")
-    with pytest.raises(epi.UsageError, match="collocation computes no sensitivities"):
-        load(SI).simulate(method="collocation", sensitivities=["beta"])
+        load("compartments { x = 1 }\nequations { x' = -factorial(x) }").simulate(method="taylor")
+    with pytest.raises(epi.UsageError, match="taylor computes no sensitivities"):
+        load(SI).simulate(method="taylor", sensitivities=["beta"])
 
 
 @pytest.mark.parametrize("name", ["seir", "sir_resistance", "sis_treatment", "sir_saturated", "vector_host"])

@@ -1,9 +1,10 @@
-"""Taylor's method, which `auto` takes for rational models of more than eight states."""
+"""Taylor's method, which `auto` takes for most models."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 from scipy.stats import poisson
 
 TIGHT = {"rtol": 1e-11, "atol": 1e-13}
@@ -86,3 +87,45 @@ def test_a_sweep_agrees_with_single_runs_and_finds_peaks(load):
     peaks = m.sweep({"a": values}, [5], summaries=["peak(x)", "peak_time(x)"], **TIGHT)
     assert_allclose(peaks["peak(x)"], 40 * np.exp(values**2 / 2), rtol=1e-9)
     assert_allclose(peaks["peak_time(x)"], values, rtol=1e-9)
+
+
+FUNCTIONS = """
+parameters { a = 1, p = 1.5 }
+compartments { u = 0, v = 1, w = 1, x = 0, y = 1, z = 1, q = 1, root = 0 }
+equations {
+  u' = a*exp(-u), v' = v*cos(a*t), w' = -w^p, x' = 1/cosh(x), y' = sqrt(y), z' = (1 + t)^t*(log(1 + t) + t/(1 + t))
+  q' = 1 - tanh(t)^2, root' = u^0.5*exp(-u)
+}
+"""
+
+
+def functions_at(t, a=1):
+    u = np.log1p(a * t)
+    rest = (1 + t / 2) ** -2, np.arcsinh(t), (1 + t / 2) ** 2, (1 + t) ** t, 1 + np.tanh(t), u**1.5 / (1.5 * a)
+    return np.column_stack([u, np.exp(np.sin(a * t) / a), *rest])
+
+
+@pytest.mark.parametrize("rtol", [1e-5, 1e-6, 1e-11])
+def test_functions_at_each_order_and_a_root_that_starts_from_zero(load, rtol):
+    m, times, values = load(FUNCTIONS), np.linspace(0, 5, 43), np.linspace(0.5, 3, 19)
+    assert_allclose(m.simulate(times, rtol=rtol, atol=rtol).y, functions_at(times), rtol=20 * rtol, atol=20 * rtol)
+    runs = m.sweep({"a": values}, times, rtol=rtol, atol=rtol)
+    assert_allclose(runs.y, [functions_at(times, a) for a in values], rtol=20 * rtol, atol=20 * rtol)
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-6, 1e-8, 1e-10])
+def test_van_der_pol_keeps_its_tolerance(load, rtol):
+    m = load("compartments { x = 2 in (-inf, inf), v = 0 in (-inf, inf) }\nequations { x' = v, v' = (1 - x^2)*v - x }")
+    times = np.linspace(0, 20, 401)
+    exact = solve_ivp(m.rhs, (0, 20), [2, 0], "DOP853", times, rtol=3e-14, atol=1e-15).y.T
+    assert_allclose(m.simulate(times, method="taylor", rtol=rtol, atol=rtol).y, exact, rtol=0, atol=10 * rtol)
+
+
+@pytest.mark.parametrize("rtol", [1e-5, 1e-6, 1e-10])
+def test_weighted_terms_lengthen_the_steps_beside_a_fast_decay(load, rtol):
+    m = load("compartments { x = 1, y = 0, z = 0 }\nequations { x' = -x/50, y' = 10*(x - y), z' = 7*(y - z) }")
+    times = np.linspace(0, 100, 333)
+    run = m.simulate(times, method="taylor", rtol=rtol, atol=rtol)
+    matrix = np.array([[-1 / 50, 0, 0], [10, -10, 0], [0, 7, -7]])
+    assert_allclose(run.y, expm(times[:, None, None] * matrix)[:, :, 0], rtol=0, atol=2 * rtol)
+    assert run._steps.steps < 1000 / 14

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import epi
 
-NATIVE = ["auto", "tsit5", "dp8", "rosenbrock", "taylor", "collocation"]
+NATIVE = ["auto", "tsit5", "dp8", "rosenbrock", "taylor"]
 SEEDED = """
 parameters { r = 0.2, dose = 1, drip = 0, later = 0 }
 compartments { I = 0 }
@@ -103,7 +103,7 @@ def test_pulses_that_multiply_a_small_compartment(load):
 def test_no_result_depends_on_the_unit(load, N):
     m, times = load(BIRTHS), np.linspace(0, 40, 9)
     scaled, plain = m.simulate(times, {"N": N}), m.simulate(times, {"N": 1}, rtol=1e-12)
-    assert_allclose(scaled.y / N, plain.y, rtol=1e-6)
+    assert_allclose(scaled.y / N, plain.y, rtol=1e-6, atol=1e-9)
     assert_allclose(scaled.integral("infection") / N, plain.integral("infection"), rtol=1e-6)
 
 

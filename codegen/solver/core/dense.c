@@ -8,42 +8,48 @@ static inline const double *dense_rows(epi_run *run)
     return row_of(run, EPI_DENSE);
 }
 
-INLINE double power_series(const double *terms, size_t stride, double u)
-{
-    double value = terms[EPI_ORDER * stride];
-    _Pragma("GCC unroll 16") for (int k = EPI_ORDER - 1; k >= 0; k--) value = value * u + terms[k * stride];
-    return value;
-}
-
 /* The first `count` states at a fraction s of the step. */
 INLINE void interpolate_states(epi_run *run, double s, double *restrict z, size_t count)
 {
     const double *restrict d = dense_rows(run);
     const size_t n = run->size;
-    const double r = 1 - s, sr = s * r, u = s * run->trial.share;
+    const double r = 1 - s, sr = s * r;
 #define CUBIC_AND(high) z[i] = d[i] + s * d[n + i] + sr * (d[2 * n + i] + s * d[3 * n + i] + sr * (high))
-#define SEPTIC_AND(high) CUBIC_AND(d[4 * n + i] + s * d[5 * n + i] + sr * (d[6 * n + i] + s * d[7 * n + i] + (high)))
     if (METHODS[run->method].degree == 4) EACH(i, count, CUBIC_AND(d[4 * n + i]));
-    else if (METHODS[run->method].degree == 7) EACH(i, count, SEPTIC_AND(-0.0));
-    else if (METHODS[run->method].degree == 8) EACH(i, count, SEPTIC_AND(sr * d[8 * n + i]));
-    else EACH(i, count, z[i] = power_series(d + i, n, u));
-#undef SEPTIC_AND
+    else EACH(i, count, CUBIC_AND(d[4 * n + i] + s * d[5 * n + i] + sr * (d[6 * n + i] + s * d[7 * n + i])));
 #undef CUBIC_AND
+}
+
+/* Taylor's terms are followed by more scratch, so a whole vector can be read from any place in their rows. */
+typedef double some_states __attribute__((vector_size(EPI_WIDTH > 2 ? 32 : 16), aligned(8)));
+enum { SOME = sizeof(some_states) / sizeof(double) };
+#define TERM_OF(type, k, i) (*(const type *)(run->scratch + MODEL.terms + (k) * MODEL.term_stride + (i)))
+
+static void interpolate_series(const epi_run *run, double s, double *z, double *slope)
+{
+    const double u = s * run->share, rate = run->share / run->step;
+    for (size_t i = 0; i < run->size; i += SOME) {
+        some_states value = TERM_OF(some_states, run->trial.order, i), change = {0};
+        for (long k = run->trial.order - 1; k >= 0; k--) change = change * u + value, value = value * u + TERM_OF(some_states, k, i);
+        _Pragma("GCC unroll 4") for (size_t j = 0; j < SOME; j++) {
+            if (i + j < run->size) z[i + j] = value[j];
+            if (i + j < run->size && slope) slope[i + j] = change[j] * rate;
+        }
+    }
 }
 
 /* Never inlined: a crossing must be on the same side of its edge, to the last bit, wherever it is computed. */
 __attribute__((noinline)) void epi_interpolate(epi_run *run, double s, double *z, double *slope)
 {
+    if (run->method == EPI_TAYLOR) return interpolate_series(run, s, z, slope);
     interpolate_states(run, s, z, run->size);
     const double *d = row_of(run, EPI_DENSE);
-    const int degree = METHODS[run->method].degree, plain = run->method == EPI_TAYLOR;
-    const double even_rate = plain ? run->trial.share : 1, even = s * even_rate;
-    const double odd_rate = plain ? even_rate : -1, odd = plain ? even : 1 - s;
+    const int degree = METHODS[run->method].degree;
     for (size_t i = 0; slope && i < run->size; i++) {
         double value = d[degree * run->size + i], change = 0;
         for (int j = degree - 1; j >= 0; j--) {
-            change = j % 2 ? change * odd + odd_rate * value : change * even + even_rate * value;
-            value = d[j * run->size + i] + (j % 2 ? odd : even) * value;
+            change = j % 2 ? change * (1 - s) - value : change * s + value;
+            value = d[j * run->size + i] + (j % 2 ? 1 - s : s) * value;
         }
         slope[i] = change / run->step;
     }

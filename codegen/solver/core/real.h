@@ -19,7 +19,22 @@ INLINE real blend(mask m, real a, real b) { return (real)(((mask)a & m) | ((mask
 INLINE bits bits_of(real x) { return (bits)x; }
 INLINE real from_bits(bits x) { return (real)x; }
 INLINE real magnitude(real x) { return from_bits(bits_of(x) & (uint64_t)INT64_MAX); }
+
+INLINE unsigned lanes_in(mask m)
+{
+#if defined __AVX512DQ__
+    return __builtin_ia32_cvtq2mask512((long long __attribute__((vector_size(64))))m);
+#elif EPI_WIDTH == 4
+    return __builtin_ia32_movmskpd256((real)m);
 #else
+    unsigned set = 0;
+    for (int lane = 0; lane < EPI_WIDTH; lane++) set |= (m[lane] & 1u) << lane;
+    return set;
+#endif
+}
+#define ANY(condition) lanes_in((mask)(condition))
+#else
+#define ANY(condition) (condition)
 typedef double real;
 typedef uint64_t bits;
 #define R(x) (x)
@@ -42,4 +57,5 @@ INLINE real smaller(real a, real b) { return choose(a < b, a, b); }
 #endif
 
 /* 1/x to within 6%, for a positive normal x below 1e307, by negating its exponent. */
-INLINE real rough_inverse(real x) { return from_bits(0x7FDE623822FC16E6u - bits_of(x)); }
+#define INVERSE_BITS 0x7FDE623822FC16E6u
+INLINE real rough_inverse(real x) { return from_bits(INVERSE_BITS - bits_of(x)); }

@@ -122,6 +122,41 @@ static __attribute__((noinline)) void finish_rows(epi_run *run, size_t first)
     }
 }
 
+/* A few rows at once, in whole vectors, and from their ends: what spills over into the next row is then overwritten. */
+enum { ROWS_AT_ONCE = 4 };
+#define EACH_ROW _Pragma("GCC unroll 4") for (int r = 0; r < ROWS_AT_ONCE; r++)
+#define SUM_ROWS(type, width)                                                                           \
+    for (size_t i = PADDED_SIZE(width); i;) {                                                           \
+        type values[ROWS_AT_ONCE];                                                                      \
+        i -= width;                                                                                     \
+        EACH_ROW values[r] = TERM_OF(type, order, i);                                                   \
+        for (long k = order; k > 0; k -= 2)                                                             \
+            EACH_ROW values[r] = (values[r] * u[r] + TERM_OF(type, k - 1, i)) * u[r] + TERM_OF(type, k - 2, i); \
+        EACH_ROW *(type *)(rows + r * run->row_size + i) = values[r];                                   \
+    }
+#define PADDED_SIZE(width) ((MODEL.states + (width) - 1) / (width) * (width))
+
+/* Rows after `until` may be written too. They are written again when their step comes. */
+static void write_series_rows(epi_run *run, double until)
+{
+    typedef double many_states __attribute__((vector_size(8 * EPI_WIDTH), aligned(8)));
+    const epi_job *job = run->job;
+    const double rate = run->share / run->step, t = run->t, *times = job->times;
+    const long order = run->trial.order;
+    const size_t spare = ROWS_AT_ONCE + (MODEL.states > 2 ? 1 : 3); /* rows, which take the last one's spill */
+    size_t next = run->next_row, end = next;
+    while (end < job->time_count && times[end] < until) end++;
+    for (; next < end && next + spare <= job->time_count; next += ROWS_AT_ONCE) {
+        double u[ROWS_AT_ONCE], *rows = run->rows + next * run->row_size;
+        EACH_ROW u[r] = (times[next + r] - t) * rate;
+        if (MODEL.states <= SOME) SUM_ROWS(some_states, SOME)
+        else SUM_ROWS(many_states, EPI_WIDTH)
+    }
+    for (; next < end; next++) interpolate_series(run, (times[next] - t) / run->step, run->rows + next * run->row_size, NULL);
+    while (job->held_count && run->next_row < end) start_row(run);
+    run->next_row = end;
+}
+
 /* The step, as far as `fraction`, with the rows before `until`. */
 INLINE void record_step(epi_run *run, double fraction, double until, int pauses)
 {
@@ -129,7 +164,8 @@ INLINE void record_step(epi_run *run, double fraction, double until, int pauses)
     if (run->next_row < job->time_count && job->times[run->next_row] < until) {
         const double rate = 1 / run->step;
         const size_t first = run->next_row;
-        do {
+        if (run->method == EPI_TAYLOR) write_series_rows(run, until);
+        else do {
             const double s = (job->times[run->next_row] - run->t) * rate;
             interpolate_states(run, s, start_row(run), job->kept);
         } while (run->next_row < job->time_count && job->times[run->next_row] < until);

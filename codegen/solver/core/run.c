@@ -43,12 +43,9 @@ epi_run *epi_open(const epi_job *job)
     }
     run->slid = (epi_slid *)slid;
     run->trial = (epi_trial){run->work, run->c, run->scratch, &run->t, &run->step, &run->error, &run->stiffness, size,
-                             1, job->rtol};
-    /* Steps that max_step keeps short are more accurate than the tolerance only if the iteration is too. */
-    run->trial.converged = job->method == EPI_COLLOCATION && isfinite(job->max_step) ? 0 : 1;
-    run->explicit_method = epi_explicit_method(job, 0);
+                             1, job->rtol, &run->share, epi_taylor_order(job)};
+    run->explicit_method = epi_explicit_method(job);
     run->longest_step = smaller(job->max_step, (job->end - job->start) / larger(MODEL.fewest_steps, 0.5));
-    run->may_collocate = collocation_pays(run);
     run->most_steps = job->most_steps;
     run->stiff_worth = STIFF_PAYBACK * epi_linear_cost();
     return run;
@@ -70,13 +67,12 @@ const epi_slid *epi_slides_of(const epi_run *run) { return run->slid; }
 void epi_use_method(epi_run *run, int method)
 {
     const int plain = run->size == MODEL.states && !run->sliding; /* the model's own right-hand side, and no more */
-    if (method >= EPI_COLLOCATION && !plain) method = EPI_DP8;
+    if (method == EPI_TAYLOR && !plain) method = EPI_DP8;
     run->method = method;
-    run->stable_step = INFINITY, run->stiffness = run->trial.last_step = 0;
+    run->stable_step = INFINITY, run->stiffness = 0;
     if (method == EPI_ROSENBROCK) run->stepper = &ROSENBROCK;
-    else if (method == EPI_COLLOCATION) run->stepper = &COLLOCATION;
     else if (method == EPI_TAYLOR) run->stepper = &TAYLOR;
-    else if (method != EPI_EXTERNAL) run->stepper = (plain ? MODEL.steppers : GENERAL_STEPPERS) + method;
+    else if (method != EPI_EXTERNAL) run->stepper = (plain && MODEL.steppers ? MODEL.steppers : GENERAL_STEPPERS) + method;
 }
 
 /* As in Hairer, Norsett and Wanner, section II.4, but from the slope alone: a rejection costs less than their probe. */
@@ -88,7 +84,7 @@ static double first_step(epi_run *run)
     const double speed = rough_log2(epi_norm(run, row_of(run, EPI_SLOPES), MODEL.states));
     const double doubling = size > negligible && speed > negligible ? rough_exp2(0.5 * (size - speed)) : at_rest;
     const double guess = rough_exp2((target - speed) * (run->method == EPI_DP8 ? 1. / 16 : 1. / 10));
-    const double wanted = smaller(run->method == EPI_TAYLOR ? 100 * guess : guess, doubling);
+    const double wanted = run->method == EPI_TAYLOR ? smaller(larger(100 * doubling, span / 50), span) : smaller(guess, doubling);
     return smaller(larger(wanted, larger(least, 100 * time_rounding(run->t))), run->longest_step);
 }
 
@@ -175,14 +171,22 @@ void epi_conclude_step(epi_run *run)
     const int clipped = run->step >= run->stop - run->t;
     const double wanted = run->h;
     const method_facts *method = METHODS + run->method;
-    if (method->stability) run->stable_step = stable_step(method, run->stable_step, run->step, run->stiffness, run->error);
-    run->h = smaller(run->step * step_factor(method, run->error, &run->log_error), smaller(run->stable_step, run->longest_step));
+    const int taylor = run->method == EPI_TAYLOR, was_rejected = run->log_error > 0;
+    if (taylor && run->error < CALM && !was_rejected) run->h = smaller(TAYLOR_OFFER * run->step, run->longest_step); /* at once */
+    else {
+        if (method->stability && !taylor) run->stable_step = stable_step(method, run->stable_step, run->step, run->stiffness, run->error);
+        run->h = smaller(run->step * step_factor(method, run->error, &run->log_error), smaller(run->stable_step, run->longest_step));
+    }
     run->dense_ready = 0;
     if (run->error <= 1) {
         if (advance(run, clipped ? run->stop : run->t + run->step))
             run->h = clipped ? larger(run->h, wanted) : smaller(run->h, wanted);
         if (run->outcome.steps >= run->review && running(run)) epi_review_method(run);
-    } else if (is_strict(run)) epi_force_step(run);
+    } else {
+        if (taylor && (was_rejected || !(run->error < INFINITY) || run->h < shortest_step(run->t)))
+            epi_leave_taylor(run), run->h = first_step(run);
+        if (is_strict(run)) epi_force_step(run);
+    }
     count_step(run);
     if (run->h < shortest_step(run->t) && !REACHES(run->t, run->h, run->stop) && running(run)) epi_diagnose(run);
 }

@@ -22,13 +22,13 @@ struct epi_run {
     epi_trial trial; /* first, so that a stepper finds its run */
     const epi_job *job;
     epi_outcome outcome;
-    int method, explicit_method, may_collocate;
+    int method, explicit_method;
     const epi_stepper *stepper;
     size_t block, size, row_size;
 
     double t, stop;           /* no step passes the stop: the next timed switch, or the end */
     double h, longest_step, stable_step; /* the step that the controller wants, and its caps */
-    double step, error, stiffness; /* of the attempt under way */
+    double step, error, stiffness, share; /* of the attempt under way */
     double log_error;              /* of the attempt before: see step_factor */
     int dense_ready;
     double review, review_gap, stiff_worth; /* when the method is next chosen, and the steps that make stiffness matter */
@@ -152,9 +152,11 @@ void epi_pass_instant(epi_run *run, size_t crossed);
 void epi_follow_switch(epi_run *run, size_t which, double slope);
 void epi_note_lags(epi_run *run);
 /* choice.c */
-extern const epi_stepper ROSENBROCK, COLLOCATION, TAYLOR;
-int epi_explicit_method(const epi_job *job, int in_lanes);
+extern const epi_stepper ROSENBROCK, TAYLOR;
+int epi_explicit_method(const epi_job *job);
+long epi_taylor_order(const epi_job *job);
 void epi_review_method(epi_run *run);
+void epi_leave_taylor(epi_run *run);
 /* linear.c */
 double epi_linear_cost(void);
 int epi_factor(epi_run *run, double diagonal, int moved);

@@ -170,7 +170,7 @@ int epi_rescale(epi_run *run, int at_instant)
     do for (size_t lowest; (lowest = pack(run, list)) != NONE;) pin(run, lowest, 0);
     while (pin_nonlinear(run));
     free(list);
-    run->lifted = run->trial.last_step = 0;
+    run->lifted = 0;
     for (size_t i = 0; i < n; i++) run->level[i] = logb(y[i]), run->lifted |= run->lift[i] > 0;
     epi_plan(run);
     return 1;

@@ -47,7 +47,8 @@ int epi_next_run(epi_run *run, const epi_sweep *sweep, size_t *current, size_t *
 
 int epi_run_sweep(const epi_job *job, const epi_sweep *sweep)
 {
-    if (VECTOR_MODEL.batches && (job->method < EPI_ROSENBROCK || job->method == EPI_AUTO)) return epi_sweep_lanes(job, sweep);
+    const int explicit = job->method < EPI_ROSENBROCK || job->method == EPI_AUTO || (job->method == EPI_TAYLOR && VECTOR_MODEL.taylor);
+    if (VECTOR_MODEL.batches && explicit) return epi_sweep_lanes(job, sweep);
     epi_run *run = epi_open(job);
     if (!run) return EPI_NO_MEMORY;
     for (size_t current = NONE, next = 0; epi_next_run(run, sweep, &current, &next);) epi_finish(run);

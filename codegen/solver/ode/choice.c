@@ -3,44 +3,54 @@
 
 static void already_dense(epi_trial *trial) { (void)trial; }
 
-static void collocation_step(epi_trial *trial) { VECTOR_MODEL.collocation(trial); }
-
 static void taylor_step(epi_trial *trial) { MODEL.taylor(trial); }
 
-const epi_stepper ROSENBROCK = {rosenbrock_step, already_dense}, COLLOCATION = {collocation_step, already_dense},
-                  TAYLOR = {taylor_step, already_dense};
+const epi_stepper ROSENBROCK = {rosenbrock_step, already_dense}, TAYLOR = {taylor_step, already_dense};
 
 /* Where the methods' work-precision curves cross, in rtol. The output of dp8 between its steps is costly. */
 #define DP8_BELOW 1e-3
 #define DP8_WITH_OUTPUT_BELOW 5e-8
-#define TAYLOR_BELOW 1e-4
-#define COLLOCATION_BELOW 1e-5
-#define COLLOCATION_FROM 1e-13 /* below it, rounding keeps the iteration from converging */
+#define ORDER_16_BELOW 5e-6
+#define ORDER_20_BELOW 1e-7
+#define LONG_CHAIN 12 /* states; the last of more can rise like a power of the time that needs the next order */
 
 /* The step times the spectral radius, as a share of the explicit method's stable range. */
-#define STIFF_ABOVE 0.4      /* stability limits an explicit step */
-#define EXPLICIT_BELOW 0.5   /* an explicit step could be as long as the implicit one */
-#define SMOOTH_BELOW 0.2     /* collocation's iteration would converge, at three times the step */
-#define COLLOCATION_LIMIT 4  /* it no longer does: this one is not a share, but h lambda itself */
+#define STIFF_ABOVE 0.75       /* stability limits an explicit step */
+#define NEARLY_STIFF_ABOVE 0.3 /* it may: that is worth a trial where a longer run can pay for it */
+#define LONGER_RUN 4
+#define PAYING_SHARE 0.5 /* of its cost, that an implicit step must earn: its steps tend to grow, and explicit ones fall short */
 
 /* Steps between reviews: they grow to USUAL_GAP, and to LONGEST_GAP where changes are undone. */
 #define TRIAL_GAP 10
 #define USUAL_GAP 200
 #define LONGEST_GAP 2000
 
-int epi_explicit_method(const epi_job *job, int in_lanes)
+static int runge_kutta_method(const epi_job *job)
 {
-    if (job->method < EPI_ROSENBROCK) return job->method;
-    const int taylor = MODEL.taylor_pays && !job->directions && !job->total_count && !in_lanes;
-    if (job->method == EPI_AUTO && taylor && job->rtol < TAYLOR_BELOW) return EPI_TAYLOR;
     return job->rtol < (job->time_count > 2 ? DP8_WITH_OUTPUT_BELOW : DP8_BELOW) ? EPI_DP8 : EPI_TSIT5;
 }
 
-static int collocation_pays(const epi_run *run)
+int epi_explicit_method(const epi_job *job)
 {
-    const double rtol = run->job->rtol;
-    return VECTOR_MODEL.collocation && EPI_WIDTH >= 4 && run->size == MODEL.states && rtol < COLLOCATION_BELOW &&
-           rtol >= COLLOCATION_FROM;
+    if (job->method < EPI_ROSENBROCK) return job->method;
+    const int wanted = job->method == EPI_TAYLOR || (job->method == EPI_AUTO && MODEL.taylor_pays);
+    return wanted && !job->directions && !job->total_count ? EPI_TAYLOR : runge_kutta_method(job);
+}
+
+/* A step of a higher order could hold two turns of a guard or of what peaks, and only one is looked for. */
+long epi_taylor_order(const epi_job *job)
+{
+    if (MODEL.watched || job->peak_count) return EPI_LEAST_ORDER;
+    const int raised = (job->rtol < ORDER_16_BELOW) + (job->rtol < ORDER_20_BELOW) + (MODEL.states > LONG_CHAIN);
+    return raised < 2 ? EPI_LEAST_ORDER + 4 * raised : EPI_MOST_ORDER;
+}
+
+/* The series has failed, as it does where a root or a power starts from 0. It is tried again at the next review. */
+void epi_leave_taylor(epi_run *run)
+{
+    epi_use_method(run, runge_kutta_method(run->job));
+    run->review = run->outcome.steps + run->review_gap;
+    run->review_gap = smaller(2 * run->review_gap, LONGEST_GAP);
 }
 
 /* The size of the Jacobian's largest eigenvalue, by power iteration from an irregular vector. */
@@ -59,41 +69,31 @@ static double spectral_radius(epi_run *run)
     return sqrt(sqrt(growth));
 }
 
-/* Past its first transient, with many steps to come that may be longer. */
-static int is_long_and_smooth(const epi_run *run)
+/* The implicit method stays while its steps are longer than stable explicit ones by more than they are dearer. It is
+   tried where enough steps are left to pay for the trial. */
+static int best_method(epi_run *run)
 {
-    const double left = run->job->end - run->t, transient = 32, many = 60, longer = 3;
-    return run->may_collocate && run->outcome.steps > transient && left > many * run->h && run->longest_step > longer * run->h;
+    const int plain = run->explicit_method, implicit = run->method == EPI_ROSENBROCK;
+    const double h = run->method == EPI_TAYLOR ? run->step : run->h; /* what it is offered says little */
+    const double trials_left = (run->job->end - run->t) / (run->stiff_worth * h);
+    if (run->job->method != EPI_AUTO || !(implicit || trials_left > 1)) return plain;
+    const int rival = run->sliding && plain == EPI_TAYLOR ? EPI_DP8 : implicit ? plain : run->method;
+    const double stiffness = h * spectral_radius(run) / METHODS[rival].stability;
+    if (implicit) return stiffness * STIFF_PAYBACK < run->stiff_worth * PAYING_SHARE ? plain : EPI_ROSENBROCK;
+    return stiffness > (trials_left > LONGER_RUN || rival != EPI_TAYLOR ? NEARLY_STIFF_ABOVE : STIFF_ABOVE) ? EPI_ROSENBROCK : plain;
 }
 
-/* The method for the steps to come. */
-static int best_method(const epi_run *run, double stiffness)
-{
-    const int plain = run->explicit_method;
-    if (run->method == EPI_ROSENBROCK) return stiffness < EXPLICIT_BELOW ? plain : EPI_ROSENBROCK;
-    if (run->method == EPI_COLLOCATION) return stiffness * METHODS[plain].stability > COLLOCATION_LIMIT ? plain : EPI_COLLOCATION;
-    if (stiffness > STIFF_ABOVE) return run->job->end - run->t > run->stiff_worth * run->h ? EPI_ROSENBROCK : plain;
-    return is_long_and_smooth(run) && stiffness < SMOOTH_BELOW ? EPI_COLLOCATION : plain;
-}
-
-/* A change from the explicit method must have enough steps left to pay, and one that did not is tried less often. */
+/* A change that has been undone is tried less often. */
 void epi_review_method(epi_run *run)
 {
-    const int before = run->method, plain = before == run->explicit_method;
-    if (run->job->method != EPI_AUTO) {
-        run->review = 2 * run->outcome.steps;
-        return;
+    const int before = run->method, chooses = run->job->method == EPI_AUTO || run->job->method == EPI_TAYLOR;
+    const int method = chooses ? best_method(run) : before;
+    if (method != before) {
+        epi_use_method(run, method);
+        run->log_error = FIRST_LOG_ERROR;
+        if (before == EPI_ROSENBROCK) run->review_gap = smaller(2 * run->review_gap, LONGEST_GAP);
     }
-    if (!plain || is_long_and_smooth(run) || run->job->end - run->t > run->stiff_worth * run->h) {
-        const double h = before == EPI_TAYLOR ? run->step : run->h; /* what it is offered says little */
-        const int method = best_method(run, h * spectral_radius(run) / METHODS[run->explicit_method].stability);
-        if (method != before) {
-            epi_use_method(run, method);
-            run->log_error = FIRST_LOG_ERROR;
-            if (!plain) run->review_gap = smaller(2 * run->review_gap, LONGEST_GAP);
-        }
-        if (run->review_gap < USUAL_GAP) run->review_gap *= 1.25;
-    }
-    const int on_trial = plain && run->method == EPI_ROSENBROCK;
-    run->review = run->outcome.steps + (on_trial ? TRIAL_GAP : run->review_gap);
+    if (run->review_gap < USUAL_GAP) run->review_gap *= 1.25;
+    const int on_trial = before != EPI_ROSENBROCK && method == EPI_ROSENBROCK;
+    run->review = run->outcome.steps + (on_trial ? TRIAL_GAP : chooses ? run->review_gap : run->outcome.steps);
 }

@@ -17,10 +17,12 @@ static const method_facts METHODS[] = {
     [EPI_DP8] = {.last = 12, .degree = 7, .gain = 0.042, .safety = -0.45, .stability = 6.1},
     [EPI_ROSENBROCK] = {.last = 12, .degree = 4, .gain = 0.1, .safety = -0.2},
     [EPI_EXTERNAL] = {.last = 12, .degree = 7},
-    [EPI_COLLOCATION] = {.last = 12, .degree = 8, .gain = 0.056, .safety = -0.4},
-    /* It is offered a long step, and takes what it can. */
-    [EPI_TAYLOR] = {.last = 12, .degree = EPI_ORDER, .gain = 0.02, .safety = 1.2, .stability = 7.8},
+    [EPI_TAYLOR] = {.last = 1, .gain = 0.05, .safety = -0.1, .stability = 19},
 };
+
+/* While its squared error is below CALM, Taylor's method is offered this many times its last step. */
+#define CALM 0.1
+#define TAYLOR_OFFER 4
 
 /* All in log2. A step grows at most 8-fold, and not right after a rejection; a rejected one shrinks 1.2- to 5-fold. */
 #define MOST_GROWTH 3

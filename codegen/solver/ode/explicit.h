@@ -141,4 +141,4 @@ static void dp8_dense(epi_trial *restrict trial)
     }
 }
 
-static const epi_stepper STEPPERS[] = {[EPI_TSIT5] = {tsit5_step, tsit5_dense}, [EPI_DP8] = {dp8_step, dp8_dense}};
+static const epi_stepper STEPPERS[] __attribute__((unused)) = {[EPI_TSIT5] = {tsit5_step, tsit5_dense}, [EPI_DP8] = {dp8_step, dp8_dense}};

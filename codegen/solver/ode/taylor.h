@@ -1,86 +1,148 @@
-/* A step of one run by Taylor's method (Jorba and Zou, Experimental Mathematics 14, 2005). It follows explicit.h,
-   whose macros it shares.
+/* A step by Taylor's method (Jorba and Zou, Experimental Mathematics 14, 2005), of one run or of batches of vectors of
+   runs. It follows explicit.h, whose macros it shares.
 
-   The includer defines PRODUCTS, the functions first_term and later_term (see _series.py), and SERIES_SCRATCH, after
-   which their factors are kept. Term k of the state is its coefficient times h^k, and is row k of the dense output. */
+   It is offered a long step, takes the share of it that is accurate and stable, and writes that step back. */
 #include "ode/control.h"
+#include "ode/series.h"
 
-enum { PRODUCT_VECTORS = (PRODUCTS + EPI_WIDTH - 1) / EPI_WIDTH, STRIDE = PRODUCT_VECTORS * EPI_WIDTH };
-enum { LEFT, RIGHT = EPI_ORDER, MIDDLE = 2 * EPI_ORDER, INVERSE, FACTOR_ROWS };
+/* All in log2. */
+#define LAST_TERM -6      /* of the tolerance: the true error is that large, while a Runge-Kutta pair overrates its own */
+#define WEIGHTED_GAP -4   /* the same for the gap between the weighted series and that of one order less */
+#define LEAST_SHARE -20   /* with less, the step is better rejected */
+#define FADED 0.85        /* of the plain limit: if the series is accurate that far, the fast decay has died out */
 
-#define FACTORS(row) ((double *)trial->scratch + SERIES_SCRATCH + (row) * STRIDE)
-#define TERMS(k) (work + (EPI_DENSE + (k)) * SIZE)
-#define STABLE_STIFFNESS 7.5 /* just inside the stable range of 7.8 */
-#define TAYLOR_SAFETY -0.3   /* log2 of the safety factor */
-#define LEAST_ACCURATE -4    /* log2 of the least share for accuracy, and */
-#define LEAST_STABLE 0.25    /* the least for stability: with less, the step is better rejected */
-#define LOCAL_SCRATCH 512
-#ifdef SELDOM_USED /* only when asked for by name, so it is not worth a long compilation */
-#define UNROLL
-__attribute__((cold)) static void taylor_step(epi_trial *restrict trial);
+#define EACH_PART _Pragma("GCC unroll 2") for (size_t i = 0; i < TERM_STRIDE; i += STATES_AT_ONCE)
+#define PART(k) (*(states *)(TERMS(k) + i))
+
+#ifdef EPI_LANES
+INLINE states part_of(const real *row, size_t i) { return row[i]; }
+INLINE void set_part(real *row, size_t i, states part) { row[i] = part; }
+INLINE real total(states part) { return part; }
 #else
-#define UNROLL _Pragma("GCC unroll 16")
+/* The rows of the work are not padded, so their last part is short. */
+INLINE states part_of(const double *row, size_t i)
+{
+    states part = {0};
+    if (i + STATES_AT_ONCE <= SIZE && SIZE > 8) __builtin_memcpy(&part, row + i, sizeof part);
+    else if (i + STATES_AT_ONCE <= SIZE) UNROLL for (int j = 0; j < STATES_AT_ONCE; j++) part[j] = row[i + j];
+    else UNROLL for (int j = 0; j < SIZE % STATES_AT_ONCE; j++) part[j] = row[i + j];
+    return part;
+}
+
+INLINE void set_part(double *row, size_t i, states part)
+{
+    if (i + STATES_AT_ONCE <= SIZE) __builtin_memcpy(row + i, &part, sizeof part);
+    else UNROLL for (int j = 0; j < SIZE % STATES_AT_ONCE; j++) row[i + j] = part[j];
+}
+
+INLINE double total(states part)
+{
+    typedef double pair __attribute__((vector_size(16)));
+    const union { states whole; pair pairs[STATES_AT_ONCE / 2]; } own = {part};
+    pair sum = own.pairs[0];
+    UNROLL for (int j = 1; j < STATES_AT_ONCE / 2; j++) sum += own.pairs[j];
+    return sum[0] + sum[1];
+}
 #endif
 
-/* For `count` vectors of products, the sum of left[j] right[k - j] over 0 < j < k. */
-INLINE void convolve(epi_vector *factors, int k, int count)
+typedef uint64_t words __attribute__((vector_size(sizeof(states))));
+INLINE states sizes_of(states y) { return (states)((words)y & (uint64_t)INT64_MAX); }
+INLINE states inverse_tolerance(const epi_trial *trial, states atol, states y)
 {
-    const epi_vector *left = factors + LEFT * PRODUCT_VECTORS, *right = factors + RIGHT * PRODUCT_VECTORS;
-    epi_vector sums[4] = {0};
-    for (int j = 1; j < k; j++)
-        UNROLL for (int v = 0; v < count; v++)
-            sums[v] += left[j * PRODUCT_VECTORS + v] * right[(k - j) * PRODUCT_VECTORS + v];
-    UNROLL for (int v = 0; v < count; v++) factors[MIDDLE * PRODUCT_VECTORS + v] = sums[v];
+    return (states)(INVERSE_BITS - (words)(atol + trial->rtol * sizes_of(y)));
 }
 
-INLINE void expand(epi_trial *restrict trial, double t, double h)
+/* The share at which a term of this order, whose squares sum to `size`, has the wanted log2 in tolerances. */
+INLINE real share_for(real size, double wanted, long order)
 {
-    double *restrict work = trial->work;
-    epi_vector *factors = (epi_vector *)FACTORS(0);
-    _Alignas(epi_vector) double local[LOCAL_SCRATCH]; /* which the compiler can leave in registers */
-    double *w = SERIES_SCRATCH <= LOCAL_SCRATCH ? local : trial->scratch;
-#define WRITING(k) trial->c, w, TERMS(k + 1), FACTORS(LEFT + k), FACTORS(RIGHT + k), FACTORS(INVERSE)
-    first_term(t, h, work + EPI_NOW * SIZE, WRITING(0));
-    for (int k = 1; k < EPI_ORDER; k++) {
-        for (int v = 0; v + 4 <= PRODUCT_VECTORS; v += 4) convolve(factors + v, k, 4);
-        if (PRODUCT_VECTORS % 4) convolve(factors + PRODUCT_VECTORS / 4 * 4, k, PRODUCT_VECTORS % 4);
-        later_term(k == 1 ? h : 0, h / (k + 1), TERMS(k), WRITING(k), FACTORS(LEFT), FACTORS(RIGHT), FACTORS(MIDDLE));
+    const real exponent = (wanted - 0.5 * rough_log2(size * (1.0 / SIZE))) * RECIPROCALS[order];
+    return rough_exp2(larger(smaller(R(0), exponent), R(LEAST_SHARE)));
+}
+
+/* The share, up to `s`, at which the weighted series is accurate. */
+INLINE real weighted_share(const epi_trial *trial, size_t b, const damping *own, real s)
+{
+    const real *work = trial->work, *scratch = trial->scratch;
+    const long exact = trial->order - WEIGHTED;
+    real power = s * s;
+    for (long k = 2; k < exact; k += 2) power *= s * s;
+    states size = {0};
+    EACH_PART {
+        states gap = own->gaps[WEIGHTED] * PART(exact + WEIGHTED);
+        UNROLL for (int j = WEIGHTED - 1; j >= 0; j--) gap = gap * s + own->gaps[j] * PART(exact + j);
+        gap *= power * inverse_tolerance(trial, part_of(ROW(EPI_ATOL), i), PART(0));
+        size += gap * gap;
     }
+    return s * share_for(total(size), WEIGHTED_GAP, exact);
 }
 
-/* Takes the share of h at which the last term is within the tolerance and the step is stable, and writes that step
-   back. So it needs no cap from earlier steps, and reports no stiffness. */
-static void taylor_step(epi_trial *restrict trial)
+/* Choose the share, and weigh the last terms for it. */
+INLINE real fit_series(const epi_trial *trial, size_t b)
 {
-    double *restrict work = trial->work;
-    const double t = *(double *)trial->t, offered = *(double *)trial->h;
-    const size_t b = 0;
-    expand(trial, t, offered);
-    double size = 0, apart = TINY, decay = 0, error = 0;
-    EACH_STATE_SUMMING(size, apart, decay) {
-        const double inverse = rough_inverse(ROW(EPI_ATOL)[i] + trial->rtol * magnitude(TERMS(0)[i] = ROW(EPI_NOW)[i]));
-        const double last = TERMS(EPI_ORDER)[i] * inverse, before = TERMS(EPI_ORDER - 1)[i] * inverse;
+    real *work = trial->work, *scratch = trial->scratch;
+    const long order = trial->order;
+    const damping *own = DAMPINGS + (order - EPI_LEAST_ORDER) / 4;
+    states size = {0}, apart = {0}, decay = {0};
+    EACH_PART {
+        const states inverse = inverse_tolerance(trial, part_of(ROW(EPI_ATOL), i), PART(0) = part_of(ROW(EPI_NOW), i));
+        const states last = PART(order) * inverse, before = PART(order - 1) * inverse;
         size += last * last, apart += before * before, decay -= last * before;
     }
+    const real accurate = smaller(share_for(total(size), LAST_TERM, order), share_for(total(apart), LAST_TERM + 2, order - 1));
     /* The last terms show the fastest decay, -h lambda. The rest of its series is nearly geometric, and is summed into
-       the last term: steps then damp it up to 7.8, where they would only up to 5.8. */
-    const double stiffness = EPI_ORDER * larger(decay / apart, 0);
-    const double stable = larger(STABLE_STIFFNESS / larger(stiffness, STABLE_STIFFNESS), LEAST_STABLE);
-    const double accurate = rough_exp2(larger(TAYLOR_SAFETY - rough_log2(size * (1.0 / SIZE)) * (0.5 / EPI_ORDER), LEAST_ACCURATE));
-    const double s = trial->share = smaller(accurate, stable), h = offered * s;
-    const double tail = 1 / (1 + s * stiffness * (1.0 / (EPI_ORDER + 1)));
-    EACH_STATE {
-        double value = TERMS(EPI_ORDER)[i] *= tail, rise = -0.0;
-        UNROLL for (int k = EPI_ORDER - 1; k >= 0; k--) rise = rise * s + value, value = value * s + TERMS(k)[i];
-        ROW(EPI_NEXT)[i] = value, ROW(EPI_STAGE)[i] = rise * s;
+       the last term, which lengthens the stable range by a third. */
+    const real fading = larger((double)order * total(decay), R(0)), held = total(apart) + TINY;
+    const real stiffness = fading / held, range = held / (fading + TINY);
+    real s = smaller(larger(own->plain_limit * range, R(0.25) * accurate), accurate);
+    real tail = smaller((double)(order + 1) / ((double)(order + 1) + s * stiffness), R(1)); /* never NaN, in the padding */
+    const __auto_type faded = accurate * stiffness > FADED * own->plain_limit;
+    if (ANY(faded)) {
+        const real longer = weighted_share(trial, b, own, smaller(own->weighted_limit * range, R(1)));
+        const __auto_type pays = faded & (longer > s);
+        s = choose(pays, longer, s), tail = choose(pays, R(own->weights[WEIGHTED - 1]), tail);
+        for (int j = 0; ANY(pays) && j < WEIGHTED - 1; j++) {
+            const real weight = choose(pays, R(own->weights[j]), R(1));
+            EACH_PART PART(order - WEIGHTED + 1 + j) *= weight;
+        }
     }
-    /* A series can hide its error, as that of t^20 does at 0. So the step is judged by its defect at the end. */
-    double *end_slope = ROW(EPI_SLOPES + METHODS[EPI_TAYLOR].last);
-    SLOPE(trial, b, t + h, ROW(EPI_NEXT), end_slope);
-    EACH_STATE_SUMMING(error) {
-        const double defect = (h * end_slope[i] - ROW(EPI_STAGE)[i]) * INVERSE_TOLERANCE;
-        error += defect * defect;
+    EACH_PART PART(order) *= tail;
+    return s;
+}
+
+/* Set the state at the share s, and h times its slope there. The even and the odd terms do not wait for each other. */
+INLINE void sum_series(const epi_trial *trial, size_t b, real s, states *rise)
+{
+    real *work = trial->work, *scratch = trial->scratch;
+    const real square = s * s;
+    EACH_PART {
+        states even = PART(trial->order), odd = {0}, even_slope = {0}, odd_slope = {0};
+        for (long k = trial->order - 2; k >= 0; k -= 2) {
+            even_slope = even_slope * square + even, even = even * square + PART(k);
+            odd_slope = odd_slope * square + odd, odd = odd * square + PART(k + 1);
+        }
+        set_part(ROW(EPI_NEXT), i, even + s * odd);
+        rise[i / STATES_AT_ONCE] = s * odd + 2 * square * (even_slope + s * odd_slope);
     }
-    *(double *)trial->error = error * (1.0 / SIZE / (EPI_ORDER + 1) / (EPI_ORDER + 1));
-    *(double *)trial->h = h;
+}
+
+static void taylor_step(epi_trial *restrict trial)
+{
+    real *work = trial->work, *t = trial->t, *share = trial->share, *scratch = trial->scratch;
+    expand(trial, trial->order);
+    EACH_BATCH share[b] = fit_series(trial, b);
+    EACH_BATCH {
+        states *rise = (states *)TERMS(RISE), error = {0};
+        const real step = ((real *)trial->h)[b] *= share[b];
+        sum_series(trial, b, share[b], rise);
+        /* A series can hide its error, as that of t^30 does at 0. So the step is judged by its defect at the end. */
+        real *end_slope = ROW(EPI_SLOPES + METHODS[EPI_TAYLOR].last);
+        SLOPE(trial, b, t[b] + step, ROW(EPI_NEXT), end_slope);
+        EACH_PART {
+            const states next = part_of(ROW(EPI_NEXT), i);
+            const states defect = (step * part_of(end_slope, i) - rise[i / STATES_AT_ONCE]) *
+                                  inverse_tolerance(trial, part_of(ROW(EPI_ATOL), i), sizes_of(next) + sizes_of(PART(0))) + 0 * next;
+            error += defect * defect;
+        }
+        ((real *)trial->error)[b] = total(error) * (RECIPROCALS[trial->order] * RECIPROCALS[trial->order] / SIZE);
+    }
 }

@@ -21,30 +21,19 @@ typedef struct {
 
 typedef struct {
     epi_trial trial; /* first, so that a stepper finds the rest */
-    real t[MOST_BATCHES], step[MOST_BATCHES], error[MOST_BATCHES], stiffness[MOST_BATCHES];
+    real t[MOST_BATCHES], step[MOST_BATCHES], error[MOST_BATCHES], stiffness[MOST_BATCHES], share[MOST_BATCHES];
     batch batches[MOST_BATCHES];
-    real *rates;
+    real *rates, *terms;
     const epi_job *job;
     const epi_sweep *sweep;
     int method, status;
     size_t next, live, stride;
 } lanes;
 
-INLINE unsigned lanes_in(mask m)
-{
-#if defined __AVX512DQ__
-    return __builtin_ia32_cvtq2mask512((long long __attribute__((vector_size(64))))m);
-#elif EPI_WIDTH == 4
-    return __builtin_ia32_movmskpd256((real)m);
-#else
-    unsigned set = 0;
-    for (int lane = 0; lane < EPI_WIDTH; lane++) set |= (m[lane] & 1u) << lane;
-    return set;
-#endif
-}
 #define EACH_LANE_IN(set) for (unsigned rest = set, lane; rest && (lane = __builtin_ctz(rest), 1); rest &= rest - 1)
 
 INLINE real *vectors(const lanes *all, int row, size_t b) { return all->batches[b].work + row * all->stride; }
+INLINE real *terms(const lanes *all, long k, size_t b) { return all->terms + k * all->stride + b * MODEL.states; }
 INLINE real *constants(const lanes *all, size_t b) { return all->batches[b].c; }
 
 INLINE real sum_over(const real *z, epi_span span)
@@ -57,7 +46,7 @@ INLINE real sum_over(const real *z, epi_span span)
 static void slope_with_totals(const lanes *all, size_t b, real t, const real *z, real *out)
 {
     VECTOR_MODEL.rhs(t, z, constants(all, b), all->trial.scratch, out);
-    VECTOR_MODEL.rate(t, z, constants(all, b), all->trial.scratch, all->rates);
+    if (all->job->total_count) VECTOR_MODEL.rate(t, z, constants(all, b), all->trial.scratch, all->rates);
     for (size_t q = 0; q < all->job->total_count; q++) out[MODEL.states + q] = sum_over(all->rates, all->job->totals[q]);
 }
 
@@ -84,19 +73,15 @@ INLINE double next_row_time(const epi_run *run)
 
 static inline int needs_own_solver(const epi_run *run)
 {
-    return running(run) && (run->sliding || run->lifted || run->forced || run->attempt == SOME_RELATIVE);
+    return running(run) && (run->method != run->explicit_method || run->sliding || run->lifted || run->forced || run->attempt == SOME_RELATIVE);
 }
 
-/* Load a lane from its run's solver. A run that has turned stiff is finished there. */
+/* Load a lane from its run's solver. It takes the steps of other methods itself. */
 static void fill(lanes *all, size_t b, unsigned lane)
 {
     batch *own = all->batches + b;
     epi_run *run = own->runs[lane];
     while (epi_next_run(run, all->sweep, own->current + lane, &all->next)) {
-        if (run->method != all->method) {
-            epi_finish(run);
-            continue;
-        }
         if (needs_own_solver(run)) {
             do epi_step(run);
             while (needs_own_solver(run));
@@ -143,6 +128,9 @@ static void hand_over(lanes *all, size_t b, unsigned lane)
     run->stiffness = all->stiffness[b][lane], run->stable_step = own->stable_step[lane];
     for (int row = 0; row <= EPI_SLOPES + METHODS[all->method].last; row++)
         take(row_of(run, row), vectors(all, row, b), lane, run->size);
+    run->share = all->share[b][lane];
+    for (long k = 0; all->method == EPI_TAYLOR && k <= all->trial.order; k++)
+        take(run->scratch + MODEL.terms + k * MODEL.term_stride, terms(all, k, b), lane, run->size);
     take(run->guards, own->guards, lane, 2 * MODEL.modes);
     take_watched(all, b, lane);
     epi_conclude_step(run);
@@ -229,7 +217,9 @@ static void write_rows(lanes *all, size_t b, mask accepted)
         const real s = (own->row_time - all->t[b]) * rate;
         for (size_t i = 0; i < job->kept; i++) {
             real value = R(0);
-            for (int j = METHODS[all->method].degree; j >= 0; j--)
+            if (all->method == EPI_TAYLOR)
+                for (long k = all->trial.order; k >= 0; k--) value = value * (s * all->share[b]) + terms(all, k, b)[i];
+            else for (int j = METHODS[all->method].degree; j >= 0; j--)
                 value = vectors(all, EPI_DENSE + j, b)[i] + (j % 2 ? 1 - s : s) * value;
             z[i] = value;
         }
@@ -280,9 +270,17 @@ INLINE void step_all(lanes *all, const epi_stepper *stepper, size_t count)
     }
     stepper->step(&all->trial);
     EACH_OF(count) {
-        log_error[b] = all->batches[b].log_error;
-        cap[b] = stable_step(&method, all->batches[b].stable_step, all->step[b], all->stiffness[b], all->error[b]);
-        h[b] = smaller(all->step[b] * step_factor(&method, all->error[b], log_error + b), smaller(cap[b], longest));
+        batch *own = all->batches + b;
+        log_error[b] = own->log_error;
+        real factor = step_factor(&method, all->error[b], log_error + b);
+        if (all->method == EPI_TAYLOR) {
+            const mask was_rejected = own->log_error > 0;
+            own->reached = blend(all->share[b] < 1, all->t[b] + all->step[b], own->reached);
+            factor = blend((all->error[b] < CALM) & ~was_rejected, R(TAYLOR_OFFER), factor);
+            factor = blend(((log_error[b] > 0) & was_rejected) | ~(all->error[b] < UNBOUNDED), R(0), factor); /* its own solver changes the method */
+            cap[b] = R(UNBOUNDED);
+        } else cap[b] = stable_step(&method, own->stable_step, all->step[b], all->stiffness[b], all->error[b]);
+        h[b] = smaller(all->step[b] * factor, smaller(cap[b], longest));
     }
     EACH_OF(count) {
         batch *own = all->batches + b;
@@ -312,12 +310,13 @@ static void *lay_out(lanes *all)
     const size_t count = VECTOR_MODEL.batches, size = MODEL.states + job->total_count, modes = MODEL.modes;
     const size_t watched = 6 * modes + 3 * job->peak_count;
     const size_t each = EPI_ROWS * size + MODEL.constants + watched;
-    void *memory = calloc(count * each + MODEL.scratch + MODEL.rates + 1, sizeof(real));
+    void *memory = calloc(count * each + VECTOR_MODEL.scratch + MODEL.rates + 1, sizeof(real));
     if (!memory) return NULL;
     real *work = (real *)(((uintptr_t)memory + sizeof(real) - 1) & ~(uintptr_t)(sizeof(real) - 1));
     real *c = work + count * EPI_ROWS * size, *scratch = c + count * MODEL.constants;
-    all->trial = (epi_trial){work, c, scratch, all->t, all->step, all->error, all->stiffness, size, count, job->rtol};
-    all->rates = scratch + MODEL.scratch, all->stride = count * size;
+    all->trial = (epi_trial){work, c, scratch, all->t, all->step, all->error, all->stiffness, size, count, job->rtol,
+                             all->share, epi_taylor_order(job)};
+    all->rates = scratch + VECTOR_MODEL.scratch, all->terms = scratch + MODEL.terms, all->stride = count * size;
     for (size_t b = 0; b < count; b++) {
         batch *own = all->batches + b;
         own->work = work + b * size, own->c = c + b * MODEL.constants;
@@ -330,7 +329,7 @@ static void *lay_out(lanes *all)
 
 int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep)
 {
-    lanes all = {.job = job, .sweep = sweep, .method = epi_explicit_method(job, 1), .status = EPI_DONE};
+    lanes all = {.job = job, .sweep = sweep, .method = epi_explicit_method(job), .status = EPI_DONE};
     const size_t width = VECTOR_MODEL.batches * EPI_WIDTH;
     void *memory = lay_out(&all);
     if (!memory) return EPI_NO_MEMORY;
@@ -343,13 +342,12 @@ int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep)
             break;
         }
         run->stiff_worth *= EPI_WIDTH; /* an explicit step is that much cheaper here */
-        run->may_collocate = 0;
-        run->explicit_method = all.method;
         own->current[lane] = own->loaded[lane] = NONE, own->live[lane] = -1;
         all.live++;
         fill(&all, i / EPI_WIDTH, lane);
     }
-    const epi_stepper *stepper = (job->total_count ? STEPPERS : VECTOR_MODEL.steppers) + all.method;
+    const epi_stepper *stepper = all.method == EPI_TAYLOR ? &(epi_stepper){VECTOR_MODEL.taylor, TAYLOR.dense}
+                                 : (job->total_count || !VECTOR_MODEL.steppers ? STEPPERS : VECTOR_MODEL.steppers) + all.method;
     for (double effort = 0; all.live && all.status == EPI_DONE; effort += 40 * (MODEL.cost + STEP_OVERHEAD)) {
         if (all.trial.batches == 1) step_all(&all, stepper, 1); /* constants, so that its loops unroll */
         else if (all.trial.batches == 2) step_all(&all, stepper, 2);

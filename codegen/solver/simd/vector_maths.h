@@ -10,9 +10,7 @@
 
 #define UNLESS(ordinary, result, exact)                                                          \
     const mask unusual = ~(ordinary);                                                            \
-    int64_t any = 0;                                                                             \
-    for (int lane = 0; lane < EPI_WIDTH; lane++) any |= unusual[lane];                           \
-    for (int lane = 0; any && lane < EPI_WIDTH; lane++)                                          \
+    for (int lane = 0; ANY(unusual) && lane < EPI_WIDTH; lane++)                                          \
         if (unusual[lane]) result[lane] = exact
 
 /* The even and the odd terms apart, which halves the latency. */

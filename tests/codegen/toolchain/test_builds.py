@@ -187,5 +187,5 @@ def test_lanes_are_built_for_the_first_sweep_and_change_no_run(spec, cache):
     spec.write_text(DECAY)
     again = epi.load(spec)
     assert program_of(again).kernel.lanes == program_of(model).sweep_kernel.lanes > 1
-    for method in ("auto", "collocation"):
+    for method in ("auto", "dp8"):
         assert (again.simulate(method=method).y == model.simulate(method=method).y).all()

@@ -1,0 +1,116 @@
+/* The Taylor series of the solution, term by term, for one run or for batches of vectors of runs.
+
+   The includer defines PRODUCTS, the functions first_term and later_term (see _series.py), and SERIES_SCRATCH, after
+   which the terms and the products' factors are kept. Term k of the state is its coefficient times h^k. */
+#include "core/real.h"
+
+#define UNROLL _Pragma("GCC unroll 32")
+#define PADDED(count, width) (((count) + (width) - 1) / (width) * (width))
+
+/* One run has several states, or several products, in a vector. */
+#ifdef EPI_LANES
+enum { STATES_AT_ONCE = 1, PRODUCTS_AT_ONCE = 1 };
+typedef real states, products;
+#else
+#define WIDTH_FOR(count) ((count) <= 2 || EPI_WIDTH == 2 ? 2 : (count) <= 4 ? 4 : EPI_WIDTH)
+enum { STATES_AT_ONCE = WIDTH_FOR(SIZE), PRODUCTS_AT_ONCE = PRODUCTS > 1 ? WIDTH_FOR(PRODUCTS) : 1 };
+typedef double states __attribute__((vector_size(8 * STATES_AT_ONCE)));
+#if PRODUCTS > 1
+typedef double products __attribute__((vector_size(8 * PRODUCTS_AT_ONCE)));
+#else
+typedef double products;
+#endif
+#endif
+
+enum { TERM_STRIDE = PADDED(SIZE, STATES_AT_ONCE), STRIDE = PADDED(PRODUCTS, PRODUCTS_AT_ONCE) };
+enum { ROW_VECTORS = BATCHES * STRIDE / PRODUCTS_AT_ONCE };
+enum { LEFT, RIGHT = EPI_MOST_ORDER, MIDDLE = 2 * EPI_MOST_ORDER, INVERSE, FACTOR_ROWS };
+enum { RISE = EPI_MOST_ORDER + 1, TERM_ROWS };
+enum { FIRST_FACTOR = PADDED(SERIES_SCRATCH + TERM_ROWS * BATCHES * TERM_STRIDE, 8) };
+enum { TAYLOR_SCRATCH = FIRST_FACTOR + FACTOR_ROWS * BATCHES * STRIDE };
+enum { SUMS_AT_ONCE = 4, LOCAL_SCRATCH = 512 };
+
+#define TERMS(k) (scratch + SERIES_SCRATCH + ((k) * BATCHES + b) * TERM_STRIDE)
+#define FACTORS(row) (scratch + FIRST_FACTOR + ((row) * BATCHES + b) * STRIDE)
+
+static const double RECIPROCALS[EPI_MOST_ORDER + 1] = {
+    0,       1,       1. / 2,  1. / 3,  1. / 4,  1. / 5,  1. / 6,  1. / 7,  1. / 8,  1. / 9, 1. / 10,
+    1. / 11, 1. / 12, 1. / 13, 1. / 14, 1. / 15, 1. / 16, 1. / 17, 1. / 18, 1. / 19, 1. / 20};
+
+/* For `count` vectors of products, the sum of left[j] right[k - j] over least <= j <= k - least. It runs from the middle
+   outwards, so that the newest factors are needed last. */
+INLINE void convolve(const products *factors, long k, long least, int count, products *sums)
+{
+    const products *left = factors + LEFT * ROW_VECTORS, *right = factors + RIGHT * ROW_VECTORS;
+    products lower[SUMS_AT_ONCE] = {0}, upper[SUMS_AT_ONCE] = {0};
+    long i = (k >> 1) * ROW_VECTORS, j = k * ROW_VECTORS - i;
+    if (!(k & 1) && k >= 2 * least) {
+        UNROLL for (int v = 0; v < count; v++) lower[v] = left[i + v] * right[i + v];
+        i -= ROW_VECTORS, j += ROW_VECTORS;
+    }
+    for (; i >= least * ROW_VECTORS; i -= ROW_VECTORS, j += ROW_VECTORS)
+        UNROLL for (int v = 0; v < count; v++) lower[v] += left[i + v] * right[j + v], upper[v] += left[j + v] * right[i + v];
+    UNROLL for (int v = 0; v < count; v++) sums[v] = lower[v] + upper[v];
+}
+
+INLINE void convolve_all(real *scratch, long k, long least)
+{
+    products *factors = (products *)(scratch + FIRST_FACTOR), *sums = factors + MIDDLE * ROW_VECTORS;
+    const int rest = ROW_VECTORS % SUMS_AT_ONCE, whole = ROW_VECTORS - rest;
+    for (int v = 0; v < whole; v += SUMS_AT_ONCE) convolve(factors + v, k, least, SUMS_AT_ONCE, sums + v);
+    if (rest) convolve(factors + whole, k, least, rest, sums + whole);
+}
+
+#define ORDER_OF(k, h) R((double)(k)), R(RECIPROCALS[k]), (k) == 1 ? h : R(0), h * RECIPROCALS[(k) + 1]
+
+#if defined FLAT && !defined EPI_LANES
+#define EACH_PRODUCT UNROLL for (int i = 0; i < PRODUCTS; i++)
+
+/* As whole vectors, since a load waits long for several stores. */
+INLINE void store_factors(double *row, const double *values)
+{
+#if PRODUCTS > 1
+    UNROLL for (int v = 0; v < ROW_VECTORS; v++) {
+        products part = {0};
+        UNROLL for (int i = 0; i < PRODUCTS_AT_ONCE; i++) part[i] = values[v * PRODUCTS_AT_ONCE + i];
+        ((products *)row)[v] = part;
+    }
+#else
+    EACH_PRODUCT row[i] = values[i];
+#endif
+}
+
+/* Each term of a small model waits for the one before, so that one stays in registers, and so do its factors. */
+INLINE void expand(epi_trial *restrict trial, long order)
+{
+    double *restrict scratch = trial->scratch;
+    const double *restrict c = trial->c, *restrict now = trial->work, h = *(double *)trial->h;
+    const size_t b = 0;
+    double w[SERIES_SCRATCH + 1], term[SIZE], next[SIZE], left[STRIDE + 1] = {0}, right[STRIDE + 1] = {0}, middle[STRIDE + 1];
+    first_term(*(double *)trial->t, h, now, c, w, next, FACTORS(LEFT), FACTORS(RIGHT), FACTORS(INVERSE));
+    for (long k = 1;; k++) {
+        UNROLL for (int i = 0; i < SIZE; i++) TERMS(k)[i] = term[i] = next[i];
+        if (k == order) return;
+        if (k > 2) {
+            convolve_all(scratch, k, 2);
+            EACH_PRODUCT middle[i] = FACTORS(MIDDLE)[i] + FACTORS(LEFT + 1)[i] * right[i] + left[i] * FACTORS(RIGHT + 1)[i];
+        } else EACH_PRODUCT middle[i] = left[i] * right[i];
+        later_term(ORDER_OF(k, h), term, c, w, next, left, right, FACTORS(INVERSE), FACTORS(LEFT), FACTORS(RIGHT), middle);
+        store_factors(FACTORS(LEFT + k), left), store_factors(FACTORS(RIGHT + k), right);
+    }
+}
+#else
+INLINE void expand(epi_trial *restrict trial, long order)
+{
+    real *restrict scratch = trial->scratch;
+    const real *restrict work = trial->work, *restrict t = trial->t, *restrict h = trial->h;
+    _Alignas(epi_vector) real local[LOCAL_SCRATCH]; /* which the compiler can leave in registers */
+    real *w = SERIES_SCRATCH <= LOCAL_SCRATCH ? local : scratch;
+#define WRITING(k) (const real *)trial->c + b * CONSTANTS, w, TERMS(k + 1), FACTORS(LEFT + k), FACTORS(RIGHT + k), FACTORS(INVERSE)
+    EACH_BATCH first_term(t[b], h[b], ROW(EPI_NOW), WRITING(0));
+    for (long k = 1; k < order; k++) {
+        convolve_all(scratch, k, 1);
+        EACH_BATCH later_term(ORDER_OF(k, h[b]), TERMS(k), WRITING(k), FACTORS(LEFT), FACTORS(RIGHT), FACTORS(MIDDLE));
+    }
+}
+#endif
