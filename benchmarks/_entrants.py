@@ -26,6 +26,8 @@ class Entrant:
     methods: tuple[str, ...]
     timed_runs: int | None = None  # a slow entrant's sweep is timed on this many runs, and scaled up
     sweeps_only = False
+    rehearsal_cost = 1  # times that of the real setting, at most
+    tightest = 1e-14  # of the tolerances that are tried
 
     def __init__(self, workload: Workload) -> None:
         self.workload = workload
@@ -55,7 +57,11 @@ class Epi(Entrant):
         self.model = epi.load(workload.spec)
 
     def absolute_scales(self, peaks):
-        return super().absolute_scales(peaks)[:2]
+        return [*super().absolute_scales(peaks)[:2], 1e-9 * peaks.min()]
+
+    def alternatives(self, setting):
+        """A tighter tolerance may bring a higher order."""
+        return [setting._replace(rtol=setting.rtol / tighter, atol=setting.atol / tighter) for tighter in (1, 30)]
 
     def solver(self, setting):
         model, times, (_, rtol, atol) = self.model, self.workload.times, setting
@@ -111,12 +117,23 @@ class RoadRunner(Entrant):
     def absolute_scales(self, peaks):
         return super().absolute_scales(peaks)[:2]
 
+    def rehearsal(self, setting):
+        return setting._replace(method=f"{setting.method}?")
+
+    @functools.cached_property
+    def _runner(self):
+        import roadrunner
+
+        return roadrunner.RoadRunner(self.sbml)
+
     def _configured(self, setting):
         import roadrunner
 
-        runner = roadrunner.RoadRunner(self.sbml)
+        # Loading takes long, so the search for a tolerance shares one instance.
+        runner = self._runner if setting.method.endswith("?") else roadrunner.RoadRunner(self.sbml)
         runner.timeCourseSelections = self.selections
-        runner.integrator.stiff = setting.method == "BDF"
+        runner[self.swept] = self.workload.default
+        runner.integrator.stiff = setting.method.startswith("BDF")
         runner.integrator.relative_tolerance = setting.rtol
         runner.integrator.absolute_tolerance = float(setting.atol)
         runner.integrator.maximum_num_steps = MOST_STEPS
@@ -124,6 +141,7 @@ class RoadRunner(Entrant):
 
     def solver(self, setting):
         runner, times = self._configured(setting), self.workload.times.tolist()
+        runner.integrator.maximum_num_steps = MOST_STEPS // 20  # between two outputs
 
         def solve():
             runner.reset()
@@ -234,6 +252,8 @@ class Heyoka(Entrant):
     """Taylor's method compiled by LLVM. Sweeps use one batch integrator again and again."""
 
     order = staticmethod(lambda values: np.arange(len(values)))
+    rehearsal_cost = 10
+    tightest = 1e-22  # its tolerance is absolute for small states, and only sets the order
     modes = (0.0,)  # of the switches, at the start
 
     def __init__(self, workload):

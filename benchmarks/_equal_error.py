@@ -5,6 +5,7 @@ its runs. For each method of each entrant the tolerance is tightened until that 
 each entrant then enters one interleaved race.
 """
 
+import contextlib
 import functools
 import math
 import warnings
@@ -16,7 +17,12 @@ from _entrants import Entrant, Setting
 from _timing import CPU, duration, race, seconds
 
 SAMPLE = 64
-HOPELESS = 3  # times a rival's time; a tighter tolerance would only be slower
+STEPS_A_DECADE = 4
+HOPELESS = 2  # times a rival's time; a tighter tolerance would only be slower
+FAR_BEHIND = (
+    50  # times epi's time: a peer that is hopeless beside this, as one that chatters on a switch is, is left out
+)
+WARM_UP = 0.05  # seconds; a run that takes less is timed again
 CONTENDER = 1.3  # times the fastest peer's time
 TINY = 1e-300  # for a state that stays 0
 
@@ -46,33 +52,56 @@ def error_of(who: Entrant, setting: Setting, goal: Goal) -> float:
 
 
 def adequate_settings(who: Entrant, goal: Goal, rival: float) -> Iterator[Setting]:
-    """For each method, the loosest tolerance that meets the error, provided that the next tighter one does too.
-
-    A method is given up once it is hopeless beside `rival`, the seconds that another entrant needs for a run.
-    """
     peaks = abs(goal.reference(who.workload.default)).max(axis=0)
     for method in who.methods:
-        for scale in who.absolute_scales(peaks):
-            passed = None
-            for rtol in (10 ** np.arange(np.log10(goal.allowed) + 4, -14.1, -0.25)).tolist():
-                setting = Setting(method, rtol, rtol * scale)
-                try:
-                    if rtol <= goal.allowed and not passed and is_hopeless(who, setting, goal, rival):
-                        break
-                    meets = error_of(who, who.rehearsal(setting), goal) <= goal.allowed
-                except Exception:  # a solver may give up at a tolerance that is far too loose
-                    meets = False
-                if meets and passed:
-                    yield from who.alternatives(passed)
-                    break
-                passed = setting if meets else None
+        scales = who.absolute_scales(peaks)
+        loosest = max(scales, key=np.min)
+        if slowness(who, Setting(method, goal.allowed, goal.allowed * loosest), goal, rival) > 2 * HOPELESS:
+            continue
+        for scale in scales:
+            if setting := loosest_setting(who, goal, rival, method, scale):
+                yield from who.alternatives(setting)
 
 
-def is_hopeless(who: Entrant, setting: Setting, goal: Goal, rival: float) -> bool:
-    if rival == math.inf or who.rehearsal(setting) != setting:
-        return False
-    call = job(who, setting, goal.sweep, 1)
-    return all(seconds(call, clock=CPU) > HOPELESS * rival for _ in range(2))
+def loosest_setting(who: Entrant, goal: Goal, rival: float, method: str, scale: float | np.ndarray) -> Setting | None:
+    """The search starts at the allowed error, and ends at a tolerance that meets it, as the next tighter one does.
+
+    It is given up once the method is hopeless beside `rival`, the seconds that another entrant needs for a run.
+    """
+
+    def at(step: int) -> Setting:
+        rtol = goal.allowed * 10 ** (-step / STEPS_A_DECADE)
+        return Setting(method, rtol, rtol * scale)
+
+    @functools.cache
+    def meets(step: int) -> bool:
+        try:
+            return error_of(who, who.rehearsal(at(step)), goal) <= goal.allowed
+        except Exception:  # a solver may give up at a tolerance that is far too loose
+            return False
+
+    step, loosest = 0, -4 * STEPS_A_DECADE
+    while not (meets(step) and meets(step + 1)):
+        step += 1
+        if at(step).rtol < who.tightest or (not meets(step) and slowness(who, at(step), goal, rival) > HOPELESS):
+            return None
+    while step > loosest and meets(step - 1):
+        step -= 1
+    return at(step)
+
+
+def slowness(who: Entrant, setting: Setting, goal: Goal, rival: float) -> float:
+    """The time of one run, whether it succeeds or not, in units of the rival's."""
+    if rival == math.inf:
+        return 0
+    call = job(who, who.rehearsal(setting), goal.sweep, 1)
+
+    def attempt() -> None:
+        with contextlib.suppress(Exception):
+            call()
+
+    first = seconds(attempt, clock=CPU)
+    return (first if first > WARM_UP else seconds(attempt, clock=CPU)) / (rival * who.rehearsal_cost)
 
 
 def job(who: Entrant, setting: Setting, sweep: bool, runs: int | None) -> Callable[[], object]:
@@ -114,10 +143,9 @@ def measure(
             settings[name] = [setting.method, setting.rtol, np.array(setting.atol).tolist()]
             jobs[name] = job(who, setting, goal.sweep, who.timed_runs)
             scaling[name] = who.workload.runs / who.timed_runs if goal.sweep and who.timed_runs else 1
-            if known is not None and name != "epi":
-                rival = min(
-                    rival, seconds(jobs[name], clock=CPU) * scaling[name] / (who.workload.runs if goal.sweep else 1)
-                )
+            if known is not None:
+                share = (FAR_BEHIND if name == "epi" else 1) * scaling[name] / (who.workload.runs if goal.sweep else 1)
+                rival = min(rival, share * seconds(jobs[name], clock=CPU))
             achieved = error_of(who, setting, goal)
             notes[name] = (
                 f"{setting.method}, rtol {setting.rtol:.1e}, atol {np.min(setting.atol):.1e}: error {achieved:.1e}"

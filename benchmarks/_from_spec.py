@@ -3,18 +3,18 @@
 import functools
 import math
 import re
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import sympy
-from _entrants import CyRK, Epi, RoadRunner, SortedHeyoka
-from _timing import EPI
+from _entrants import CyRK, Epi, RoadRunner, Setting, SortedHeyoka
 from sympy.core.relational import Relational
 
 import epi
+from epi.analysis.core import Case
 from epi.dsl.check._read import read_spec
 from epi.dsl.ir import flatten, nodes
+from epi.exchange.sbml import to_sbml
 
 OUTPUTS = 201
 RUNS = 1024
@@ -69,7 +69,7 @@ class SpecRoadRunner(RoadRunner):
 
         roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
         self.workload = workload
-        self.sbml = subprocess.check_output([EPI, "export", workload.spec, "--to", "sbml"], text=True)
+        self.sbml = to_sbml(Case.of(workload.model))
         document = libsbml.readSBMLFromString(self.sbml)
         self.selections = [species.getId() for species in document.getModel().getListOfSpecies()]
         self.swept = workload.swept
@@ -89,6 +89,8 @@ class SpecCyRK(CyRK):
         self.methods = () if workload.has_jumps else ("Tsit5", "DOP853", "Vern7", "Vern8", "LSODA", "BDF", "RADAU")
         if self.methods:
             self.rhs = numba.cfunc(cyjit_sig, fastmath=True, error_model="numpy")(_in_place(workload))
+            self.solver(Setting("Tsit5", 1e-3, 1.0))()  # Numba compiles at the first call
+            self.sweeper(Setting("Tsit5", 1e-3, 1.0))(workload.values(1))
 
     def absolute_scales(self, peaks):
         return super().absolute_scales(np.where(peaks > 0, peaks, peaks.max()))

@@ -16,7 +16,9 @@ from pathlib import Path
 import numpy as np
 from _equal_error import Goal, lead, measure
 from _from_spec import ENTRANTS, SpecWorkload
-from _timing import EPI, ROOT, duration, run, table, target
+from _timing import ROOT, duration, table, target
+
+from epi.exchange.sbml import import_sbml
 
 TASKS = {"solve": ("one solve, 1e-6", 1e-6), "tight": ("one solve, 1e-9", 1e-9), "sweep": ("sweep, 1e-6", 1e-6)}
 HALVES = ("tuned", "held-out")
@@ -32,7 +34,7 @@ def race_on(source: Path, tasks: list[str], names: list[str], known: dict) -> di
     with tempfile.TemporaryDirectory() as folder:
         spec = source
         if source.suffix == ".xml":
-            run(EPI, "import", source, "-o", spec := Path(folder, f"{source.stem}.epi"))
+            (spec := Path(folder, f"{source.stem}.epi")).write_text(import_sbml(source), encoding="utf-8")
         workload = SpecWorkload(spec)
         entrants = {name: functools.cache(functools.partial(ENTRANTS[name], workload)) for name in names}
 
