@@ -9,8 +9,9 @@ from ...runtime import view
 from ..branches import equilibrium_branches
 from ..continuation import Branch, Parameters, Point, Spans
 from ..core import Case, Reduced
-from ._continuum import continuum_branch
-from ._diagram import Diagram, Findings
+from ._continuum import continuum_branch, outbreak_curves
+from ._diagram import Diagram, Findings, Region
+from ._emptiness import emptiness
 from ._persistence import VariedR0, critical_r0
 from ._spans import checked_spans, wide_span
 
@@ -40,10 +41,21 @@ def bifurcate(case: Case, vary: Spans, cycles: bool = True) -> Diagram:
         if len(spans) == 1:
             critical, found.least_r0 = critical_r0(r0, branches, points)
         found.caveats, found.r0_is_transient = r0.caveats(points)
+    regions: tuple[Region, ...] = ()
+    if len(spans) == 2:
+        from . import _regions
+
+        doing("regions")
+        regions, found.lacks_border = _regions.regions(parameters, branches, cycles, found.shows_continuum)
+    if not points and not (len(spans) == 2 and branches):
+        found.emptiness = emptiness(parameters, bool(len(case.infected)) and not forced)
+    reason = view("diagram_notes").why_empty(found, branches)
     notes = tuple(view("diagram_notes").notes(found))
     infected, own = tuple(case.compiled.states[at] for at in case.infected), parameters.named(parameters.own)
     name = case.compiled.name
-    return Diagram(name, spans, tuple(points), tuple(branches), critical, notes, infected, own, found.caveats)
+    return Diagram(
+        name, spans, tuple(points), tuple(branches), critical, notes, infected, own, found.caveats, regions, reason
+    )
 
 
 def hopf_points(case: Case, name: str) -> tuple[list[Point], tuple[float, float]]:
@@ -136,4 +148,9 @@ def _in_two(found: Findings, parameters: Parameters, reduced: Reduced) -> tuple[
     from ..branches import special_curves
 
     found.loci = special_curves(parameters, reduced)
-    return found.loci.branches, [each.point for each in found.loci.found]
+    closed = any(sample.in_continuum for line in found.loci.lines for sample in line.samples)
+    if len(parameters.case.infected) and not found.loci.branches:
+        found.shows_continuum = closed or VariedR0(parameters).caveats([])[1]
+    return outbreak_curves(parameters) if found.shows_continuum else found.loci.branches, [
+        each.point for each in found.loci.found
+    ]

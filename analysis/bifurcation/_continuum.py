@@ -1,14 +1,20 @@
 """Equilibria that are not isolated, as in a closed SIR model. They form no branch, but one of them is the dfe."""
 
+import functools
+from collections import defaultdict
+
 import numpy as np
 
 from ..branches import Branches
-from ..continuation import Branch, End, Ending, Point, find_root
+from ..continuation import Array, Branch, End, Ending, Parameters, Point, find_root
 from ..core import NoAnswer
 from ..steady import DiseaseFree
+from ._axes import from_shares
 from ._persistence import VariedR0
 
 _ROWS = 41
+_LINES = 21  # each way, on which the curve R0 = 1 is located
+_ON_CURVE = 1e-9  # of R0
 _INSIDE = 1e-9  # of the range: at its very end, a parameter that is 0 may take a process out of the model
 
 
@@ -47,3 +53,41 @@ def continuum_branch(result: Branches) -> tuple[Branch, list[Point]] | None:
     ]
     branch = Branch("equilibria", {name: values}, (first, last), state, np.array(stable + stable[-1:]), "disease-free")
     return branch, points
+
+
+def outbreak_curves(parameters: Parameters) -> list[Branch]:
+    """In two parameters, the curves R0 = 1: marching squares, with each crossing solved for."""
+    r0, shares = VariedR0(parameters), np.linspace(_INSIDE, 1 - _INSIDE, _LINES)
+
+    def excess(start: Array, end: Array, share: float) -> float:
+        return r0.leading(from_shares(parameters, start + share * (end - start))) - 1
+
+    corners = np.stack(np.meshgrid(shares, shares, indexing="ij"), axis=-1)
+    values = np.array([[excess(corner, corner, 0) for corner in row] for row in corners])
+    places, cells = list[list[float]](), defaultdict(list)
+    for (i, j), (di, dj) in ((at, step) for at in np.ndindex(values.shape) for step in ((1, 0), (0, 1))):
+        if max(i + di, j + dj) < _LINES and np.prod(np.copysign(1, ends := values[[i, i + di], [j, j + dj]])) < 0:
+            start, end = corners[i, j], corners[i + di, j + dj]
+            root = find_root(functools.partial(excess, start, end), (0, ends[0]), (1, ends[1]), ftol=_ON_CURVE / 1e3)
+            if abs(root.value) < _ON_CURVE:
+                for cell in ((i, j), (i - dj, j - di)):
+                    cells[cell].append(len(places))
+                places.append(from_shares(parameters, start + root.x * (end - start)))
+    curves = []
+    for chain in _chains([pair for pair in cells.values() if len(pair) == 2]):
+        rows = np.array(places)[chain]
+        first, last = (End(parameters.named(row), Ending.LEAVES_THE_RANGE.value) for row in rows[[0, -1]])
+        curves.append(Branch("threshold", dict(zip(parameters.names, rows.T, strict=True)), (first, last)))
+    return curves
+
+
+def _chains(pairs: list[list[int]]) -> list[list[int]]:
+    """The pairs, joined where they share a member."""
+    chains: list[list[int]] = []
+    for chain in pairs:
+        for other in [each for each in chains if {each[0], each[-1]} & set(chain)]:
+            chains.remove(other)
+            other = other if other[-1] in (chain[0], chain[-1]) else other[::-1]
+            chain = other + (chain if chain[0] == other[-1] else chain[::-1])[1:]
+        chains.append(chain)
+    return chains

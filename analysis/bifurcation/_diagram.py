@@ -14,6 +14,39 @@ if TYPE_CHECKING:
     from ..cycles import CycleBranches
 
 
+@dataclass(frozen=True)
+class Resident:
+    """An equilibrium in a region. `only` names the infected states that it has, where it lacks others."""
+
+    kind: str
+    stable: bool
+    only: tuple[str, ...]
+    continuum: bool
+
+
+@dataclass(frozen=True)
+class Region:
+    """A part of a diagram in two parameters, as it is at the point `parameters` deep inside it."""
+
+    parameters: dict[str, float]
+    equilibria: tuple[Resident, ...]
+    R0: float | None
+    """That at the start, where the susceptible run out even without infection."""
+    stable_cycles: int | None
+    """How many a search found. It is made only where no equilibrium is stable, or waves grow from one."""
+    outbreak: bool | None
+    """For a closed outbreak, whether a few cases spread."""
+    _room: float = 0  # the share of the axes between that point and the nearest curve or edge
+
+
+@dataclass(frozen=True)
+class Emptiness:
+    """The varied parameters that change no rate, and the least and the greatest R0 seen in the ranges."""
+
+    idle: tuple[str, ...]
+    r0: tuple[float, float] | None
+
+
 @dataclass
 class Findings:
     """The parts of a diagram as they were computed, from which the view words `Diagram.notes`."""
@@ -34,6 +67,9 @@ class Findings:
     """The least R0 of an endemic state and the parameter's value there, if that is no critical R0."""
     caveats: tuple[str, ...] = ()
     r0_is_transient: bool = False
+    lacks_border: bool = False
+    """Whether regions that differ have no curve between them."""
+    emptiness: Emptiness | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +99,9 @@ class Diagram(Plotted):
     """The spec's values of the varied parameters."""
     caveats: tuple[str, ...] = ()
     """Why R0 need not be a threshold somewhere in the range. They bear on `critical` and on every value of R0."""
+    regions: tuple[Region, ...] = ()
+    reason: str | None = None
+    """Why there is no special point, nor any curve of them."""
 
     def __repr__(self) -> str:
         return f"<Diagram of {self.model} in {', '.join(self.vary)}: {len(self.points)} special points>"

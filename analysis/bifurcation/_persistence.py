@@ -41,6 +41,12 @@ class VariedR0:
                 self._known[key] = float(self._reproduction(*self.parameters.at(values)))
         return self._known[key]
 
+    def leading(self, values: Array | Sequence[float]) -> float:
+        """The number that tells of an outbreak: that at the start, if the susceptible run out without infection."""
+        found = self._reproduction.at(*self.parameters.at(values))
+        value = found.initial if found.transient else found.value
+        return math.nan if value is None else value
+
     def caveats(self, points: Sequence[Point]) -> tuple[tuple[str, ...], bool]:
         """Those at the special points and across the ranges, and whether the susceptible run out without infection."""
         parameters = self.parameters

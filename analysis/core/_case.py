@@ -46,6 +46,7 @@ class Case:
         self._fractions = fractions or {}
         self.start = float(compiled.time[0])
         self.p, self.y0 = self.moved((), ())
+        self.time_is_held = False  # whether the structure need hold at the start only
         self.structures: dict[Any, Any] = {}  # the reduced systems found so far
 
     @classmethod
@@ -79,7 +80,14 @@ class Case:
             fractions.pop(slot, None)
             if hasattr(value, "denominator"):
                 fractions[slot] = Fraction(int(value.numerator), int(value.denominator))
-        return Case(self.compiled, given, self.scenario, fractions)
+        changed = Case(self.compiled, given, self.scenario, fractions)
+        changed.time_is_held = self.time_is_held
+        return changed
+
+    def held_at_start(self) -> Case:
+        held = self.with_values({})
+        held.time_is_held = True
+        return held
 
     def moved(self, names: Sequence[str], values: Any) -> tuple[np.ndarray, np.ndarray]:
         """The parameters and the initial state where these names have these values, and the defaults follow."""

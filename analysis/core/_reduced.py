@@ -272,7 +272,8 @@ def _samples(
             p = case.moved(vary, values * (0.5 + 0.49 * random.random(len(slots))))[0]
         return random.uniform(*case.compiled.time) if forced else case.start, y, p
 
-    forced, signed, bounded = case.reads_time, not np.isfinite(low).all(), np.isfinite(high)
+    forced = case.reads_time and not case.time_is_held and not len(absent)  # the dfe is that of the start
+    signed, bounded = not np.isfinite(low).all(), np.isfinite(high)
     width = np.where(np.isfinite(low), high - low, top)[bounded]
     moving = None
     if case.layout.switches:

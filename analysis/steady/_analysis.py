@@ -85,7 +85,7 @@ class Analysis(Presented):
 
 
 def analyze(case: Case) -> Analysis:
-    analysis = _as_at_start(case)
+    analysis = _as_at_start(case.held_at_start() if case.reads_time else case)
     doing("periodic R0")
     periodic = None if case.layout.autonomous else periodic_r0(case)
     if not case.reads_time:

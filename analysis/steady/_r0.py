@@ -26,6 +26,7 @@ _SECONDS = 1.5
 _LONGEST = 1500  # characters
 _LONGEST_LIMIT = 200
 _AGREEMENT = 1e-6  # between the formula and the number
+_GONE = 1e-18  # of its size: what is left of a population that dies out
 _SAME_EIGENVALUE = 1e-9
 
 
@@ -100,7 +101,9 @@ def described(reproduction: Reproduction, found: Linearised, share: float = 1) -
     has_matrices = len(case.y0) <= MOST_STATES
     number = R0(
         found.value,
-        dfe=None if found.dfe is None else dict(zip(names, map(float, found.dfe + 0.0), strict=True)),
+        dfe=None
+        if found.dfe is None
+        else dict(zip(names, map(float, found.dfe * (abs(found.dfe) > _GONE * case.sizes) + 0.0), strict=True)),
         infected=tuple(names[at] for at in reproduction.infected),
         reason=found.reason,
         caveats=found.caveats,

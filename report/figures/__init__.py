@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._flow_diagram import draw_flows
     from ._phase_portrait import Portrait, draw_portrait
     from ._posterior import draw_posterior
+    from ._region_words import region_title
     from ._runs import draw_runs, draw_summaries
     from ._sensitivity import draw_sensitivity
     from ._series import MOST_LINES, curves, each_scenario, overrides, ranked_elasticities, simulated, stems

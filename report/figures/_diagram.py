@@ -1,5 +1,6 @@
 """The figure of a bifurcation diagram: stable solid, unstable dashed, cycles as their least and greatest values."""
 
+import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ...analysis.bifurcation import Diagram
+from ...analysis.bifurcation import Diagram, is_logarithmic
 from ...analysis.continuation import Branch, Point, Series
 from ...common import UsageError, canonical, closest, name_key
 from . import _style as style
 from ._diagram_marks import mark_points
+from ._diagram_regions import label_regions
 
 _COLOURS = {
     "endemic": style.VERMILION,
@@ -27,6 +29,7 @@ _COLOURS = {
     "boundary": style.PURPLE,
 }
 _SAME_R0 = 1e-6  # relative: no figure shows a smaller difference
+_LINE = 75  # characters
 _DASHED = (0, (4, 2.5))
 
 
@@ -42,6 +45,9 @@ def draw_diagram(diagram: Diagram, ax: Axes | None = None, x: str | None = None,
     lost = [place for branch in diagram.branches for place in figure.lost_ends(branch)]
     if lost:
         handles += ax.plot(*zip(*lost, strict=True), "x", color=style.INK, label="branch lost", clip_on=False)
+    if diagram.reason and not diagram.branches:
+        text = textwrap.fill(style.literal(diagram.reason.replace("`", "")), _LINE)
+        ax.set_title(f"{style.literal(diagram.model)}\n{text}", loc="left", fontsize="medium")
     style.legend(ax, handles=handles)
     return ax
 
@@ -168,7 +174,7 @@ class _TwoParameters:
         own = self.diagram._own
         if all(low <= own[name] <= high for name, (low, high) in self.diagram.vary.items()):
             (handles["own"],) = ax.plot(*own.values(), "*", color=style.GREY, ms=8, label="these values", clip_on=False)
-        return list(handles.values())
+        return [*handles.values(), *label_regions(ax, self.diagram.regions)]
 
     def places(self, point: Point) -> list[tuple[float, float]]:
         across, up = point.parameters.values()
@@ -218,5 +224,5 @@ def _line(solid: bool) -> dict[str, Any]:
 
 
 def _span_axis(ax: Axes, axis: str, span: tuple[float, float]) -> None:
-    ax.set(**{f"{axis}scale": "log" if 0 < 200 * span[0] < span[1] else "linear"})
+    ax.set(**{f"{axis}scale": "log" if is_logarithmic(*span) else "linear"})
     ax.set(**{f"{axis}lim": span})

@@ -1,18 +1,21 @@
 """A bifurcation diagram as text, as HTML and as a figure."""
 
 import itertools
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...analysis.bifurcation import Diagram
 from ...analysis.continuation import Branch, End, Ending, Point
+from ..figures import region_title
 from . import _terminal as terminal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DIGITS = 10
+_REGIONS = ("outcome", "as at", "equilibria there")
 _NO_CHANGE = 1e-9  # relative: the error of a parameter or of R0 at a located point
 
 
@@ -32,13 +35,15 @@ def text(diagram: Diagram) -> str:
         ]
         parts.append("Special points\n" + terminal.table(rows, ["type", *diagram.vary, *["R0"] * with_r0, ""]))
     else:
-        parts.append("No special point was found in this range.")
+        parts.append(terminal.paragraph(_nothing(diagram)))
     if diagram.critical:
         parts.append(terminal.paragraph(_critical(diagram)))
     if diagram.branches:
         parts.append("Branches\n" + terminal.table([[_title(each), _course(each)] for each in diagram.branches]))
     elif len(diagram.vary) == 1:
         parts.append("No branch was found in this range.")
+    if diagram.regions:
+        parts.append("Regions\n" + terminal.table(_regions(diagram), _REGIONS))
     parts.append("\n".join(terminal.paragraph(note, hang=2) for note in diagram.notes))
     return "\n\n".join(filter(None, parts))
 
@@ -59,9 +64,10 @@ def html(diagram: Diagram) -> str:
     header = ["Point", *map(h.name, diagram.vary), *[h.name("R0")] * with_r0, ""]
     branches = [[_title(branch), _course(branch)] for branch in diagram.branches]
     return h.fragment(
-        h.table(header, rows) if rows else h.tag("p", "No special point was found in this range."),
+        h.table(header, rows) if rows else h.tag("p", h.prose(_nothing(diagram))),
         h.tag("p", _critical(diagram)) if diagram.critical else "",
         h.table(["Branch", ""], branches) if branches else "",
+        h.table([*(x.capitalize() for x in _REGIONS[:-1]), ""], _regions(diagram)) if diagram.regions else "",
         *map(h.note, diagram.notes),
     )
 
@@ -70,6 +76,23 @@ def plot(diagram: Diagram, ax: "Axes | None" = None, **options: Any) -> "Axes":
     from ..figures import draw_diagram
 
     return draw_diagram(diagram, ax, **options)
+
+
+def _nothing(diagram: Diagram) -> str:
+    return " ".join(filter(None, ["No special point was found in this range.", diagram.reason]))
+
+
+def _regions(diagram: Diagram) -> list[list[str]]:
+    rows = []
+    for region in diagram.regions:
+        states = ("continuum of" if x.continuum else "stable" if x.stable else "unstable" for x in region.equilibria)
+        counts = Counter(
+            f"{state} {each.kind}" + " states" * each.continuum
+            for state, each in zip(states, region.equilibria, strict=True)
+        )
+        listed = ", ".join(f"{count} {words}" for words, count in counts.items()) or "none"
+        rows.append([region_title(region), terminal.assignments(region.parameters, 4), listed])
+    return rows
 
 
 def _details(diagram: Diagram, point: Point) -> str:

@@ -8,6 +8,7 @@ from ._cycles_notes import held
 if TYPE_CHECKING:
     from ...analysis.bifurcation import Findings
     from ...analysis.branches import Branches, Loci
+    from ...analysis.continuation import Branch
     from ...analysis.cycles import CycleBranches
 
 _MOST_PLACES = 3
@@ -16,7 +17,7 @@ _MOST_PLACES = 3
 def notes(found: "Findings") -> Iterator[str]:
     name = found.names[0]
     yield from (f"Caution: {caveat}" for caveat in found.caveats)
-    if found.r0_is_transient:
+    if found.r0_is_transient and not (found.loci and found.shows_continuum):
         yield (
             "Caution: R0 is taken once the susceptible have run out, as they do even without infection. An outbreak "
             "may come before that; `epi analyze` gives R0 at the start."
@@ -28,7 +29,14 @@ def notes(found: "Findings") -> Iterator[str]:
         yield f"Endemic states go down to R0 = {least:.6g}, at {place}: this diagram does not show a critical R0."
     if found.equilibria:
         yield from _of_equilibria(found.equilibria, name, found.shows_continuum)
-    if found.loci:
+    if found.lacks_border:
+        yield "Regions that differ were found with no curve between them, so a border is missing from the diagram."
+    if found.loci and found.shows_continuum:
+        yield (
+            "The outbreak is closed, so no endemic state branches off, and only the curve on which R0 is 1 at the "
+            "start was sought, on a grid. It parts the values at which a few cases spread from the others."
+        )
+    elif found.loci:
         yield from _of_loci(found.loci, found.names)
     if found.cycles:
         yield from _of_cycles(found.cycles, name)
@@ -38,6 +46,34 @@ def notes(found: "Findings") -> Iterator[str]:
         yield "The model is taken as it is before any of its events, and cycles were not sought."
     elif found.skips_cycles and found.equilibria:
         yield "Cycles were not followed."
+
+
+def why_empty(found: "Findings", branches: Sequence["Branch"]) -> str | None:
+    if not found.emptiness:
+        return None
+    idle, r0 = found.emptiness.idle, found.emptiness.r0
+    results = found.loci.lines if found.loci else [found.equilibria] if found.equilibria else []
+    samples = [sample for result in results for sample in result.samples]
+    if len(idle) == len(found.names):
+        return f"No rate or initial value changes with {' or '.join(idle)} at these values. Vary another parameter."
+    closed = found.r0_is_transient or any(sample.in_continuum for sample in samples)
+    if closed and r0 and not any(each.kind == "endemic" for each in branches):
+        return (
+            "In a closed outbreak the infection always ends, so there is no endemic state to follow. "
+            "`epi sweep` shows how its peak and its size change with the parameters."
+        )
+    if closed and not branches:
+        return "The equilibria form a continuum, which is no branch."
+    if not results:
+        return "The cycles that were found keep their stability." if branches else "The searches found no cycle."
+    if not branches and not any(len(sample.isolated) for sample in samples):
+        return "No equilibrium was found at any value tried, so some compartment may grow without bound."
+    if r0 and not r0[0] <= 1 <= r0[1]:
+        low, high = (f"{x:.4g}" for x in r0)
+        course = f"R0 is {low} throughout" if low == high else f"R0 stays between {low} and {high}"
+        advice = " `epi analyze` gives the values at which it is 1." * bool(r0[1])
+        return f"{course} at the values tried, so the range holds no threshold.{advice}"
+    return "The equilibria keep their number and their stability at the values tried. Try a wider range."
 
 
 def _of_equilibria(result: "Branches", name: str, shows_continuum: bool) -> Iterator[str]:

@@ -77,3 +77,9 @@ def test_the_infected_are_not_put_back_where_no_one_is(load):
         "compartments { S = 90, I = 10, R = 0 }\ninfected I\nflows { S -> I @ 0.02*S*I, R -> I @ 0.05*R*I, I -> R @ I }"
     )
     assert Reproduction(Case.of(model)).at().value == pytest.approx(2)
+
+
+def test_a_later_campaign_is_no_caveat_at_the_start(load):
+    analysis = load(VACCINATED.replace("0.001*S", "(0.001 if t > 30 else 0)*S")).analyze()
+    assert (analysis.R0.value, analysis.R0.initial) == (None, pytest.approx(2.5))
+    assert analysis.frozen.complete and not analysis.frozen.R0.caveats

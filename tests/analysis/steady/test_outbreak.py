@@ -139,3 +139,10 @@ def test_invasion_with_superinfection():
     assert severe.number == pytest.approx(betas[1] * (x[0] + p["s"] * y[0]) / exits[1]) and severe.residents == (0,)
     assert mild.number == pytest.approx(betas[0] * x[1] / (exits[0] + p["s"] * betas[1] * y[1]))
     assert severe.growth_rate == pytest.approx(analysis.equilibria[severe.equilibrium].eigenvalues[0].real)
+
+
+def test_the_simulator_agrees(load):
+    model, runs = load(VECTOR), 4000
+    ended = model.stochastic([2000], runs=runs, seed=1)["R"][:, -1]
+    chance = model.analyze().outbreak_probability
+    assert (ended > 100).mean() == pytest.approx(chance, abs=4 * math.sqrt(chance * (1 - chance) / runs))
