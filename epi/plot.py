@@ -64,7 +64,8 @@ def scenarios(
     from .report.figures import draw_scenarios, each_scenario, simulated
 
     case = _case(model, params, initial)
-    return draw_scenarios(case, {title: simulated(each) for title, each in each_scenario(case).items()}, quantity, ax)
+    runs = {title: simulated(each) for title, each in each_scenario(case).items()}
+    return draw_scenarios(case, runs, [quantity] if quantity else None, ax)
 
 
 def elasticities(

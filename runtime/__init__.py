@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ._program import Program, Source, Values, program_of
     from ._quantities import Courses, Quantities, summary_headers
     from ._rows import Solution
-    from ._run import Run, columns_of, counts_between_rows, summaries_of
+    from ._run import Run, columns_of, counts_between_rows, resampled, summaries_of, values_of
     from ._runs import Runs, departures_of, elsewhere, joined, only_summaries, series_of
     from ._status import RangeWarning, SolveError, merged
     from ._streams import Columns

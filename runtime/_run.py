@@ -15,7 +15,7 @@ from ._plan import listed, spread
 from ._presented import Plotted
 from ._program import Compiled, Program
 from ._quantities import Courses, Quantities
-from ._rows import Solution
+from ._rows import Solution, parameters_by_time
 from ._status import report, sliding_notes
 
 if TYPE_CHECKING:
@@ -132,11 +132,10 @@ class Run(Plotted):
         n, blocks = self.y.shape[1], 1 + (0 if seeds is None else len(seeds))
         return rows[:, : blocks * (n + len(spans))].reshape(len(self.t), blocks, -1)[:, :, n:]
 
-    def _job(self, program: Program) -> Job:
+    def _job(self, program: Program, times: np.ndarray | None = None) -> Job:
         start, rtol, atol, method, max_step = self._settings
-        return program.kernel.job(
-            self.t, start, rtol, atol, METHODS["auto"] if method == EXTERNAL else method, max_step
-        )
+        times = self.t if times is None else times
+        return program.kernel.job(times, start, rtol, atol, METHODS["auto"] if method == EXTERNAL else method, max_step)
 
     def _evaluated(self, quantities: Quantities, seeds: np.ndarray | None = None) -> dict[str, np.ndarray]:
         """(value and then the derivative by each seed, time)"""
@@ -184,6 +183,22 @@ def _series(run: Run, names: Iterable[str] | None) -> dict[str, tuple[Block, np.
                 f"{name} is one number for a whole run, and no series; `epi compare` and `epi sweep` give it"
             )
     return read
+
+
+def values_of(run: Run, texts: Iterable[str]) -> dict[str, np.ndarray]:
+    """Series and summaries, compiled together, at each time. A stratified name stands for the sum over its groups."""
+    return {text: values[0] for text, values in run._evaluated(Quantities(run._model, texts)).items()}
+
+
+def resampled(run: Run, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The states and the parameters of the same run at other times, and for each switch whether it slid along it."""
+    program = run._program
+    rows, outcome = run._job(program, times).solve(run._x)
+    report(program.layout, outcome, warn=False)
+    y, held = (part[0] for part in Solution(program, times, run._x, None, rows).parts(1))
+    p, slid = parameters_by_time(program, run._x[: -y.shape[1]], held), Outcome(*outcome).slid
+    stretches = np.zeros(len(program.layout.switches)) if slid is None else np.reshape(slid, (-1, 4))[:, 0]
+    return y, np.broadcast_to(p, (len(times), p.shape[-1])), stretches > 0
 
 
 def counts_between_rows(run: Run, names: Iterable[str]) -> bool:

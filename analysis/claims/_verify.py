@@ -1,5 +1,7 @@
 """A verdict on each claim of a spec."""
 
+import math
+import os
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -12,7 +14,7 @@ from ...dsl import ir
 from ...dsl.ir import print_expression
 from ...runtime import Presented, view
 from ..checker import Proof
-from ..core import Case
+from ..core import Case, NoAnswer
 from ..prover import ALWAYS, OF_RUNS, Group, Reason, Statement
 from ._facts import Facts
 from ._point import judge
@@ -79,13 +81,17 @@ def verify(case: Case) -> Verdicts:
 
 
 class Verifier:
-    def __init__(self, case: Case) -> None:
-        self.case, self._universal = case, Universal(case)
+    """It begins no more claims once it has taken `seconds` of CPU time."""
+
+    def __init__(self, case: Case, seconds: float = math.inf) -> None:
+        self.case, self._universal, self._deadline = case, Universal(case), _cpu_time() + seconds
         self._facts = cache(self._facts_at)
 
     @np.errstate(all="ignore")  # a search goes where the rates have no value
     def verdict(self, claim: ir.Claim) -> Verdict:
         try:
+            if _cpu_time() > self._deadline:
+                raise NoAnswer("It was not tried within the time allowed here.")
             ruling = self._ruling(Statement.of(claim, self.case.flat), claim.scenario)
         except EpiError as obstacle:
             ruling = Ruling("undecided", (reason_of(obstacle),))
@@ -120,6 +126,11 @@ class Verifier:
             if value != old and not np.isnan(value)
         }
         return Facts(Case.of(compiled, scenario=name).with_values(overrides))
+
+
+def _cpu_time() -> float:
+    """With that of the children, in which the exact work is done."""
+    return sum(os.times()[:4])
 
 
 def _at(statement: Statement, facts: Facts) -> Ruling:

@@ -1,5 +1,6 @@
 """Each theorem as a claim for the verifier, and a weaker one where it is not proved."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -70,8 +71,8 @@ class Theorems(Presented):
         return view(self._view).latex(self)
 
 
-def prove(case: Case) -> Theorems:
-    verifier = Verifier(case)
+def prove(case: Case, seconds: float = math.inf) -> Theorems:
+    verifier = Verifier(case, seconds)
 
     def judged(claim: ir.Claim) -> Theorem:
         doing(claim.label)

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from . import _boxes as boxes
     from . import _formulas as formulas
     from . import _tex_document as tex
-    from ._balance import net_changes, scaled, subject
+    from ._balance import named_loops, net_changes, scaled, subject
     from ._boxes import Box, row
     from ._expressions import split_product, typeset
     from ._formulas import assignments, reproduction_formulas, written

@@ -9,10 +9,13 @@ if TYPE_CHECKING:
     from ._charts import draw_elasticities, draw_peaks, draw_rates, draw_scenarios
     from ._comparison import draw_comparison
     from ._control import draw_control
+    from ._course import draw_course
     from ._diagram import draw_diagram
     from ._ensemble import draw_ensemble, draw_outcomes
     from ._fit import draw_fit
     from ._flow_diagram import draw_flows
+    from ._marks import Marks, marks_of
+    from ._outbreak import Outbreak, Population
     from ._phase_portrait import Portrait, draw_portrait
     from ._posterior import draw_posterior
     from ._region_words import region_title

@@ -40,9 +40,9 @@ def draw_elasticities(R0: "R0", ax: Axes | None = None, *, shown: bool = True) -
     return ax
 
 
-def draw_scenarios(case: Case, runs: Mapping[str, "Run"], quantity: str | None, ax: Axes | None) -> Axes:
-    """The quantity in each run, or else the sum of the infected."""
-    names = [quantity] if quantity else usual_quantities(case)
+def draw_scenarios(case: Case, runs: Mapping[str, "Run"], names: Sequence[str] | None, ax: Axes | None) -> Axes:
+    """The sum of these quantities in each run, or else of the infected."""
+    names = names or usual_quantities(case)
     totals = {title: total(run, names) for title, run in runs.items()}
     ax = style.axes(ax)
     lines = [ax.plot(runs[title].t, totals[title], **style.line_style(at))[0] for at, title in enumerate(runs)]

@@ -14,6 +14,7 @@ from ...dsl import ir
 from ...dsl.ir import nodes
 from ...exchange import Arrow, arrows
 from ...exchange.typeset import boxes, subject, written
+from . import _colours as colours
 from . import _style as style
 from ._flow_grid import Link
 from ._flow_layout import OUTSIDE, Layout, Rectangle, lay_out
@@ -35,14 +36,17 @@ def draw_flows(model: ir.Model, ax: Axes | None = None, *, shown: bool = True) -
     ax = style.axes(ax, (np.ptp(across) / 72 + 0.1, np.ptp(upwards) / 72 + 0.1), shown=shown)
     ax.set(xlim=across, ylim=upwards, aspect="equal")
     ax.set_axis_off()
+    looks = colours.looks(model)
     for name, box in layout.boxes.items():
         if name not in names:
             ax.add_patch(Circle((box.centre.real, box.centre.imag), 2.5, color=style.INK))
             continue
-        edge, fill = (style.VERMILION, "#FBE6D6") if name in model.infected else (style.BLUE, "#E1EEF6")
+        edge, is_infected = looks[name]["color"], name in model.infected
         corner = box.centre - box.size / 2
         shape = FancyBboxPatch((corner.real, corner.imag), box.size.real, box.size.imag, "round,pad=0,rounding_size=5")
-        ax.add_patch(shape).set(edgecolor=edge, facecolor=fill, linewidth=1.2)
+        ax.add_patch(shape).set(
+            edgecolor=edge, facecolor=colours.shade(edge, 0.85), linewidth=2.2 if is_infected else 1.1
+        )
         _write(ax, names[name], box)
     for link, arrow in layout.arrows.items():
         _draw_arrow(ax, arrow, headed=link[1] in names or link[1] == OUTSIDE)

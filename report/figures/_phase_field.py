@@ -7,6 +7,7 @@ from contourpy import contour_generator
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from . import _colours as colours
 from . import _style as style
 from ._phase_plane import Plane
 
@@ -37,8 +38,11 @@ def draw_field(ax: Axes, plane: Plane, names: list[str], window: np.ndarray, con
         rates[:, 1:][(modes[:, 1:] != modes[:, :-1]).any(axis=-1)] = np.nan
         guards = np.where(plane.admits(inner)[..., None], plane.evaluate("guards", inner), np.nan)
         for curve in (curve for guard in np.moveaxis(guards, -1, 0) for curve in zeros(guard)):
-            entries["switching boundary"] = ax.plot(*curve.T, ":", color=style.PURPLE, linewidth=1.8)[0]
-    for axis, colour in enumerate((style.BLUE, style.VERMILION)):
+            entries["switching boundary"] = ax.plot(*curve.T, ":", color=style.INK, linewidth=1.8)[0]
+    looks = colours.looks(plane.case.model)
+    for axis, colour in enumerate(
+        looks[plane.case.compiled.states[at].partition("[")[0]]["color"] for at in plane.axes
+    ):
         curves, sizes = zeros(rates[..., axis]), np.nanmax(np.abs(field), axis=(0, 1), initial=0)
         for edge in (np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]):
             inside = np.isfinite(field[edge][:, axis])

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -66,18 +67,33 @@ class Portrait:
     def is_autonomous(self) -> bool:
         return _is_autonomous(self.case)
 
-    def draw(self, runs: Sequence["Run"], cycles: Sequence["Cycle"], ax: Axes | None, limits: Any = None) -> Axes:
-        case, weights = self.case, self.weights
-        equilibria = find_equilibria(case).points if self.is_autonomous and len(case.y0) <= MOST_STATES else ()
+    @cached_property
+    def _equilibria(self) -> Sequence["Equilibrium"]:
+        return find_equilibria(self.case).points if self.is_autonomous and len(self.case.y0) <= MOST_STATES else ()
+
+    def _contents(self, runs: Sequence["Run"], cycles: Sequence["Cycle"]) -> tuple[list, list, list, np.ndarray]:
+        """The equilibria, paths and orbits in these axes, and a window that holds them."""
+        case, weights, equilibria = self.case, self.weights, self._equilibria
         shown = [name for name, weight in zip(case.compiled.states, weights.sum(axis=0), strict=True) if weight]
         points = [(point, weights @ point.y) for point in equilibria if all(name in point.state for name in shown)]
         paths = [run.y @ weights.T for run in runs]
         orbits = [(cycle.stable, orbit) for cycle in cycles if (orbit := self._projected(cycle)) is not None]
         everything = np.vstack([*paths, *(each for _, each in (*orbits, *points)), weights @ case.y0])
-        window = _window(self, everything) if limits is None else _checked(limits, len(self.names))
+        window = _window(self, everything)
+        return points, paths, orbits, window
+
+    def window(self, runs: Sequence["Run"], cycles: Sequence["Cycle"]) -> np.ndarray:
+        return self._contents(runs, cycles)[-1]
+
+    def draw(
+        self, runs: Sequence["Run"], cycles: Sequence["Cycle"], ax: Axes | None, limits: Any = None, roomy: bool = False
+    ) -> Axes:
+        """`roomy` leaves a margin around the limits, as around a window that epi chooses."""
+        (points, paths, orbits, window), equilibria = self._contents(runs, cycles), self._equilibria
+        window = window if limits is None else _checked(limits, len(self.names))
         ax = _axes(ax, len(self.names))
         for axis, name, (low, high) in zip("xyz", self.names, window, strict=False):
-            room = _MARGIN * (high - low) * (limits is None)
+            room = _MARGIN * (high - low) * (roomy or limits is None)
             ax.set(**{f"{axis}label": style.label(name), f"{axis}lim": (low - room, high + room)})
         if len(window) == 2:
             style.set_ylabel(ax, style.label(self.names[1]))

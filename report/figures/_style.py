@@ -33,13 +33,13 @@ _MOST_PANELS = 6
 _FORMATS = ("pdf", "svg", "png")
 _MATHS = MathTextParser("path")
 _LAST_LETTER = "\u04ff"  # its fonts for maths have Latin, Greek and Cyrillic
-_DASHES = ("-", "--", ":", "-.")
+DASHES = ("-", "--", ":", "-.")
 
 
-def line_style(position: int) -> dict[str, Any]:
+def line_style(position: int, colours: Sequence[str] = COLOURS) -> dict[str, Any]:
     """Keywords for the line at this position in a legend: when the colours run out, the dashes change."""
-    turn, colour = divmod(position, len(COLOURS))
-    return {"color": COLOURS[colour], "linestyle": _DASHES[turn % len(_DASHES)], "linewidth": 1.6}
+    turn, colour = divmod(position, len(colours))
+    return {"color": colours[colour], "linestyle": DASHES[turn % len(DASHES)], "linewidth": 1.6}
 
 
 def figure(size: tuple[float, float] = SIZE, *, shown: bool = True) -> Figure:
@@ -125,7 +125,7 @@ def down_to_zero(ax: Axes) -> None:
 
 def legend(ax: Axes, **options: Any) -> None:
     """A legend beside the axes, where it hides nothing."""
-    handles = options.get("handles") or ax.get_legend_handles_labels()[0]
+    handles = options["handles"] if "handles" in options else ax.get_legend_handles_labels()[0]
     if handles:
         place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "ncols": 1 + (len(handles) - 1) // 14}
         ax.legend(**place | {"frameon": False, "fontsize": "small", "borderaxespad": 0} | options)

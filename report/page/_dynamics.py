@@ -1,19 +1,31 @@
 """The report's time series, phase portraits and cycles, for each scenario."""
 
+import contextlib
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
 from markupsafe import Markup
 
-from ...analysis.core import Case, OutOfTime, within
+from ...analysis.core import Case, NoAnswer, OutOfTime, within
 from ...analysis.cycles import Cycle, find_cycles
 from ...common import EpiError, doing
 from ...exchange.typeset import assignments
-from ..figures import Portrait, draw_scenarios, each_scenario, simulated
+from ..figures import (
+    Marks,
+    Outbreak,
+    Population,
+    Portrait,
+    draw_course,
+    draw_scenarios,
+    each_scenario,
+    marks_of,
+    simulated,
+)
 from ..views import cycles_html
 from ..views import markup as h
-from ._parts import FailedError, figure, guarded, new_axes
+from ._parts import WIDTH, FailedError, figure, guarded, new_axes, sentence
 
 if TYPE_CHECKING:
     from ...runtime import Run
@@ -30,18 +42,36 @@ class Dynamics:
         self.runs: dict[str, Run] = {}
         self.orbits: dict[str, Sequence[Cycle]] = {}
         self.without_cycles: list[str] = []  # scenarios
+        self.marks: dict[str, Marks] = {}
+        self.own = case.scenario or "default"
+        self._outbreaks: dict[str, Outbreak] = {}
+        self._unproved = False  # whether a cycle may have been missed
+
+    @cached_property
+    def population(self) -> Population:
+        return Population.of(self.case)
 
     @cached_property
     def cases(self) -> dict[str, Case]:
         return each_scenario(self.case)
 
     def time_series(self) -> Markup:
-        panels = [h.tag("div", guarded(f"The run of {title}", self._series, title)) for title in self.cases]
-        if self.runs and (len(self.runs) > 1 or self.case.model.infected):
-            ax = draw_scenarios(self.case, self.runs, None, new_axes())
-            caption = "The scenarios compared" if len(self.runs) > 1 else "The infected alone"
-            panels.append(figure(ax, caption, caption))
+        """The scenarios' panels share their scales, so all runs are made first."""
+        remarks = {title: guarded(f"The run of {title}", self._solve, title) for title in self.cases}
+        panels = [
+            h.tag("div", guarded("The figure", self._series, title) if title in self.runs else "", remark)
+            for title, remark in remarks.items()
+        ]
+        if len(self.runs) > 1:
+            panels.append(guarded("The comparison", self._compared))
+        if self.own in self.runs and self.case.model.infected:
+            panels.append(guarded("The figure of the groups", self._groups))
         return h.tag("div", *panels, kind="panels")
+
+    def outbreak(self, title: str) -> Outbreak:
+        if title not in self._outbreaks:
+            self._outbreaks[title] = Outbreak(self.cases[title], self.runs[title], self.population)
+        return self._outbreaks[title]
 
     def cycles(self) -> Markup:
         """Scenarios with the same result share it, and the searches that found nothing are folded away."""
@@ -49,6 +79,10 @@ class Dynamics:
         for title in list(self.cases)[:_MOST_PORTRAITS]:
             doing(f"cycles: {title}")
             found.setdefault(guarded("The search for cycles", self._cycles, title), []).append(title)
+        if len(self.without_cycles) == min(len(self.cases), _MOST_PORTRAITS):
+            if not self._unproved:
+                raise NoAnswer("There are none.")
+            raise NoAnswer("None was found, which does not prove that there is none; `epi cycles` says what was tried.")
         if len(self.cases) == 1 or (len(found) == 1 and not self.orbits):
             return h.join(found)
         parts = {
@@ -60,8 +94,15 @@ class Dynamics:
 
     def portraits(self) -> Markup:
         view, titles = Portrait.of(self.case), list(self.cases)[:_MOST_PORTRAITS]
+        views = {title: Portrait.of(self.cases[title], view.names) for title in titles[1:]}
+        views, windows = {self.own: view} | views, []
+        for title, each in views.items():
+            with contextlib.suppress(EpiError):  # its own panel says why
+                windows.append(each.window(*self._courses(title)))
+        window = np.column_stack([np.min(windows, axis=0)[:, 0], np.max(windows, axis=0)[:, 1]]) if windows else None
         panels = [
-            h.tag("div", guarded(f"The portrait of {title}", self._portrait, title, view.names)) for title in titles
+            h.tag("div", guarded(f"The portrait of {title}", self._portrait, title, each, window))
+            for title, each in views.items()
         ]
         axes = h.join(map(h.name, view.names), " and ")
         if view.plane:
@@ -90,27 +131,51 @@ class Dynamics:
             return [h.tag("strong", title)] if len(self.cases) > 1 else []
         return [h.tag("strong", title), ": ", h.formula(assignments(model, changes, "="))]
 
-    def _series(self, title: str) -> Markup:
+    def _solve(self, title: str) -> Markup:
         doing(f"time series: {title}")
         self.runs[title] = simulated(self.cases[title])
-        return figure(self.runs[title].plot(new_axes()), f"Time series, {title}", *self._caption(title))
+        return Markup()
+
+    def _series(self, title: str) -> Markup:
+        run = self.runs[title]
+        self.marks[title] = marks_of(run)
+        others = [other for other in self.runs.values() if other is not run]
+        ax, *_ = draw_course(run, beside=others, marks=self.marks[title], width=WIDTH, shown=False)
+        notes = (h.note(h.prose(sentence(note))) for note in run.notes)
+        return figure(ax, f"Time series, {title}", *self._caption(title)) + h.join(notes)
+
+    def _compared(self) -> Markup:
+        names = self.population.infected if self.case.model.infected else None
+        caption = "The scenarios compared"
+        return figure(draw_scenarios(self.case, self.runs, names, new_axes()), caption, caption)
+
+    def _groups(self) -> Markup:
+        run, figures = self.runs[self.own], []
+        for index, groups in self.population.groups(run).items():
+            caption = f"The infected by {index}"
+            ax = self.outbreak(self.own).draw_groups(new_axes(), index, groups, self.marks.get(self.own, {}))
+            figures.append(figure(ax, caption, caption))
+        return h.join(figures)
 
     def _cycles(self, title: str) -> Markup:
-        def search() -> tuple[Sequence[Cycle], bool, str]:
+        def search() -> tuple[Sequence[Cycle], bool, bool, str]:
             result = find_cycles(self.cases[title])
-            return result.cycles, bool(result.cycles or result.families), cycles_html(result)
+            return result.cycles, bool(result.cycles or result.families), result.complete, cycles_html(result)
 
         try:
-            self.orbits[title], any_found, text = within(_CYCLE_SECONDS, search)
+            self.orbits[title], any_found, complete, text = within(_CYCLE_SECONDS, search)
         except OutOfTime:
             raise FailedError(f"It passed its limit of {_CYCLE_SECONDS} s. `epi cycles` has no limit.") from None
         self.without_cycles += [] if any_found else [title]
+        self._unproved |= not complete
         return Markup(text)
 
-    def _portrait(self, title: str, names: list[str]) -> Markup:
+    def _portrait(self, title: str, view: Portrait, window: np.ndarray | None) -> Markup:
         doing(f"phase portrait: {title}")
-        view, runs = Portrait.of(self.cases[title], names), [self.runs[title]] if title in self.runs else []
-        if not (runs or view.plane):
+        if not (title in self.runs or view.plane):
             raise EpiError(f"The run of {title} failed, so there is no trajectory to draw.")
-        ax = view.draw(runs, self.orbits.get(title, ()), new_axes(3.6))
-        return figure(ax, f"Phase portrait in {' and '.join(names)}, {title}", *self._caption(title))
+        ax = view.draw(*self._courses(title), new_axes(3.6), window, roomy=True)
+        return figure(ax, f"Phase portrait in {' and '.join(view.names)}, {title}", *self._caption(title))
+
+    def _courses(self, title: str) -> tuple[list["Run"], Sequence[Cycle]]:
+        return [self.runs[title]] if title in self.runs else [], self.orbits.get(title, ())

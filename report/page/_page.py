@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -9,21 +10,26 @@ import jinja2
 from markupsafe import Markup
 
 from ...analysis.bifurcation import checked_spans
-from ...analysis.claims import verify
+from ...analysis.claims import Verdict, verify
 from ...analysis.continuation import Spans
 from ...analysis.core import Case, NoAnswer
 from ...analysis.steady import Analysis, Threshold, analyze
-from ...common import EpiWarning, UsageError, doing, replacing
+from ...analysis.theorems import prove
+from ...common import EpiError, EpiWarning, UsageError, doing, replacing
 from ...exchange.typeset import jacobian_formulas
+from ...runtime import SolveError
 from .. import views
 from ..figures import draw_elasticities, draw_flows, overrides
 from ..views import markup as h
 from . import _diagram
 from ._dynamics import Dynamics
 from ._maths_font import font_faces
-from ._parts import figure, guarded, has_failure
+from ._parts import FailedError, figure, guarded, has_failure, sentence
+from ._summary import Summary
 
 _MOST_JACOBIAN_STATES = 12
+_MOST_THEOREM_STATES = 12
+_THEOREM_SECONDS = 15
 _WIDEST_JACOBIAN = 26.0  # ems
 
 
@@ -35,14 +41,15 @@ def write_report(case: Case, path: str | os.PathLike[str], vary: Spans | None = 
     vary = checked_spans(case, vary) if vary else None
     with replacing(path) as draft:
         draft.write_text("")  # a place that cannot be written is refused before the long work
-        sections = _Sections(case, vary).make()
-        draft.write_text(_page(case, sections), encoding="utf-8", errors="replace")
+        maker = _Sections(case, vary)
+        sections = maker.make()
+        draft.write_text(_page(case, sections, maker.left_out), encoding="utf-8", errors="replace")
     if failed := [title.lower() for title, body in sections.items() if has_failure(body)]:
         warnings.warn(f"some of the report could not be made ({', '.join(failed)}); the page says why", EpiWarning, 3)
     return Path(path)
 
 
-def _page(case: Case, sections: dict[str, Markup]) -> str:
+def _page(case: Case, sections: dict[str, Markup], left_out: dict[str, str]) -> str:
     loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     return environment.get_template("page.html").render(
@@ -51,34 +58,52 @@ def _page(case: Case, sections: dict[str, Markup]) -> str:
         scenario=case.scenario,
         changes=views.assignments(overrides(case), 10, most=100),
         sections={title: Markup(str(body).replace(h.STYLE_ELEMENT, "")) for title, body in sections.items()},
+        left_out={title: h.prose(reason) for title, reason in left_out.items()},
         style=Markup(h.STYLE) + font_faces("".join(sections.values())),
     )
 
 
 class _Sections:
+    """A section is a line in `make`. Its maker raises NoAnswer, with the reason, where it does not apply."""
+
     def __init__(self, case: Case, vary: Spans | None) -> None:
         self.case, self.model, self.vary = case, case.model, vary
+        self.left_out: dict[str, str] = {}
+        self.verdicts: dict[str, Sequence[Verdict]] = {}  # by the title of their section; the summary names them
 
     def make(self) -> dict[str, Markup]:
         dynamics, spec = Dynamics(self.case), self.case.spec
         makers = {
             "Flow diagram": self._flows,
+            "Time series": dynamics.time_series,
             "Equations": lambda: views.equations_html(self.model) + guarded("The Jacobian", self._jacobian),
             "Values": lambda: views.values_html(self.case),
             "Reproduction number": self._reproduction,
             "Equilibria": lambda: views.equilibria_html(self._analysis),
-            "Time series": dynamics.time_series,
             "Cycles": dynamics.cycles,
             "Phase portrait": dynamics.portraits,
             "Bifurcation diagram": self._bifurcations,
             "Claims": self._claims,
+            "Theorems": self._theorems,
             "Spec": lambda: h.details(spec.path.name, h.tag("pre", spec.text)),
         }
         sections = {}
         for title, make in makers.items():
             doing(title.lower())
-            sections[title] = guarded("This part", make)
-        return sections
+            sections[title] = guarded("This part", self._unless_left_out, title, make)
+        doing("summary")
+        summary = Summary(dynamics, vars(self).get("_analysis"), self.verdicts)
+        sections = {"Summary": guarded("This part", summary.html)} | sections
+        return {title: body for title, body in sections.items() if body and title not in self.left_out}
+
+    def _unless_left_out(self, title: str, make: Callable[[], Markup]) -> Markup:
+        try:
+            return make()
+        except (FailedError, SolveError):
+            raise
+        except EpiError as reason:
+            self.left_out[title] = sentence(reason)
+            return Markup()
 
     @cached_property
     def _analysis(self) -> Analysis:
@@ -87,7 +112,7 @@ class _Sections:
     def _flows(self) -> Markup:
         def diagram() -> Markup:
             remarks = {
-                "Infected compartments are orange.": model.infected,
+                "Infected compartments have a heavy border.": model.infected,
                 "A term that one equation loses and another gains is drawn as a flow between them.": model.equations,
                 "A box with an index stands for all its groups.": any(each.loops for each in model.compartments),
             }
@@ -111,6 +136,8 @@ class _Sections:
             return figure(draw_elasticities(R0, shown=False), "Elasticities of R0", caption)
 
         R0, threshold = (self._analysis.frozen or self._analysis).R0, views.threshold_html(self._analysis)
+        if R0.value is None and R0.initial is None and not self._analysis.periodic:
+            raise NoAnswer(R0.reason)
         parts = [
             views.reproduction_html(self._analysis, listed=False),
             guarded("The chart", chart) if R0.value else "",
@@ -124,4 +151,18 @@ class _Sections:
     def _claims(self) -> Markup:
         if not self.model.claims:
             raise NoAnswer("The spec makes no claims.")
-        return Markup(views.verdicts_html(verify(self.case)))
+        found = verify(self.case)
+        self.verdicts["Claims"] = found.claims
+        return Markup(views.verdicts_html(found))
+
+    def _theorems(self) -> Markup:
+        if not self.model.infected:
+            raise NoAnswer("The model has no infected compartments.")
+        if not self.case.small or len(self.case.y0) > _MOST_THEOREM_STATES:
+            raise NoAnswer("The model is too large for them to be tried here; `epi prove` tries them.")
+        if self.case.reads_time or self.model.events:
+            raise NoAnswer("Most are about models that do not change over time; `epi prove` tries them.")
+        found = prove(self.case, _THEOREM_SECONDS)
+        if not self.verdicts:
+            self.verdicts["Theorems"] = found.claims
+        return Markup(views.theorems_html(found))

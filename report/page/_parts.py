@@ -16,6 +16,7 @@ from ...runtime import SolveError
 from ..figures import style
 from ..views import markup as h
 
+WIDTH = 4.8  # inches: narrow enough to be read on a phone
 _PIXELS_A_POINT = 1.55
 _LEAST_PIXELS_A_POINT = 0.7  # below which a figure scrolls sideways instead
 
@@ -57,8 +58,7 @@ def sentence(error: object) -> str:
 
 
 def new_axes(height: float = 3.0) -> Axes:
-    """Narrow enough to be read on a phone."""
-    return style.axes(None, (4.8, height), shown=False)
+    return style.axes(None, (WIDTH, height), shown=False)
 
 
 def figure(ax: Axes, description: str, *caption: object) -> Markup:
@@ -83,6 +83,8 @@ def _legend_below(ax: Axes) -> None:
     title = " ".join(beside.get_title().get_text().split()) or None
     beside.remove()
     whole = ax.figure.figure
+    engine: Any = whole.get_layout_engine()
+    engine.set(rect=(0, 0, 1, 1))
     for columns in range(min(len(labels), 7), 0, -1):
         look: dict[str, Any] = {"frameon": False, "fontsize": "small", "title_fontsize": "small", "columnspacing": 1.2}
         below = whole.legend(handles, labels, loc="outside lower center", ncols=columns, title=title, **look)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ._model import equations_html, flows_html, values_html
     from ._terminal import assignments
     from ._theorems import html as theorems_html
+    from ._verdicts import brief_html as verdicts_brief_html
     from ._verdicts import html as verdicts_html
     from ._verdicts import summary
 else:

@@ -15,6 +15,7 @@ from . import _analysis_words as words
 from . import _html as h
 from . import _outbreak_words as outbreak_words
 
+_MOST_UNFOLDED = 6  # formulas of F and V
 _WIDEST_MATRIX = 26.0  # ems
 _WORDS = re.compile(r"(^[a-z ]+ (?:when|where) |, with \S+ at R0 = 1|,? for all .*|, for )")
 
@@ -40,7 +41,9 @@ def reproduction(result: Analysis, listed: bool = True) -> Markup:
     parts += [_paragraph(each, model) for each in (outbreak_words.meaning(number), outbreak_words.outbreak(shown))]
     parts += [_paragraph([sentence], model) for sentence in outbreak_words.strains(shown.strains)]
     if number.dfe and number.F is not None and (number.value or not number.transient):
-        parts += [h.tag("p", _method(number, bool(matrices))), *(h.equation(each.whole) for each in matrices)]
+        entries = [h.equation(each.whole) for each in matrices]
+        parts.append(h.tag("p", _method(number, bool(matrices))))
+        parts += entries if len(entries) <= _MOST_UNFOLDED else [h.details("The entries of F and V", *entries)]
         parts.append(
             h.tag("p", "That state is ", _state(number.dfe), ", where the initial state goes without infection.")
         )

@@ -39,28 +39,13 @@ def plot(
     origin: "str | date | None" = None,
 ) -> "Axes":
     """`columns` are series; by default all compartments, with many groups added up. `origin` dates the start."""
-    from ..figures import style
+    from ..figures import draw_course, style
 
-    found, remark = curves(run, columns)
-    ax = style.axes(ax)
-    drawn = len(ax.lines)  # a second run on the same axes takes other colours
-    for position, (name, values) in enumerate(found.items(), drawn):
-        marker = "o" if len(run.t) < 3 else ""
-        ax.plot(run.t, values, label=style.label(name), marker=marker, **style.line_style(position))
-    if origin is None:
-        ax.set_xlabel("$t$")
-    else:
-        style.date_axis(ax, origin_of(origin), model_of(run).time[0])
-    ax.set_xmargin(0.05 if len(run.t) < 3 else 0)
-    if log:
-        ax.set_yscale("log", nonpositive="mask")
-    else:
-        style.down_to_zero(ax)
-    if len(found) == 1:
-        style.set_ylabel(ax, style.label(*found) + (f", {remark}" if remark else ""))
-    if len(ax.lines) > 1:
-        style.legend(ax, title=remark or None, title_fontsize="small")
-    return ax
+    axes = draw_course(run, ax, columns, log)
+    if origin is not None:
+        style.date_axis(axes[-1], origin_of(origin), model_of(run).time[0])
+        axes[-1].set_xlabel("")
+    return axes[0]
 
 
 def _summary(run: "Run") -> tuple[str, list[tuple[str, float, float, float, float]]]:

@@ -16,6 +16,7 @@ ORDER = ("proved", "holds", "supported", "refuted", "vacuous", "undecided")
 _IS_GOOD = {"proved": True, "holds": True, "refuted": False, "vacuous": False}
 _NO_CLAIMS = 'states no claims. Add one such as: claim "threshold": stable(dfe) when R0 < 1'
 _WIDEST_LABEL = 28
+_MOST_LABELS = 8
 _GLUE = "\ue000"  # a space at which no line breaks, so that the flags can be copied whole
 
 
@@ -61,6 +62,19 @@ def html(result: "Verdicts") -> str:
     if not result.claims:
         return h.fragment(h.note(f"The spec {_NO_CLAIMS}"))
     return h.fragment(h.tag("p", f"{summary([result])}."), *map(entry, result.claims, result._written))
+
+
+def brief_html(verdicts: Sequence["Verdict"]) -> Any:
+    """The labels alone, by verdict."""
+    from . import _html as h
+
+    lines = []
+    for verdict in ORDER:
+        if claims := [claim for claim in verdicts if claim.verdict == verdict]:
+            labels = [claim.label for claim in claims[:_MOST_LABELS]]
+            labels += [f"and {len(claims) - _MOST_LABELS} more"] * (len(claims) > _MOST_LABELS)
+            lines.append(h.tag("div", h.badge(verdict, _IS_GOOD.get(verdict)), " ", "; ".join(labels)))
+    return h.join(lines)
 
 
 def entry(claim: "Verdict", written: "Claim", order: Sequence[str] = ()) -> Any:

@@ -15,6 +15,7 @@ from epi.report.page import _diagram, _page
 
 SPECS = Path(__file__).parents[3] / "specs"
 CLIPPED = """() => [document.documentElement, ...document.querySelectorAll(".scroll, .equation, dd")]
+    .filter(each => !each.closest("#theorems details"))  // a long step of a proof may scroll
     .filter(each => each.scrollWidth > each.clientWidth + 1).map(each => each.textContent.slice(0, 80))"""
 
 
@@ -29,7 +30,9 @@ def figures(section):
 @pytest.fixture(scope="module")
 def treatment(cli, tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "page.html"
-    outcome = cli("report", SPECS / "sis_treatment.epi", "--vary", "beta=0.01:2", "-o", path)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_page, "_THEOREM_SECONDS", 0)
+        outcome = cli("report", SPECS / "sis_treatment.epi", "--vary", "beta=0.01:2", "-o", path)
     assert outcome.status == 0
     return path, outcome
 
@@ -45,6 +48,7 @@ def test_the_page_has_every_part(treatment, bundled):
     parts, scenarios = sections(treatment[0]), 1 + len(bundled("sis_treatment").scenarios)
     assert not any('class="failure"' in part for part in parts.values())
     assert {title: len(figures(part)) for title, part in parts.items() if figures(part)} == {
+        "summary": 2,
         "flow-diagram": 1,
         "reproduction-number": 1,
         "time-series": scenarios + 1,
@@ -57,6 +61,14 @@ def test_the_page_has_every_part(treatment, bundled):
     assert "switching boundary" in figures(parts["phase-portrait"])[0]
     assert "0.04655172" in parts["bifurcation-diagram"]
     assert "Theorem 3" in parts["claims"]
+    assert "not tried within the time" in parts["theorems"]
+
+
+def test_the_page_opens_with_the_answer(treatment):
+    (title, opening), *_ = sections(treatment[0]).items()
+    assert title == "summary"
+    assert re.findall("<strong>(.*?)</strong>", opening)[:2] == ["30.93", "17.06"]
+    assert all(text in opening for text in ("level off", "17.06 infected", "refuted", "Theorem 3", "untreated"))
 
 
 def test_off_a_terminal_only_the_result_is_printed(treatment):
@@ -75,9 +87,8 @@ def test_parts_that_fail_or_do_not_apply_say_why(load, tmp_path):
         load(BLOW_UP).report(tmp_path / "page.html")
     parts = sections(tmp_path / "page.html")
     assert "t = 1" in parts["time-series"] or "t = 0.9999" in parts["time-series"]
-    assert "needs two" in parts["phase-portrait"]
-    assert "infected" in parts["reproduction-number"]
-    assert "no claims" in parts["claims"]
+    assert not {"phase-portrait", "reproduction-number", "claims", "theorems"} & parts.keys()
+    assert all(reason in parts["left-out"] for reason in ("needs two", "no infected", "no claims"))
     assert "<mfrac>" in parts["equations"]
 
 
