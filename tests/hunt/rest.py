@@ -199,10 +199,11 @@ class Rest:
         return y
 
     def growth(self, dfe, p=None):
-        """Of the infected, as a share of their fastest rate."""
+        """Of the infected, as a share of their fastest rate. In equations, gains and losses may cancel in that."""
         J = self.jacobian(dfe, p=p)[np.ix_(self.infected, self.infected)]
         F = self._new_infections(dfe, p)
-        return np.linalg.eigvals(J).real.max() / max(abs(np.diag(J)).max(), abs(np.diag(J - F)).max())
+        fastest = max(abs(np.diag(J)).max(), abs(np.diag(J - F)).max(), 1 / self.sketch.end)
+        return np.linalg.eigvals(J).real.max() / fastest
 
     def _new_infections(self, dfe, p=None):
         sketch, rates = self.sketch, []
