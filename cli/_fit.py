@@ -7,9 +7,13 @@ from . import _options as options
 
 
 def _columns(forecast: Any) -> dict[str, Any]:
+    import numpy as np
+
     ends = ("median", "lower", "upper")
     bands = {f"{name} {end}": getattr(band, end) for name, band in forecast.columns.items() for end in ends}
-    return {"t": forecast.t} | bands
+    unit = "s" if ":" in "".join(forecast.dates or ()) else "D"
+    dates = {"date": np.array(forecast.dates, f"datetime64[{unit}]")} if forecast.dates else {}
+    return {"t": forecast.t} | dates | bands
 
 
 def _conditions(_ctx: click.Context, _param: click.Parameter, texts: tuple[str, ...]) -> dict[str, list[str]]:

@@ -18,3 +18,9 @@ epi.plot.phase_portrait(model, params={"r": 0.22}, starts=[{"S": 2.4, "I": 1}], 
 figure.savefig(folder / "portrait.png", dpi=150)
 
 model.bifurcate({"r": (0.05, 2)}).plot().figure.savefig(folder / "bifurcation.png", dpi=150)
+
+town = epi.loads((HERE / "outbreak.md").read_text(encoding="utf-8").split("```epi\n")[1].split("```")[0])
+data, match = HERE.parent / "specs" / "town_simulated_cases.csv", {"cases": "0.4*onset"}
+rows = {"where": {"district": "north"}, "origin": "2024-03-01"}
+fit = town.fit(data, "beta,I0,cut", match, loss="negative-binomial", bayes=True, forecast="2024-05-10", of="Rt", **rows)
+fit.plot().figure.savefig(folder / "town.png", dpi=110)

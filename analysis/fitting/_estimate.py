@@ -68,6 +68,8 @@ def fit(
             "draws are taken only for a posterior, a forecast or a band; add --bayes (bayes=True in Python)"
         )
     unknowns, (series, summaries) = read_unknowns(case, free), _sorted(case, [of] if isinstance(of, str) else of, bayes)
+    if bayes and (taken := {"chain", "draw"} & {each.name for each in unknowns}):
+        raise UsageError(f"the table of draws has a column {min(taken)} of its own; rename the parameter")
     options = TableOptions(
         dates=dates, decimal=decimal, encoding=encoding, spelling=spelling, sheet=sheet, where=conditions(where)
     )

@@ -196,6 +196,8 @@ class Fit(Plotted):
             name, ends = unknown.name, self.intervals[unknown.name] or ()
             if name in self.unidentified:
                 yield Finding(Kind.UNIDENTIFIED, name=name, reason=self.unidentified[name])
+            elif self._request.bayes:  # the ends of a range are in the priors
+                continue
             elif name in uncertainty.at_ends:
                 yield Finding(Kind.AT_END, name=name, end=uncertainty.at_ends[name])
             elif reached := {unknown.low, unknown.high} & set(ends):

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _MOST_PAIRED = 6
 _MOST_DOTS = 2000
 _BINS = 40
+_ROUNDING = 1e-12  # draws that differ by less are one value
 _TAIL = 0.002  # the share of draws at either end that an axis leaves out
 _LOGARITHMIC = 100  # the ratio of an axis's ends from which it is logarithmic
 
@@ -52,7 +53,7 @@ def _span(ax: Axes, axis: str, values: np.ndarray) -> np.ndarray:
     if 0 < _LOGARITHMIC * low < high:
         ax.set(**{f"{axis}scale": "log", f"{axis}lim": (low, high)})
         return np.geomspace(low, high, _BINS + 1)
-    room = (high - low) / 10 or abs(high) / 10 or 1.0
+    room = (high - low if high - low > _ROUNDING * abs(high) else abs(high) or 10) / 10
     ax.set(**{f"{axis}lim": (low - room, high + room)})
     getattr(ax, f"{axis}axis").set_major_locator(MaxNLocator(3))
     return np.linspace(low - room, high + room, _BINS + 1)

@@ -132,7 +132,8 @@ def test_the_command(cli, tmp_path):
     assert list(draws) == ["chain", "draw", "rate"] and len(draws) == 100
     assert pandas.read_csv(tmp_path / "a.csv").to_numpy() == pytest.approx(draws.to_numpy())
     forecast = cli(*command, "-o", tmp_path / "f.csv").json["forecast"]
-    assert pandas.read_csv(tmp_path / "f.csv")["n upper"].tolist() == forecast["columns"]["n"]["upper"]
+    written = pandas.read_csv(tmp_path / "f.csv").to_dict("list")
+    assert written["n upper"] == forecast["columns"]["n"]["upper"] and written["date"] == forecast["dates"]
 
 
 def test_chains_that_have_not_mixed_give_no_table(cli, tmp_path, monkeypatch):
