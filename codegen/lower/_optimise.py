@@ -93,7 +93,7 @@ def _summed(store: Store, constant: Node, rest: Node) -> Store:
 
 
 def shorten_chains(stores: list[Store]) -> list[Store]:
-    """Add the terms of each sum in the order in which they are ready, two at a time, so that few wait for each other."""
+    """Add the terms of each sum in pairs, in the order in which they are ready, so that few wait for each other."""
     uses = count_uses(stores)
     new: dict[Node, Node] = {}
     ready: dict[Node, int] = {}

@@ -9,6 +9,7 @@
 #include "core/sliding.c"
 #include "core/troughs.c"
 #include "core/scales.c"
+#include "ode/sparse.c"
 #include "ode/linear.c"
 #include "ode/rosenbrock.c"
 #include "ode/choice.c"

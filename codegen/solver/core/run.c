@@ -54,7 +54,7 @@ epi_run *epi_open(const epi_job *job)
 void epi_close(epi_run *run)
 {
     if (!run) return;
-    free(run->linear);
+    epi_close_linear(run);
     free(run->slide);
     free(run->memory_block);
     free(run);
@@ -97,6 +97,7 @@ void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
     run->rows = rows;
     run->next_row = run->crossings = run->blind = run->lifted = 0;
     epi_end_slide(run);
+    epi_reset_linear(run);
     for (size_t s = 0; s < MODEL.modes; s++) run->slid[s].stretches = run->swings[3 * s] = run->swings[3 * s + 2] = 0;
     run->log_error = FIRST_LOG_ERROR;
     run->review = run->review_gap = FIRST_REVIEW;

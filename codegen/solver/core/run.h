@@ -159,6 +159,8 @@ void epi_review_method(epi_run *run);
 void epi_leave_taylor(epi_run *run);
 /* linear.c */
 double epi_linear_cost(void);
+void epi_close_linear(epi_run *run);
+void epi_reset_linear(epi_run *run);
 int epi_factor(epi_run *run, double diagonal, int moved);
 void epi_linear_solve(epi_run *run, double *b);
 /* sweep.c */
