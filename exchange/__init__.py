@@ -7,6 +7,5 @@ from ..common import lazy_face
 if TYPE_CHECKING:
     from ._columns import write_columns
     from ._dot import to_dot
-    from ._graph import Arrow, arrows
 else:
     __getattr__ = lazy_face(globals())

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING
 
 from ..common import element_name
 from ..dsl import ir
-from ..dsl.ir import print_expression
-from ._graph import arrows
+from ..dsl.ir import arrows, print_expression
 
 if TYPE_CHECKING:
     from ..analysis.core import Case

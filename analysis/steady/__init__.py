@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ._infections import Infections
     from ._outbreak import Outbreak
     from ._periodic import PeriodicR0
+    from ._population import Population
     from ._r0 import R0, reproduction_number
     from ._reproduction import Linearised, Reproduction
     from ._stability import LocalType

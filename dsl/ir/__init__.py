@@ -7,6 +7,7 @@ from ...common import lazy_face
 if TYPE_CHECKING:
     from . import _nodes as nodes
     from ._arithmetic import TooLong, Value, evaluate
+    from ._arrows import Arrow, arrows, net_changes, scaled, split_product
     from ._branches import Branch, TooManyBranches, branches
     from ._builtins import BUILTINS, BuiltinFunction, Shape, builtin_name
     from ._derivatives import derivative, rate_terms, sign_in_front

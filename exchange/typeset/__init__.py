@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from . import _boxes as boxes
     from . import _formulas as formulas
     from . import _tex_document as tex
-    from ._balance import named_loops, net_changes, scaled, subject
+    from ._balance import subject
     from ._boxes import Box, row
-    from ._expressions import split_product, typeset
+    from ._expressions import typeset
     from ._formulas import assignments, reproduction_formulas, written
     from ._jacobian import jacobian_formulas
     from ._latex import model_parts, to_latex

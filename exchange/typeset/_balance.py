@@ -7,24 +7,10 @@ import sympy
 from sympy import Expr
 
 from ...dsl import ir
-from ...dsl.ir import nodes
+from ...dsl.ir import net_changes, nodes, scaled
 
 INDICATOR = "indicator"
 """The name of a `Builtin` that is 1 where its condition holds and 0 elsewhere."""
-
-
-def net_changes(flow: ir.Flow) -> dict[Expr, sympy.Rational]:
-    """What each end gains: `S + I -> 2 I` takes one S and gives one I."""
-    changes: dict[Expr, sympy.Rational] = {}
-    for sign, terms in ((-1, flow.sources), (1, flow.targets)):
-        for term in terms:
-            changes[term.compartment] = changes.get(term.compartment, 0) + sign * term.count
-    return {end: count for end, count in changes.items() if count}
-
-
-def scaled(count: sympy.Rational, rate: Expr) -> Expr:
-    term = rate if abs(count) == 1 else nodes.multiply(abs(count), rate)
-    return nodes.negative(term) if count < 0 else term
 
 
 def member(index: ir.Index, number: int) -> Expr:

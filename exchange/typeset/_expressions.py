@@ -8,7 +8,7 @@ from decimal import Decimal
 import sympy
 from sympy import Expr, S
 
-from ...dsl.ir import BUILTINS, nodes
+from ...dsl.ir import BUILTINS, nodes, split_product
 from . import _boxes as boxes
 from ._balance import INDICATOR
 from ._boxes import Box, mark, operator, row
@@ -182,22 +182,6 @@ def _bound(expression: Expr, binding: int, signed: bool = True) -> list[Box]:
     ):
         own = _PRODUCT
     return _bracketed(inside) if own < binding or (not signed and inside[0].tex == "-") else inside
-
-
-def split_product(term: Expr) -> tuple[bool, list[Expr], list[Expr]]:
-    """Whether a product starts with a minus, its other factors, and its divisors."""
-    if term.is_Pow and term.exp == -1:
-        return False, [], [term.base]
-    if not term.is_Mul:
-        return term == -1, [] if term == -1 else [term], []
-    minus, above, below = split_product(term.args[0])
-    for factor in term.args[1:]:
-        signed, more_above, more_below = split_product(factor)
-        if signed and (minus or above or below):
-            above.append(factor)
-        else:
-            minus, above, below = minus or signed, above + more_above, below + more_below
-    return minus, above, below
 
 
 def _factors(factors: Sequence[Expr], alone: bool = False) -> list[Box]:

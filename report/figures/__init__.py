@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ._fit import draw_fit
     from ._flow_diagram import draw_flows
     from ._marks import Marks, marks_of
-    from ._outbreak import Outbreak, Population
+    from ._outbreak import Outbreak
     from ._phase_portrait import Portrait, draw_portrait
     from ._posterior import draw_posterior
     from ._region_words import region_title

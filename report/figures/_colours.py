@@ -1,5 +1,6 @@
 """A compartment's look, which is the same in every figure of its model: warm if it is infected, and else cool."""
 
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,12 +17,25 @@ _COOL = (style.BLUE, style.GREEN, style.SKY, "#332288", style.GREY)
 _DARKEST, _LIGHTEST = -0.55, 0.5  # of a compartment's groups
 
 
-def looks(model: "ir.Model") -> dict[str, dict[str, Any]]:
-    """Keywords for the line of each compartment, by its name without groups."""
-    names = [compartment.name for compartment in model.compartments]
-    infected, others = ([name for name in names if (name in model.infected) == kind] for kind in (True, False))
+def of_model(model: "ir.Model") -> dict[str, dict[str, Any]]:
+    return looks([compartment.name for compartment in model.compartments], model.infected)
+
+
+def looks(names: Sequence[str], ill: Collection[str]) -> dict[str, dict[str, Any]]:
+    """Keywords for the line of each of a model's compartments, by its name without groups."""
+    infected, others = ([name for name in names if (name in ill) == kind] for kind in (True, False))
     found = {name: style.line_style(at, _WARM) for at, name in enumerate(infected)}
     return found | {name: style.line_style(at, _COOL if infected else style.COLOURS) for at, name in enumerate(others)}
+
+
+def completed(
+    own: dict[str, dict[str, Any]], names: Collection[str], taken: Collection[Any] = ()
+) -> list[dict[str, Any]]:
+    """A look for each name. What is no compartment takes a colour that is still free."""
+    taken = {own[name]["color"] for name in names if name in own} | set(taken)
+    free = [colour for colour in (style.INK, *style.COLOURS[-2::-1]) if colour not in taken] or [style.INK]
+    others = (style.line_style(at, free) for at in range(len(names)))
+    return [own.get(name) or next(others) for name in names]
 
 
 def of_groups(look: dict[str, Any], count: int) -> list[dict[str, Any]]:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ...common import UsageError, name_key
+from . import _colours as colours
 from . import _style as style
 from ._series import MOST_LINES, stems
 
@@ -62,8 +63,10 @@ def _epidemic(result: "OptimalControl", ax: Axes, columns: str | Sequence[str] |
             {"all infected": list(result._infected)} if result._infected else dict(list(groups.items())[:_MOST_CURVES])
         )
     times, without = result._without
-    for at, (label, members) in enumerate(groups.items()):
-        line = style.line_style(at)
+    own = colours.looks(stems(result.states), stems(result._infected))
+    looks = colours.completed({style.label(name): look for name, look in own.items()}, groups)
+    for look, (label, members) in zip(looks, groups.items(), strict=True):
+        line: dict[str, Any] = look | {"linestyle": "-"}
         dashed: dict[str, Any] = line | {"linestyle": style.DASHED, "linewidth": 1.1}
         ax.plot(result.t, sum(result.states[name] for name in members), label=" " + label, **line)
         if without:

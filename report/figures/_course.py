@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _FLAT, _LOW = 0.1, 0.5  # of the highest curve in a panel: any curve below it is enlarged, and the infected
 _MOST_PANELS = 3
 _MOST_NAMES = 6  # in the label of an axis
+_LEGEND_ROWS, _LEGEND_WIDTH = 9, 1.0  # that fit beside the first panel; inches
 _PANEL_HEIGHT = 1.35  # inches; the first is higher
 
 
@@ -60,13 +61,17 @@ def draw_course(
     axes[-1].set_xlabel("$t$")
     lines, labels = axes[0].get_legend_handles_labels() if len(axes[0].lines) > 1 else ([], [])
     entries = draw_marks(axes, marks_of(run) if marks is None else marks)
-    legend = {"handles": [*lines, *entries.values()], "labels": [*labels, *entries], "title": remark or None}
+    legend: dict[str, Any] = {
+        "handles": [*lines, *entries.values()],
+        "labels": [*labels, *entries],
+        "title": remark or None,
+    }
+    if len(axes) > 1:
+        legend["ncols"] = 1 + (len(lines) + len(entries) - 1) // _LEGEND_ROWS
     style.legend(axes[0], title_fontsize="small", **legend)
-    if len(axes) > 1 and (box := axes[0].get_legend()):
-        box.set_in_layout(False)  # it may reach down beside the other panels, so room is kept for it by its width
-        room = box.get_window_extent().width / axes[0].figure.bbox.width
-        engine: Any = axes[0].figure.figure.get_layout_engine()
-        engine.set(rect=(0, 0, max(0.99 - room, 0.5), 1))
+    if ax is None and shown and (box := axes[0].get_legend()):  # a wide legend must not squeeze the curves
+        whole = axes[0].figure.figure
+        whole.set_figwidth(width + max(box.get_window_extent().width / whole.dpi - _LEGEND_WIDTH, 0))
     return axes
 
 
@@ -110,11 +115,9 @@ def _stacked(count: int, width: float, shown: bool) -> list[Axes]:
 
 
 def _looks(model: "ir.Model", names: Sequence[str], ax: Axes) -> dict[str, dict[str, Any]]:
-    """What is no compartment takes a colour that is still free. A second run on the same axes takes other dashes."""
-    own, stems = colours.looks(model), Counter(map(_stem, names))
-    taken = {own[stem]["color"] for stem in stems if stem in own} | {line.get_color() for line in ax.lines}
-    free = [colour for colour in (style.INK, *style.COLOURS[-2::-1]) if colour not in taken] or [style.INK]
-    others = {stem: style.line_style(at, free) for at, stem in enumerate(stem for stem in stems if stem not in own)}
-    groups = {stem: iter(colours.of_groups((own | others)[stem], count)) for stem, count in stems.items()}
+    """A second run on the same axes takes other dashes."""
+    stems = Counter(map(_stem, names))
+    looks = colours.completed(colours.of_model(model), stems, [line.get_color() for line in ax.lines])
+    groups = {stem: iter(colours.of_groups(look, stems[stem])) for stem, look in zip(stems, looks, strict=True)}
     drawn = Counter(line.get_label() for line in ax.lines)
     return {name: colours.redashed(next(groups[_stem(name)]), drawn[style.label(name)]) for name in names}

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from ...analysis.core import Case
 from ...common import EpiError, UsageError, origin_of
 from ...runtime import deterministic, listed, model_of
+from . import _colours as colours
 from . import _style as style
 from ._series import total, usual_quantities
 
@@ -54,14 +55,16 @@ def draw_ensemble(
         when = f" at $t$ = {runs.t[0]:g}" if values[0].ndim > 1 else ""
         _histogram(ax, values[0].ravel(), None if curves[0] is None else curves[0][-1], labels[0] + when)
         return ax
-    for colour, each, curve in zip(style.COLOURS, values, curves, strict=False):
+    own = colours.of_model(Case.of(model_of(runs)).model)
+    hues = [look["color"] for look in colours.completed(own, [" + ".join(names) for names in groups], [style.INK])]
+    for colour, each, curve in zip(hues, values, curves, strict=True):
         _spread(ax, runs.t, each, curve, colour, style.INK if len(groups) == 1 else colour)
     ax.set(xlabel="$t$" if origin is None else "", xmargin=0)
     if origin is not None:
         style.date_axis(ax, origin_of(origin), model_of(runs).time[0])
     if len(groups) == 1:
         style.set_ylabel(ax, labels[0])
-    handles = _legend(labels, len(runs), any(curve is not None for curve in curves))
+    handles = _legend(labels, hues, len(runs), any(curve is not None for curve in curves))
     style.legend(ax, handles=handles, title=f"{len(runs):,} run{'s' * (len(runs) > 1)}", title_fontsize="small")
     return ax
 
@@ -87,11 +90,9 @@ def _spread(ax: Axes, t: np.ndarray, values: np.ndarray, curve: np.ndarray | Non
         ax.plot(t, curve, color=ink, linestyle=style.DASHED, linewidth=1.3)
 
 
-def _legend(labels: list[str], runs: int, has_curve: bool) -> list[Any]:
-    colour = style.BLUE if len(labels) == 1 else style.GREY
-    handles: list[Any] = [
-        Patch(color=c, label=x) for c, x in zip(style.COLOURS, labels, strict=False) if len(labels) > 1
-    ]
+def _legend(labels: list[str], hues: list[str], runs: int, has_curve: bool) -> list[Any]:
+    colour = hues[0] if len(labels) == 1 else style.GREY
+    handles: list[Any] = [Patch(color=c, label=x) for c, x in zip(hues, labels, strict=True) if len(labels) > 1]
     if runs >= _FEWEST_FOR_BANDS:
         handles += [Line2D([], [], color=colour, linewidth=1.8, label="median")]
         handles += [Patch(color=colour, alpha=shade, linewidth=0, label=label) for label, (_, shade) in _BANDS.items()]

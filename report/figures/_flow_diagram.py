@@ -11,8 +11,7 @@ from matplotlib.transforms import Affine2D
 
 from ...common import EpiError
 from ...dsl import ir
-from ...dsl.ir import nodes
-from ...exchange import Arrow, arrows
+from ...dsl.ir import Arrow, arrows, nodes
 from ...exchange.typeset import boxes, subject, written
 from . import _colours as colours
 from . import _style as style
@@ -36,7 +35,7 @@ def draw_flows(model: ir.Model, ax: Axes | None = None, *, shown: bool = True) -
     ax = style.axes(ax, (np.ptp(across) / 72 + 0.1, np.ptp(upwards) / 72 + 0.1), shown=shown)
     ax.set(xlim=across, ylim=upwards, aspect="equal")
     ax.set_axis_off()
-    looks = colours.looks(model)
+    looks = colours.of_model(model)
     for name, box in layout.boxes.items():
         if name not in names:
             ax.add_patch(Circle((box.centre.real, box.centre.imag), 2.5, color=style.INK))

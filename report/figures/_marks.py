@@ -56,15 +56,21 @@ def _events(case: Case, y: np.ndarray, p: np.ndarray) -> dict[int, str]:
         is_brief = name.size == 1 and len(np.unique(p[:, slot])) <= _MOST_KINDS
         for row in rows.tolist():
             changes[row].append(f"{name.name} = {p[row + 1, slot]:.3g}" if is_brief else f"{name.name} changes")
-    targets = dict.fromkeys(each.target.name for event in case.model.events for each in event.assignments)
-    for name in filter(case.layout.states.__contains__, targets):
-        values = y[:, case.layout.states[name].span]
-        steps = np.diff(values, axis=0)
-        before, after = np.vstack([steps[2:3], steps[:-1]]), np.vstack([steps[1:], steps[-3:-2]])
-        least = _ABRUPT * np.abs(after - before) + _LEAST_JUMP * np.abs(values[1:]) + _NOISE
-        for row in np.flatnonzero((np.abs(steps - (before + after) / 2) > least).any(axis=1)).tolist():
-            changes[row].append(f"{name} jumps")
+    for event in case.model.events:
+        names = [name for name in dict.fromkeys(x.target.name for x in event.assignments) if name in case.layout.states]
+        for row in {row for name in names for row in _jumps(y[:, case.layout.states[name].span])}:
+            changes[row].append(f"{' and '.join(names)} jump{'s' * (len(names) == 1)}")
     return {row: "event: " + ", ".join(dict.fromkeys(changes[row])) for row in sorted(changes)}
+
+
+def _jumps(values: np.ndarray) -> list[int]:
+    """The rows after which a step stands out from the two before it and the two after it."""
+    steps = np.diff(values, axis=0)
+    padded = np.vstack([steps[1:3], steps, steps[-3:-1]])
+    earlier, before, after, later = (padded[shift : shift + len(steps)] for shift in (0, 1, 3, 4))
+    bend = np.abs([before - earlier, after - before, later - after]).max(axis=0)
+    least = _ABRUPT * bend + _LEAST_JUMP * np.abs(values[1:]) + _NOISE
+    return np.flatnonzero((np.abs(steps - (before + after) / 2) > least).any(axis=1)).tolist()
 
 
 def _switches(
@@ -105,7 +111,7 @@ def draw_marks(axes: Sequence[Axes], marks: Marks) -> dict[str, Any]:
     for at, (label, spans) in enumerate(marks.items()):
         text = style.literal(label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}…")
         if len(spans) > _MOST_OF_A_KIND:
-            text, spans = f"{text} (the first {_MOST_OF_A_KIND // 4} of {len(spans)})", spans[: _MOST_OF_A_KIND // 4]
+            text, spans = f"{text}\n(the first {_MOST_OF_A_KIND // 4} of {len(spans)})", spans[: _MOST_OF_A_KIND // 4]
         for ax in axes:
             if any(start < end for start, end in spans):
                 bars = [(start, end - start) for start, end in spans]

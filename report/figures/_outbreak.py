@@ -1,24 +1,14 @@
-"""The epidemic in a run: its peak, its size and its curves.
+"""The epidemic of one population in a run: its peak, its size and its curves."""
 
-Hosts, vectors and a pathogen in water are not added up. The numbers are those of one population: the compartments
-between which members move, and among them the first of the infected that new infections enter.
-"""
-
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import sympy
 from matplotlib.axes import Axes
 
-from ...analysis.core import Case, NoAnswer, names_read
-from ...analysis.steady import Infections
-from ...dsl import ir
-from ...dsl.ir import nodes
-from ...exchange import arrows
-from ...exchange.typeset import named_loops, net_changes
-from ...runtime import program_of, values_of
+from ...analysis.core import Case
+from ...analysis.steady import Population
+from ...runtime import values_of
 from . import _colours as colours
 from . import _style as style
 from ._marks import Marks, draw_marks
@@ -33,78 +23,6 @@ _LEVEL = 1e-5  # of the peak
 _NOISE = 1e-9  # of the peak
 _MOST_GROUP_LINES = 10
 _MOST_GROUP_LABELS = 12
-
-
-@dataclass(frozen=True)
-class Population:
-    compartments: tuple[str, ...]
-    infected: tuple[str, ...]
-    infections: str | None  # the rate of its new infections, as a quantity
-    is_renewed: bool  # by births or waning, so that few infected may be no more than a trough
-
-    @classmethod
-    def of(cls, case: Case) -> "Population":
-        model, terms = case.model, Infections(case).terms if case.model.infected else ()
-        if not model.infected:
-            raise NoAnswer("The model has no infected compartments. To name them, add a line such as `infected I`.")
-        entered = {term.target.name for term in terms}
-        populations = _populations(model)
-        members = next(
-            (populations[name] for name in model.infected if populations[name] & entered),
-            populations[model.infected[0]],
-        )
-        infected = tuple(name for name in model.infected if name in members)
-        read = names_read(model, [*(flow.rate for flow in model.flows), *(each.value for each in model.equations)])
-        rates = [_summed(model, term) for term in terms if term.target.name in members]
-        return cls(
-            tuple(each.name for each in model.compartments if each.name in members),
-            tuple(name for name in infected if name in read) or infected,  # one that no rate reads only counts
-            " + ".join(f"({ir.print_expression(rate, model)})" for rate in rates) or None,
-            _is_renewed(model, members),
-        )
-
-    def groups(self, run: "Run") -> dict[str, dict[str, np.ndarray]]:
-        """For each index that all the infected compartments have, their sum in each of its groups."""
-        found: dict[str, dict[str, Any]] = {}
-        blocks = [program_of(run).layout.states[name] for name in self.infected]
-        for index in (index for index in blocks[0].indices if all(index in block.indices for block in blocks)):
-            sums = found[index] = {}
-            for block in blocks:
-                axis = list(block.indices).index(index)
-                for label, course in zip(block.labels[axis], np.moveaxis(run[block.name], axis + 1, 0), strict=True):
-                    sums[label] = sums.get(label, 0) + course.reshape(len(course), -1).sum(axis=1)
-        return {index: sums for index, sums in found.items() if len(sums) > 1}
-
-
-def _populations(model: ir.Model) -> dict[str, set[str]]:
-    """For each compartment, those that it is joined to by moves of one for one."""
-    changes = (net_changes(flow) for flow in model.flows)
-    moves = [[end.name for end in change] for change in changes if len(change) == 2 and not sum(change.values())]
-    moves += [[*arrow.sources, *arrow.targets] for arrow in arrows(replace(model, flows=()))]
-    found = {compartment.name: {compartment.name} for compartment in model.compartments}
-    for ends in moves:
-        joined = set[str]().union(*(found[end] for end in ends))
-        found |= dict.fromkeys(joined, joined)
-    return found
-
-
-def _is_renewed(model: ir.Model, members: set[str]) -> bool:
-    """Whether members are born, or some can come back to a compartment that they left."""
-    moves = {(source, target) for each in arrows(model) for source in each.sources or ("",) for target in each.targets}
-    moves = {(source, target) for source, target in moves if target in members and source != target}
-    if any(not source and target not in model.infected for source, target in moves):
-        return True
-    while ends := {target for _, target in moves} - {source for source, _ in moves}:
-        moves = {(source, target) for source, target in moves if target not in ends}
-    return bool(moves) or members <= set(model.infected)
-
-
-def _summed(model: ir.Model, term: ir.Assignment) -> sympy.Expr:
-    term = named_loops(model, term)
-    value = term.value
-    for loop in reversed(term.loops):
-        value = nodes.Total(loop.index.name, value, loop.variable, sympy.Integer(loop.first), sympy.Integer(loop.last))
-    return value
 
 
 class Outbreak:
@@ -151,7 +69,7 @@ class Outbreak:
         return _finished(ax, "new infections\nper unit of time", {}, marks, self.until)
 
     def draw_infected(self, ax: Axes, marks: Marks) -> Axes:
-        names, looks, t = self.population.infected, colours.looks(self.case.model), self.run.t
+        names, looks, t = self.population.infected, colours.of_model(self.case.model), self.run.t
         entries = {style.label(name): ax.plot(t, total(self.run, [name]), **looks[name])[0] for name in names}
         if len(names) > 1:
             entries["together"] = ax.plot(t, self.infected, color=style.INK, linewidth=1.4)[0]
@@ -159,6 +77,20 @@ class Outbreak:
             ax.plot(self.peak_time, self.peak, "o", color=style.INK, markersize=4, clip_on=False)
         label = "infected" if len(names) > 1 else f"infected, {style.label(names[0])}"
         return _finished(ax, label, entries if len(names) > 1 else {}, marks, self.until)
+
+    def groups(self) -> dict[str, dict[str, np.ndarray]]:
+        """For each index that all the infected compartments have, their sum in each of its groups."""
+        found: dict[str, dict[str, Any]] = {}
+        blocks = [self.case.layout.states[name] for name in self.population.infected]
+        for index in (index for index in blocks[0].indices if all(index in block.indices for block in blocks)):
+            sums = found[index] = {}
+            for block in blocks:
+                axis = list(block.indices).index(index)
+                for label, course in zip(
+                    block.labels[axis], np.moveaxis(self.run[block.name], axis + 1, 0), strict=True
+                ):
+                    sums[label] = sums.get(label, 0) + course.reshape(len(course), -1).sum(axis=1)
+        return {index: sums for index, sums in found.items() if len(sums) > 1}
 
     def draw_groups(self, ax: Axes, index: str, groups: dict[str, np.ndarray], marks: Marks) -> Axes:
         """A curve for each of a few groups, and a map of many."""

@@ -39,7 +39,7 @@ def draw_field(ax: Axes, plane: Plane, names: list[str], window: np.ndarray, con
         guards = np.where(plane.admits(inner)[..., None], plane.evaluate("guards", inner), np.nan)
         for curve in (curve for guard in np.moveaxis(guards, -1, 0) for curve in zeros(guard)):
             entries["switching boundary"] = ax.plot(*curve.T, ":", color=style.INK, linewidth=1.8)[0]
-    looks = colours.looks(plane.case.model)
+    looks = colours.of_model(plane.case.model)
     for axis, colour in enumerate(
         looks[plane.case.compiled.states[at].partition("[")[0]]["color"] for at in plane.axes
     ):

@@ -10,12 +10,12 @@ from markupsafe import Markup
 
 from ...analysis.core import Case, NoAnswer, OutOfTime, within
 from ...analysis.cycles import Cycle, find_cycles
+from ...analysis.steady import Population
 from ...common import EpiError, doing
 from ...exchange.typeset import assignments
 from ..figures import (
     Marks,
     Outbreak,
-    Population,
     Portrait,
     draw_course,
     draw_scenarios,
@@ -150,10 +150,10 @@ class Dynamics:
         return figure(draw_scenarios(self.case, self.runs, names, new_axes()), caption, caption)
 
     def _groups(self) -> Markup:
-        run, figures = self.runs[self.own], []
-        for index, groups in self.population.groups(run).items():
+        outbreak, figures = self.outbreak(self.own), []
+        for index, groups in outbreak.groups().items():
             caption = f"The infected by {index}"
-            ax = self.outbreak(self.own).draw_groups(new_axes(), index, groups, self.marks.get(self.own, {}))
+            ax = outbreak.draw_groups(new_axes(), index, groups, self.marks.get(self.own, {}))
             figures.append(figure(ax, caption, caption))
         return h.join(figures)
 

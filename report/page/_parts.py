@@ -83,8 +83,6 @@ def _legend_below(ax: Axes) -> None:
     title = " ".join(beside.get_title().get_text().split()) or None
     beside.remove()
     whole = ax.figure.figure
-    engine: Any = whole.get_layout_engine()
-    engine.set(rect=(0, 0, 1, 1))
     for columns in range(min(len(labels), 7), 0, -1):
         look: dict[str, Any] = {"frameon": False, "fontsize": "small", "title_fontsize": "small", "columnspacing": 1.2}
         below = whole.legend(handles, labels, loc="outside lower center", ncols=columns, title=title, **look)

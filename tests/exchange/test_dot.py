@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from report_specs import DESCRIPTION, HOSTILE, KINKED, TUBERCULOSIS
 
+from epi.dsl.ir import arrows
 from epi.exchange._dot import to_dot
-from epi.exchange._graph import arrows
 
 SPECS = Path(__file__).parents[2] / "specs"
 

@@ -9,7 +9,8 @@ from scipy.optimize import brentq
 
 import epi
 from epi.analysis.core import Case
-from epi.report.figures import Outbreak, Population, draw_course, marks_of, simulated
+from epi.analysis.steady import Population
+from epi.report.figures import Outbreak, draw_course, marks_of, simulated
 
 CORPUS = Path(__file__).parents[2] / "corpus"
 MEASURES = """
@@ -49,7 +50,7 @@ def test_events_switches_and_slides_are_marked(load):
     marks = marks_of(load(MEASURES).simulate(np.linspace(0, 72, 5)))
     expected = {
         "event: beta = 0.1": (30, 30),
-        "event: S jumps, R jumps": (45, 45),
+        "event: S and R jump": (45, 45),
         "held at the switch H < 10": (20, 70),
     }
     assert marks.keys() == {*expected, "switch: t < 70"}
@@ -78,3 +79,8 @@ def test_vectors_and_water_are_not_counted_with_the_hosts(name, infected):
     population = Population.of(Case.of(epi.load(CORPUS / f"{name}.epi")))
     assert population.infected == infected
     assert population.is_renewed
+
+
+def test_a_sharp_outbreak_between_pulses_is_no_event():
+    marks = marks_of(epi.load(CORPUS / "pulse_vaccination.epi").simulate())
+    assert marks == {"event: S and R jump": [pytest.approx((t, t), abs=0.01) for t in range(2, 25, 2)]}

@@ -1,4 +1,4 @@
-"""The arrows of a flow diagram. A stratified compartment is one box; equations are read as flows."""
+"""Who moves where, as arrows between compartments. Groups are not told apart, and equations are read as flows."""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import sympy
 from sympy import Expr
 
-from ..dsl import ir
-from ..dsl.ir import nodes
-from .typeset import net_changes, scaled, split_product
+from . import _nodes as nodes
+from ._records import Flow, Model
 
 _MOST_TERMS = 64  # that multiplying out one term of an equation may give
 _MOST_SHARES = 8  # gains among which to look for those that add up to one loss
@@ -34,7 +33,7 @@ class _Term:
     origin: Expr
 
 
-def arrows(model: ir.Model) -> list[Arrow]:
+def arrows(model: Model) -> list[Arrow]:
     result = []
     for number, flow in enumerate(model.flows, 1):
         changes = net_changes(flow).items()
@@ -46,7 +45,37 @@ def arrows(model: ir.Model) -> list[Arrow]:
     return result + _inferred(model)
 
 
-def _inferred(model: ir.Model) -> list[Arrow]:
+def net_changes(flow: Flow) -> dict[Expr, sympy.Rational]:
+    """What each end gains: `S + I -> 2 I` takes one S and gives one I."""
+    changes: dict[Expr, sympy.Rational] = {}
+    for sign, terms in ((-1, flow.sources), (1, flow.targets)):
+        for term in terms:
+            changes[term.compartment] = changes.get(term.compartment, 0) + sign * term.count
+    return {end: count for end, count in changes.items() if count}
+
+
+def scaled(count: sympy.Rational, rate: Expr) -> Expr:
+    term = rate if abs(count) == 1 else nodes.multiply(abs(count), rate)
+    return nodes.negative(term) if count < 0 else term
+
+
+def split_product(term: Expr) -> tuple[bool, list[Expr], list[Expr]]:
+    """Whether a product starts with a minus, its other factors, and its divisors."""
+    if term.is_Pow and term.exp == -1:
+        return False, [], [term.base]
+    if not term.is_Mul:
+        return term == -1, [] if term == -1 else [term], []
+    minus, above, below = split_product(term.args[0])
+    for factor in term.args[1:]:
+        signed, more_above, more_below = split_product(factor)
+        if signed and (minus or above or below):
+            above.append(factor)
+        else:
+            minus, above, below = minus or signed, above + more_above, below + more_below
+    return minus, above, below
+
+
+def _inferred(model: Model) -> list[Arrow]:
     """What one equation loses and others gain flows between them. Any other term comes from or goes to the outside."""
     states = {compartment.name for compartment in model.compartments} | {let.name for let in model.lets}
     terms = [
