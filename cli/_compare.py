@@ -19,6 +19,8 @@ from ._solving import given, hand_over, origin_option, rows_option, solver_optio
     help="Summaries, such as peak(I/N) or final(D).  [default: R0, the peak and its time, total infections]",
 )
 @click.option("--draws", type=options.FILE, help="Give intervals, from the draws that `epi fit --bayes -o` wrote.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The draws' decimal mark, where it is ambiguous.")
+@click.option("--encoding", metavar="NAME", help="The draws' encoding, where it is ambiguous.")
 @options.level_option
 @options.value_options
 @rows_option
@@ -32,6 +34,8 @@ def command(
     scenarios: tuple[str, ...],
     columns: tuple[str, ...],
     draws: Path | None,
+    decimal: str | None,
+    encoding: str | None,
     scenario: str | None,
     settings: dict[str, float],
     step: float | None,
@@ -48,12 +52,16 @@ def command(
     Differences are from the first scenario, which --scenario chooses.
     """
     from ..analysis.sampling import compare
+    from ..runtime import draws_of, program_of
 
     if (curve or origin) and not plot:
         raise click.UsageError("--curve and --origin are for the figure; add --plot FILE")
     model, values = options.load_values(spec, scenario, settings, sweeps=draws is not None)
+    drawn = draws and draws_of(
+        program_of(model), draws, decimal=decimal, encoding=encoding, spelling="--{name} {value}"
+    )
     times = summary_times(model.time, until, step)
     names, summaries = options.split_names(scenarios), options.split_names(columns)
-    result = compare(model, names, summaries, times=times, draws=draws, **values, **given(**choices))
+    result = compare(model, names, summaries, times=times, draws=drawn, **values, **given(**choices))
     options.save_plot(result, plot, quantity=curve, origin=origin)
     hand_over(result, as_json, output)

@@ -120,7 +120,8 @@ def command(
     if draws:
         program = program_of(model)
         fixed = program.given(values["params"], values["initial"])
-        design = listed_runs(in_scenario(program, draws_of(program, draws), scenario, fixed))
+        drawn = draws_of(program, draws, decimal=decimal, encoding=encoding, spelling="--{name} {value}")
+        design = listed_runs(in_scenario(program, drawn, scenario, fixed))
     elif table:
         elements = (*model.parameters, *model.states)
         known = list(dict.fromkeys([*elements, *(element.partition("[")[0] for element in elements)]))

@@ -1,40 +1,51 @@
 """Draws of a model's values, as from a posterior. They stand for the defaults, so a scenario works on each of them."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..common import EpiError, UsageError
 from ._kernel import Array
+from ._layout import Layout
 from ._program import Program
 from ._sweep import varied_arrays
 
 
-def draws_of(program: Program, source: Any) -> dict[str, Array]:
-    """From a posterior, a mapping, a DataFrame or a table's file. Columns that name no value are passed over."""
+def draws_of(program: Program, source: Any, **reading: Any) -> dict[str, Array]:
+    """From a posterior, a mapping, a DataFrame or a table's file. Columns that name no value are passed over.
+
+    `reading` are the options of a file's reader.
+    """
     layout, columns = program.layout, getattr(source, "free", None)
-
-    def is_value(name: object) -> bool:
-        return isinstance(name, str) and (layout.has(name, "parameters") or layout.has(name, "states"))
-
     if isinstance(source, str | os.PathLike):
         from ..common.tables import TableOptions, read_table
 
-        table = read_table(source, TableOptions())
-        columns = {name: table.numbers(name) for name in table.names if is_value(name)}
+        table = read_table(source, TableOptions(**reading))
+        columns = {name: table.numbers(header) for name, header in _headers(layout, table.names).items()}
     elif not isinstance(columns, Mapping):
-        if not hasattr(source, "items"):
+        if not hasattr(source, "keys"):
             kind = type(source).__name__
             raise UsageError(f"draws are a posterior such as fit.posterior, a table or its file, and not a {kind}")
-        columns = {name: values for name, values in source.items() if is_value(name)}
+        columns = {name: source[header] for name, header in _headers(layout, source.keys()).items()}
     if not columns or not np.size(next(iter(columns.values()))):
         where = source if isinstance(source, str | os.PathLike) else "the table"
         raise EpiError(
             f"{where} has no draws of a parameter or an initial value; `epi fit --bayes -o FILE` writes some"
         )
     return varied_arrays(layout, columns)[0]
+
+
+def _headers(layout: Layout, headers: Iterable[Any]) -> dict[str, str]:
+    """The header of each value that has a column. Letter case is passed over where that leaves no doubt."""
+    texts, known = [x for x in headers if isinstance(x, str)], (*layout.names("parameters"), *layout.states)
+    found = {text: text for text in texts if layout.has(text, "parameters") or layout.has(text, "states")}
+    for text in (text for text in texts if text not in found and text != "R0"):
+        stem, bracket, members = text.partition("[")
+        if len(alike := [name for name in known if name.lower() == stem.lower()]) == 1:
+            found.setdefault(alike[0] + bracket + members, text)
+    return found
 
 
 def in_scenario(program: Program, draws: Mapping[str, Array], scenario: str | None, fixed: Array) -> dict[str, Array]:

@@ -20,6 +20,7 @@ from ._per_infected import PerInfected, Shares, added, scaled
 
 Entries = dict[tuple[int, int], Expr]
 _MOST_NODES = 150_000  # of the unrolled model, which then takes about a minute to derive and compile
+_MOST_NODES_FOR_R0 = 12_000  # beyond them, compiling costs more than finding R0 for thousands of runs, one by one
 _MOST_ELIMINATIONS = 3000  # steps of a formula; beyond them, LAPACK on the entries is the better way
 _ROUNDING = sympy.Rational(1, 10**12)  # of the terms of a sum: what is left where they cancel
 
@@ -67,6 +68,8 @@ class Generations:
 
         `dfe` is the one at the case's own values, if it has any.
         """
+        if ir.flat_size(self._case.model) > _MOST_NODES_FOR_R0:
+            raise NoAnswer("R0 is not worth compiling for a model of this size.")
         per_infected, state = self._per_infected(at_rest=True), self._disease_free(dfe)
         none = dict.fromkeys(self._flat.infected, S.Zero)
         rates = dict(zip(self._flat.states, self._flat.rhs, strict=True))

@@ -24,19 +24,21 @@ def usual_summaries(case: Case) -> Usual:
     if not model.infected:
         names = [each.name for each in model.compartments][:_MOST_FINALS]
         return Usual({f"final({name})": f"final({name})" for name in names}, None, names[0])
-    counters = {state.partition("[")[0] for state in _accumulating(case)}
-    curve = " + ".join([name for name in model.infected if name not in counters] or model.infected)
+    counters = _counters(case)
+    curve = " + ".join(name for name in model.infected if name not in counters)
     peaks = {text: text for text in (f"peak({curve})", f"peak_time({curve})")}
-    if not infections.terms:
+    if not (terms := tuple(term for term in infections.terms if term.target.name not in counters)):
         return Usual(peaks, None, curve)
-    header, text = _total(model, infections.terms)
+    header, text = _total(model, terms)
     own = any(case.layout.has("R0", group) for group in ("parameters", "states", "columns"))
     return Usual({"R0()" if own else "R0": "R0()"} | peaks | {header: text}, header, curve)
 
 
-def _accumulating(case: Case) -> list[str]:
-    taking_part = set(Reproduction(case, case.compiled.parameters).infected)
-    return [case.compiled.states[at] for at in case.infected if at not in taking_part]
+def _counters(case: Case) -> set[str]:
+    """The infected compartments that only accumulate, such as a count of cases, unless all do."""
+    states = case.compiled.states
+    taking_part = {states[at].partition("[")[0] for at in Reproduction(case, case.compiled.parameters).infected}
+    return set(case.model.infected) - taking_part if taking_part else set()
 
 
 def _total(model: ir.Model, terms: tuple[ir.Assignment, ...]) -> tuple[str, str]:

@@ -15,6 +15,7 @@ _MOST_UNROLLED_STATES = 8
 _COSTLIEST_PEELED_RHS = 1000
 _LONGEST_EXPANDED_RHS = 600
 _COSTLIEST_FLAT_RHS = 400
+_LONGEST_OPTIMISED_COLUMNS = 3000
 _MOST_STATES_IN_LANES = 60
 _MOST_CONSTANTS_IN_LANES = 400
 _LONGEST_RHS_IN_LANES = 1500
@@ -73,6 +74,10 @@ class Plan:
     def taylor_pays(self) -> bool:
         """With more products, the sums over earlier orders cost more than the longer steps save."""
         return bool(self.terms) and self.products <= self._rhs.cost / 3 + self._states
+
+    def attributes(self, name: str) -> str:
+        """The time to optimise a function grows faster than its length, and no step of the solver reads a column."""
+        return "UNOPTIMISED " * (name == "column" and self.values[name].length > _LONGEST_OPTIMISED_COLUMNS)
 
     @property
     def unrolled(self) -> bool:

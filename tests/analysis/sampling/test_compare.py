@@ -13,11 +13,12 @@ import epi
 SPEC = """
 index patch = [north, south]
 parameters { beta = 0.5, gamma = 0.2, nu = 0 }
-compartments { S[patch] = 499.5, I[patch] = 0.5 }
-infected I
+compartments { S[patch] = 499.5, I[patch] = 0.5, cases[patch] = 0 }
+infected I, cases
 equations {
   S[p in patch]' = -beta*S[p]*I[p]/500 - nu*S[p]
   I[p in patch]' = beta*S[p]*I[p]/500 - gamma*I[p]
+  cases[p in patch]' = beta*S[p]*I[p]/500
 }
 time 0 to 2000
 scenario masks { beta = 0.7*beta }
@@ -77,7 +78,7 @@ def test_the_command(cli, bundled, tmp_path):
     rows = cli("compare", spec, "--json").json["scenarios"]
     assert list(rows) == ["default", "distancing"] and rows["distancing"]["R0"] == pytest.approx(1.2)
     assert list(cli("compare", spec, "--scenario", "distancing", "--json").json["averted"]) == ["default"]
-    table.write_text("chain,draw,gamma,R0\n0,0,0.2,1\n0,1,0.1,1\n")
+    table.write_text("chain,draw,Gamma,R0\n0,0,0.2,1\n0,1,0.1,1\n")
     result = cli("compare", spec, "--columns", "R,peak(I)", "--draws", table, "--until", 50, "-o", "-")
     first, second = csv.DictReader(result.out.splitlines())
     assert (first["scenario"], first["difference in final(R)"]) == ("default", "0.0")
