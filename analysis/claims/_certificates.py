@@ -1,9 +1,8 @@
 """Global theorems by checked certificates: what a `when` lets them assume, and which tests they settle."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
-from itertools import islice, product
+from functools import cache, cached_property
 from typing import Any
 
 import sympy
@@ -12,11 +11,12 @@ from sympy.core.relational import Relational
 
 from ...dsl.ir import symbol
 from ..checker import Goal, Proof, records
-from ..core import Case, OutOfTime, within
-from ..prover import ALWAYS, R0, Group, Prover, Reason, Statement, Test
+from ..core import Case, OutOfTime, attempt, within
+from ..forces import disease_free_state
+from ..prover import OF_RUNS, R0, Prover, Reason, Statement, Test, value_at
+from ._allowance import Allowance
 
-_SECONDS = 8.0  # of CPU time. A search that succeeds mostly takes under one
-_MOST_CASES = 8  # of a `when` with `or`
+_SECONDS = (2.0, 6.0)  # of CPU time, at least and at most. A search that succeeds mostly takes under one
 _CYCLES = symbol("count(cycles)")
 _THRESHOLDS: dict[records.Threshold, str] = {"below": "<", "at_most": "<=", "above": ">"}
 _WANTED: dict[Goal, tuple[records.Threshold, ...]] = {
@@ -33,12 +33,13 @@ def certify(
     given: Sequence[Relational] = (),
     threshold: records.Threshold | None = None,
     values: Mapping[Symbol, Expr] | None = None,
+    seconds: float = _SECONDS[1],
 ) -> Proof | Reason:
     """A proof that the checker accepted, or why there is none."""
     from ..certificates import prove_globally
 
     try:
-        found = within(_SECONDS, prove_globally, case, goal, subject, given, threshold, values)
+        found = within(seconds, prove_globally, case, goal, subject, given, threshold, values)
     except OutOfTime:
         return Reason("no_certificate_in_time")
     if not isinstance(found, Proof):
@@ -49,79 +50,75 @@ def certify(
 
 
 def goal_of(test: Test) -> Goal | None:
-    goals: dict[str, Any] = {name: name for name in ("positive", "bounded", "invariant", "persistent")}
-    goals["globally_stable"] = test.subject
-    return "no_cycles" if _CYCLES in test.symbols else goals.get(test.name)
+    """The global theorem that would prove it."""
+    goals: dict[str, Any] = {name: name for name in OF_RUNS} | {"globally_stable": test.subject}
+    return None if test.negated else "no_cycles" if allows(test, _CYCLES, [0]) else goals.get(test.name)
+
+
+def allows(test: Test, count: Symbol, numbers: Sequence[int]) -> bool:
+    """Whether it compares this count with a number, and is true for all of these."""
+    if not test.is_comparison or test.symbols != {count} or test.domain is not sympy.true:
+        return False
+    sides = [[value.xreplace({count: sympy.Integer(number)}) for value in test.values] for number in numbers]
+    is_linear = all(value == count or value.is_Rational for value in test.values)
+    return is_linear and all(sympy.Rel(*pair, test.name) for pair in sides)
+
+
+def comparisons(tests: Sequence[Test], case: Case) -> tuple[Relational, ...]:
+    """Those of parameters alone. To assume less is always safe."""
+    kept = (test for test in tests if test.is_comparison and test.symbols <= set(case.flat.parameters))
+    return tuple(sympy.Rel(*test.values, test.name, evaluate=False) for test in kept)
 
 
 class GlobalProver:
-    def __init__(self, case: Case, prover: Prover) -> None:
-        self.case, self._prover, self._certify = case, prover, cache(lambda *question: certify(case, *question))
+    """Its statements have a `when` with no `or`."""
 
-    def settle(self, statement: Statement, origin_is_dfe: bool) -> tuple[Statement, list[Reason], Reason | None]:
-        """The statement without the tests that certificates prove, those proofs, and why some other was not proved."""
-        proofs, failures = list[Reason](), list[Reason]()
+    def __init__(self, case: Case, prover: Prover, allowance: Allowance) -> None:
+        self.case, self._shows = case, cache(prover.shows)
+        self._certify = cache(
+            lambda goal, subject, given, side: certify(
+                case, goal, subject, given, side, None, allowance.seconds(*_SECONDS)
+            )
+        )
 
-        def settled(part: Test | Group) -> Test | Group:
-            if isinstance(part, Group):
-                return Group(part.is_and, tuple(map(settled, part.parts)))
-            if part.negated or (goal := goal_of(part)) is None or (goal == "no_cycles" and not _allows_none(part)):
-                return part
-            found = self.prove(goal, part.of_runs, statement, origin_is_dfe)
-            if isinstance(found, Reason):
-                failures.append(found)
-                return part
-            proofs.extend(Reason("certificate", proof=proof) for proof in found)
-            return ALWAYS
+    def prove(
+        self,
+        goal: Goal,
+        subject: Any,
+        statement: Statement,
+        origin_is_dfe: bool,
+        threshold: records.Threshold | None = None,
+    ) -> Proof | Reason:
+        """It may assume the `threshold`, and otherwise one that the statement implies."""
+        flat, tests, wanted = self.case.flat, statement.when.tests, _WANTED.get(goal, ())
+        if subject is not None and subject.free_symbols - {*flat.states, *flat.parameters}:
+            subject = subject.xreplace(self._dfe)
+            if unknown := subject.free_symbols - {*flat.states, *flat.parameters}:
+                return Reason("no_formula", name=min(name.name for name in unknown))
+        given, threshold = comparisons(tests, self.case), threshold or _stated_threshold(tests, wanted)
+        found = self._certify(goal, subject, given, threshold)
+        if isinstance(found, Proof) or found.kind != "hypothesis" or threshold:
+            return found
+        threshold = self.threshold(statement, wanted, origin_is_dfe)
+        return self._certify(goal, subject, given, threshold) if threshold else found
 
-        rest = replace(statement, condition=settled(statement.condition))
-        return rest, proofs, next(iter(failures), None)
-
-    def prove(self, goal: Goal, subject: Any, statement: Statement, origin_is_dfe: bool) -> list[Proof] | Reason:
-        """A proof for each case of the statement's `when`."""
-        flat, proofs = self.case.flat, []
-        if subject is not None and (unknown := subject.free_symbols - {*flat.states, *flat.parameters}):
-            return Reason("no_formula", name=min(name.name for name in unknown))
-        cases = list(islice(_cases(statement.when), _MOST_CASES + 1))
-        if len(cases) > _MOST_CASES:
-            return Reason("too_many_cases")
-        for tests in cases:
-            given = tuple(self._comparisons(tests))
-            found = self._certify(goal, subject, given, stated := _stated_threshold(tests, _WANTED.get(goal, ())))
-            if isinstance(found, Reason) and found.kind == "hypothesis" and not stated:
-                assumed = replace(statement, when=Group(True, tests))
-                if implied := self._implied_threshold(assumed, _WANTED.get(goal, ()), origin_is_dfe):
-                    found = self._certify(goal, subject, given, implied)
-            if isinstance(found, Reason):
-                return found
-            proofs.append(found)
-        return proofs
-
-    def _comparisons(self, tests: Sequence[Test]) -> Iterator[Relational]:
-        """Those of parameters alone. To assume less is always safe."""
-        for test in tests:
-            if test.is_comparison and test.symbols <= set(self.case.flat.parameters):
-                yield sympy.Rel(*test.values, test.name, evaluate=False)
-
-    def _implied_threshold(
+    def threshold(
         self, statement: Statement, wanted: Sequence[records.Threshold], origin_is_dfe: bool
     ) -> records.Threshold | None:
-        """How R0 stands to 1 wherever the statement applies, as it does above 1 where an endemic state exists."""
-        for threshold in wanted:
+        """How R0 stands to 1 wherever the statement applies, as it is above 1 where a unique endemic state exists."""
+        if _stated_threshold(statement.when.tests, list(_THRESHOLDS)):
+            return _stated_threshold(statement.when.tests, wanted)
+        for threshold in wanted if statement.when.tests or "endemic" in statement.named else ():
             test = Test(_THRESHOLDS[threshold], R0, values=(R0, sympy.S.One), slack=(sympy.S.Zero,) * 2)
-            if self._prover.shows(replace(statement, condition=test), origin_is_dfe):
+            if self._shows(replace(statement, condition=test), origin_is_dfe or "dfe" not in statement.named):
                 return threshold
         return None
 
-
-def _cases(when: Test | Group) -> Iterator[tuple[Test, ...]]:
-    """Its disjunctive normal form."""
-    if isinstance(when, Test):
-        yield (when,)
-    elif when.is_and:
-        yield from (sum(choice, ()) for choice in product(*(islice(_cases(x), _MOST_CASES + 1) for x in when.parts)))
-    else:
-        yield from (case for part in when.parts for case in _cases(part))
+    @cached_property
+    def _dfe(self) -> dict[Symbol, Expr]:
+        """Formulas for `dfe.S` and the like, if they hold for all values."""
+        state = attempt(_SECONDS[0], disease_free_state, self.case) or {}
+        return {value_at("dfe", name): formula for name, formula in state.items()}
 
 
 def _stated_threshold(tests: Sequence[Test], wanted: Sequence[records.Threshold]) -> records.Threshold | None:
@@ -136,10 +133,3 @@ def _stated_threshold(tests: Sequence[Test], wanted: Sequence[records.Threshold]
         "above": sympy.Interval.open(1, sympy.oo),
     }
     return next((threshold for threshold in wanted if allowed.is_subset(sets[threshold])), None)
-
-
-def _allows_none(test: Test) -> bool:
-    """Whether a comparison is true where there are no cycles."""
-    values = [value.xreplace({_CYCLES: sympy.S.Zero}) for value in test.values]
-    is_plain = test.is_comparison and test.domain is sympy.true and all(value.is_Rational for value in values)
-    return is_plain and bool(sympy.Rel(*values, test.name))

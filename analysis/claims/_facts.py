@@ -13,7 +13,8 @@ from sympy import Symbol
 from ...common import EpiError
 from ...dsl.ir import flat_size, symbol
 from ..checker import Goal, Proof, records
-from ..core import Case, NoAnswer, OutOfTime, within
+from ..core import Case, NoAnswer, OutOfTime, attempt, within
+from ..forces import endemic_lemmas
 from ..prover import Reason
 from ..steady import Equilibria, Equilibrium, Linearised, Reproduction, Threshold, find_equilibria, find_threshold
 from ._balls import Evaluator, Number, shown, sign
@@ -23,7 +24,7 @@ from ._enclosure import Complex, Matrix
 from ._exact import Exact, State
 from ._truth import UnansweredError
 
-_SECONDS, _FEW_SECONDS = 60.0, 2.0  # of CPU time, for cycles and Hopf points
+_SECONDS, _FEW_SECONDS = 20.0, 2.0  # of CPU time, for cycles and Hopf points
 _MOST_STATES, _MOST_NODES = 150, 100_000  # of a model whose results are enclosed: that takes seconds at this size
 _AGREEMENT = 1e-6  # relative, between R0 in floats and its enclosure
 _THRESHOLDS: dict[int | None, records.Threshold] = {-1: "below", 0: "at_most", 1: "above"}
@@ -84,6 +85,24 @@ class Facts:
         return [point for point in self.points if point.kind == "endemic"]
 
     @cached_property
+    def has_all_endemic(self) -> bool:
+        """Whether `endemic` lists them all. Where elimination cannot say so, the force of infection may."""
+        if self.equilibria.complete or self.lenient:
+            return self.equilibria.complete
+        lemmas = attempt(_FEW_SECONDS, endemic_lemmas, self.case, (), self.case.exact) or frozenset()
+        if not self.endemic:
+            return "none_up_to_1" in lemmas and self._side in ("below", "at_most")
+        is_alone = "at_most_one" in lemmas or ("at_most_one_above_1" in lemmas and self._side == "above")
+        return is_alone and len(self.endemic) == 1 and self.is_certain(self.endemic[0])
+
+    @cached_property
+    def _side(self) -> records.Threshold | None:
+        """Of 1, on which R0 surely is."""
+        with suppress(EpiError, ArithmeticError):
+            return None if isinstance(self.R0, float) else _THRESHOLDS.get(sign(self.R0 - 1))
+        return None
+
+    @cached_property
     def dfe(self) -> Equilibrium:
         for point in self.points:
             if point.is_dfe:
@@ -119,10 +138,7 @@ class Facts:
         """Or why there is none. A search among many values does not look for one."""
         if self.lenient:
             return None
-        threshold: records.Threshold | None = None
-        with suppress(EpiError, ArithmeticError):
-            if goal in ("dfe", "endemic", "persistent") and not isinstance(self.R0, float):
-                threshold = _THRESHOLDS.get(sign(self.R0 - 1))
+        threshold = self._side if goal in ("dfe", "endemic", "persistent") else None
         return certify(self.case, goal, subject, (), threshold, self.case.exact)
 
     def _threshold(self, name: str) -> Threshold:

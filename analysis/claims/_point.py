@@ -46,7 +46,7 @@ def judge(statement: Statement, facts: Facts, origin_is_dfe: bool = True, ties_c
             return judge.outcome()
         outcomes = [_Judge(statement, facts, point, ties_count).outcome() for point in facts.endemic]
         applies, holds = some(each.applies for each in outcomes), every(each.holds for each in outcomes)
-        if not facts.equilibria.complete:
+        if not facts.has_all_endemic:
             doubt = Finding.of(True, Reason("missed_endemic"), sure=False)
         elif any(point.continuum for point in facts.endemic):
             doubt = Finding.of(True, Reason("one_member"), sure=False)
@@ -100,7 +100,7 @@ class _Judge:
                 if (threshold := facts.threshold(name)).value is None:
                     return Finding.of(False, reason_of(threshold.reason), sure=False)
             if "endemic" in named and not facts.endemic:
-                complete = facts.equilibria.complete
+                complete = facts.has_all_endemic
                 absent = Reason("no_endemic") if complete else Reason("no_endemic_found")
                 return Finding.of(False, absent, sure=complete)
         except EpiError as obstacle:

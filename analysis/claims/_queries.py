@@ -32,7 +32,8 @@ def count(facts: Facts, subject: str) -> Count:
         return _cycle_count(facts)
     points = facts.endemic if subject == "endemic" else facts.points
     is_endless = any(point.continuum for point in points)
-    if facts.equilibria.complete or (is_endless and facts.lenient):
+    is_complete = facts.has_all_endemic if subject == "endemic" else facts.equilibria.complete
+    if is_complete or (is_endless and facts.lenient):
         return (
             _endless(subject)
             if is_endless

@@ -11,14 +11,16 @@ from ...dsl.ir import symbol
 from ..core import Case
 from ..prover import Reason, Statement
 from ..steady import Reproduction
+from ._allowance import cpu_time
 from ._cost import Cost, cost_of
 from ._facts import Facts, Rigour
 from ._point import Outcome, judge, may_apply
 from ._truth import Truth
 from ._values import Values, admits, exactly, own_values, rounded, samples
 
-# By the cost of one check: how many are made. These are counts and not times, so the verdict is the same everywhere.
+# By the cost of one check: how many are made. A limit of time ends only the searches of large models.
 _CHECKS = {Cost.PARAMETERS: 1000, Cost.R0: 300, Cost.EQUILIBRIA: 100, Cost.RUNS: 40, Cost.CYCLES: 12}
+_FEWEST_CHECKS = 10
 _DRAWS_A_CHECK = 10
 _MOST_RECHECKS = 5
 _MOST_INCONCLUSIVE = 0.1  # of the checks. A few are expected, at the ends of ranges and on thresholds
@@ -44,12 +46,8 @@ class Search:
     @property
     def serious_doubt(self) -> tuple[Values, Outcome] | None:
         """One that keeps the claim from being supported. A few checks that merely tell nothing do not."""
-        return (
-            self.doubt
-            if self.doubt
-            and (any(_gravity(self.doubt[1])) or self.failed > _MOST_INCONCLUSIVE * (self.passed + self.failed))
-            else None
-        )
+        is_frequent = self.failed > max(_MOST_INCONCLUSIVE * (self.passed + self.failed), min(self.passed, 1))
+        return self.doubt if self.doubt and (is_frequent or any(_gravity(self.doubt[1]))) else None
 
 
 class Points:
@@ -108,8 +106,9 @@ class Checker:
                 values = trial
         return values
 
-    def search(self, first: Iterable[Values], until_applies: bool = False) -> Search:
-        found, checks = Search(), _CHECKS[cost_of(self.statement)]
+    def search(self, first: Iterable[Values], seconds: float, until_applies: bool = False) -> Search:
+        """It ends after `seconds` of CPU time, or twice that if the claim has hardly applied."""
+        found, checks, deadline = Search(), _CHECKS[cost_of(self.statement)], cpu_time() + seconds
         if self.points.is_large:
             checks = max(checks // 10, 3)
         draws, rechecks = self._draws(checks * _DRAWS_A_CHECK), 0
@@ -129,6 +128,8 @@ class Checker:
                 if found.doubt is None or _gravity(outcome) > _gravity(found.doubt[1]):
                     found.doubt = values, outcome
             if found.applied if until_applies else found.passed + found.failed >= checks:
+                break
+            if cpu_time() > deadline + (0 if found.passed + found.failed >= _FEWEST_CHECKS else seconds):
                 break
             if found.serious_doubt and max(rechecks, found.failed / 4) >= _MOST_RECHECKS:
                 break  # it will be undecided

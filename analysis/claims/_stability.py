@@ -21,6 +21,8 @@ from ._values import Values
 
 _STARTS, _FEWER_STARTS = 24, 6
 _NUDGES = (1e-2, 1e-4, 1e-8)  # of a compartment's size, to fill one that is empty
+_MOST_STEPS = 100_000  # of a stretch
+_MOST_UNFINISHED = 2  # runs that fail, or take too many steps
 _NEAR = 1e-3  # relative to the equilibrium, or to a compartment's size where it is 0
 _STRETCHES, _FIRST_STRETCH = 7, 4  # each twice as long as the last; the first in units of the slowest decay
 
@@ -55,9 +57,13 @@ def globally_stable(facts: Facts, point: Equilibrium) -> Finding:
         return Finding.of(True, Reason("certificate", proof=proof))
     if doubts:
         return doubts[0]
-    starts = list(_starts(facts, point))
-    if starts and all(_settles(facts, point, start) for start in starts):
-        return Finding.of(True, Reason("runs_arrive", starts=len(starts)), *filter(None, [proof]), sure=False)
+    ends = []
+    for start in _starts(facts, point):
+        ends.append(_settles(facts, point, start))
+        if ends[-1] is False or ends.count(None) > _MOST_UNFINISHED:
+            break
+    if any(ends) and False not in ends:
+        return Finding.of(True, Reason("runs_arrive", starts=ends.count(True)), *filter(None, [proof]), sure=False)
     for cycle in sorted(facts.cycles.found, key=lambda cycle: not cycle.stable):
         if cycle.stable or cycle.interior:
             return _with_start(facts, point, Finding.of(False, Reason("rival_cycle", cycle=cycle)))
@@ -147,7 +153,9 @@ def _settles(facts: Facts, point: Equilibrium, start: np.ndarray) -> bool | None
     near = _NEAR * restrict(np.asarray(np.where(point.y == 0, case.sizes, np.abs(point.y))))
     for _ in range(_STRETCHES):
         try:
-            y = case.program.state_at(case.p, y, case.start, case.start + span, RTOL, ATOL * case.sizes.min())
+            y = case.program.state_at(
+                case.p, y, case.start, case.start + span, RTOL, ATOL * case.sizes.min(), _MOST_STEPS
+            )
         except SolveError:
             return None
         if (np.abs(restrict(y - point.y)) <= near).all():

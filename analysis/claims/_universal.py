@@ -7,15 +7,19 @@ from typing import NamedTuple
 
 from ...dsl.ir import symbol
 from ..core import Case
-from ..prover import OF_RUNS, Proof, Prover, Reason, Statement
-from ._certificates import GlobalProver
+from ..prover import ALWAYS, OF_RUNS, Proof, Prover, Reason, Statement
+from ._allowance import Allowance
 from ._cost import Cost, cost_of
 from ._facts import Facts, Rigour
 from ._search import Checker, Points, Search
+from ._structural import Settled, Structural
 from ._truth import Truth, start_in
 from ._values import SEED, Values, at_ends, flags, own_values, settings, switched_on
 
 _ENDEMIC = symbol("count(endemic)")
+_FEW_STATES = 3  # up to here, real algebra is quicker than a look at the structure
+# Seconds of CPU time, at least and at most. The limits that count steps come first; these only end what they cannot.
+_ALGEBRA, _REFUTATION, _SEARCH = (3.0, 12.0), (1.0, 2.0), (1.0, 2.5)
 
 
 class Ruling(NamedTuple):
@@ -34,7 +38,8 @@ def _ruling(verdict: str, kind: str, **values: object) -> Ruling:
 class Universal:
     def __init__(self, case: Case) -> None:
         self.case, self._points, self._prover = case, Points(case), Prover(case)
-        self._global = GlobalProver(case, self._prover)
+        self._allowance = Allowance()
+        self._structural = Structural(case, self._prover, self._allowance)
 
     def ruling(self, statement: Statement) -> Ruling:
         case = self.case
@@ -45,30 +50,42 @@ class Universal:
             return _ruling("undecided", "depends_on_time")
         if not case.model.infected and (statement.named or statement.thresholds or _ENDEMIC in statement.symbols):
             return _ruling("undecided", "no_infected")
-        checker = Checker(self._points, statement)
-        own = checker.outcome({}) if checker.admits(checker.own) else None
-        if own and own.holds.truth == Truth.FALSE:
-            return _refuted(checker, {})
-        applies = own is not None and own.applies.truth == Truth.TRUE
-        rest, certificates, failure = self._global.settle(statement, checker.origin_is_dfe)
-        ruling = self._by_algebra(Checker(self._points, rest), applies, failure)
-        return ruling._replace(reasons=(*ruling.reasons, *certificates)) if ruling.verdict == "proved" else ruling
+        checker, applies = Checker(self._points, statement), False
+        if checker.admits(checker.own):
+            is_slow = cost_of(statement) >= Cost.RUNS
+            if checker.first_refuting([{}]) is not None if is_slow else checker.refutes({}):
+                return _refuted(checker, {})
+            applies = (
+                Checker(self._points, replace(statement, condition=ALWAYS)).outcome({}).applies.truth == Truth.TRUE
+            )
+        is_small = len(case.y0) <= _FEW_STATES
+        settled = self._structural.settle(statement, checker.origin_is_dfe, local=not is_small)
+        proof = self._by_algebra(settled, applies)
+        if is_small and proof.status == "open" and proof.counterexample is None:
+            again = self._structural.settle(statement, checker.origin_is_dfe, local=True)
+            if again.rest != settled.rest:
+                settled, proof = again, self._by_algebra(again, applies)
+        ruling = self._judged(Checker(self._points, settled.rest), proof, applies)
+        return ruling._replace(reasons=(*ruling.reasons, *settled.reasons)) if ruling.verdict == "proved" else ruling
 
-    def _by_algebra(self, checker: Checker, applies: bool, failure: Reason | None) -> Ruling:
-        """`applies`: at the case's own values. `failure`: why a certificate is missing."""
+    def _by_algebra(self, settled: Settled, applies: bool) -> Proof:
+        """`applies`: at the case's own values."""
+        checker, tests = Checker(self._points, settled.rest), settled.rest.condition.tests
+        if not tests and (applies or checker.search(self._scenarios, self._allowance.seconds(*_SEARCH), True).applied):
+            return Proof("true", applies=True)
+        if settled.failure and all(test.name in OF_RUNS for test in tests):
+            return Proof("open", reason=settled.failure)
+        proof = self._prover.prove(checker, self._allowance.seconds(*_REFUTATION if settled.failure else _ALGEBRA))
+        return replace(proof, reason=settled.failure or proof.reason)
+
+    def _judged(self, checker: Checker, proof: Proof, applies: bool) -> Ruling:
         statement = checker.statement
-        if not statement.condition.tests and (applies or checker.search(self._scenarios, True).applied):
-            return _ruling("proved", "everywhere")
-        if failure and all(test.name in OF_RUNS for test in statement.condition.tests):
-            proof = Proof("open")
-        else:
-            proof = self._prover.prove(checker)
-        proof = replace(proof, reason=failure or proof.reason)
         if proof.counterexample is not None:
             named = next((values for values in self._scenarios if checker.refutes(values)), None)
             return _refuted(checker, named) if named else _refuted(checker, proof.counterexample, proof.irrational)
         # A proof takes the structure that the model has in general, and at the end of a range it may have another.
-        if proof.status != "open" and statement.needs_model and (values := checker.first_refuting(self._ends)):
+        is_proved = proof.status != "open" and statement.needs_model and statement.condition.tests
+        if is_proved and (values := checker.first_refuting(self._ends)):
             return _refuted(checker, values)
         if proof.status == "absent" and not applies:
             return _ruling("vacuous", "never_exists")
@@ -78,7 +95,8 @@ class Universal:
         if proof.status == "true" and (applies or proof.applies):
             return proved
         doubts = proof.doubts if cost_of(statement) < Cost.RUNS else ()
-        search = checker.search([checker.own, *self._scenarios, *doubts, *proof.hints], proof.status == "true")
+        first = [checker.own, *self._scenarios, *doubts, *proof.hints]
+        search = checker.search(first, self._allowance.seconds(*_SEARCH), proof.status == "true")
         if search.counterexample is not None:
             return _refuted(checker, search.counterexample)
         if proof.status != "true":

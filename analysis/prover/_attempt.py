@@ -57,14 +57,14 @@ class Proof:
 
 
 class Attempt:
-    def __init__(self, states: States, check: Check) -> None:
+    def __init__(self, states: States, check: Check, by_threshold: bool = False) -> None:
         statement = check.statement
         self.states, self.ring, self.statement, self.check = states, states.ring, statement, check
         # A counterexample reads best if it changes what the claim speaks of.
         ordered = sorted(states.parameters, key=lambda parameter: parameter not in statement.symbols)
         self.names = {states.parameters[parameter]: parameter.name for parameter in ordered}
         self.own = self._numbered(check.own)
-        self.problems = Encoding(states, statement).problems()
+        self.problems = Encoding(states, statement, by_threshold).problems()
 
     def _numbered(self, values: Values) -> dict[int, Fraction]:
         return {variable: values[name] for variable, name in self.names.items()}

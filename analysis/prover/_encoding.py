@@ -14,7 +14,7 @@ from sympy import Symbol
 from ...dsl.ir import symbol
 from ._count import Tally
 from ._direction import thresholds
-from ._local import Known, has_eigenvalues, reproduction, stability
+from ._local import Known, any_reproduction, has_eigenvalues, reproduction, stability, stability_by_threshold
 from ._logic import FALSE, TRUE, Formula, all_of, any_of
 from ._reason import OutOfReachError
 from ._ring import Quotient
@@ -150,11 +150,14 @@ class Problem:
 
 
 class Encoding:
-    def __init__(self, states: States, statement: Statement) -> None:
+    def __init__(self, states: States, statement: Statement, by_threshold: bool = False) -> None:
+        """`by_threshold` takes R0 for any number that decides the growth of the infected at the dfe."""
         self.states, self.statement = states, statement
-        self.stability = cache(lambda site: stability(states, site))
+        self.stability = cache(
+            lambda site: (stability_by_threshold if by_threshold and site in states.dfe else stability)(states, site)
+        )
         self.count = cache(self._count)
-        self.reproduction = cache(lambda site: reproduction(states, site))
+        self.reproduction = cache(lambda site: (any_reproduction if by_threshold else reproduction)(states, site))
         active = set(states.structure.active) if statement.named else set()
         free = {
             value_at(subject, state) for subject in ("dfe", "endemic") for state in set(states.flat.states) - active

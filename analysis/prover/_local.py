@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sympy import Expr
 
-from ..algebra import blocks, characteristic_factors, determinant, leading_minors
+from ..algebra import blocks, characteristic_factors, determinant, leading_minors, submatrix
 from ._logic import FALSE, TRUE, Formula, all_of
 from ._reason import OutOfReachError
 from ._ring import Quotient
@@ -77,6 +78,50 @@ class Reproduction:
 def reproduction(states: States, site: Site, value: Quotient | None = None) -> Reproduction:
     """The spectral radius of F/V. Where F has no negative entry and V is an M-matrix, it is the rightmost root of
     det(x*V - F) (Perron and Frobenius). Where V has the signs of an M-matrix but is none, R0 has no meaning."""
+    new, losses, regular, meaningful = _splitting(states, site)
+    if not determinant(losses):
+        return Reproduction(states.reproduction_number, TRUE, ~regular)
+    factors = [monic for monic, _ in characteristic_factors(new, states.eigenvalue, losses)]
+    factors = [monic for monic in factors if len(monic) > 2 or monic[0]] or factors  # a root 0 is never the largest
+    if value is None and regular is TRUE and len(factors) == 1 and len(factors[0]) == 2:
+        return Reproduction(-factors[0][0], TRUE, meaningful)
+    value = states.reproduction_number if value is None else value
+    return Reproduction(value, ~regular | is_rightmost_root(factors, value), meaningful)
+
+
+def any_reproduction(states: States, site: Site) -> Reproduction:
+    """A number of which nothing is known, where a formula would be too long."""
+    states.terms.loose = True
+    return Reproduction(states.reproduction_number, TRUE, _splitting(states, site).meaningful)
+
+
+def stability_by_threshold(states: States, site: Site) -> Known:
+    """F - V is stable for R0 < 1 and unstable for R0 > 1 (van den Driessche and Watmough, 2002). The Jacobian at the
+    dfe has it as one diagonal block, and the uninfected as the other."""
+    new, losses, regular, _ = _splitting(states, site)
+    (matrix, defined), infected = states.jacobian(site), states.structure.infected
+    rest = [at for at in range(len(matrix)) if at not in infected]
+    differences = (
+        matrix[i][j] - new[a][b] + losses[a][b] for a, i in enumerate(infected) for b, j in enumerate(infected)
+    )
+    if any(differences) or any(matrix[i][j] for i in infected for j in rest):
+        return Known()
+    stable, unstable = TRUE, FALSE
+    if rest:
+        stable, unstable = hurwitz(submatrix(matrix, rest), states.eigenvalue, lambda x: states.never(~x, site))
+    excess, smooth = states.reproduction_number - 1, defined & regular
+    return Known(smooth & excess.has("<") & stable, smooth & (excess.has(">") | unstable))
+
+
+class _Splitting(NamedTuple):
+    F: Matrix
+    V: Matrix
+    regular: Formula
+    """That they are smooth, that F has no negative entry, and that V has the signs of an M-matrix."""
+    meaningful: Formula
+
+
+def _splitting(states: States, site: Site) -> _Splitting:
     if not (rates := site.branch.values[len(states.structure.states) :]):
         raise OutOfReachError("unknown_infections")
     slopes, defined = states.derivatives(site, rates, columns := states.flat.infected)
@@ -89,12 +134,6 @@ def reproduction(states: States, site: Site, value: Quotient | None = None) -> R
         regular = TRUE
     else:
         states.terms.loose = True
-    meaningful = ~regular | all_of(minor.has(">") for minor in leading_minors(losses))
-    if not determinant(losses):
-        return Reproduction(states.reproduction_number, TRUE, ~regular)
-    factors = [monic for monic, _ in characteristic_factors(new, states.eigenvalue, losses)]
-    factors = [monic for monic in factors if len(monic) > 2 or monic[0]] or factors  # a root 0 is never the largest
-    if value is None and regular is TRUE and len(factors) == 1 and len(factors[0]) == 2:
-        return Reproduction(-factors[0][0], TRUE, meaningful)
-    value = states.reproduction_number if value is None else value
-    return Reproduction(value, ~regular | is_rightmost_root(factors, value), meaningful)
+    minors = (minor for rows in blocks(losses) for minor in leading_minors(submatrix(losses, rows)))
+    meaningful = ~regular | all_of(minor.has(">") for minor in minors)
+    return _Splitting(new, losses, regular, meaningful)

@@ -18,8 +18,9 @@ from ._statement import ALWAYS, COUNTS, R0, Group, Statement, Test, value_at
 from ._states import States
 from ._structure import Structure, fixed_in, structure_of
 
-_SECONDS = 30.0  # of CPU time. The limits that count steps come first; this one only ends what they cannot
-_FEW_SECONDS = 5.0  # for a question without parameters
+_SECONDS = 10.0  # of CPU time, to find the structure
+_FEW_SECONDS = 3.0  # for a question on the side
+_MOST_STATES = 12  # beyond these, only the disease-free state and a count of 0 are within reach
 
 Box = Mapping[Symbol, tuple[Rational, Rational]]
 
@@ -28,13 +29,13 @@ class Prover:
     def __init__(self, case: Case) -> None:
         self.case = case
 
-    def prove(self, check: Check) -> Proof:
-        """The check's statement for all admitted values."""
+    def prove(self, check: Check, seconds: float) -> Proof:
+        """The check's statement for all admitted values, within this much CPU time."""
         structure = self._structure if check.statement.needs_model else None
         if isinstance(structure, Reason):
             return Proof("open", reason=structure)
         try:
-            return within(_SECONDS, self._by_algebra, check, structure)
+            return within(seconds, self._by_algebra, check, structure)
         except OutOfReachError as obstacle:
             return Proof("open", reason=obstacle.reason)
         except OutOfTime:
@@ -104,13 +105,23 @@ class Prover:
         flat, used = self.case.flat, check.statement.symbols
         parameters = [parameter for parameter in flat.parameters if structure or parameter in used]
 
-        def attempt(by_signs: bool) -> Attempt:
-            return Attempt(States(flat, parameters, structure, check.origin_is_dfe, by_signs), check)
+        statement, proof = check.statement, None
+        if (
+            structure
+            and len(structure.states) > _MOST_STATES
+            and ("endemic" in statement.named or statement.thresholds)
+        ):
+            raise OutOfReachError("too_large")
 
-        proof = None
+        def attempt(by_signs: bool = False, by_threshold: bool = False) -> Attempt:
+            return Attempt(States(flat, parameters, structure, check.origin_is_dfe, by_signs), check, by_threshold)
+
+        with suppress(OutOfReachError):  # R0 decides the stability of the dfe, whatever its formula
+            if "R0" in statement.named and any((x.name, x.subject) == ("stable", "dfe") for x in statement.tests):
+                proof = attempt(by_threshold=True).quickly()
         with suppress(OutOfReachError):  # Descartes' rule settles many counts, and its formulas are short
-            proof = None if used.isdisjoint(COUNTS) else attempt(by_signs=True).quickly()
-        proof = proof or attempt(by_signs=False).run()
+            proof = proof or (None if used.isdisjoint(COUNTS) else attempt(by_signs=True).quickly())
+        proof = proof or attempt().run()
         if structure and not structure.is_checked and proof.counterexample is None:
             return Proof("open", reason=Reason("changing_structure"))
         return proof

@@ -15,7 +15,6 @@ from ._switches import Slide, slides
 
 # Larger models only use up the time.
 MOST_PARAMETERS = 60
-_MOST_STATES = 12
 _MOST_BRANCHES = 16
 
 
@@ -48,8 +47,6 @@ def structure_of(case: Case, fixed: Mapping[Symbol, Expr]) -> Structure:
     if not case.small or len(flat.parameters) - len(fixed) > MOST_PARAMETERS:
         raise OutOfReachError("too_large")
     system = symbolic_system(case)
-    if len(system.states) > _MOST_STATES:
-        raise OutOfReachError("too_large")
     if not set(flat.infected) <= set(system.states):
         raise OutOfReachError("infected_eliminated")
     rates = {state: rate.xreplace(fixed) for state, rate in zip(flat.states, flat.rhs, strict=True)}

@@ -10,6 +10,11 @@ from ._proof_words import failure_text, proof_brief
 
 EVERYWHERE = "for all admitted values"
 _NOUNS = {"endemic": "endemic state", "equilibria": "steady state", "cycles": "cycle"}
+_THEOREMS = {
+    "dfe": "the global stability of the dfe",
+    "endemic": "the global stability of the endemic state",
+    "persistent": "persistence",
+}
 _WIDEST_SIDE, _WIDEST_EXPRESSION = 24, 60
 
 
@@ -128,6 +133,8 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
     "no_infected": "the spec names no infected compartments; add a line such as `infected I`",
     "obstacle": "{cause:clause}",
     "certificate": lambda proof: proof_brief(proof),
+    "by_force": "by the equations in the force of infection",
+    "corollary": lambda goal, proof: f"from {_THEOREMS[goal]}, {proof_brief(proof)}",
     # Why there is no proof
     "hypothesis": lambda failure: failure_text(failure),
     "no_certificate_in_time": "the search for a certificate passed its limit of time or memory",

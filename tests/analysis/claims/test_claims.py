@@ -68,10 +68,10 @@ def test_its_flags_reproduce_it(judged, cli, tmp_path):
     assert [point["kind"] for point in points] == ["disease-free"]
 
 
-def test_a_search_for_equilibria_proves_no_count(load):
+def test_the_force_of_infection_gives_a_count_that_elimination_cannot(load):
     claims = ["at default: count(endemic) == 1", ": count(endemic) == 1 when R0 > 1"]
     at_one_point, always = verdicts(load, textbook.SIR_WITH_BIRTHS.replace("m = 0", "m = 2"), claims)
-    assert at_one_point.verdict == always.verdict == "supported"
+    assert (at_one_point.verdict, always.verdict) == ("holds", "proved")
 
 
 def test_a_seasonal_model_has_no_equilibria_to_judge(load):
@@ -95,8 +95,9 @@ def test_exit_status(cli, tmp_path, claim, status):
 
 
 PROVED = {
-    "sis_treatment": ["Theorem 3", "Theorem 4", "Theorem 6"],
-    "sir_resistance": ["Backward bifurcation", "Backward only then", "Case c, one state"],
+    "sis_treatment": ["Theorem 3", "Theorem 4", "Theorem 6", "Positivity, corrected"],
+    "sis_logistic": ["Positivity, corrected"],
+    "sir_resistance": ["Case c, global", "Backward bifurcation", "Backward only then", "Case c, one state"],
     "sir_saturated": ["Backward bifurcation", "Threshold Ac", "Theorem 2"],
 }
 

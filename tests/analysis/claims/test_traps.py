@@ -120,8 +120,8 @@ MODELS = {
         infected I
         parameters { beta = 2, m = 1, amplitude = 0 }
         equations {
-          S' = I - beta*(1 + amplitude*cos(t))*exp(-m*I)*S*I
-          I' = beta*(1 + amplitude*cos(t))*exp(-m*I)*S*I - I
+          S' = I - beta*(1 + amplitude*cos(t))*(cosh(m*I) - sinh(m*I))*S*I
+          I' = beta*(1 + amplitude*cos(t))*(cosh(m*I) - sinh(m*I))*S*I - I
           C' = -I
         }""",
         [
