@@ -17,7 +17,7 @@ if TYPE_CHECKING:
         solve,
         submatrix,
     )
-    from ._polynomials import Poly, coefficients, evaluate, nearly_vanishes, variables
+    from ._polynomials import Poly, coefficients, evaluate, factorised, nearly_vanishes, variables
     from ._rational import Ratio
     from ._real_points import Imprecise, enclosure, real_points
 else:

@@ -9,7 +9,7 @@ from sympy import Expr
 from ...dsl import ir
 from ...dsl.ir import print_expression
 from ._field import Field
-from ._polynomials import Poly, coefficients, variables
+from ._polynomials import Poly, coefficients, factorised, variables
 from ._rational import Ratio
 
 Signed = tuple[int, list[Poly]]  # a sign, times a product of factors whose sign is open
@@ -57,7 +57,7 @@ class Conditions:
     def _signed(self, ratio: Ratio) -> Signed:
         sign, unknown = 1, []
         for part in (ratio.top, ratio.bottom):
-            constant, factors = part.factor()
+            constant, factors = factorised(part)
             sign *= 1 if constant > 0 else -1
             for factor in (factor for factor, power in factors if power % 2):
                 if known := self._sign_by_coefficients(factor):

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
-from ._polynomials import Poly, coefficients, plane_resultant, pseudo_remainder, variables
+from ._polynomials import Poly, coefficients, factorised, plane_resultant, pseudo_remainder, variables
 
 Product = list[Poly]  # an equation, as its distinct irreducible factors
 Chain = tuple[tuple[int, Poly], ...]
@@ -191,7 +191,7 @@ class Elimination:
         return [self._factors(poly) for poly in equations if not poly.is_zero()]
 
     def _factors(self, poly: Poly) -> Product:
-        factors = [factor for factor, _ in poly.factor()[1]]
+        factors = [factor for factor, _ in factorised(poly)[1]]
         for factor in factors:
             if self.assume and not self._unknowns_of(factor):
                 self.assume(factor)

@@ -8,7 +8,7 @@ import flint
 import sympy
 from sympy import Expr
 
-from ._polynomials import Poly, evaluate, variables
+from ._polynomials import Poly, evaluate, factorised, variables
 from ._rational import Ratio
 
 _MOST_TERMS_TO_GROUP = 200
@@ -74,7 +74,7 @@ class Field:
         return sympy.Mul(number, *above[1:], *(1 / factor for factor in below[1:]))
 
     def _factored(self, poly: Poly) -> list[Expr]:
-        constant, factors = poly.factor()
+        constant, factors = factorised(poly)
         parts = [_rational(constant)]
         for factor, power in factors:
             if self._is_negative(factor):
@@ -93,7 +93,7 @@ class Field:
         for variable in variables(poly) if 2 < len(poly) <= _MOST_TERMS_TO_GROUP else ():
             without = poly.subs({variable: 0})
             parts = (poly - without, without)
-            length = sum(_letters(factor) for part in parts for factor, _ in part.factor()[1])
+            length = sum(_letters(factor) for part in parts for factor, _ in factorised(part)[1])
             if length < shortest:
                 best, shortest = parts, length
         return sympy.Add(*(sympy.Mul(*self._factored(part)) for part in best)) if best else self.expanded(poly)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from sympy.utilities.iterables import strongly_connected_components
 
-from ._polynomials import coefficients
+from ._polynomials import coefficients, factorised
 from ._rational import Ratio
 
 R = TypeVar("R", bound=Ratio)
@@ -74,7 +74,7 @@ def characteristic_factors(matrix: Matrix[R], x: R, scale: Matrix[R] | None = No
     pencil = [[x * (scale[i][j] if scale else int(i == j)) - matrix[i][j] for j in size] for i in size]
     found = []
     for rows in blocks(pencil):
-        for factor, power in determinant(submatrix(pencil, rows)).top.factor()[1]:
+        for factor, power in factorised(determinant(submatrix(pencil, rows)).top)[1]:
             if len(parts := coefficients(factor, variable)) > 1:
                 found.append(([x.like(part, parts[-1]) for part in parts], int(power)))
     return found

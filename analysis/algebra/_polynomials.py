@@ -16,6 +16,16 @@ def variables(poly: Poly) -> list[int]:
     return [at for at, degree in enumerate(poly.degrees()) if degree > 0]
 
 
+def factorised(poly: Poly) -> tuple[Any, list[tuple[Poly, int]]]:
+    """The constant, and each irreducible factor with its power."""
+    try:
+        return poly.factor()
+    except OverflowError:  # python-flint 0.9 cannot sort integer factors whose coefficients differ by 2^31
+        ring = poly.context()
+        constant, factors = flint.fmpq_mpoly_ctx.get(ring.names(), ring.ordering()).from_dict(poly.to_dict()).factor()
+        return constant.p, [(ring.from_dict({x: c.p for x, c in f.to_dict().items()}), power) for f, power in factors]
+
+
 def coefficients(poly: Poly, variable: int) -> list[Poly]:
     """Those of the powers 0, 1, ... of one variable."""
     found, x = [], poly.context().gen(variable)

@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
-from ..algebra import Ratio
+from ..algebra import Ratio, factorised
 from ..checker import Goal, LimitSet, Proof, Rejected, System, records, threshold_minors
 from ..core import Case
 from ..steady import Reproduction
@@ -58,7 +58,7 @@ def condition_for_dfe(case: Case) -> tuple[Relational, ...]:
 
 def _is_positive(system: System, ratio: Ratio) -> Relational:
     """As `negative terms < positive terms`, without the factors that are positive."""
-    number, factors = ratio.top.factor()
+    number, factors = factorised(ratio.top)
     poly = ratio.top * 0 + (1 if number > 0 else -1)
     for factor, power in factors:
         poly *= 1 if system.region.is_positive(Ratio(factor)) else factor**power

@@ -6,7 +6,7 @@ from contextlib import suppress
 import sympy
 from sympy import Expr, Symbol
 
-from ..algebra import Ratio, blocks, coefficients, solve, submatrix
+from ..algebra import Ratio, blocks, coefficients, factorised, solve, submatrix
 from ..checker import Boundary, LimitSet, Rejected, check_comparison, records
 from ._terms import by_shape, groups
 
@@ -31,7 +31,7 @@ def find_dfe(limit: LimitSet) -> dict[Symbol, Expr]:
                 raise Rejected("dfe_attracts", system.names[block[0]]) from None
             values |= {at: value for at, (value,) in zip(block, solution, strict=True)}
             continue
-        factors = (coefficients(factor, block[0]) for factor, _ in rates[block[0]].at(values).top.factor()[1])
+        factors = (coefficients(factor, block[0]) for factor, _ in factorised(rates[block[0]].at(values).top)[1])
         roots = [
             root
             for parts in factors

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from ..algebra import Poly, Ratio, coefficients, variables
+from ..algebra import Poly, Ratio, coefficients, factorised, variables
 from ._records import require
 
 UNKNOWN, NONNEGATIVE, POSITIVE = range(3)
@@ -102,7 +102,7 @@ class Region:
         region = replace(
             self,
             facts=tuple(fact for fact in self.facts if variable not in fact.degrees),
-            nonzero=tuple(factor for denominator in denominators for factor, _ in denominator.factor()[1]),
+            nonzero=tuple(factor for denominator in denominators for factor, _ in factorised(denominator)[1]),
             solved=(*self.solved, *value.items()),
         )
         for fact in changed:
@@ -142,7 +142,7 @@ class Region:
             return True
         if poly.is_constant() or len(poly) > _MOST_TERMS:
             return False
-        number, factors = poly.factor()
+        number, factors = factorised(poly)
         for factor, power in factors:
             needed = NONNEGATIVE if factor in self.nonzero else wanted
             if power % 2 == 0 and needed == NONNEGATIVE:

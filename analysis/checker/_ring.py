@@ -9,7 +9,7 @@ import flint
 import sympy
 from sympy import Expr, Symbol
 
-from ..algebra import Poly, Ratio
+from ..algebra import Poly, Ratio, factorised
 from ._records import Rejected
 
 _HIGHEST_POWER = 50  # a higher one is left whole, since expanding it would take long
@@ -45,7 +45,7 @@ class Ring:
 
     def expression(self, ratio: Ratio) -> Expr:
         """In factors, so that its sign can be seen."""
-        (number, above), (divisor, below) = ratio.top.factor(), ratio.bottom.factor()
+        (number, above), (divisor, below) = factorised(ratio.top), factorised(ratio.bottom)
         number, factors = number / divisor, []
         for factor, power in [*above, *((factor, -power) for factor, power in below)]:
             if number < 0 and power % 2 and min(factor.coeffs()) < 0:

@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
 from ...dsl import ir
-from ..algebra import Ratio, variables
+from ..algebra import Ratio, factorised, variables
 from ._records import Problem, Rejected, at_endemic, require
 from ._region import Region
 from ._ring import Ring, derivative
@@ -51,7 +51,7 @@ class System:
         self.with_time = self._reading([ir.TIME, *problem.inputs])
         self.open_region = self._region()
         denominators = (rate.bottom for piece in self.pieces for rate in piece.rates.values())
-        self.denominators = {str(factor): factor for poly in denominators for factor, _ in poly.factor()[1]}.values()
+        self.denominators = {str(factor): factor for poly in denominators for factor, _ in factorised(poly)[1]}.values()
         self.region = replace(self.open_region, nonzero=tuple(self.denominators))
 
     def _piece(self, branch: ir.Branch) -> Piece:

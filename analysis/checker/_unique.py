@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import sympy
 from sympy import Expr, Symbol
 
-from ..algebra import Poly, Ratio, coefficients
+from ..algebra import Poly, Ratio, coefficients, factorised
 from ._disease_free import check_persistent
 from ._limit_set import LimitSet, threshold_minors
 from ._records import Formula, Step, require
@@ -41,7 +41,7 @@ def check_unique(limit: LimitSet, kept: Sequence[int], dfe: Mapping[Symbol, Expr
 def _essential(poly: Poly, region: Region) -> Poly:
     """Without the factors that do not vanish there."""
     require(not poly.is_zero(), "unique")
-    factors = (factor for factor, _ in poly.factor()[1] if not region.is_nonzero(Ratio(factor)))
+    factors = (factor for factor, _ in factorised(poly)[1] if not region.is_nonzero(Ratio(factor)))
     return math.prod(factors, start=poly * 0 + 1)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from math import comb
 
-from ..algebra import Poly, Ratio, coefficients
+from ..algebra import Poly, Ratio, coefficients, factorised
 from ..checker import Region
 
 _SHORT = 300  # terms: the checker's own search for expansions is quick up to here
@@ -33,7 +33,7 @@ class Signs:
     def _side(self, poly: Poly, strict: bool) -> int:
         if _is_plain(poly) and self._has(poly, strict):
             return 1
-        number, factors = poly.factor()
+        number, factors = factorised(poly)
         side = 1 if number > 0 else -1
         for factor, power in factors:
             if strict or power % 2:

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import flint
 
-from ..algebra import Poly, Ratio
+from ..algebra import Poly, Ratio, factorised
 from ._logic import (
     ANY,
     FALSE,
@@ -75,17 +75,9 @@ class Ring:
         key = str(polynomial)
         if key not in self._factored:
             self._work += _WORK_TO_FACTOR_A_TERM * len(polynomial)
-            constant, parts = self._factors_of(polynomial)
+            constant, parts = factorised(polynomial)
             self._factored[key] = _sign_of(constant), [(self._factor(part), int(power)) for part, power in parts]
         return self._factored[key]
-
-    def _factors_of(self, polynomial: Poly) -> tuple[Any, list[tuple[Poly, int]]]:
-        try:
-            return polynomial.factor()
-        except OverflowError:  # python-flint 0.9 cannot sort factors with long coefficients, but over the rationals
-            rational = flint.fmpq_mpoly_ctx.get(self._context.names(), "lex")
-            constant, parts = rational.from_dict(polynomial.to_dict()).factor()
-            return constant, [(self._context.from_dict({k: c.p for k, c in x.terms()}), n) for x, n in parts]
 
     def _factor(self, polynomial: Poly) -> Factor:
         text = str(polynomial)

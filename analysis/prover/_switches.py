@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 from sympy.core.relational import Relational
 
 from ...dsl.ir import Branch
-from ..algebra import Field
+from ..algebra import Field, factorised
 
 SHARE = sympy.Dummy("share", real=True)
 
@@ -28,7 +28,7 @@ def is_continuous(one: Branch, other: Branch, guard: Relational, states: Sequenc
     jumps = [a - b for a, b, _ in zip(one.values, other.values, states, strict=False)]
     field = Field([gap := guard.lhs - guard.rhs, *jumps])
     border = field.one.top
-    for factor, power in field.ratio(gap).top.factor()[1]:
+    for factor, power in factorised(field.ratio(gap).top)[1]:
         if field.expanded(factor).has(*states):
             border *= factor**power
     return not any(field.ratio(jump).top % border for jump in jumps)

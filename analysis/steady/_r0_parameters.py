@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from sympy import Expr, Symbol
 
 from ...dsl.ir import print_expression
-from ..algebra import Field, Ratio, coefficients, real_value, tidied
+from ..algebra import Field, Ratio, coefficients, factorised, real_value, tidied
 from ..core import Case
 from ._reproduction_formula import NextGeneration
 from ._symbolic import following
@@ -33,7 +33,7 @@ def critical_formulas(case: Case, generation: NextGeneration, numbers: Mapping[s
         field = Field([base], [symbol], values)
         if any(atom.has(symbol) for atom in field.atoms[1:]):
             continue
-        for factor, _ in field.ratio(base - 1).top.factor()[1]:
+        for factor, _ in factorised(field.ratio(base - 1).top)[1]:
             if factor.degrees()[0] == 1:
                 constant, slope = coefficients(factor, 0)
                 formula = field.tidy(Ratio(-constant, slope))

@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ...dsl.ir import print_expression
-from ..algebra import Field, Ratio, blocks, characteristic_factors, leading_minors, solve, submatrix
+from ..algebra import Field, Ratio, blocks, characteristic_factors, factorised, leading_minors, solve, submatrix
 from ..core import Case, NoAnswer, Reduced
 from ._symbolic import Dfe, at_dfe, disease_free_formula, start_formula
 
@@ -123,7 +123,7 @@ def _larger_root(trace: Ratio, product: Ratio, K: list[list[Ratio]], field: Fiel
     """Of x^2 - trace*x + product, with what both roots are proportional to taken out in front."""
     common = field.one
     for mine, theirs, power in ((trace.top, product.top, 1), (trace.bottom, product.bottom, -1)):
-        for factor, times in mine.factor()[1]:
+        for factor, times in factorised(mine)[1]:
             if min(factor.coeffs()) > 0 and (theirs % factor ** (2 * times)).is_zero():
                 common *= Ratio(factor) ** (power * int(times))
     total, discriminant = trace / common, (trace * trace - product * 4) / common**2

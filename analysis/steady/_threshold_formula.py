@@ -16,6 +16,7 @@ from ..algebra import (
     Ratio,
     coefficients,
     determinant,
+    factorised,
     nearly_vanishes,
     real_value,
     solve,
@@ -111,7 +112,7 @@ def _critical_values(determinant: Ratio, field: Field, case: Case) -> Iterator[t
     assert field.point is not None
     nested = {symbol for atom in field.atoms if not atom.is_Symbol for symbol in atom.free_symbols}
     plain = [at for at, atom in enumerate(field.atoms) if atom in case.flat.parameters and atom not in nested]
-    for factor, _ in determinant.top.factor()[1]:
+    for factor, _ in factorised(determinant.top)[1]:
         if nearly_vanishes(factor, field.point):
             linear = {at: coefficients(factor, at) for at in plain if factor.degrees()[at] == 1}
             for at in sorted(linear, key=lambda at: (at > 0, len(linear[at][1]))):

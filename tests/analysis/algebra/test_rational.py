@@ -10,7 +10,7 @@ import sympy
 from sympy.abc import a, b, c, x
 
 from epi.analysis import algebra
-from epi.analysis.algebra import Conditions, Field, Ratio
+from epi.analysis.algebra import Conditions, Field, Ratio, factorised
 from epi.dsl.ir import Range
 
 FIELD = Field([], [x, a, b, c])
@@ -88,3 +88,9 @@ def test_a_condition_leaves_out_what_has_one_sign():
     assert str(conditions.positive(FIELD.ratio((a - b) * (1 - c) / (a + b)))) == "a > b"
     assert conditions.positive(FIELD.ratio(a * (c - 1))) is False
     assert Conditions(FIELD, ranges, [FIELD.ratio(a - b)]).positive(FIELD.ratio(2 * a - b)) is True
+
+
+def test_factors_with_large_coefficients():
+    x, y = flint.fmpz_mpoly_ctx.get(("x", "y"), "lex").gens()
+    assert factorised(-6 * (x + y) * (2 * x + 10**30 * y) ** 2) == (-24, [(x + y, 1), (x + 5 * 10**29 * y, 2)])
+    assert factorised(-6 * (x + y) * (x + 10**12 * y)) == (-6, [(x + y, 1), (x + 10**12 * y, 1)])
