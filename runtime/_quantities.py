@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -112,26 +112,36 @@ class _Evaluation:
     def x(self) -> Array:
         return self.courses.x()
 
-    @cached_property
-    def p(self) -> Array:
-        """(run, time, parameter)"""
-        p = np.repeat(self.x[:, None, : self.program.layout.sizes["parameters"]], self.shape[1], axis=1)
-        p[:, :, self.program.layout.held] = self.courses.held
+    def _parameters(self, times: slice) -> Array:
+        """(run, time, parameter), with the readings so far."""
+        layout, held = self.program.layout, self.courses.held[:, times]
+        p = np.repeat(self.x[:, None, : layout.sizes["parameters"]], len(self.courses.t[times]), axis=1)
+        p[:, :, layout.held] = held
+        for name, values in self.readings.items():
+            if self.quantities.added and layout.has(name, "parameters"):
+                p[:, :, self.program.slot(name)] = values[:, times]
         return p
 
+    def _along(self, read: Callable[[Array, Array, Array], Array]) -> Array:
+        """`read(t, y, p)` at all times, in stretches: a contact matrix for each of many rows would fill the memory."""
+        t, y, step = self.courses.t, self.courses.y, max(_VALUES_AT_ONCE // max(self.x.size, 1), 1)
+        stretches = (slice(first, first + step) for first in range(0, max(len(t), 1), step))
+        parts = [read(t[times], y[:, times], self._parameters(times)) for times in stretches]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
     def read(self, reading: Reading) -> None:
-        values = self.readings[reading.name] = np.broadcast_to(self._measured(reading), self.shape)
-        if self.quantities.added and self.program.layout.has(reading.name, "parameters"):
-            self.p[:, :, self.program.slot(reading.name)] = values
+        self.readings[reading.name] = np.broadcast_to(self._measured(reading), self.shape)
 
     def series(self, name: str) -> Array:
         if name in self.readings:
             return self.readings[name]
         block = self.program.quantity(name)
         if block.group == "columns":
-            values = self._columns(block, self.courses.t, self.courses.y, self.p)
+            values = self._along(partial(self._columns, block))
+        elif block.group == "states":
+            values = self.courses.y[:, :, block.span]
         else:
-            values = (self.courses.y if block.group == "states" else self.p)[:, :, block.span]
+            values = self._along(lambda _t, _y, p: p[:, :, block.span].copy())
         return values[:, :, 0] if block.size == 1 else values.sum(axis=2)
 
     def _measured(self, reading: Reading) -> Array:
@@ -157,7 +167,7 @@ class _Evaluation:
                 first = self._columns(self.program.quantity(operand), *self._at_start)[:, :, 0]
                 return np.diff(self.series(operand), axis=1, prepend=first)
             case "Rt":
-                return self._by_matrices("Rt", courses.t, courses.y, self.p)
+                return self._along(partial(self._by_matrices, "Rt"))
             case "R0":
                 return self._basic_number(operand)
             case "extinction_time" if courses.extinction_time is not None:

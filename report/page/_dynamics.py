@@ -13,6 +13,7 @@ from ...analysis.cycles import Cycle, find_cycles
 from ...analysis.steady import Population
 from ...common import EpiError, doing
 from ...exchange.typeset import assignments
+from ...runtime import SolveError
 from ..figures import (
     Marks,
     Outbreak,
@@ -45,6 +46,7 @@ class Dynamics:
         self.marks: dict[str, Marks] = {}
         self.own = case.scenario or "default"
         self._outbreaks: dict[str, Outbreak] = {}
+        self._refusals: list[EpiError] = []  # of the search for cycles
         self._unproved = False  # whether a cycle may have been missed
 
     @cached_property
@@ -79,6 +81,8 @@ class Dynamics:
         for title in list(self.cases)[:_MOST_PORTRAITS]:
             doing(f"cycles: {title}")
             found.setdefault(guarded("The search for cycles", self._cycles, title), []).append(title)
+        if len(self._refusals) == min(len(self.cases), _MOST_PORTRAITS):
+            raise self._refusals[0]
         if len(self.without_cycles) == min(len(self.cases), _MOST_PORTRAITS):
             if not self._unproved:
                 raise NoAnswer("There are none.")
@@ -166,6 +170,9 @@ class Dynamics:
             self.orbits[title], any_found, complete, text = within(_CYCLE_SECONDS, search)
         except OutOfTime:
             raise FailedError(f"It passed its limit of {_CYCLE_SECONDS} s. `epi cycles` has no limit.") from None
+        except EpiError as reason:
+            self._refusals += [reason] * (not isinstance(reason, SolveError))
+            raise
         self.without_cycles += [] if any_found else [title]
         self._unproved |= not complete
         return Markup(text)

@@ -53,7 +53,7 @@ def has_failure(part: Markup) -> bool:
 def sentence(error: object) -> str:
     """An error's message, which may open with a name, as a sentence."""
     text = str(error).strip()
-    opens_with_word = re.match(r"(the|a|an|no|it|its|this|there|cannot|at|in|every|each|only) ", text)
+    opens_with_word = re.match(r"(the|a|an|no|it|its|this|there|cannot|at|in|every|each|only|cycles) ", text)
     return (text[0].upper() + text[1:] if opens_with_word else text) + ("" if text.endswith((".", "?")) else ".")
 
 

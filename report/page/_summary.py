@@ -97,7 +97,7 @@ class Summary:
         first = self.analysis and self.analysis.outbreak
         if not first or not first.doubling_time or self.case.model.events:
             return Markup()
-        return h.join(["cases double in a time of ", h.number(first.doubling_time, 3)])
+        return h.join(["cases double every ", h.number(first.doubling_time, 3), " units of time"])
 
     def _fate(self) -> Markup:
         """What attracts, of the equilibria and cycles that were found."""
