@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ...dsl.ir import Flat
     from ...runtime import CompiledModel, Kernel, Layout, Program
 
-LARGE = 500  # states, beyond which a Jacobian by columns takes too long
+LARGE = 500  # states, beyond which F, V and the sizes are found without dense passes over the model
 _MOST_SYMBOLIC_STATES = 40
 _MOST_SYMBOLIC_NODES = 6000
 _DIRECTIONS = 4  # random ones, whose slopes show how large the terms of a rate are

@@ -18,6 +18,7 @@ from ._jacobian import jacobian_at
 
 MOST_STATES = 2000  # the linear algebra is dense
 _SPARE_SAMPLES = 40
+_MANY_TOTALS = 100  # from which one solve is tried in place of an elimination by columns
 # With each state in units of its size:
 _LEAST_COLUMN = 1e-2  # a state's rates are magnified no further, so that those which are only rounding stay small
 _SINGULAR = 1e-13  # a singular value of the sampled rates that rounding explains
@@ -220,7 +221,13 @@ def _null_space(
 def _echelon(basis: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, list[int]]:
     """The reduced row echelon form and its pivots, which lie in the columns marked `last` only if they must."""
     pivots: list[int] = []
-    for column in np.argsort(last, kind="stable"):
+    order = np.argsort(last, kind="stable")
+    if (
+        len(basis) > _MANY_TOTALS
+        and np.linalg.svd(square := basis[:, order[: len(basis)]], compute_uv=False)[-1] > _UNEVEN
+    ):
+        basis, pivots, order = np.linalg.solve(square, basis), order[: len(basis)].tolist(), order[:0]
+    for column in order:
         rest = np.abs(basis[len(pivots) :])
         if rest.size and rest[:, column].max() > _LEAST_PIVOT * rest.max():
             here, best = len(pivots), len(pivots) + int(rest[:, column].argmax())

@@ -38,9 +38,16 @@ class Slopes(Evaluator):
     def of_changes(self, expression: Expr, loops: ir.Loops, changes: dict[Expr, Expr]) -> sparse.csr_array:
         """A row for each state, of which the rate `expression` changes some by so many."""
         entries, total = self._entries_over(expression, loops), sparse.csr_array((self._count, self._count))
+        by_groups: dict[tuple[Expr, ...], sparse.csr_array] = {}  # the two ends of a flow often share their subscripts
         for target, change in changes.items():
-            rows = self.layout.states[target.name].start + self._offsets(target, scope_of(loops), len(loops))
-            total += float(change) * self._assembled(entries, rows, self._count)
+            part, key = self.layout.states[target.name], getattr(target, "operands", ())
+            key += tuple((loop.first, loop.last) for loop in self.layout.loops[target.name])
+            if key not in by_groups:
+                rows = self._offsets(target, scope_of(loops), len(loops))
+                by_groups[key] = self._assembled(entries, rows, part.stop - part.start)
+            own = by_groups[key]
+            starts = np.pad(own.indptr, (part.start, self._count - part.stop), "edge")
+            total += sparse.csr_array((float(change) * own.data, own.indices, starts), total.shape)
         return total
 
     def jacobian(self) -> sparse.csr_array:

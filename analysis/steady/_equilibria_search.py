@@ -1,5 +1,6 @@
 """A seeded numerical search for equilibria, for the models that exact work cannot do. It may miss some."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +10,7 @@ from ._newton import EquilibriumSolver
 
 _MOST_POINTS = 200
 _MOST_STATES_TO_FOLLOW = 300
+_MANY_STATES, _FEW_SPANS = 100, 4  # beyond which a run is followed only as far as the compiled solver takes it
 # In units of the states' sizes, and of the fastest rate:
 _RESIDUAL = 1e-6
 _FAR_OUT = 30
@@ -82,7 +84,7 @@ def _starts(
     if not reduced.size:
         return
     if follow:
-        yield from solver.run(initial, 3000)
+        yield from itertools.islice(solver.run(initial, 3000), None if reduced.size <= _MANY_STATES else _FEW_SPANS)
     known = np.abs(solver.y0) if dfe is None else np.maximum(np.abs(solver.y0), np.abs(dfe))
     top = reduced.case.sizes * max(1, solver.norm(healthy))
     links = solver.jacobian(np.where(infected, 0, np.abs(healthy) + 0.01 * reduced.restrict(top))) != 0

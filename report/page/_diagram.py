@@ -17,6 +17,7 @@ from ._parts import FailedError, figure, guarded, new_axes
 
 _MOST_CANDIDATES = 8
 _MOST_SURVEYED_STATES = 12
+_MOST_STATES = 300  # of a diagram that nobody asked for: each of its points needs all eigenvalues
 _SECONDS_A_CANDIDATE = 10
 _SECONDS = 90
 _WITHOUT_INFECTION = ("disease-free", "extinct")
@@ -27,6 +28,8 @@ Span = tuple[float, float]
 
 def section(case: Case, vary: Spans | None, threshold: Threshold) -> Markup:
     choice = Markup()
+    if not vary and len(case.y0) > _MOST_STATES:
+        raise NoAnswer(f"With {len(case.y0)} states it can take minutes, so it is drawn only for `--vary`.")
     if not vary:
         name, span, reason = choose(case, threshold)
         vary = {name: span}
