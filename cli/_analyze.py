@@ -13,6 +13,6 @@ from . import _options as options
 @options.json_option
 def command(spec: Path, scenario: str | None, settings: dict[str, float], as_json: bool) -> None:
     """Find R0, every equilibrium and its stability."""
-    from ..analysis.steady import analyze
+    from ..analysis.outbreak import analyze
 
     options.show(analyze(options.load_case(spec, scenario, settings)), as_json)

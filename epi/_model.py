@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from .analysis.core import Case
     from .analysis.cycles import Cycles
     from .analysis.fitting import Fit, Posterior
+    from .analysis.outbreak import Analysis
     from .analysis.sampling import Comparison, Sensitivity
-    from .analysis.steady import Analysis
     from .analysis.theorems import Theorems
 
 
@@ -97,7 +97,7 @@ class Model(CompiledModel):
 
     def analyze(self, params: Values = None, initial: Values = None, *, scenario: str | None = None) -> "Analysis":
         """R0, every equilibrium with its stability, and the direction at the threshold."""
-        from .analysis.steady import analyze
+        from .analysis.outbreak import analyze
 
         with working("analyze"):
             return analyze(self._case(params, initial, scenario))

@@ -9,7 +9,7 @@ from typing import Any
 
 # Below `epi.`: a released module, and the modules in which its names are sought.
 _MOVED = {
-    "analysis._analysis": ["analysis.steady._analysis"],
+    "analysis._analysis": ["analysis.outbreak._analysis"],
     "analysis._case": ["analysis.core._case"],
     "analysis._cycle_orbit": ["analysis.cycles._orbit"],
     "analysis._cycles": ["analysis.cycles._cycles"],

@@ -77,7 +77,7 @@ def elasticities(
     ax: Axes | None = None,
 ) -> Axes:
     """For each parameter, the percentage by which R0 changes when the parameter grows by 1%."""
-    from .analysis.steady import analyze
+    from .analysis.outbreak import analyze
     from .report.figures import draw_elasticities
 
     return draw_elasticities(analyze(_case(model, params, initial, scenario)).R0, ax)

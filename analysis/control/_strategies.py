@@ -9,7 +9,7 @@ from sympy import Expr, S
 
 from ...common import UsageError, working
 from ..core import NoAnswer
-from ..steady import Infections
+from ..infection import Infections
 from ._problem import Problem
 from ._replay import Trial
 from ._result import ControlError, Infeasible, Strategy

@@ -7,7 +7,8 @@ import sympy
 from ...dsl import ir
 from ...dsl.ir import nodes
 from ..core import Case
-from ..steady import Infections, Reproduction
+from ..infection import Infections
+from ..steady import Reproduction
 
 _MOST_FINALS = 8
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..core import Case, NoAnswer, Reduced, in_sizes
-from ._infections import Infections
+from ..infection import Infections, Origins, among_susceptible, origins
 from ._newton import ROUNDING, EquilibriumSolver, decays, rate_error
-from ._origins import Origins, among_susceptible, origins
 
 _MOST_STEPS = 20_000
 # In units of the states' sizes:

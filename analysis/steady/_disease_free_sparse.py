@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ..core import Case, NoAnswer, Slopes, names_read, rates_of
-from ._infections import Infections
+from ..infection import Infections, Origins, among_susceptible, origins
 from ._newton import ROUNDING, rate_error
-from ._origins import Origins, among_susceptible, origins
 from ._perron import Solve, has_sign_pattern, m_factorised
 
 # In units of the fastest rate:

@@ -7,7 +7,7 @@ import sympy
 from ...dsl import ir
 from ...dsl.ir import nodes
 from ..core import Case, NoAnswer, names_read
-from ._infections import Infections
+from ..infection import Infections
 
 
 @dataclass(frozen=True)

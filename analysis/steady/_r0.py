@@ -14,10 +14,9 @@ import sympy
 from ...dsl.ir import print_expression
 from ..algebra import Conditions, Field, Inequality, real_value
 from ..core import MOST_STATES, Case, NoAnswer, optional
+from ..infection import hosts
 from ._critical import critical_values
 from ._elasticities import elasticities
-from ._origins import hosts
-from ._outbreak import doubling_time
 from ._r0_parameters import critical_formulas, elasticity_formulas
 from ._reproduction import MOST_FOR_SPECTRUM, Linearised, Reproduction
 from ._reproduction_formula import NextGeneration, matrices, with_roots
@@ -227,3 +226,7 @@ def _limits(case: Case, generation: NextGeneration) -> Iterator[str]:
         < _LONGEST_LIMIT
     ):
         yield f"R0 has a meaning only where {text}; elsewhere the infected grow without new infections."
+
+
+def doubling_time(growth_rate: float) -> float | None:
+    return math.log(2) / growth_rate if growth_rate > 0 else None

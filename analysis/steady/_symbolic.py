@@ -19,8 +19,8 @@ from sympy.core.relational import Relational
 from ...dsl.ir import Branch, branches
 from ..algebra import Conditions, Elimination, Field, coefficients, linear_consequences, nearly_vanishes, real_value
 from ..core import Case, NoAnswer, Reduced
+from ..infection import Infections
 from ._disease_free import DiseaseFree
-from ._infections import Infections
 from ._reproduction import JUST_INFECTED
 
 _LARGEST_DENOMINATOR = 10**5  # weights are known to ten digits

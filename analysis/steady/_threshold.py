@@ -11,8 +11,8 @@ import numpy as np
 
 from ...common import element_name
 from ..core import Case, NoAnswer, Reduced, binary, in_sizes, jacobian_at, names_read
+from ..infection import Infections
 from ._critical import critical_value
-from ._infections import Infections
 from ._newton import ROUNDING
 from ._reproduction import Linearised, Reproduction
 

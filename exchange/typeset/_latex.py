@@ -89,7 +89,7 @@ def _jacobian(case: "Case") -> Iterator[str]:
 def _reproduction(case: "Case") -> Iterator[str]:
     if not case.model.infected:
         return
-    from ...analysis.steady import analyze
+    from ...analysis.outbreak import analyze
 
     analysis = analyze(case)
     R0 = (analysis.frozen or analysis).R0

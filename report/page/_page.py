@@ -13,7 +13,8 @@ from ...analysis.bifurcation import checked_spans
 from ...analysis.claims import Verdict, verify
 from ...analysis.continuation import Spans
 from ...analysis.core import Case, NoAnswer
-from ...analysis.steady import Analysis, Threshold, analyze
+from ...analysis.outbreak import Analysis, analyze
+from ...analysis.steady import Threshold
 from ...analysis.theorems import prove
 from ...common import EpiError, EpiWarning, UsageError, doing, replacing
 from ...exchange.typeset import jacobian_formulas

@@ -6,7 +6,8 @@ from markupsafe import Markup
 
 from ...analysis.claims import Verdict
 from ...analysis.core import MOST_STATES
-from ...analysis.steady import Analysis, Reproduction
+from ...analysis.outbreak import Analysis
+from ...analysis.steady import Reproduction
 from ...common import EpiError
 from ..figures import Outbreak, draw_course
 from ..views import markup as h

@@ -22,7 +22,8 @@ from ._analysis_words import (
 if TYPE_CHECKING:
     from markupsafe import Markup
 
-    from ...analysis.steady import R0, Analysis, Equilibrium
+    from ...analysis.outbreak import Analysis
+    from ...analysis.steady import R0, Equilibrium
 
 _LARGEST_MATRIX = 8
 _METHOD = "R0 is the spectral radius of F V^-1 there, with the new infections F and the other changes V"

@@ -6,7 +6,8 @@ from typing import Any
 
 from markupsafe import Markup
 
-from ...analysis.steady import R0, Analysis, Equilibrium
+from ...analysis.outbreak import Analysis
+from ...analysis.steady import R0, Equilibrium
 from ...common import EpiError
 from ...dsl import ir
 from ...dsl.check import parse_expression

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from itertools import zip_longest
 
-from ...analysis.steady import R0, Analysis, Equilibrium, LocalType, Threshold
+from ...analysis.outbreak import Analysis
+from ...analysis.steady import R0, Equilibrium, LocalType, Threshold
 from . import _terminal as terminal
 
 _MOST_STATES = 12

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...analysis.steady import R0, Analysis, Outbreak, PeriodicR0, Strain
+from ...analysis.outbreak import Analysis, Outbreak, PeriodicR0, Strain
+from ...analysis.steady import R0
 from ..figures import ranked_elasticities
 from ._terminal import number as shown
 

@@ -7,8 +7,7 @@ import sympy
 
 from ...dsl.ir import print_expression
 from ..algebra import real_value
-from ._reproduction import Reproduction
-from ._symbolic import System, branch_at, closed_forms, initial_formulas, start_formula
+from ..steady import Reproduction, System, branch_at, closed_forms, initial_formulas, start_formula
 
 _LONGEST = 160  # characters
 _AGREEMENT = 1e-7  # between the formula and the number

@@ -7,9 +7,8 @@ import numpy as np
 
 from ...dsl import ir
 from ..core import MOST_STATES, Evaluator, NoAnswer
-from ._newton import rate_error
-from ._origins import hosts
-from ._reproduction import Linearised, Reproduction
+from ..infection import hosts
+from ..steady import Linearised, Reproduction, rate_error
 
 _RTOL, _ATOL = 1e-10, 1e-13  # the second in units of the least size
 _OVER = 1e-9  # the share of all infections, and of the most infected at once, that may be left

@@ -13,15 +13,23 @@ from ...common import doing
 from ...dsl import ir
 from ...runtime import Presented
 from ..core import MOST_STATES, Case, Reduced, optional
-from ._equilibria import Equilibria, Equilibrium, find_equilibria
-from ._equilibria_formula import InParameters
-from ._outbreak import Outbreak, doubling_time, outbreak
+from ..steady import (
+    R0,
+    Backward,
+    Equilibria,
+    Equilibrium,
+    InParameters,
+    Reproduction,
+    Threshold,
+    described,
+    direction_condition,
+    doubling_time,
+    find_equilibria,
+    find_threshold,
+)
+from ._outbreak import Outbreak, outbreak
 from ._periodic import PeriodicR0, periodic_r0
-from ._r0 import R0, described
-from ._reproduction import Reproduction
 from ._strains import Strain, strains
-from ._threshold import Threshold, find_threshold
-from ._threshold_formula import Backward, direction_condition
 
 _EVENTS = "Events are left out: this is the model as it stands before any of them."
 _LONGEST_CONDITION = 600  # characters
@@ -136,7 +144,7 @@ def _as_at_start(case: Case) -> Analysis:
 
 
 def _sparse(case: Case) -> Reproduction:
-    from ._reproduction_sparse import SparseReproduction
+    from ..steady import SparseReproduction
 
     return SparseReproduction(case)
 

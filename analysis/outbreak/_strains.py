@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core import NoAnswer, in_sizes
-from ._equilibria import Equilibrium
-from ._reproduction import MOST_FOR_SPECTRUM, Linearised, Reproduction
+from ..steady import MOST_FOR_SPECTRUM, Equilibrium, Linearised, Reproduction
 
 _MOST_STRAINS = 12  # more are rather groups without contact
 _CANCELLED = 1e-12  # of the rates out of a state: what rounding leaves of a net gain of 0

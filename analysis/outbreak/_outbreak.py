@@ -1,18 +1,15 @@
 """What the first cases do in the initial population: how fast they multiply, whether they take off, and how far."""
 
-import math
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..core import NoAnswer, optional
+from ..steady import Assumption, Caveat, Linearised, Reproduction, doubling_time, rate_error
 from ._branching import survival
-from ._caveats import Assumption, Caveat
 from ._final_size import FinalSize, final_sizes
-from ._newton import rate_error
 from ._outbreak_formula import probability_formula
-from ._reproduction import Linearised, Reproduction
 
 _WHOLE = 1e-9  # how far a count may lie from a whole number
 _MOST_TYPES_FOR_FORMULA = 6
@@ -37,10 +34,6 @@ class Outbreak:
     def to_dict(self) -> dict[str, Any]:
         sizes = [asdict(size) | {"susceptible": list(size.susceptible)} for size in self.final_size]
         return vars(self) | {"final_size": sizes}
-
-
-def doubling_time(growth_rate: float) -> float | None:
-    return math.log(2) / growth_rate if growth_rate > 0 else None
 
 
 def outbreak(reproduction: Reproduction, caveats: tuple[Caveat, ...]) -> Outbreak | None:

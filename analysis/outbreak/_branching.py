@@ -12,8 +12,7 @@ import numpy as np
 
 from ...dsl import ir
 from ..core import LARGE, Evaluator, NoAnswer, changes_of
-from ._perron import factorised
-from ._reproduction import Linearised, Reproduction
+from ..steady import Linearised, Reproduction, factorised
 
 _TINY = 1e-100  # stands for q = 0, whose logarithm is needed
 _ARRIVED = 1e-13  # a step, and a chance, that count as 0

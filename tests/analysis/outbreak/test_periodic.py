@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from epi.analysis.core import Case
-from epi.analysis.steady._periodic import periodic_r0
+from epi.analysis.outbreak._periodic import periodic_r0
 
 SEASONS = """
 parameters { beta = 2, sigma = 1, gamma = 1, swing = 0.5, omega = 1, births = 0 }

@@ -15,8 +15,8 @@ from ...common import EpiError
 from ..continuation import find_root
 from ..core import Case, NoAnswer, in_sizes
 from ..forcing import find_forcing, may_repeat, without_passing_changes
+from ..steady import NO_MEANING, Reproduction
 from ._periodic_orbit import PeriodicDiseaseFree
-from ._reproduction import NO_MEANING, Reproduction
 
 _MOST_STATES, _MOST_INFECTED = 200, 64
 _FIRST_PANELS, _MOST_ENTRIES = 128, 5_000_000  # the second over all the matrices of a period

@@ -7,7 +7,7 @@ import numpy as np
 from ..algebra import real_value
 from ..core import NoAnswer, names_read, rates_of
 from ..forcing import Forcing
-from ._reproduction import Reproduction
+from ..steady import Reproduction
 
 _PHASE = 0.013731  # of a period, at which one is taken to start: no event happens there
 _WARM_UPS = (10, 100, 1000)  # periods that are run before Newton's method is tried
