@@ -17,6 +17,9 @@ epi.plot.flow_diagram(model, ax=left)
 epi.plot.phase_portrait(model, params={"r": 0.22}, starts=[{"S": 2.4, "I": 1}], ax=right)
 figure.savefig(folder / "portrait.png", dpi=150)
 
+beds = epi.load(HERE.parent / "tests" / "corpus" / "hospital_beds.epi")
+beds.simulate(range(201)).plot().figure.savefig(folder / "course.png", dpi=110)
+
 model.bifurcate({"r": (0.05, 2)}).plot().figure.savefig(folder / "bifurcation.png", dpi=150)
 
 town = epi.loads((HERE / "outbreak.md").read_text(encoding="utf-8").split("```epi\n")[1].split("```")[0])

@@ -36,16 +36,24 @@ def draw_course(
     width: float = style.SIZE[0],
     shown: bool = True,
 ) -> list[Axes]:
-    """The first axes hold every curve. The figures of the runs `beside` this one get the same panels and scales."""
-    model, (found, remark) = Case.of(model_of(run)).model, curves(run, columns)
+    """The figures of the runs `beside` this one get the same panels and scales."""
+    case, (found, remark) = Case.of(model_of(run)), curves(run, columns)
+    model = case.model
     extents = _extents([found, *(curves(other, columns)[0] for other in beside)])
     heights = {name: max(map(abs, extents[name])) for name in found}
-    panels = [list(found)] if ax or log else _panels(heights, model.infected if columns is None else ())
+    reproduction = [name for name in found if name == "Rt()" or (name == "Rt" and not _is_declared(name, case))]
+    panels = [list(found)]
+    if not (ax or log):
+        others = {name: height for name, height in heights.items() if name not in reproduction}
+        panels = _panels(others, model.infected if columns is None else ())
+        panels = [names for names in (*_without_echoes(panels, case), reproduction) if names]
     axes = [ax] if ax else _stacked(len(panels), width, shown)
     looks = _looks(model, list(found), axes[0])
     for each, names in zip(axes, panels, strict=True):
         for name in names:
             each.plot(run.t, found[name], label=style.label(name), marker="o" * (len(run.t) < 3), **looks[name])
+        if names == reproduction:
+            each.hlines(1, run.t[0], run.t[-1], color=style.GREY, linewidth=0.8, linestyles="--")
         if beside:
             each.update_datalim([(0, end) for name in names for end in extents[name]], updatex=False)
             each.autoscale_view()
@@ -54,12 +62,17 @@ def draw_course(
             each.set_yscale("log", nonpositive="mask")
         else:
             style.down_to_zero(each)
-        if len(found) == 1 or each is not axes[0]:
+        if len(names) == 1 or each is not axes[0]:
             stems = names if len(names) <= _MOST_NAMES else list(dict.fromkeys(map(_stem, names)))
             text = ", ".join(map(style.label, stems)) if len(stems) <= _MOST_NAMES else "enlarged"
             style.set_ylabel(each, text + f", {remark}" * bool(remark and len(found) == 1))
     axes[-1].set_xlabel("$t$")
-    lines, labels = axes[0].get_legend_handles_labels() if len(axes[0].lines) > 1 else ([], [])
+    lines, labels = axes[0].get_legend_handles_labels()
+    for line in (line for each in axes[1:] for line in each.lines):
+        if line.get_label() not in labels:
+            lines, labels = [*lines, line], [*labels, line.get_label()]
+    if all(len(each.lines) == 1 for each in axes):  # the axes name them
+        lines, labels = [], []
     entries = draw_marks(axes, marks_of(run) if marks is None else marks)
     legend: dict[str, Any] = {
         "handles": [*lines, *entries.values()],
@@ -77,6 +90,10 @@ def draw_course(
 
 def _stem(name: str) -> str:
     return name.partition("[")[0] if name.endswith("]") else name
+
+
+def _is_declared(name: str, case: Case) -> bool:
+    return any(case.layout.has(name, group) for group in case.layout.groups)
 
 
 def _extents(runs: Sequence[Mapping[str, np.ndarray]]) -> dict[str, tuple[float, float]]:
@@ -103,6 +120,13 @@ def _panels(heights: Mapping[str, float], infected: Collection[str]) -> list[lis
             break
         panels.append([name for name in names if _stem(name) in flat])
     return panels
+
+
+def _without_echoes(panels: list[list[str]], case: Case) -> list[list[str]]:
+    """The model's own names stay in the first panel. Other quantities have other units, so are drawn only once."""
+    own = {name for name in panels[0] if _is_declared(name, case)}
+    below = [*panels[1:], []]
+    return [[x for x in names if x in own or x not in lower] for names, lower in zip(panels, below, strict=True)]
 
 
 def _stacked(count: int, width: float, shown: bool) -> list[Axes]:

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 
 from ...analysis.core import Case
 from ...common import EpiWarning
-from ...runtime import model_of, resampled
+from ...runtime import SolveError, model_of, resampled
 from . import _style as style
 
 if TYPE_CHECKING:
@@ -36,8 +36,11 @@ def marks_of(run: "Run") -> Marks:
     if not case.layout.switches or len(run.t) < 2 or run.t[0] == run.t[-1]:
         return {}
     t = np.linspace(run.t[0], run.t[-1], int(np.clip(_MOST_VALUES // len(case.y0), _FEWEST_TIMES, _TIMES)))
-    with warnings.catch_warnings(action="ignore", category=EpiWarning):  # the run has given them
-        y, p, slid = resampled(run, t)
+    try:
+        with warnings.catch_warnings(action="ignore", category=EpiWarning):  # the run has given them
+            y, p, slid = resampled(run, t)
+    except SolveError:  # a run that only SciPy's method could make
+        return {}
     events, between = _events(case, y, p), (t[1:] + t[:-1]) / 2
     marks: Marks = defaultdict(list)
     for row, label in events.items():

@@ -40,6 +40,12 @@ def test_the_infected_get_an_axis_of_their_own_and_keep_their_colour(load):
     assert to_hex(epi.plot.flow_diagram(model).patches[2].get_edgecolor()) == to_hex(*colours)
 
 
+def test_rt_and_new_cases_are_drawn_on_their_own_axes_only(bundled):
+    axes = bundled("sir").simulate().plot(columns=["S", "incidence(infection)", "Rt"]).figure.axes
+    assert [len(ax.lines) for ax in axes] == [1, 1, 1]
+    assert axes[2].collections[0].get_segments()[0][:, 1].tolist() == [1, 1]
+
+
 def test_scenarios_share_their_panels_and_scales(load):
     runs = [load(MEASURES).simulate(scenario=name) for name in (None, "fast")]
     first, second = ([(labels(ax), ax.get_ylim()) for ax in draw_course(run, beside=runs)] for run in runs)
