@@ -20,10 +20,7 @@ if TYPE_CHECKING:
 
 
 _RUNS = {"prcc": 1000, "sobol": 4096}
-
-
 _MOST_NUMBERS = 10**8  # of a sample
-
 _NOISE = 100  # tolerances: a spread below this is the solver's error
 
 
