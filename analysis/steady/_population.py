@@ -27,7 +27,7 @@ class Population:
             raise NoAnswer("The model has no infected compartments. To name them, add a line such as `infected I`.")
         read = names_read(model, [*(flow.rate for flow in model.flows), *(each.value for each in model.equations)])
         infected = [name for name in model.infected if name in read] or model.infected
-        populations, terms = _populations(model), [x for x in Infections(case).terms if x.target.name in infected]
+        populations, terms = _populations(model, read), [x for x in Infections(case).terms if x.target.name in infected]
         entered = {term.target.name for term in terms}
         members = populations[next((name for name in infected if populations[name] & entered), infected[0])]
         terms = [term for term in terms if term.target.name in members]
@@ -40,9 +40,10 @@ class Population:
         )
 
 
-def _populations(model: ir.Model) -> dict[str, set[str]]:
-    """For each compartment, those that it is joined to by moves of one for one."""
-    changes = (ir.net_changes(flow) for flow in model.flows)
+def _populations(model: ir.Model, read: set[str]) -> dict[str, set[str]]:
+    """For each compartment, those that it is joined to by moves of one for one. A count on the side is left out."""
+    changes = [ir.net_changes(flow) for flow in model.flows]
+    changes += [{end: count for end, count in change.items() if end.name in read} for change in changes]
     moves = [[end.name for end in change] for change in changes if len(change) == 2 and not sum(change.values())]
     moves += [[*arrow.sources, *arrow.targets] for arrow in ir.arrows(replace(model, flows=()))]
     found = {compartment.name: {compartment.name} for compartment in model.compartments}

@@ -83,3 +83,14 @@ def test_the_command(cli, bundled, tmp_path):
     first, second = csv.DictReader(result.out.splitlines())
     assert (first["scenario"], first["difference in final(R)"]) == ("default", "0.0")
     assert float(second["difference in peak(I) lower"]) < float(second["difference in peak(I) upper"]) < 0
+
+
+def test_a_count_of_cases_beside_a_flow_parts_no_population():
+    model = epi.loads("""
+        compartments { S = 999, A = 0, I = 1, C = 0 }
+        infected A, I, C
+        flows { mild: S -> A + C @ S*(A + I)/4000, sick: S -> I + C @ S*(A + I)/4000, A -> @ A/5, I -> @ I/5 }
+        time 0 to 2000
+    """)
+    row = model.compare()["default"]
+    assert row["total(mild + sick)"] == pytest.approx(infections(0.5)) and "peak(A + I)" in row
