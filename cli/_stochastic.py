@@ -75,7 +75,17 @@ def command(
     **chosen: Any,
 ) -> None:
     """Run a model's flows as random events, and print the runs as CSV."""
-    from ..runtime import Columns, connect, draws_of, events_of, in_scenario, program_of, time_columns, trials_of
+    from ..runtime import (
+        Columns,
+        connect,
+        draws_of,
+        events_of,
+        in_scenario,
+        pieces_of,
+        program_of,
+        time_columns,
+        trials_of,
+    )
 
     if events is not None and (columns or quantiles or plot or scheduler):
         raise click.UsageError("--events lists one run; leave out --columns, --quantiles, --plot and --scheduler")
@@ -105,7 +115,7 @@ def command(
         connect(scheduler) if scheduler else contextlib.nullcontext() as client,
         working("runs", trials.count) as advance,
     ):
-        pieces = trials.pieces(wanted.texts, client=client, progress=advance)
+        pieces = pieces_of(trials, wanted.texts, client=client, progress=advance)
         write_table([wanted.quantiles(pieces, rows, quantiles)] if quantiles else wanted.by_run(pieces, rows), output)
     if plot:
         _draw(trials, wanted, names, origin, plot)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ._kernel import Job, Kernel, Outcome
     from ._layout import Layout, UnknownName
     from ._model import CompiledModel, model_of
+    from ._pieces import pieces_of
     from ._plan import Output, Plan, Reading, listed
     from ._presented import Plotted, Presented, provide_views, view
     from ._program import Program, Source, Values, program_of

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from ..common import EpiError, EpiWarning, UsageError
 from ._kernel import Array, Outcome
 from ._layout import Block, Layout
+from ._pieces import empty_rows, log_of, pieces_of
 from ._quantities import Quantities
 from ._runs import Runs
 from ._sweep import check_size
@@ -97,7 +98,7 @@ class Ensemble(Runs):
             return super()._evaluated(quantities)
         quantities.warn()
         values, at = np.empty((len(self), len(self._trials.times), len(quantities.outputs))), 0
-        for piece in self._trials.pieces(list(quantities.outputs)):
+        for piece in pieces_of(self._trials, list(quantities.outputs)):
             for place, found in enumerate(piece.values.values()):
                 values[at : at + len(piece), :, place] = found
             at += len(piece)
@@ -117,11 +118,11 @@ def ensemble(
         raise UsageError("incidence(...) counts between rows, and these runs have none; give them times")
     check_size(layout, count, len(t) or 1)
     wanted.warn()
-    rows = np.empty((count, len(t), layout.sizes["states"] + len(layout.held)))
+    rows = empty_rows(replace(trials, times=t))
     values, events, at = {text: np.empty(count) for text in wanted.outputs}, np.empty(count, dtype=np.int64), 0
-    for piece in trials.pieces(list(wanted.outputs), keep_rows, client, progress):
+    for piece in pieces_of(trials, list(wanted.outputs), rows if keep_rows else None, client, progress):
         chunk = slice(at, at := at + len(piece))
-        rows[chunk], events[chunk] = piece.rows, piece.events
+        events[chunk] = piece.events
         for text, found in piece.values.items():
             values[text][chunk] = found[:, -1]
     ok, failures, settings = np.ones(count, dtype=bool), np.empty((0, len(Outcome._fields))), (trials.start, 0, 0, 0, 0)
@@ -134,7 +135,7 @@ def events_of(trials: Trials, run: int) -> Events:
         raise UsageError(f"the method `{trials.method}` fires many events at once, so they have no list; use `exact`")
     if not isinstance(run, int | np.integer) or not 0 <= run < trials.count:
         raise UsageError(f"there is no run {run!r}; they are numbered from 0 to {trials.count - 1}")
-    times, which = trials.log(int(run)).T
+    times, which = log_of(trials, int(run)).T
     return Events(times.copy(), np.array(_event_names(trials.model._program.layout), dtype=str)[which.astype(int)])
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ._kernel import Array
+from ._pieces import Piece
 from ._plan import spread
 from ._program import Compiled
 from ._quantities import Quantities
-from ._trials import Piece
 
 
 class Columns:

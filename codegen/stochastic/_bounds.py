@@ -68,9 +68,8 @@ def _bounds(node: Node, parts: list[Bounds]) -> Bounds:
         case "/" if parts[1][0] is parts[1][1]:
             return _corners(node, parts)
         case "/":
-            return _only_if(
-                call("compare", parts[1][0], ZERO) * call("compare", parts[1][1], ZERO), _corners(node, parts)
-            )
+            same_sign = call("compare", parts[1][0], ZERO) * call("compare", parts[1][1], ZERO)
+            return _only_if(same_sign, parts[1], _corners(node, parts))
     return _function(node, parts)
 
 
@@ -86,11 +85,10 @@ def _function(node: Node, parts: list[Bounds]) -> Bounds:
         return pick(trough, -ONE, least), pick(crest, ONE, greatest)
     if name in _TROUGHS:
         both = _hull(_with(node, x) for x in (low, high, _nearest(number(_TROUGHS[name]), low, high)))
-        is_point = call("is_equal", call("compare", low, high))
-        return both if name == "m_cosh" else _only_if(call("greatest", low, is_point), both)  # Gamma has poles up to 0
+        return both if name == "m_cosh" else _only_if(low, parts[0], both)  # Gamma has poles up to 0
     match name:
         case "m_tan":
-            return _only_if(1 - _passes(low, high, math.pi / 2, math.pi), _corners(node, parts))
+            return _only_if(1 - _passes(low, high, math.pi / 2, math.pi), parts[0], _corners(node, parts))
         case "m_pow":
             low = call("least", call("power_base", low, parts[1][0], _INFINITY), high)
             bases = low, high, _nearest(ZERO, low, high)
@@ -150,5 +148,7 @@ def _passes(low: Node, high: Node, first: float, period: float) -> Node:
     return call("m_floor", (high - first) / period) - call("m_floor", (low - first) / period)
 
 
-def _only_if(condition: Node, both: Bounds) -> Bounds:
-    return pick(condition, both[0], NAN), pick(condition, both[1], NAN)
+def _only_if(condition: Node, argument: Bounds, both: Bounds) -> Bounds:
+    """No bounds where a pole may lie in the argument's range, unless that is one point."""
+    holds = call("greatest", condition, call("is_equal", call("compare", *argument)))
+    return pick(holds, both[0], NAN), pick(holds, both[1], NAN)

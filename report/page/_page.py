@@ -22,7 +22,7 @@ from ...runtime import SolveError
 from .. import views
 from ..figures import draw_elasticities, draw_flows, overrides
 from ..views import markup as h
-from . import _diagram
+from . import _chance, _diagram
 from ._dynamics import Dynamics
 from ._maths_font import font_faces
 from ._parts import FailedError, figure, guarded, has_failure, sentence
@@ -77,6 +77,7 @@ class _Sections:
         makers = {
             "Flow diagram": self._flows,
             "Time series": dynamics.time_series,
+            "Stochastic runs": lambda: _chance.section(self.case),
             "Equations": lambda: views.equations_html(self.model) + guarded("The Jacobian", self._jacobian),
             "Values": lambda: views.values_html(self.case),
             "Reproduction number": self._reproduction,

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._columns import aligned
     from ._cycles import html as cycles_html
     from ._diagram import html as diagram_html
+    from ._ensemble import html as ensemble_html
     from ._find import find_view
     from ._model import equations_html, flows_html, values_html
     from ._terminal import assignments

@@ -8,7 +8,7 @@ import pandas
 import pytest
 from jump_models import SIR
 
-from epi.runtime import _trials
+from epi.runtime import _pieces
 
 
 @pytest.fixture(scope="module")
@@ -20,8 +20,8 @@ def spec(tmp_path_factory):
 
 @pytest.fixture
 def table(cli, spec, monkeypatch):
-    monkeypatch.setattr(_trials, "_CELLS_AT_ONCE", 200)  # so that a table comes in several pieces
-    monkeypatch.setattr(_trials, "_CELLS_TO_FILL_THREADS", 200)
+    monkeypatch.setattr(_pieces, "_CELLS_AT_ONCE", 200)  # so that a table comes in several pieces
+    monkeypatch.setattr(_pieces, "_CELLS_TO_FILL_THREADS", 200)
 
     def read(*arguments):
         done = cli("stochastic", spec, "--seed", 4, *arguments)

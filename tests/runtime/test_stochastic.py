@@ -10,7 +10,7 @@ import pytest
 from jump_models import SIR
 
 import epi
-from epi.runtime import _trials
+from epi.runtime import _pieces
 from epi.runtime._streams import Tally
 
 TIMES = np.linspace(0, 100, 11)
@@ -28,8 +28,8 @@ def test_a_run_depends_only_on_the_seed_and_its_number(sir, options, monkeypatch
     assert (sir.stochastic(TIMES, 101, seed=7, threads=3, **options).y == whole).all()
     assert (sir.stochastic(TIMES, 3, seed=7, summaries=["peak(I)"], **options).y == whole[:3]).all()
     assert (sir.stochastic(TIMES, 101, seed=8, **options).y != whole).any()
-    monkeypatch.setattr(_trials, "_CELLS_AT_ONCE", 300)
-    monkeypatch.setattr(_trials, "_CELLS_TO_FILL_THREADS", 300)
+    monkeypatch.setattr(_pieces, "_CELLS_AT_ONCE", 300)
+    monkeypatch.setattr(_pieces, "_CELLS_TO_FILL_THREADS", 300)
     assert (sir.stochastic(TIMES, 101, seed=7, **options).y == whole).all()
 
 

@@ -125,12 +125,13 @@ void sim_lanes(worker *worker)
     for (long step = 1; any(v->live); step++) {
         bound(v->t, y, v->c, w, out);
         if (MEASURED && watched) observe(v, job, out + MEASURES);
-        real total = before[1] = out[HIGHS];
-        UNROLL for (long f = 1; f < FLOWS; f++) before[f + 1] = total += out[HIGHS + f];
+        real lowest = out[HIGHS], total = before[1] = larger(R(0), lowest);
+        UNROLL for (long f = 1; f < FLOWS; f++)
+            before[f + 1] = total += larger(R(0), out[HIGHS + f]), lowest = smaller(lowest, out[HIGHS + f]);
         const real next = v->t + minus_log(as_uniform(sfc64(&v->a, &v->b, &v->d, &v->counter))) / total;
         const real x = as_uniform(sfc64(&v->a, &v->b, &v->d, &v->counter)) * total;
 
-        mask alarm = ~(total < UNBOUNDED), go = v->live;
+        mask alarm = ~(total < UNBOUNDED) | (lowest < -NEGLIGIBLE / SPAN), go = v->live;
         for (long e = 0; e < EVENTS; e++)
             if (!SCHEDULED[e]) alarm |= (out[2 * e] != v->armed[e]) | (out[2 * e + 1] != v->armed[e]);
         mask which = step & POLL_EVERY ? alarm | ~(next < v->limit) : go;

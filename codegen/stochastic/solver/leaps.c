@@ -64,24 +64,25 @@ static void step_binomially(leaper *leap, run *run)
     const job *job = run->worker->job;
     double *fired = run->y + PROCESS.states, *left = leap->left;
     for (double steps = 1, cut; cut = next_cut(run), running(run);) {
+        if (!PROCESS.timed && sum_of(run->rates, PROCESS.flows) == 0) /* nothing can happen before the cut */
+            steps = larger(steps, floor((cut - job->start) / job->dt));
         const double grid = job->start + steps * job->dt, slack = rounding(grid) + rounding(job->start);
         const double until = cut <= grid + slack ? cut : grid, dt = until - run->t;
         steps += until >= grid - slack;
         copy(left, run->y, PROCESS.states);
-        for (long f = 0; f < PROCESS.flows; f++) {
+        for (long f = PROCESS.flows; f--;) { /* `later` gets the rate of each exit and those after it */
             const int is_exit = leap->source[f] >= 0 && can_fire(run, f);
-            fired[f] = is_exit ? 0 : poisson(&run->random, smaller(run->rates[f] * dt, 2 * MOST_COUNTED));
+            fired[f] = is_exit || run->rates[f] == 0 ? 0 : poisson(&run->random, smaller(run->rates[f] * dt, 2 * MOST_COUNTED));
             if (fired[f] && !can_fire(run, f)) return clear(fired, PROCESS.flows), sim_fail_empty(run, f);
             if (!is_exit) run->rates[f] = 0;
+            if (leap->source[f] >= 0)
+                leap->later[f] = run->rates[f] + (leap->next_exit[f] < 0 ? 0 : leap->later[leap->next_exit[f]]);
         }
         for (long i = 0; i < PROCESS.states; i++) {
-            double rate = 0;
-            for (long f = leap->first_exit[i]; f >= 0; f = leap->next_exit[f]) rate += run->rates[f];
-            double leaving = rate > 0 ? binomial(&run->random, run->y[i], -expm1(-rate / run->y[i] * dt)) : 0;
+            const double rate = leap->first_exit[i] < 0 ? 0 : leap->later[leap->first_exit[i]];
+            double leaving = rate > 0 ? binomial(&run->random, run->y[i], chance_of(rate / run->y[i] * dt)) : 0;
             for (long f = leap->first_exit[i]; leaving > 0 && f >= 0; f = leap->next_exit[f]) {
-                rate = 0;
-                for (long g = f; g >= 0; g = leap->next_exit[g]) rate += run->rates[g];
-                leaving -= fired[f] = binomial(&run->random, leaving, run->rates[f] / rate);
+                leaving -= fired[f] = binomial(&run->random, leaving, run->rates[f] / leap->later[f]);
                 /* A flow that takes from two compartments, or two from one, is cut to what is there. */
                 EACH_END(run->worker, f, e)
                     if (fired[f] * -e->change > left[e->state]) fired[f] = floor(left[e->state] / -e->change);
@@ -181,7 +182,7 @@ static void step_by_leaps(leaper *leap, network *net, run *run)
         double tau = smaller(longest, cut - run->t);
         int leaps = total * longest >= pays && total >= pays * critical;
         while (leaps && !is_smooth(leap, run, tau)) leaps = total * (tau /= 2) >= pays;
-        if (leaps && run->t + tau > run->t) {
+        if (leaps) {
             const double length = draw_leap(leap, run, tau, critical);
             if (length > 0) land(run, run->t + 0.5 * length, length == cut - run->t ? cut : run->t + length);
             continue;

@@ -7,6 +7,7 @@
 
 #define FAN 8                  /* children of a node of the tree: one cache line */
 #define REFRESH_EVERY 0xfffff  /* events, less one, after which the sums are rid of their rounding */
+#define MOST_FLOWS_COMPUTED 24
 #define SPARE_RANGES 16
 #define ALL -1
 
@@ -24,7 +25,7 @@ typedef struct {
 struct network {
     double *cells, *levels[24], *heights; /* levels[0] holds the rates; heights: the sums whose peaks are wanted */
     long depth, version, link_count, link_room;
-    int *last_link, is_short;
+    int *last_link, is_short, is_small; /* a small model is quicker to compute whole, and needs no links */
     range *links;
     pending *pending;
     uint64_t *marked; /* a bit for each family that has anything pending */
@@ -40,6 +41,7 @@ static int prepare_network(worker *worker, network *net)
         .last_link = sim_allocate(worker, cell_count()),
         .pending = sim_allocate(worker, PROCESS.family_count * (sizeof(pending) / sizeof(double))),
         .marked = sim_allocate(worker, PROCESS.family_count / 64 + 1),
+        .is_small = PROCESS.flows <= MOST_FLOWS_COMPUTED && PROCESS.lanes && worker->job->method != EXACT_BY_NETWORK,
     };
     if (!has_memory(worker)) return 0;
     net->levels[0] = net->cells + PROCESS.outputs_at + PROCESS.highs_at;
@@ -142,9 +144,19 @@ INLINE void spread(network *net, const double *c)
         }
 }
 
+INLINE void compute_whole(network *net, const run *run)
+{
+    PROCESS.bound(run->t, run->y, run->c, run->scratch, net->cells + PROCESS.outputs_at);
+    sum_rates(net, 0, PROCESS.flows);
+}
+
 static void refresh(network *net, run *run)
 {
     const job *job = run->worker->job;
+    for (long s = 0; s < job->peak_count; s++)
+        if (job->peaks[2 * s] < PROCESS.states)
+            net->heights[s] = sum_of(run->y + job->peaks[2 * s], job->peaks[2 * s + 1]);
+    if (net->is_small) return compute_whole(net, run);
     if (net->version != run->version) {
         memset(net->last_link, 0, cell_count() * sizeof(int));
         net->link_count = 0, net->version = run->version;
@@ -154,9 +166,6 @@ static void refresh(network *net, run *run)
     copy(net->cells, run->y, PROCESS.states);
     for (long k = 0; k < PROCESS.family_count; k++) compute_all(net, run->c, k);
     sum_rates(net, 0, PROCESS.flows);
-    for (long s = 0; s < job->peak_count; s++)
-        if (job->peaks[2 * s] < PROCESS.states)
-            net->heights[s] = sum_of(run->y + job->peaks[2 * s], job->peaks[2 * s + 1]);
 }
 
 /* The flow on which `offset` falls, which is left with the distance into it. Rounding never picks a rate of 0. */
@@ -208,7 +217,8 @@ static void step_exactly(network *net, run *run, long most)
             for (long s = 0; s < job->peak_count; s++)
                 net->heights[s] += (size_t)(e->state - job->peaks[2 * s]) < (size_t)job->peaks[2 * s + 1] ? e->change : 0;
         }
-        spread(net, run->c);
+        if (net->is_small) compute_whole(net, run);
+        else spread(net, run->c);
         if (!(step & REFRESH_EVERY)) refresh(net, run);
         if (!measured) {
             observe(run, next, run->spare);

@@ -1,7 +1,9 @@
 /* A run's start, its failures, and all that the direct method leaves to slower code. */
 #include "run.h"
 
-#define MANY_EVENTS 0x1p21 /* after so many, Python estimates how many are to come */
+#define MANY_EVENTS 0x1p20 /* a run's pace is taken after so many, and whenever they have doubled */
+#define MOST_ALARMS 100    /* in a row with no cause, as where finite rates have no finite sum */
+#define PACE_MARGIN 8      /* an epidemic speeds up */
 
 /* Zeroed, on a cache line, and freed with the worker. */
 void *sim_allocate(worker *worker, long doubles)
@@ -115,9 +117,14 @@ static void poll(run *run)
 {
     job *job = run->worker->job;
     if (run->number >= __atomic_load_n(&job->end, __ATOMIC_RELAXED)) run->status = STOPPED;
-    if (run->events > job->most_events) sim_fail(run, TOO_MANY, 0, run->events);
-    if (run->events > MANY_EVENTS && running(run) && !run->asked++ && job->may_go_on && !job->may_go_on(run->number))
-        sim_fail(run, TOO_MANY, 0, run->events);
+    const double events = larger(run->events, run->logged); /* which counts the spec's own too */
+    if (events > job->most_events) sim_fail(run, TOO_MANY, 0, events);
+    if (run->events < larger(MANY_EVENTS, 2 * run->paced_events) || !job->may_go_on || !running(run)) return;
+    /* If the run might pass the limit, Python says once whether it will, by solving the equations. */
+    const double left = job->times[job->time_count - 1] - run->t;
+    const int might = PACE_MARGIN * (run->events - run->paced_events) * left > job->most_events * (run->t - run->paced_at);
+    run->paced_events = might ? UNBOUNDED : run->events, run->paced_at = run->t;
+    if (might && !job->may_go_on(run->number)) sim_fail(run, TOO_MANY, 0, run->events);
 }
 
 /* Start the job's next run, if one is left. */
@@ -137,8 +144,8 @@ int sim_begin(run *run)
     run->kept[EXTINCTION] = NOT_A_NUMBER;
     for (long s = 0; s < job->peak_count; s++) peaks_of(run)[2 * s] = -UNBOUNDED;
     run->random = seeded(job->key, job->first + run->number);
-    run->status = RUNNING, run->t = job->start;
-    run->events = run->row = run->logged = run->slivers = run->asked = 0;
+    run->status = RUNNING, run->t = run->paced_at = job->start;
+    run->events = run->row = run->logged = run->slivers = run->alarms = run->paced_events = 0;
     run->scheduled = run->window_end = run->window = UNBOUNDED;
     if (PROCESS.event_count) arm_events(run);
     settle(run);
@@ -173,12 +180,11 @@ int sim_attend(run *run, double next, int alarm, long flow, double offset, doubl
             if (!can_fire(run, flow)) return sim_fail_empty(run, flow), 0;
             note_firing(run, flow);
             EACH_END(run->worker, flow, e) run->y[e->state] += e->change;
-            run->kept[FIRINGS + flow]++, run->events++, run->slivers = 0;
+            run->kept[FIRINGS + flow]++, run->events++;
         }
     }
-    if (alarm && run->alarmed_after == run->events && run->alarmed_at == run->t && ++run->slivers > MOST_SLIVERS)
-        return sim_fail(run, BAD_RATE, flow, UNBOUNDED), 0; /* finite rates whose sum is not */
-    run->alarmed_after = run->events, run->alarmed_at = run->t;
+    run->alarms = alarm && run->alarmed_after == run->events ? run->alarms + 1 : 0, run->alarmed_after = run->events;
+    if (run->alarms > MOST_ALARMS) return sim_fail(run, BAD_RATE, flow, UNBOUNDED), 0;
     settle(run);
     resume(run);
     return 0;

@@ -4,6 +4,7 @@
 #include "random.h"
 
 #define REJECTION_FROM 10 /* a mean from which Hoermann's methods hold; below it, inversion is as fast */
+#define SERIES_UP_TO 0.0625 /* where the series below are right to 1e-15 */
 
 /* Philox4x64-10 (Salmon, Moraes, Dror and Shaw, 2011) turns a seed and a run's number into a state. */
 static generator seeded(const uint64_t key[2], uint64_t number)
@@ -34,6 +35,20 @@ static double log_poisson(double k, double mean)
     return (k - mean) - k * log1p((k - mean) / mean) - 0.5 * log(6.283185307179586 * k) - stirling_error(k);
 }
 
+/* 1 - exp(-x) and its inverse. For the small arguments of a short step, their series are quicker than the C library. */
+INLINE double chance_of(double x)
+{
+    if (x > SERIES_UP_TO) return -expm1(-x);
+    const double z = x * x, first = (1 - x * (1. / 2)) + z * (1. / 6 - x * (1. / 24));
+    return x * (first + z * z * ((1. / 120 - x * (1. / 720)) + z * (1. / 5040 - x * (1. / 40320))));
+}
+INLINE double hazard_of(double p)
+{
+    if (p > SERIES_UP_TO) return -log1p(-p);
+    const double s = p / (2 - p), z = s * s;
+    return s * ((2 + z * (2. / 3)) + z * z * ((2. / 5 + z * (2. / 7)) + z * z * (2. / 9)));
+}
+
 /* By inversion, or by PTRS (Hoermann, Insurance: Mathematics and Economics 12, 1993). */
 static double poisson(generator *g, double mean)
 {
@@ -54,17 +69,31 @@ static double poisson(generator *g, double mean)
     }
 }
 
+/* Whether a height is at most the logarithm of the probability of k over that of the mode. Mostly the normal curve
+   decides, within the bound of Kachitvichyanukul and Schmeiser (Communications of the ACM 31, 1988). */
+INLINE int is_under_binomial(double height, double n, double p, double k)
+{
+    const double mode = floor((n + 1) * p), d = k - mode, far = fabs(d), inverse = 1 / (n * p * (1 - p));
+    const double normal = -0.5 * d * d * inverse;
+    const double margin = far * inverse * ((far * (far / 3 + 0.625) + 1. / 6) * inverse + 0.5);
+    if (far > 20 && (far + 1) * inverse < 0.5 && fabs(height - normal) > margin) return height < normal;
+    const double a = mode + 1, b = n - mode + 1;
+    const double errors = stirling_error(a) + stirling_error(b) - stirling_error(k + 1) - stirling_error(n - k + 1);
+    return height <= errors - (k + 0.5) * log1p(d / a) - (n - k + 0.5) * log1p(-d / b) - d * log(a * (1 - p) / (b * p));
+}
+
 /* By inversion, or by BTRS (Hoermann, Journal of Statistical Computation and Simulation 46, 1993). */
 static double binomial(generator *g, double n, double p)
 {
     if (!(n > 0 && p > 0)) return 0;
+    if (p >= 1) return n;
     if (p > 0.5) return n - binomial(g, n, 1 - p);
     const double mean = n * p, q = 1 - p;
     while (mean < REJECTION_FROM) {
         double u = uniform(g), k = 0;
         if (u < 1 - mean) return 0;
         const double odds = p / q;
-        for (double mass = exp(n * log1p(-p)); mass > 0; u -= mass, mass *= odds * (n - k) / (k + 1), k++)
+        for (double mass = exp(-n * hazard_of(p)); mass > 0; u -= mass, mass *= odds * (n - k) / (k + 1), k++)
             if (u < mass) return k;
     }
     const double sd = sqrt(mean * q), b = 1.15 + 2.53 * sd, a = -0.0873 + 0.0248 * b + 0.01 * p;
@@ -73,10 +102,7 @@ static double binomial(generator *g, double n, double p)
         const double k = floor((2 * a / edge + b) * u + mean + 0.5);
         if (k < 0 || k > n) continue;
         if (edge >= 0.07 && v <= 0.92 - 4.2 / b) return k;
-        /* The probability of k over that of the mode: a binomial is two Poisson numbers, given their sum. */
-        const double mode = floor((n + 1) * p), rest = n * q;
-        const double ratio =
-            log_poisson(k, mean) + log_poisson(n - k, rest) - log_poisson(mode, mean) - log_poisson(n - mode, rest);
-        if (log(v * (2.83 + 5.1 / b) * sd / (a / (edge * edge) + b)) <= ratio) return k;
+        const double height = log(v * (2.83 + 5.1 / b) * sd / (a / (edge * edge) + b));
+        if (is_under_binomial(height, n, p, k)) return k;
     }
 }

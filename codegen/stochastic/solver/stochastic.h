@@ -71,7 +71,7 @@ typedef struct {
     double *rows;                      /* (run, time, [state, held parameters, totals]) */
     double *summaries;                 /* (run, [events, extinction time, height and time of each peak]) */
     double *log;                       /* the time of each event, and its flow or -1 minus the spec's event */
-    int (*may_go_on)(long run);        /* asked once about a run that has many events */
+    int (*may_go_on)(long run);        /* asked once about a run that might have too many events */
 } job;
 
 /* A flow takes `need` from a compartment, and changes it by `change` in all. */
@@ -100,12 +100,12 @@ enum { EXTINCTION, INFECTED, FIRINGS };
 struct run {
     worker *worker;
     status status;
-    long number, row, logged, slivers, version; /* the version changes with the parameters */
+    long number, row, logged, slivers, alarms, version; /* the version changes with the parameters */
     generator random;
     double t, events, scheduled, window_end, window; /* scheduled: the next time of an `at` */
     double limit;                                    /* an event before this time needs no attention */
-    double alarmed_at, alarmed_after;                /* the time and the events at the last interruption */
-    int asked;
+    double alarmed_after;                            /* the events up to the last spent proposal */
+    double paced_at, paced_events;                   /* the time and the events when its pace was last taken */
     double *y, *c, *kept, *armed, *rates, *out, *scratch, *spare;
     long *due;
 };

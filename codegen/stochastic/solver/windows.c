@@ -8,7 +8,8 @@
 #define FEWEST_WINDOWS 16    /* in the time scale */
 #define SIGN_WINDOWS 1024    /* in the time scale, where a rate may be negative; each starts with a look at the rates */
 #define MOST_DOUBTFUL 2      /* proposals expected in a window */
-#define MOST_SLIVERS 100000  /* in a run without an event between them */
+#define MOST_SLIVERS 100000  /* with no window between them that is LONGER times as long */
+#define LONGER 1024
 
 /* Leaves the bounds in `out`. */
 static void bound_until(run *run, double until)
@@ -38,7 +39,7 @@ static void open_window(run *run)
     for (run->window = smaller(2 * run->window, time_scale(run) / FEWEST_WINDOWS); run->window > sliver; run->window /= 2) {
         bound_until(run, run->window_end = smaller(run->t + run->window, run->scheduled));
         if ((flow = loosely_bounded(run, run->window_end - run->t)) < 0 && (e = unsettled_event(run, run->out)) < 0)
-            return;
+            return (void)(run->slivers *= run->window < LONGER * sliver);
     }
     /* No time lies inside so short a window, so the values at its start hold. */
     run->window = 2 * sliver, run->window_end = run->t + sliver;

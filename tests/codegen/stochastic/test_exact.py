@@ -165,7 +165,14 @@ def test_every_built_in_function_of_time_is_bounded(load):
         ("abs", "sign", "floor", "ceil"), "2*t - 3"
     )
     formulas = [f"{name}({arguments.get(name, '0.95 - 0.3*t')})" for name in ir.BUILTINS]
-    formulas += ["cos(9*t)^two", "two^-t", "1/(t - 4)", "(1 if floor(t) == 1 else 0)", "(t if floor(t) != 2 else 0)"]
+    formulas += [
+        "cos(9*t)^two",
+        "two^-t",
+        "1/(t - 4)",
+        "1/(1 + (1/t)^two)",
+        "(1 if floor(t) == 1 else 0)",
+        "(t if floor(t) != 2 else 0)",
+    ]
     flows = ", ".join(f"-> X[{k}] @ ({formula} + 15)/10" for k, formula in enumerate(formulas, 1))
     names = f"index k = 1..{len(formulas)}\ncompartments {{ X[k] = 0 }}\nparameters {{ two = 2 }}"
     model = load(f"{names}\nflows {{ {flows} }}\ntime 0 to 3")
