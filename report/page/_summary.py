@@ -168,6 +168,6 @@ def _amount(value: float) -> Markup:
 def _share(value: float, heads: float | None) -> Markup:
     if heads is None:
         return Markup()
-    if value > heads:
+    if value > 2 * heads:
         return h.join([h.number(value / heads, 3), " times the initial population"])
     return h.join([h.number(100 * value / heads, 3), "% of the initial population"])
