@@ -6,7 +6,7 @@ Runs only raise a suspicion. It is confirmed by an equilibrium, or by a linear f
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -127,6 +127,10 @@ def _rising(case: Case, start: np.ndarray, end: np.ndarray, growing: np.ndarray)
             is_rising = all(system.occupied(part, [at]).is_positive(rate) for rate, part in rates for at in weights)
             if is_rising and start[list(weights)].any():
                 return system.expression(_form(system, weights))
+        for store, user in product(live, repeat=2):  # a store that is filled faster than another can empty it
+            form = system.ring.variable(store) - system.ring.variable(user)
+            if growing[store] and all(part.is_positive(system.rate(form, piece)) for piece, part in pieces):
+                return system.expression(form)
     return None
 
 

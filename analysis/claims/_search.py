@@ -24,6 +24,7 @@ _FEWEST_CHECKS = 10
 _DRAWS_A_CHECK = 10
 _MOST_RECHECKS = 5
 _MOST_INCONCLUSIVE = 0.1  # of the checks. A few are expected, at the ends of ranges and on thresholds
+_MOST_UNSETTLED = 0.5  # the same where runs are followed: with slow births they may swing for longer than that
 _MOST_ROUNDED = 24
 _LARGE = 200  # states, or parameters
 _BISECTIONS = 10  # towards the edge of a `when`
@@ -40,13 +41,14 @@ class Search:
     applied: bool = False
     doubt: tuple[Values, Outcome] | None = None
     """The worst of those."""
+    share: float = _MOST_INCONCLUSIVE
     obstacle: tuple[Reason, ...] = ()
     """Why it did not apply at the first values."""
 
     @property
     def serious_doubt(self) -> tuple[Values, Outcome] | None:
         """One that keeps the claim from being supported. A few checks that merely tell nothing do not."""
-        is_frequent = self.failed > max(_MOST_INCONCLUSIVE * (self.passed + self.failed), min(self.passed, 1))
+        is_frequent = self.failed > max(self.share * (self.passed + self.failed), min(self.passed, 1))
         return self.doubt if self.doubt and (is_frequent or any(_gravity(self.doubt[1]))) else None
 
 
@@ -109,6 +111,7 @@ class Checker:
     def search(self, first: Iterable[Values], seconds: float, until_applies: bool = False) -> Search:
         """It ends after `seconds` of CPU time, or twice that if the claim has hardly applied."""
         found, checks, deadline = Search(), _CHECKS[cost_of(self.statement)], cpu_time() + seconds
+        found.share = _MOST_UNSETTLED if cost_of(self.statement) == Cost.RUNS else _MOST_INCONCLUSIVE
         if self.points.is_large:
             checks = max(checks // 10, 3)
         draws, rechecks = self._draws(checks * _DRAWS_A_CHECK), 0

@@ -13,13 +13,13 @@ from ._cost import Cost, cost_of
 from ._facts import Facts, Rigour
 from ._search import Checker, Points, Search
 from ._structural import Settled, Structural
-from ._truth import Truth, start_in
+from ._truth import Truth, start_in, values_in
 from ._values import SEED, Values, at_ends, flags, own_values, settings, switched_on
 
 _ENDEMIC = symbol("count(endemic)")
 _FEW_STATES = 3  # up to here, real algebra is quicker than a look at the structure
 # Seconds of CPU time, at least and at most. The limits that count steps come first; these only end what they cannot.
-_ALGEBRA, _REFUTATION, _SEARCH = (3.0, 12.0), (1.0, 2.0), (1.0, 2.5)
+_ALGEBRA, _REFUTATION, _SEARCH = (3.0, 8.0), (1.0, 2.0), (1.0, 2.5)
 
 
 class Ruling(NamedTuple):
@@ -128,7 +128,10 @@ def _unproved(checker: Checker, proof: Proof, doubts: Sequence[Values], search: 
     if doubt := doubt or search.serious_doubt:
         where = flags(_settings(checker, doubt[0] | start_in(doubt[1].holds.reasons)))
         kind = "doubt" if doubt[1].holds.truth >= Truth.UNKNOWN else "unverified"
-        return _ruling("undecided", kind, flags=where, why=doubt[1].holds.reasons)
+        why = doubt[1].holds.reasons
+        is_news = proof.reason and proof.reason.kind == "hypothesis" and not any(values_in(why, "failure"))
+        unproved = [Reason("unproved", why=(proof.reason,))] if is_news else []
+        return Ruling("undecided", (Reason(kind, flags=where, why=why), *unproved))
     if not search.passed:
         return _ruling("undecided", "applies_nowhere", unproved=proof.reason, why=search.obstacle)
     return _ruling(

@@ -156,25 +156,47 @@ def _of_several(balance: Balance) -> Iterator[Lemma]:
 
 
 def is_endemic_stable(case: Case, given: Sequence[Relational] = ()) -> bool:
-    """By Liénard and Chipart's conditions, with the force as a coordinate in the place of one parameter."""
+    """By Liénard and Chipart's conditions, with the force as a coordinate in the place of the rate that scales it."""
     with suppress(Rejected, NoAnswer, ZeroDivisionError):
-        balance = next((x for x in Model(case, given, None).balances() if len(x.forces) == 1), None)
-        if balance and balance.system.is_constant(balance.ratio):
-            positive = balance.signs.given(balance.system.ring.variable(*balance.forces), strict=True)
-            return any(_is_hurwitz(balance, signs) for signs in _on_roots(balance, positive, balance.ratio - 1))
+        model = Model(case, given, None)
+        if not (slopes := _jacobian_blocks(model)):
+            return False
+        for balance in model.balances():
+            if len(balance.forces) == 1 and model.system.is_constant(balance.ratio):
+                return any(_is_hurwitz(slopes, *chart) for chart in _charts(balance))
     return False
 
 
-def _is_hurwitz(balance: Balance, signs: Signs) -> bool:
-    model, ring = balance.model, balance.system.ring
+def _jacobian_blocks(model: Model) -> list[list[list[Ratio]]]:
+    """Within the conserved totals. None of them if one is too large."""
+    ring = model.system.ring
     fixed = {at: ring.variable(at) - x / derivative(x, at) for at, x in zip(model.pivots, model.totals, strict=True)}
     free = [at for at in model.states if at not in fixed]
-    slopes = [[derivative(model.rates[row].at(fixed), at) for at in free] for row in free]
-    if max(map(len, blocks(slopes))) > _MOST_COUPLED:
-        return False
-    for rows in blocks(slopes):
-        matrix = [[signs.region.reduced(substituted(x, balance.state)) for x in row] for row in submatrix(slopes, rows)]
-        for monic, _ in characteristic_factors(matrix, ring.variable(0)):
-            if not all(map(signs.is_positive, lienard_chipart(monic))):
-                return False
+    slopes = [[derivative(rate, at) for at in free] for rate in (model.rates[row].at(fixed) for row in free)]
+    found = [submatrix(slopes, rows) for rows in blocks(slopes)]
+    return found if max(map(len, found)) <= _MOST_COUPLED else []
+
+
+def _charts(balance: Balance) -> Iterator[tuple[dict[int, Ratio], Signs]]:
+    """All endemic states and the parameters that have them, as functions of a positive force."""
+    (force,), ring = balance.forces, balance.system.ring
+    signs = balance.signs.given(ring.variable(force), strict=True)
+    for at in sorted(set(balance.model.parameters) & balance.ratio.variables & signs.region.positive):
+        scaled = {force: ring.variable(force) / ring.variable(at)}
+        ratio = balance.ratio.at(scaled)
+        if at not in (ratio / ring.variable(at)).variables:
+            state = {name: value.at(scaled) for name, value in balance.state.items()}
+            yield state, replace(signs, region=signs.region.where_zero(ratio - 1, [at]))
+            return
+    yield from ((balance.state, part) for part in _on_roots(balance, signs, balance.ratio - 1))
+
+
+def _is_hurwitz(slopes: list[list[list[Ratio]]], state: Mapping[int, Ratio], signs: Signs) -> bool:
+    for block in slopes:
+        matrix = [[signs.region.reduced(substituted(x, state)) for x in row] for row in block]
+        spare = Ratio(matrix[0][0].top.context().gen(min(state)))  # no compartment is left in the matrix
+        if not all(
+            signs.is_positive(x) for monic, _ in characteristic_factors(matrix, spare) for x in lienard_chipart(monic)
+        ):
+            return False
     return True

@@ -126,6 +126,7 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
         "not proved ({unproved}), and a seeded search found no values to which it applies; at the first, {why}"
     ),
     "searched": _searched,
+    "unproved": "not proved: {why}",
     "irrational": "the exact values are irrational",
     "free_default": "{name} is a parameter, so it may differ from its default (a `let` cannot)",
     "before_events": "the model is taken as it is before any event",

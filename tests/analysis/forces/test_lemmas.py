@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 import sympy
 
-from epi.analysis.forces import endemic_lemmas
+from epi.analysis.forces import endemic_lemmas, is_endemic_stable
 from epi.dsl.ir import symbol
 
 CORPUS = Path(__file__).parents[2] / "corpus"
@@ -67,6 +67,12 @@ def test_a_force_that_accelerates_gives_no_threshold(load):
 def test_without_deaths_by_malaria_the_bifurcation_is_forward(load):
     text = (CORPUS / "malaria_immunity.epi").read_text()
     assert lemmas(load, text, sympy.Eq(symbol("delta"), 0, evaluate=False)) >= THRESHOLD
+
+
+@pytest.mark.parametrize(("name", "is_stable"), [("dengue", True), ("siqr", False), ("fox_rabies", False)])
+def test_stability_is_proved_only_where_no_hopf_point_exists(load, name, is_stable):
+    """Hethcote and others (2002) find cycles in SIQR, and Anderson and others (1981) in rabies."""
+    assert is_endemic_stable(load((CORPUS / f"{name}.epi").read_text())._case(None, None, None)) == is_stable
 
 
 def test_verify_proves_them_for_six_compartments(load):
