@@ -131,12 +131,15 @@ class _Derivation:
             Multiplier(x.symbol, x.kind, shown(x.expression), shown(x.total)) for x in self._multipliers
         )
         formulas = [*hamiltonian, *final.values(), *itertools.chain(*rates.values(), *(rule.slope for rule in rules))]
+        moving = {each.name.partition("[")[0] for each in (*problem.flat.states, *problem.flat.lets)}
         read = set().union(*(x.free_symbols for x in (*formulas, *(m.expression + m.total for m in multipliers))))
         definitions = {name: value for value, name in self._sums.items() if name in read}
         definitions |= {
             names[x]: sympy.Function("peak")(shown(y)) for x, y in problem.peaks.items() if names[x] in read
         }
-        order = author_order(problem.case.model)
+        varied, own = [control.name for control in problem.stated.varied], author_order(problem.case.model)
+        constants = [name for name in own if name not in varied and name not in moving]
+        order = [*constants, *varied, *(name for name in own if name in moving)]
         return Conditions(
             problem.case.model,
             problem.stated,

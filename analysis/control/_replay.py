@@ -33,9 +33,13 @@ class Schedule:
     def constant(cls, nodes: np.ndarray, values: np.ndarray) -> "Schedule":
         return cls(nodes, np.broadcast_to(values[:, None, None], (len(values), len(nodes) - 1, 2)))
 
-    def at(self, times: np.ndarray) -> np.ndarray:
+    def located(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cell of each time, and how far it lies into that."""
         cells = np.clip(np.searchsorted(self.nodes, times, "right") - 1, 0, len(self.nodes) - 2)
-        share = (times - self.nodes[cells]) / np.diff(self.nodes)[cells]
+        return cells, (times - self.nodes[cells]) / np.diff(self.nodes)[cells]
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        cells, share = self.located(times)
         return self.values[:, cells, 0] + share * (self.values[:, cells, 1] - self.values[:, cells, 0])
 
     def corners(self, times: np.ndarray) -> np.ndarray:
@@ -68,6 +72,9 @@ class Trial:
 
     def states_at(self, times: np.ndarray) -> np.ndarray:
         return np.array([np.interp(times, self.t, row) for row in self.z])
+
+    def controls_at(self, times: np.ndarray) -> np.ndarray:
+        return np.array([np.interp(times, self.t, row) for row in self.u])
 
 
 class Replay:

@@ -1,7 +1,6 @@
 """From constant controls to the optimum: several starts on a coarse mesh, then refinement until the cost settles."""
 
 import contextlib
-import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,26 +8,27 @@ import numpy as np
 from ...common import doing
 from ...runtime import SolveError
 from ..core import NoAnswer
-from ._collocation import Collocation, Element, Goal, Solution
+from ._collocation import Collocation, Element, Goal
 from ._functions import Functions
-from ._library import casadi
+from ._mesh import cut, finer, first_mesh
 from ._problem import Problem
 from ._replay import Replay, Trial
 from ._result import Bound, ControlError, Infeasible
+from ._scaling import Scaling
+from ._solution import Solution
 from ._switches import break_times, refuse_jumps, widths
 
 SETTLED = 5e-5  # of the cost: its change between two meshes, and its distance from the solver's
 MET = 1e-5  # of a requirement's sides: by how much the solver's run may pass it
-_FIRST_CELLS, _MOST_FIRST_CELLS, _MOST_CELLS = 30, 400, 6000
-_MOST_MESHES = 9
-_MOST_PIECES = 6  # into which one refinement cuts a cell
+_MOST_MESHES, _MOST_FAILURES = 14, 3
+_MOST_UNKNOWNS = 100_000  # states times cells; IPOPT then takes seconds for each step
 _FIRST_DEFECT = 1e-3
-_LEAST_CELL = 1e-6  # of the horizon
-_STEEP, _SHARP_ENOUGH = 0.05, 1e-3  # of a control's range within a cell; and of the horizon, for such a cell
-_FIRST_WIDTH, _LEAST_WIDTH = 3e-2, 1e-6  # of a switch's sides
+_FIRST_WIDTH, _NARROW_WIDTH, _LEAST_WIDTH, _NARROWING = 0.1, 2e-3, 1e-6, 10  # of the terms that a switch compares
+_ROUGHNESS = 1e-6  # on the finer meshes, where there is less error to profit from
 _LEAST_COST = 1e-6  # of its spread over the constant controls: where a cost near 0 stops gaining digits
 _DISTINCT = 1e-3  # of the cost: optima that differ by more on the coarse mesh are different ones
 _LEVELS = (0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 3 / 4, 1)  # of the constant controls that are tried
+_START_LEVELS = (1 / 16, 1 / 2, 15 / 16)
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Search:
         except SolveError:
             if not trials:
                 raise
-        self._first = trials[0]
+        self._first, self._scaling = trials[0], Scaling.of(problem, trials)
         if self.functions.switches:
             refuse_jumps(self.functions, trials)
         self._refuse_raised_peaks()
@@ -89,16 +89,13 @@ class Search:
 
         problem, tried = self.problem, {}
 
-        def rank(trial: Trial) -> tuple[float, float]:
-            return max(self.violation(trial), MET), np.nan_to_num(trial.cost, nan=np.inf)
-
         def trial(shares: np.ndarray) -> Trial:
             if (key := shares.tobytes()) not in tried:
                 tried[key] = self.replay.constant(self._values(free, np.clip(shares, 0, 1)), self.breaks)
             return tried[key]
 
         grid = self._constants(free, _LEVELS) or [self._first]
-        best = min(grid, key=rank)
+        best = min(grid, key=self._rank)
         self._spread = float(np.ptp([each.cost for each in (*grid, self._first) if np.isfinite(each.cost)] or [0]))
         scale = self._cost_scale(best.cost)
         limits = [{"type": "ineq", "fun": lambda x: -trial(x).excess / self.scales}] if problem.constraints else []
@@ -113,127 +110,135 @@ class Search:
                 constraints=limits,
                 options=options,
             )
-            best = min(best, trial(found.x), key=rank)
+            best = min(best, trial(found.x), key=self._rank)
         return best
 
     def optimum(self, free: np.ndarray, constant: Trial, *more: Trial) -> Optimum:
         """From the best constant controls, some others, and `more`. Raises ControlError."""
         elements = self._elements(free)
-        starts = [constant, *self._constants(free, (1 / 16, 1 / 2, 15 / 16), alone=False), *more]
-        programme = Collocation(self.functions, self._first_mesh(starts), self.breaks, elements)
-        goal = Goal(False, self._cost_scale(constant.cost), self.scales)
+        starts = [constant, *self._constants(free, _START_LEVELS, alone=False), *more]
+        nodes = first_mesh(self.problem, self.breaks, starts)
         if self.violation(constant) > MET:
             doing("a control that meets the requirements")
-            nearest = self._refined(programme, starts, Goal(True, 1, self.scales), elements).trial
-            if not self.is_feasible(nearest):
-                raise _infeasible(self.bounds(nearest))
-            starts[0] = nearest
+            goal = Goal(True, 1, self.scales)
+            solution = self._from_starts(nodes, elements, starts, goal)[0]
+            if not solution.success or solution.cost > MET or self.functions.switches:
+                solution, nearest, _ = self._refined(solution, constant, elements, goal)
+                if not self.is_feasible(nearest):
+                    raise _infeasible(self.bounds(nearest))
+            nodes, starts[0] = solution.schedule.nodes, self._run(solution) or constant
         doing("the best control")
-        return self._refined(programme, starts, goal, elements)
+        goal = Goal(False, self._cost_scale(constant.cost), self.scales)
+        best, *rest = found = self._from_starts(nodes, elements, starts, goal)
+        solution, trial, change = self._refined(best, starts[0], elements, goal)
+        apart = _DISTINCT * self._cost_scale(trial.cost)
+        others = [self._run(b) for a, b in zip(found, rest, strict=False) if b.cost - a.cost > apart]
+        costs = tuple(other.cost for other in others if other and other.cost > trial.cost + apart)
+        return Optimum(solution, trial, change, len(found), costs)
 
-    def _refined(self, programme: Collocation, starts: list[Trial], goal: Goal, elements: list[Element]) -> Optimum:
-        share, defect = _FIRST_WIDTH, _FIRST_DEFECT
-        found = []
+    def _from_starts(
+        self, nodes: np.ndarray, elements: list[Element], starts: list[Trial], goal: Goal
+    ) -> list[Solution]:
+        """Those that converged, the best first; or else one that did not."""
+        programme = Collocation(self.functions, self._scaling, nodes, self.breaks, elements, is_warm=False)
+        rounding = widths(self.functions, starts[0], _FIRST_WIDTH)
+        solved: list[Solution] = []
+        failed: list[Solution] = []
+
+        def solve(start: Trial) -> None:
+            scale = max(goal.cost_scale, self._cost_scale(start.cost) * _DISTINCT)
+            solution = programme.solve(start, replace(goal, cost_scale=scale, share=_FIRST_WIDTH), rounding)
+            (solved if solution.success else failed).append(solution)
+
         for start in starts:
-            scaled = replace(goal, cost_scale=max(goal.cost_scale, self._cost_scale(start.cost) * _DISTINCT))
-            found.append(programme.solve(start, scaled, widths(self.functions, start, share)))
-            if goal.only_feasibility and found[-1].success and found[-1].cost < MET:
-                break
-        solved = sorted((each for each in found if each.success), key=lambda each: each.cost)
-        solution, previous, guess = (solved or found)[0], np.inf, starts[0]
-        apart = _DISTINCT * self._cost_scale(solution.cost)
-        others = tuple(b.cost for a, b in itertools.pairwise(solved) if b.cost - a.cost > apart)
+            if not (goal.only_feasibility and solved and solved[-1].cost < MET):
+                solve(start)
+        for stalled in failed.copy():  # a run of its controls puts the states back on their course
+            trial = self._run(stalled)
+            if trial and (not solved or (not goal.only_feasibility and trial.cost < min(x.cost for x in solved))):
+                solve(trial)
+        return sorted(solved, key=lambda each: each.cost) or failed[:1]
+
+    def _refined(
+        self, solution: Solution, guess: Trial, elements: list[Element], goal: Goal
+    ) -> tuple[Solution, Trial, float]:
+        """With finer meshes and sharper switches, until the cost settles; and the last change of the cost."""
+        share, defect, previous, failures = _FIRST_WIDTH, _FIRST_DEFECT, np.inf, 0
+        last: Solution | None = None
         for _ in range(_MOST_MESHES):
-            trial = None
-            with contextlib.suppress(SolveError):
-                trial = self.replay.run(solution.schedule) if solution.success else None
-            if trial is None or not np.isfinite(trial.cost):
-                nodes, previous = _cut(solution.schedule.nodes, np.full(len(solution.defects), 2)), np.inf
+            nodes, trial = solution.schedule.nodes, self._run(solution)
+            if trial is None or not solution.success:
+                failures, previous = failures + 1, np.inf
+                if trial and self._is_better(trial, guess):
+                    guess = trial
+                if trial is None or failures % 2 == 0 or (last is None and failures > 1):
+                    nodes = cut(nodes, np.full(len(nodes) - 1, 2))
+                elif last:
+                    share *= _NARROWING**0.5
             else:
-                guess, violation = trial, self.violation(trial)
+                last, guess, violation = solution, trial, self.violation(trial)
                 cost = violation if goal.only_feasibility else trial.cost
                 scale = max(cost, _DISTINCT) * 10 if goal.only_feasibility else self._cost_scale(cost)
-                agrees = abs(cost - solution.cost) <= MET * scale and (goal.only_feasibility or violation <= MET)
-                if (agrees and abs(cost - previous) <= SETTLED * scale) or (goal.only_feasibility and cost <= MET):
-                    return Optimum(solution, trial, abs(cost - previous), len(found), others)
-                if abs(cost - solution.cost) > MET * scale or self._violation_at_nodes(trial, solution) > MET / 2:
+                is_accurate, change = abs(cost - solution.cost) <= SETTLED * scale, abs(cost - previous)
+                is_met = self.is_feasible(trial)
+                if goal.only_feasibility and is_met:
+                    return solution, trial, change
+                if is_accurate and change <= SETTLED * scale and (is_met or goal.only_feasibility):
+                    return solution, trial, change
+                is_rounded = self.functions.is_rounded and share > _NARROW_WIDTH  # which explains any error
+                if not is_rounded and (not is_accurate or self._violation_at_nodes(trial, solution) > MET / 2):
                     defect = min(defect, solution.defects.max()) / 10
-                nodes, previous = self._finer(solution, trial, SETTLED * scale, defect), cost
-                goal = replace(goal, cost_scale=scale)
-            if len(nodes) > _MOST_CELLS:
+                always = [each.at_all_times for each in self.problem.constraints]
+                over = trial.series[: sum(always)] / self.scales[np.array(always, bool), None] - solution.slacks.max(
+                    initial=0
+                )
+                nodes = finer(self.problem, self.breaks, solution, trial.t, over / MET, SETTLED * scale, defect)
+                previous, share = cost, max(share / _NARROWING, _LEAST_WIDTH)
+                goal = replace(goal, cost_scale=1 if goal.only_feasibility else scale, roughness=_ROUGHNESS)
+            if failures > _MOST_FAILURES or len(nodes) * len(self.problem.states) > _MOST_UNKNOWNS:
                 break
-            share = max(share / 10, _LEAST_WIDTH)
-            programme = Collocation(self.functions, nodes, self.breaks, elements)
-            solution = programme.solve(guess, goal, widths(self.functions, guess, share))
-        status = solution.status.replace("_", " ").lower()
-        cause = (
-            f"the cost had not settled on {len(solution.defects)} cells"
-            if solution.success
-            else f"IPOPT says: {status}"
-        )
+            doing(f"a mesh of {len(nodes) - 1} cells")
+            is_warm = last is not None and (solution is last or bool(self.functions.switches))
+            programme = Collocation(self.functions, self._scaling, nodes, self.breaks, elements, is_warm)
+            solution = programme.solve(
+                last if last and is_warm else guess, replace(goal, share=share), widths(self.functions, guess, share)
+            )
+        cause = f"IPOPT says: {solution.status.replace('_', ' ').lower()}"
+        cause = f"the cost had not settled on {len(solution.defects)} cells" if solution.success else cause
         raise ControlError(
             f"no optimal control was found: {cause}. Check that the rates and the cost have a value over the controls' "
             "whole ranges; a shorter time, or a small quadratic cost on each control, makes a problem easier."
         )
 
+    def _run(self, solution: Solution) -> Trial | None:
+        with contextlib.suppress(SolveError):
+            if np.isfinite(solution.schedule.values).all():
+                trial = self.replay.run(solution.schedule)
+                return trial if np.isfinite(trial.cost) else None
+        return None
+
+    def _is_better(self, one: Trial, other: Trial) -> bool:
+        return self._rank(one, _DISTINCT) < self._rank(other, _DISTINCT)
+
+    def _rank(self, trial: Trial, tolerance: float = MET) -> tuple[float, float]:
+        return max(self.violation(trial), tolerance), np.nan_to_num(trial.cost, nan=np.inf)
+
     def _violation_at_nodes(self, trial: Trial, solution: Solution) -> float:
         """Collocation meets the requirements there, so what is left is its error of integration."""
         always = np.array([each.at_all_times for each in self.problem.constraints], bool)
         at_nodes = trial.series[: always.sum(), np.isin(trial.t, solution.schedule.nodes)].max(axis=1)
-        return (
-            np.concatenate([at_nodes / self.scales[always], (trial.excess / self.scales)[~always], [0]]).max()
-            - solution.slack
-        )
-
-    def _finer(self, solution: Solution, trial: Trial, tolerance: float, defect: float) -> np.ndarray:
-        """Cut the cells that hold most of the Hamiltonian's gap, a large defect, a steep control or a violation."""
-        problem, nodes = self.problem, solution.schedule.nodes
-        lengths = np.diff(nodes) / (problem.end - problem.start)
-        shares = (solution.schedule.values - problem.low[:, None, None]) / (problem.high - problem.low)[:, None, None]
-        steps = np.pad(abs(shares[:, 1:, 0] - shares[:, :-1, 1]) * ~np.isin(nodes[1:-1], self.breaks), ((0, 0), (1, 1)))
-        steep = np.maximum(np.maximum(steps[:, 1:], steps[:, :-1]), np.ptp(shares, axis=2))
-        # On a singular or constrained arc a control will move no further than to its neighbours' values.
-        on_arc = ((shares > 0) & (shares < 1)).all(axis=2) & solution.is_linear
-        roots = np.cbrt((solution.gaps * np.where(on_arc, steep, 1)).sum(axis=0))
-        # A gap falls with the cube of the length. It is spread evenly, so that about a tenth of the tolerance is left.
-        pieces = roots * np.sqrt(roots.sum() / max(tolerance / 10, (roots**3).sum() / _MOST_PIECES**2))
-        pieces = np.maximum(np.round(pieces), np.ceil((solution.defects / defect) ** (1 / 4)))
-        pieces = np.maximum(pieces, np.minimum(np.ceil(steep.max(axis=0) / _STEEP), np.ceil(lengths / _SHARP_ENOUGH)))
-        if (always := np.array([each.at_all_times for each in problem.constraints])).any():
-            over = (trial.series[: always.sum()] / self.scales[always, None]).max(axis=0) - solution.slack
-            cells = np.clip(np.searchsorted(nodes, trial.t, "right") - 1, 0, len(lengths) - 1)
-            np.maximum.at(pieces, cells, np.ceil(np.sqrt(2 * np.maximum(over, 0) / MET)))
-        return _cut(nodes, np.clip(pieces, 1, np.clip(lengths / _LEAST_CELL, 1, _MOST_PIECES)).astype(int))
-
-    def _first_mesh(self, trials: list[Trial]) -> np.ndarray:
-        """Cells no longer than the time in which a state bends by its own size, in any of these runs."""
-        problem = self.problem
-        grid, step = np.linspace(problem.start, problem.end, 1001, retstep=True)
-        density = np.full(len(grid), _FIRST_CELLS / (problem.end - problem.start))
-        for trial in trials:
-            z = trial.states_at(grid)[: len(problem.case.y0)]
-            sizes = np.maximum(abs(z), abs(z).max(axis=1, keepdims=True) / 100)[:, 1:-1]
-            bends = np.divide(abs(np.diff(z, 2)), sizes, out=np.zeros_like(sizes), where=sizes > 0)
-            density = np.maximum(density, np.pad(np.sqrt(bends.max(axis=0)), 1, "edge") / step)
-        counts = np.cumsum(density) * step
-        counts *= min(1, _MOST_FIRST_CELLS / counts[-1])
-        at_breaks = np.interp(self.breaks, grid, counts)
-        pieces = (np.linspace(a, b, int(np.ceil(b - a)) + 1)[1:-1] for a, b in itertools.pairwise(at_breaks))
-        return np.unique(np.concatenate([self.breaks, np.interp(np.concatenate(list(pieces)), counts, grid)]))
+        return np.concatenate(
+            [at_nodes / self.scales[always], (trial.excess / self.scales)[~always], [0]]
+        ).max() - solution.slacks.max(initial=0)
 
     def _elements(self, free: np.ndarray) -> list[Element]:
         """A control with a curved cost is continuous. One that enters linearly would ring if it were."""
-        functions, problem = self.functions, self.problem
-        in_cost = [at for at, symbol in enumerate(problem.states) if symbol in problem.totals]
-        elements = []
-        for control, is_free in zip(casadi.vertsplit(functions.u), free, strict=True):
-            if not is_free:
-                elements.append(Element.FIXED)
-            elif in_cost and casadi.depends_on(casadi.jacobian(functions.f[in_cost], control), control):
-                elements.append(Element.CONTINUOUS)
-            else:
-                elements.append(Element.BROKEN if casadi.depends_on(functions.g, control) else Element.CONSTANT)
-        return elements
+        kinds = zip(free, self.functions.has_curved_cost, self.functions.meets_an_edge, strict=True)
+        linear = Element.CONSTANT, Element.BROKEN
+        return [
+            Element.FIXED if not varies else Element.CONTINUOUS if curved else linear[edge]
+            for varies, curved, edge in kinds
+        ]
 
     def _cost_scale(self, cost: float) -> float:
         """The cost itself, unless most of that is a constant that no control changes."""
@@ -280,8 +285,3 @@ def _infeasible(nearest: tuple[Bound, ...]) -> Infeasible:
         "Relax a requirement, or widen a control's range.",
         nearest,
     )
-
-
-def _cut(nodes: np.ndarray, pieces: np.ndarray) -> np.ndarray:
-    starts = (np.linspace(a, b, count, endpoint=False) for a, b, count in zip(nodes, nodes[1:], pieces, strict=False))
-    return np.concatenate([*starts, nodes[-1:]])

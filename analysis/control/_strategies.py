@@ -16,6 +16,7 @@ from ._result import ControlError, Infeasible, Strategy
 from ._search import SETTLED, Optimum, Search
 
 _MOST_CONTROLS = 6  # 63 strategies
+_ANY_STATE = 0.37  # at which a term's sign is read: within a proportion's range, and no round number
 _SAME = 1e-3  # of the largest in its column: an optimum is flat, so its parts are less sure than its cost
 
 
@@ -103,7 +104,7 @@ class Strategies:
 
     def _is_payment(self, term: Expr) -> bool:
         problem = self._problem
-        values = dict.fromkeys(term.free_symbols, 1.0) | problem.values
+        values = dict.fromkeys(term.free_symbols, _ANY_STATE) | problem.values
         farthest = np.where(problem.resting > (problem.low + problem.high) / 2, problem.low, problem.high)
         resting, acting = (
             sympy.sympify(term.xreplace(values | dict(zip(problem.controls, u, strict=True)))).evalf()

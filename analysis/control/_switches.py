@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..core import NoAnswer
-from ._functions import SHARP, Functions, evaluate, jump_refusal
+from ._functions import Functions, evaluate
 from ._replay import Trial
+from ._translation import SHARP, jump_refusal
 
 MOST_BREAKS = 3000
 _TIME_SAMPLES = 20_011  # a prime, so that they do not fall in step with a calendar
@@ -43,11 +44,11 @@ def break_times(functions: Functions) -> np.ndarray:
 
 
 def widths(functions: Functions, trial: Trial, share: float) -> np.ndarray:
-    """For each switch on the state, this share of its two sides where they come closest."""
+    """For each switch on the state, this share of its terms where its two sides come closest."""
     if not functions.switches:
         return functions.sharp
     sides = evaluate(functions.switch_sides, trial.z, trial.u, functions.clock(trial.t), functions.sharp, trial.peaks)
-    gaps, sizes = abs(sides[::2] - sides[1::2]), np.maximum(abs(sides[::2]), abs(sides[1::2]))
+    gaps, sizes = abs(sides[::3] - sides[1::3]), sides[2::3]
     closest = np.take_along_axis(sizes, gaps.argmin(axis=1)[:, None], axis=1)[:, 0]
     return np.maximum(share * np.minimum(np.maximum(closest, share * gaps.max(axis=1)), gaps.max(axis=1)), 2 * SHARP)
 
@@ -76,7 +77,7 @@ def refuse_jumps(functions: Functions, trials: list[Trial]) -> None:
         def side(
             where: np.ndarray, position: int = position, is_strict: bool = node.rel_op in (">", "<=")
         ) -> np.ndarray:
-            left, right = at(functions.switch_sides, where, peaks)[2 * position : 2 * position + 2]
+            left, right = at(functions.switch_sides, where, peaks)[3 * position : 3 * position + 2]
             return left > right if is_strict else left >= right
 
         above = side(points)

@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from ...analysis import control
+from ...analysis.core import NoAnswer
 from ...dsl import ir
 from . import _boxes as boxes
 from . import _formulas as formulas
+from . import _pontryagin as pontryagin
 from ._jacobian import jacobian_formulas
 from ._tex_document import LINE, aligned, document, inline, listed
 from ._tex_text import text
@@ -17,7 +20,9 @@ _ROWS_A_TABLE = 18  # a longer one is cut, so that it can run over pages with no
 
 
 def to_latex(case: "Case") -> str:
-    return document([*model_parts(case.model), *_values(case), *_jacobian(case), *_reproduction(case)])
+    return document(
+        [*model_parts(case.model), *_values(case), *_jacobian(case), *_reproduction(case), *_controls(case)]
+    )
 
 
 def model_parts(model: ir.Model) -> Iterator[str]:
@@ -39,9 +44,20 @@ def model_parts(model: ir.Model) -> Iterator[str]:
         yield "\n".join([r"\subsection*{Events}", r"\begin{itemize}\raggedright", *items, r"\end{itemize}"])
     if model.priors:
         yield "\\subsection*{Priors}\n" + listed(formulas.priors(model))
-    for problem in model.controls:
-        title = text(f"Control problem {problem.name or ''}".strip())
-        yield f"\\subsection*{{{title}}}\n" + listed(formulas.control_problem(model, problem))
+
+
+def _controls(case: "Case") -> Iterator[str]:
+    for problem in case.model.controls:
+        yield control_latex(case.model, problem)
+        try:
+            yield from pontryagin.latex(control.necessary_conditions(case, problem))
+        except NoAnswer as reason:
+            yield text(f"Pontryagin's system is left out: {reason}")
+
+
+def control_latex(model: ir.Model, problem: ir.ControlProblem) -> str:
+    title = text(f"Control problem {problem.name or ''}".strip())
+    return f"\\subsection*{{{title}}}\n" + listed(formulas.control_problem(model, problem))
 
 
 def _values(case: "Case") -> Iterator[str]:

@@ -22,7 +22,7 @@ _UNLIKE = 20  # ranges of controls that differ by more cannot share an axis
 def draw_control(
     result: "OptimalControl", ax: Axes | None = None, columns: str | Sequence[str] | None = None, *, shown: bool = True
 ) -> Axes:
-    """On given axes, only the controls, or with `columns` only the epidemic."""
+    """On given axes, only the controls, or with `columns`, which may be empty, only the epidemic."""
     if ax is not None:
         (_controls(result, ax) if columns is None else _epidemic(result, ax, columns))
         ax.set_xlabel("$t$")

@@ -22,7 +22,7 @@ from ...runtime import SolveError
 from .. import views
 from ..figures import draw_elasticities, draw_flows, overrides
 from ..views import markup as h
-from . import _chance, _diagram
+from . import _chance, _control, _diagram
 from ._dynamics import Dynamics
 from ._maths_font import font_faces
 from ._parts import FailedError, figure, guarded, has_failure, sentence
@@ -87,6 +87,7 @@ class _Sections:
             "Bifurcation diagram": self._bifurcations,
             "Claims": self._claims,
             "Theorems": self._theorems,
+            **({"Optimal control": lambda: _control.section(self.case)} if self.model.controls else {}),
             "Spec": lambda: h.details(spec.path.name, h.tag("pre", spec.text)),
         }
         sections = {}

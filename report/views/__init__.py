@@ -10,11 +10,13 @@ if TYPE_CHECKING:
     from ._analysis_html import reproduction as reproduction_html
     from ._analysis_html import threshold as threshold_html
     from ._columns import aligned
+    from ._control import solution_html as control_html
     from ._cycles import html as cycles_html
     from ._diagram import html as diagram_html
     from ._ensemble import html as ensemble_html
     from ._find import find_view
     from ._model import equations_html, flows_html, values_html
+    from ._pontryagin import html as pontryagin_html
     from ._terminal import assignments
     from ._theorems import html as theorems_html
     from ._verdicts import brief_html as verdicts_brief_html

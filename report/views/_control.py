@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...analysis.core import NoAnswer
-from ...exchange.typeset import formulas, tex
+from ...exchange.typeset import control_latex, formulas, tex
+from ...exchange.typeset import pontryagin as paragraphs
 from . import _html as h
 from . import _pontryagin as pontryagin
 from . import _terminal as terminal
@@ -81,10 +82,10 @@ def _bound(bound: "Bound") -> tuple[str, str]:
 
 def _checks(result: "OptimalControl") -> Iterator[str]:
     yield "The costs and requirements come from running the controls through epi's own solver."
-    yield f"The mesh has {result.cells} cells, and its last refinement moved the cost by {result.change:.1g}."
-    gap = result.hamiltonian_gap
-    share = f" ({gap / abs(result.cost):.1g} of the cost)" if result.cost else ""
-    yield f"Maximum principle: integrated over time, the Hamiltonian is within {gap:.1g} of its best value{share}."
+    gap, change = (terminal.number(float(f"{value:.2g}")) for value in (result.hamiltonian_gap, result.change))
+    yield f"The mesh has {result.cells} cells, and its last refinement moved the cost by {change}."
+    share = f" ({result.hamiltonian_gap / abs(result.cost):.1g} of the cost)" if result.cost else ""
+    yield f"Maximum principle: integrated over time, the Hamiltonian is within {gap} of its best value{share}."
     others = ", ".join(terminal.number(cost, 4) for cost in result.other_optima)
     found = f"some led to worse optima, at about {others}" if others else "none led to another optimum"
     yield f"The optimum is local. Of {result.starts} starts, {found}."
@@ -157,7 +158,7 @@ def latex(result: "OptimalControl") -> str:
     parts = [r"\subsection*{Equations}", tex.aligned(formulas.equations(model), numbered=True)]
     if needed := formulas.definitions(model)[0]:
         parts.append("where\n" + tex.aligned(needed))
-    parts += pontryagin.latex(result.conditions)
+    parts += [control_latex(model, result.conditions.problem), *paragraphs.latex(result.conditions)]
     parts.append(tex.text(f"A local optimum, found numerically, has the objective {result.cost:.7g}."))
     if result.strategies:
         cells = [

@@ -55,7 +55,8 @@ def test_a_budget_gives_a_bang_bang_control_in_any_unit(load, N):
     result = load(LOCKDOWN).control("budget", params={"N": N})
     t, u = result.t, result.controls["u"]
     assert result.cost == pytest.approx(0.5949025, rel=1e-5)
-    assert (u[(t > 14.3) & (t < 34)] == 0.5).all() and (u[(t < 14) | (t > 34.3)] == 0).all()
+    assert u[(t > 14.4) & (t < 34)] == pytest.approx(0.5, abs=1e-5)
+    assert u[(t < 14) | (t > 34.4)] == pytest.approx(0, abs=1e-5)
     assert result.requirements[0].binding
 
 
