@@ -117,7 +117,7 @@ def described(reproduction: Reproduction, found: Linearised, share: float = 1) -
     if (leading := reproduction.at_start(case.p) if found.transient else found).value:
         slopes = elasticities(reproduction, leading, found.transient)
         critical = critical_values(reproduction, slopes, found.transient)
-        immunity = dict(_herd_immunity(reproduction, leading))
+        immunity = _herd_immunity(reproduction, leading)
         number = replace(number, elasticities=slopes, critical_values=critical, herd_immunity=immunity)
     if case.small and found.F is not None:
         number = _with_formula(number, case, seconds)
@@ -131,18 +131,26 @@ def _initial_text(start: NextGeneration) -> str | None:
     return start.text(start.named) if any(base.free_symbols for base, _ in start.roots) else None
 
 
-def _herd_immunity(reproduction: Reproduction, found: Linearised) -> Iterator[tuple[str, float]]:
-    """1 - 1/T, with the type reproduction number T of each population (Roberts and Heesterbeek, 2003)."""
+def _herd_immunity(reproduction: Reproduction, found: Linearised) -> dict[str, float]:
+    """1 - 1/T, with the type reproduction number T of each population (Roberts and Heesterbeek, 2003).
+
+    Where some population is not enough alone, all together have an entry too.
+    """
     if not found.value or found.value <= 1:
-        return
+        return {}
     stems = [reproduction.case.compiled.states[at].partition("[")[0] for at in reproduction.infected]
-    for susceptible, entered in hosts(reproduction.disease_free.infections):
+    populations, shares = hosts(reproduction.disease_free.infections), {}
+    for susceptible, entered in populations:
         own = found.F * np.isin(stems, entered)[:, None]
         others = found.F - own
         with suppress(NoAnswer):  # the others keep the infection going
             number = reproduction.radius(own, found.V - others) if abs(others).max() else found.value
             if number > 1:
-                yield " + ".join(susceptible), 1 - 1 / number
+                shares[" + ".join(susceptible)] = 1 - 1 / number
+    entered = [name for _, names in populations for name in names]
+    if len(shares) < len(populations) and not abs(found.F * ~np.isin(stems, entered)[:, None]).max():
+        shares[" + ".join(name for names, _ in populations for name in names)] = 1 - 1 / found.value
+    return shares
 
 
 def _generation(case: Case, value: float | None, seconds: float, at_start: bool = False) -> NextGeneration | None:

@@ -33,8 +33,7 @@ def meaning(number: R0) -> Iterator[str]:
         fate = "can spread" if value > 1 else "die out"
         yield f"A few cases {fate}: each generation is {shown(value, 4)} times the one before."
     for susceptible, share in number.herd_immunity.items():
-        among = susceptible + " alone" * (len(number.herd_immunity) > 1)
-        yield f"Herd immunity: preventing {_percent(share)} of the infections of {among} brings R0 to 1."
+        yield f"Herd immunity: preventing {_percent(share)} of the infections of {susceptible} brings R0 to 1."
 
 
 def outbreak(result: Analysis) -> Iterator[str]:

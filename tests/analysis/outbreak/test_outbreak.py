@@ -146,3 +146,16 @@ def test_the_simulator_agrees(load):
     ended = model.stochastic([2000], runs=runs, seed=1)["R"][:, -1]
     chance = model.analyze().outbreak_probability
     assert (ended > 100).mean() == pytest.approx(chance, abs=4 * math.sqrt(chance * (1 - chance) / runs))
+
+
+def test_groups_that_each_keep_the_infection_going(load):
+    number = (
+        load("""
+        compartments { S = 1, T = 1, I = 0.1, J = 0 }
+        infected I, J
+        flows { S -> I @ S*(3*I + J), T -> J @ T*(I + 3*J), I -> @ I, J -> @ J }
+    """)
+        .analyze({}, {"I": 0})
+        .R0
+    )
+    assert number.herd_immunity == pytest.approx({"S + T": 0.75})
