@@ -20,6 +20,7 @@ _MOST_STATES_IN_LANES = 60
 _MOST_CONSTANTS_IN_LANES = 400
 _LONGEST_RHS_IN_LANES = 1500
 _MOST_STATES_BY_BATCHES = {4: 5, 2: 12, 1: _MOST_STATES_IN_LANES}  # more vectors at once would crowd the registers
+_FEWEST_SPARSE_STATES = 100  # with fewer, dense LU is quicker
 
 
 class Plan:
@@ -78,6 +79,12 @@ class Plan:
     def attributes(self, name: str) -> str:
         """The time to optimise a function grows faster than its length, and no step of the solver reads a column."""
         return "UNOPTIMISED " * (name == "column" and self.values[name].length > _LONGEST_OPTIMISED_COLUMNS)
+
+    @property
+    def parts(self) -> list[str]:
+        """Of the solver, beside those that every model needs."""
+        watched = not all(switch.timed for switch in self._kernels.switches)
+        return ["sliding"] * watched + ["sparse"] * (self._states >= _FEWEST_SPARSE_STATES)
 
     @property
     def unrolled(self) -> bool:

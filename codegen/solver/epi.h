@@ -6,6 +6,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#define EPI_OPTIONAL __attribute__((weak)) /* in a part that is linked only with the models that call it */
+
 #if defined __AVX512F__
 #define EPI_WIDTH 8
 #elif defined __AVX__
@@ -63,6 +65,7 @@ typedef struct {
     size_t states, parameters, modes, rates, columns, constants, hoisted, scratch, switch_count, event_count;
     int watched, nested; /* some switch is not timed; some guard reads a mode */
     int taylor_pays;     /* EPI_AUTO may choose it */
+    int sparse;          /* it has too many states for dense LU to be quick */
     double cost;         /* operations in one right-hand side */
     double fewest_steps; /* so that no narrow pulse in t is stepped over */
     epi_function defaults, hoist, rhs, rate, column, guard, trigger;
@@ -174,7 +177,7 @@ int epi_take_step(epi_run *run, double reached, const double *dense);
 /* Outside a run: fill in c's modes, as given or else as they are at (t, y). `guards` is scratch for the watch. */
 void epi_set_modes(double t, const double *y, double *c, const double *modes, double *guards, double *w);
 /* The columns, or with dy and dc their changes. At a point that slides they are the means of that motion. */
-epi_slide *epi_open_slide(double *c, double *scratch); /* to be freed with `free` */
-void epi_set_instant(epi_slide *slide, double t, double time_scale);
-void epi_columns(epi_slide *slide, double t, const double *y, const double *dy, const double *dc, double *out);
+EPI_OPTIONAL epi_slide *epi_open_slide(double *c, double *scratch); /* to be freed with `free` */
+EPI_OPTIONAL void epi_set_instant(epi_slide *slide, double t, double time_scale);
+EPI_OPTIONAL void epi_columns(epi_slide *slide, double t, const double *y, const double *dy, const double *dc, double *out);
 size_t epi_first_not_finite(const double *values, size_t count);

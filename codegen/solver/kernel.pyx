@@ -4,8 +4,6 @@
 Every array is checked here before C sees it. NumPy's C API is used because typed memoryviews cost a microsecond a call.
 """
 
-cimport numpy as cnp
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, NAN, isfinite
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free
@@ -15,7 +13,25 @@ import numpy as np
 
 from epi import UsageError
 
-cnp.import_array()
+# Declared here, since Cython takes long to read NumPy's own declarations.
+cdef extern from "numpy/arrayobject.h":
+    ctypedef Py_ssize_t npy_intp
+    ctypedef struct PyArrayObject:
+        pass
+    enum: NPY_DOUBLE
+    int _import_array() except -1
+    int PyErr_CheckSignals() except -1
+    object PyArray_EMPTY(int, npy_intp *, int, int)
+    bint PyArray_CheckExact(object)
+    void *PyArray_DATA(PyArrayObject *)
+    int PyArray_TYPE(PyArrayObject *)
+    int PyArray_NDIM(PyArrayObject *)
+    npy_intp PyArray_DIM(PyArrayObject *, int)
+    npy_intp PyArray_SIZE(PyArrayObject *)
+    bint PyArray_ISCARRAY_RO(PyArrayObject *)
+    bint PyArray_ISWRITEABLE(PyArrayObject *)
+
+_import_array()
 
 cdef extern from "epi.h" nogil:
     ctypedef struct epi_function:
@@ -97,12 +113,12 @@ cdef double LARGEST_OUTPUT = 2e9, MOST_STEPS = 2e7
 
 
 cdef inline double *data(object array) noexcept:
-    return <double *>cnp.PyArray_DATA(<cnp.ndarray>array)
+    return <double *>PyArray_DATA(<PyArrayObject *>array)
 
 
-cdef object empty(cnp.npy_intp rows, cnp.npy_intp columns=-1):
-    cdef cnp.npy_intp[2] shape = [rows, columns]
-    return cnp.PyArray_EMPTY(1 if columns < 0 else 2, shape, cnp.NPY_DOUBLE, 0)
+cdef object empty(npy_intp rows, npy_intp columns=-1):
+    cdef npy_intp[2] shape = [rows, columns]
+    return PyArray_EMPTY(1 if columns < 0 else 2, shape, NPY_DOUBLE, 0)
 
 
 cdef object copied(const double *values, size_t count):
@@ -113,8 +129,8 @@ cdef object copied(const double *values, size_t count):
 
 cdef object doubles(object values, str what):
     """The values as an array that C can read."""
-    if (cnp.PyArray_CheckExact(values) and cnp.PyArray_TYPE(<cnp.ndarray>values) == cnp.NPY_DOUBLE
-            and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>values)):
+    if (PyArray_CheckExact(values) and PyArray_TYPE(<PyArrayObject *>values) == NPY_DOUBLE
+            and PyArray_ISCARRAY_RO(<PyArrayObject *>values)):
         return values
     try:
         array = np.asarray(values)
@@ -126,11 +142,13 @@ cdef object doubles(object values, str what):
 
 
 cdef object shaped(object values, str what, Py_ssize_t length, Py_ssize_t rows=-1):
-    cdef cnp.ndarray array = doubles(values, what)
+    array = doubles(values, what)
+    cdef PyArrayObject *raw = <PyArrayObject *>array
     cdef int dimensions = 1 if rows < 0 else 2
-    if array.ndim != dimensions or array.shape[dimensions - 1] != length or (rows >= 0 and array.shape[0] != rows):
+    if (PyArray_NDIM(raw) != dimensions or PyArray_DIM(raw, dimensions - 1) != length
+            or (rows >= 0 and PyArray_DIM(raw, 0) != rows)):
         wanted = tuple([length] if rows < 0 else [rows, length])
-        raise UsageError(f"{what} has the shape {(<object>array).shape}, and must have the shape {wanted}")
+        raise UsageError(f"{what} has the shape {array.shape}, and must have the shape {wanted}")
     return array
 
 
@@ -347,10 +365,10 @@ cdef class Kernel:
     def job(self, times, double start, double rtol, double atol, int method, double max_step, double end=NAN):
         """Check what a run or a sweep is asked for. It ends at the last time, or without times at `end`."""
         cdef Job job = Job.__new__(Job)
-        cdef cnp.ndarray array = doubles(times, "times")
-        if array.ndim > 1:
-            raise UsageError(f"times must be a list of times, and has the shape {(<object>array).shape}")
-        cdef size_t i, count = cnp.PyArray_SIZE(array)
+        array = doubles(times, "times")
+        if PyArray_NDIM(<PyArrayObject *>array) > 1:
+            raise UsageError(f"times must be a list of times, and has the shape {array.shape}")
+        cdef size_t i, count = PyArray_SIZE(<PyArrayObject *>array)
         job.kernel, job.times = self, copied(data(array), count)
         cdef double *t = data(job.times)
         cdef double earlier = start
@@ -453,7 +471,7 @@ cdef class Job:
         self.raise_signal()
         return rows, outcome
 
-    def sweep(self, given, slots, values, totals, peaks, cnp.ndarray rows not None):
+    def sweep(self, given, slots, values, totals, peaks, rows):
         """Fill `rows`, with the running totals if it has room for them, and return each run's summary and outcome."""
         cdef epi_job job = self.settings
         if self.kernel is None or job.method == EPI_EXTERNAL:
@@ -464,10 +482,10 @@ cdef class Job:
         totals, peaks = spans(totals, MODEL.rates), spans(peaks, n + MODEL.observed)
         job.total_count, job.totals = len(totals), <epi_span *>data(totals)
         job.peak_count, job.peaks = len(peaks), <epi_span *>data(peaks)
-        if (<object>rows).shape[2:] == (n + job.total_count + job.held_count,):
+        if rows.shape[2:] == (n + job.total_count + job.held_count,):
             job.kept = n + job.total_count
         wanted = tuple([runs, job.time_count, job.kept + job.held_count])
-        if doubles(rows, "rows") is not rows or not cnp.PyArray_ISWRITEABLE(rows) or (<object>rows).shape != wanted:
+        if doubles(rows, "rows") is not rows or not PyArray_ISWRITEABLE(<PyArrayObject *>rows) or rows.shape != wanted:
             raise UsageError(f"rows must be a writable array of the shape {wanted}")
         summaries = empty(runs, n + job.total_count + 2 * job.peak_count)
         outcomes = empty(runs, sizeof(epi_outcome) // sizeof(double))

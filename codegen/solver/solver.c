@@ -1,15 +1,12 @@
-/* The solver for one run at a time, as one unit so that its parts inline into each other. */
+/* The solver for one run at a time, as one unit so that its parts inline into each other.
+   What only some models need is in slides.c, ode/gmres.c and simd/lanes.c. */
 #include "core/dense.c"
 #include "core/record.c"
 #include "core/system.c"
 #include "core/switches.c"
 #include "core/events.c"
-#include "core/filippov.c"
-#include "core/members.c"
-#include "core/sliding.c"
 #include "core/troughs.c"
 #include "core/scales.c"
-#include "ode/sparse.c"
 #include "ode/linear.c"
 #include "ode/rosenbrock.c"
 #include "ode/choice.c"

@@ -27,7 +27,7 @@ def build(name: str, sources: dict[str, str], sweeps: bool) -> tuple[Path, dict[
     entry = _cache.shelf("models") / f"{re.sub(r'[^A-Za-z0-9_]', '_', name)[:60]}-{key}"
     try:
         if not (binary := _whole_binary(entry)) and not (binary := _whole_binary(entry := _cache.writable(entry))):
-            shared = shared_objects(solver_key, tools, lanes)
+            shared = shared_objects(solver_key, tools, _optional_parts(sources) + ["lanes"] * lanes)
             with working(f"compiling {name}"):
                 _link(entry, sources, shared, tools, f"_kernel_{key}.so", [] if lanes else [f"-D{_SINGLE_RUNS}"])
             binary = json.loads((entry / "binary.json").read_bytes())
@@ -37,6 +37,11 @@ def build(name: str, sources: dict[str, str], sweeps: bool) -> tuple[Path, dict[
             "Free some disk space, or set EPI_CACHE_DIR to another folder."
         ) from error
     return entry, binary | {"lacks_lanes": has_lanes and not lanes}
+
+
+def _optional_parts(sources: dict[str, str]) -> list[str]:
+    listed = re.search(r"Optional parts of the solver:([a-z ]*)", sources.get("model.c", ""))
+    return listed[1].split() if listed else []
 
 
 def _solver_key(tools: Toolchain) -> str:

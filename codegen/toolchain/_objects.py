@@ -1,4 +1,4 @@
-"""The object files that all models share: the solver with its Cython wrapper, and the SIMD lanes for sweeps."""
+"""The object files that all models share: the solver with its Cython wrapper, and the parts that only some need."""
 
 import json
 import os
@@ -15,6 +15,7 @@ from . import _cache
 from ._compiler import Toolchain, run_all
 
 SOLVER = Path(__file__).parents[1] / "solver"
+OPTIONAL_PARTS = {"lanes": SOLVER / "simd/lanes.c", "sliding": SOLVER / "slides.c", "sparse": SOLVER / "ode/gmres.c"}
 _WRAPPER_FLAGS = ("-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION", "-DNDEBUG", "-fno-strict-aliasing", "-fwrapv", "-w")
 # Cython's C is mostly calls of Python's API. These passes of GCC do not speed it up, and take a third of its build.
 _IDLE_PASSES = """tree-dominator-opts thread-jumps tree-pta tree-fre dse tree-dse if-conversion tree-loop-optimize
@@ -31,9 +32,9 @@ os.execv(command[0], command)
 """
 
 
-def shared_objects(key: str, tools: Toolchain, lanes: bool) -> list[Path]:
+def shared_objects(key: str, tools: Toolchain, optional: list[str]) -> list[Path]:
     entries, missing = {}, []
-    for part in ("solver", "lanes") if lanes else ("solver",):
+    for part in ("solver", *optional):
         entry = _cache.shelf("solver") / f"{part}-{key}"
         if not _is_whole(entry) and not _is_whole(entry := _cache.writable(entry)):
             missing.append(part)
@@ -54,8 +55,8 @@ def _commands(part: str, draft: Path, tools: Toolchain) -> list[list[str]]:
     def compiling(unit: Path, *flags: str) -> list[str]:
         return [*tools.command, *tools.flags, *flags, f"-I{SOLVER}", "-c", str(unit), "-o", f"{draft / unit.stem}.o"]
 
-    if part == "lanes":
-        return [compiling(SOLVER / "simd" / "lanes.c")]
+    if part != "solver":
+        return [compiling(OPTIONAL_PARTS[part])]
     headers = [sysconfig.get_path("include"), sysconfig.get_path("platinclude"), np.get_include()]
     macros = run_all([[*tools.command, *tools.flags, "-dM", "-E", "-x", "c", os.devnull]], draft)
     is_gcc = "__GNUC__" in macros and "__clang__" not in macros

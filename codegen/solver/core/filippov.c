@@ -1,5 +1,5 @@
 /* The sliding motion at one point, and its derivatives. filippov.h says what it is. */
-#include "core/run.h"
+#include "core/modes.h"
 #include "ode/lu.h"
 
 #define CANCELLED 0x1p-46 /* a sum this small beside its terms is 0, so that a full ward or an empty store stays so */

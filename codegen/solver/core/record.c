@@ -13,13 +13,6 @@ static inline double *start_row(epi_run *run)
     return row;
 }
 
-static double sum_over(const double *z, epi_span span)
-{
-    double sum = 0;
-    for (int64_t i = 0; i < span.count; i++) sum += z[span.first + i];
-    return sum;
-}
-
 typedef struct {
     double height, slope;
 } course;

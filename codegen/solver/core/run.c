@@ -96,7 +96,7 @@ void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
     run->t = run->window_start = job->start;
     run->rows = rows;
     run->next_row = run->crossings = run->blind = run->lifted = 0;
-    epi_end_slide(run);
+    if (run->slide) epi_end_slide(run);
     epi_reset_linear(run);
     for (size_t s = 0; s < MODEL.modes; s++) run->slid[s].stretches = run->swings[3 * s] = run->swings[3 * s + 2] = 0;
     run->log_error = FIRST_LOG_ERROR;

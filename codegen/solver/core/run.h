@@ -11,9 +11,14 @@
 #define POLL_EFFORT 3e7  /* operations between two looks for Ctrl-C */
 #define STEP_OVERHEAD 20 /* operations of a stage beside the right-hand side */
 #define STIFF_PAYBACK 60 /* implicit steps that a change of method must save the cost of */
+#define FEWEST_SLIDING_STEPS 64
+#define STAGES_COST 3        /* of an implicit step, in explicit steps */
+#define PRODUCT_COST 0.3     /* the same of one product with J, with its share of the preconditioner and of GMRES */
+#define EXPECTED_PRODUCTS 60 /* in a step, until they have been counted */
 #define OVERSHOOT 1e-12  /* how far a located crossing may lie past its edge, relative to the state */
 
 typedef struct linear_system linear_system;
+typedef struct sparse_system sparse_system;
 
 /* The attempts at a run, each made only if the one before calls for it. See troughs.c. */
 enum { AS_ASKED, ALL_RELATIVE, SOME_RELATIVE, AS_ASKED_AGAIN };
@@ -64,11 +69,16 @@ struct epi_run {
     double *lag, *new_lag, *event_lags; /* how the time of this instant moves along each direction */
 
     linear_system *linear;
+    sparse_system *sparse;
     void *memory_block;
 };
 
 static inline double *row_of(const epi_run *run, int row) { return run->work + row * run->size; }
 static inline double *modes_in(double *c) { return c + MODEL.parameters + 1; }
+
+#define EACH_SWITCH(kind, s)                                                                      \
+    for (const epi_switch *kind = MODEL.switches; kind != MODEL.switches + MODEL.switch_count; kind++) \
+        for (size_t s = kind->first; s < kind->first + kind->count; s++)
 
 /* A loop over states: plain for a few of them, and in vectors for many. */
 #define EACH(i, count, statement)                                               \
@@ -82,6 +92,18 @@ static inline void copy(double *restrict to, const double *restrict from, size_t
 {
     if (count > 8) memcpy(to, from, count * sizeof *to);
     else for (size_t i = 0; i < 8 && i < count; i++) to[i] = from[i];
+}
+
+static inline double sum_over(const double *z, epi_span span)
+{
+    double sum = 0;
+    for (int64_t i = 0; i < span.count; i++) sum += z[span.first + i];
+    return sum;
+}
+
+static inline void sum_totals(const epi_run *run, double *out)
+{
+    for (size_t q = 0; q < run->job->total_count; q++) out[q] = sum_over(run->rates, run->job->totals[q]);
 }
 
 static inline void fail(epi_run *run, int status, size_t culprit)
@@ -118,18 +140,18 @@ void epi_force_step(epi_run *run);
 int epi_rescale(epi_run *run, int at_instant);
 void epi_unlift(const epi_run *run, double *z, size_t count);
 void epi_unlift_assigned(epi_run *run, const epi_function *assign, double *after);
-/* sliding.c */
-void epi_sliding_slope(epi_run *run, double t, const double *z, double *out);
-void epi_sliding_tangent(epi_run *run, epi_point at, double dt, const double *dy, double *out);
-void epi_sliding_observe(epi_run *run, size_t which, epi_point at, const double *slope, double *out);
-void epi_project(epi_run *run, double t, double *z, int totals_too);
-void epi_project_sensitivities(epi_run *run);
-void epi_hold_members(epi_run *run);
-void epi_release_moved(epi_run *run);
-void epi_review_slide(epi_run *run, size_t crossed);
-int epi_find_exit(epi_run *run, double *fraction);
-void epi_note_slide(epi_run *run, double reached);
-void epi_end_slide(epi_run *run);
+/* sliding.c, which is linked only where MODEL.watched is set */
+EPI_OPTIONAL void epi_sliding_slope(epi_run *run, double t, const double *z, double *out);
+EPI_OPTIONAL void epi_sliding_tangent(epi_run *run, epi_point at, double dt, const double *dy, double *out);
+EPI_OPTIONAL void epi_sliding_observe(epi_run *run, size_t which, epi_point at, const double *slope, double *out);
+EPI_OPTIONAL void epi_project(epi_run *run, double t, double *z, int totals_too);
+EPI_OPTIONAL void epi_project_sensitivities(epi_run *run);
+EPI_OPTIONAL void epi_hold_members(epi_run *run);
+EPI_OPTIONAL void epi_release_moved(epi_run *run);
+EPI_OPTIONAL void epi_review_slide(epi_run *run, size_t crossed);
+EPI_OPTIONAL int epi_find_exit(epi_run *run, double *fraction);
+EPI_OPTIONAL void epi_note_slide(epi_run *run, double reached);
+EPI_OPTIONAL void epi_end_slide(epi_run *run);
 /* system.c */
 extern const epi_stepper *const GENERAL_STEPPERS;
 void epi_tangent(epi_run *run, epi_point at, double dt, const double *dy, double *out);
@@ -163,7 +185,12 @@ void epi_close_linear(epi_run *run);
 void epi_reset_linear(epi_run *run);
 int epi_factor(epi_run *run, double diagonal, int moved);
 void epi_linear_solve(epi_run *run, double *b);
+/* gmres.c, which is linked only where MODEL.sparse is set */
+EPI_OPTIONAL int epi_open_sparse(epi_run *run);
+EPI_OPTIONAL void epi_close_sparse(epi_run *run);
+EPI_OPTIONAL int epi_factor_sparse(epi_run *run, double diagonal, int moved);
+EPI_OPTIONAL void epi_gmres(epi_run *run, double *b);
 /* sweep.c */
 int epi_next_run(epi_run *run, const epi_sweep *sweep, size_t *current, size_t *next);
 /* lanes.c, which is linked only where VECTOR_MODEL.batches is not 0 */
-__attribute__((weak)) int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep);
+EPI_OPTIONAL int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep);

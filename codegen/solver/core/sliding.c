@@ -5,7 +5,6 @@
 #define SWINGS 16       /* crossings between two looks at whether a switch's oscillation has died down; even */
 #define LEAST_SWING 2e-5 /* of the state: each tenth of this would take ten times the crossings */
 #define MOST_BEND 0.02  /* second difference of a share over a step, so that no brief exit is stepped over */
-#define FEWEST_SLIDING_STEPS 64
 
 void epi_sliding_slope(epi_run *run, double t, const double *z, double *out)
 {

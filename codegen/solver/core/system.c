@@ -1,11 +1,6 @@
 /* The system that a run integrates: the model, the totals of its flows, and the sensitivities of both. */
 #include "core/run.h"
 
-static void sum_totals(const epi_run *run, double *out)
-{
-    for (size_t q = 0; q < run->job->total_count; q++) out[q] = sum_over(run->rates, run->job->totals[q]);
-}
-
 void epi_slope(epi_run *run, double t, const double *z, double *out)
 {
     if (run->sliding) return epi_sliding_slope(run, t, z, out);

@@ -93,18 +93,15 @@ INLINE void rosenbrock_stages(epi_run *run, const size_t n, const int plain)
     const double *const y = work + EPI_NOW * n, t = run->t, h = run->step, rate = 1 / h;
 #define SLOPE_AT(t, z, out) (plain ? MODEL.rhs.value(t, z, run->c, run->scratch, out) : epi_slope(run, t, z, out))
 #define SOLVE(x) (plain ? substitute(run->linear->data + n * n, run->linear->pivots, x, n) : solve_blocks(run, x))
-#pragma GCC unroll 8
     for (size_t s = 0; s < 8; s++) {
         for (size_t i = 0; i < n; i++) {
             double sum = y[i];
-#pragma GCC unroll 8
             for (size_t j = 0; j < s; j++) sum += ROS_A[s][j] * u[j * n + i];
             stage[i] = sum;
         }
         if (s) SLOPE_AT(t + ROS_TIME[s] * h, stage, u + s * n);
         for (size_t i = 0; i < n; i++) {
             double sum = 0;
-#pragma GCC unroll 8
             for (size_t j = 0; j < s; j++) sum += ROS_C[s][j] * u[j * n + i];
             u[s * n + i] = (s ? u[s * n + i] : work[EPI_SLOPES * n + i]) + (rate * sum + h * ROS_DRIFT[s] * work[DRIFT * n + i]);
         }
@@ -112,8 +109,8 @@ INLINE void rosenbrock_stages(epi_run *run, const size_t n, const int plain)
     }
     for (size_t i = 0; i < n; i++) {
         double sums[3] = {0};
-#pragma GCC unroll 24
-        for (size_t j = 0; j < 24; j++) sums[j / 8] += ROS_DENSE[j / 8][j % 8] * u[j % 8 * n + i];
+        for (size_t j = 0; j < 8; j++)
+            sums[0] += ROS_DENSE[0][j] * u[j * n + i], sums[1] += ROS_DENSE[1][j] * u[j * n + i], sums[2] += ROS_DENSE[2][j] * u[j * n + i];
         next[i] = stage[i] + u[7 * n + i];
         d[i] = y[i], d[n + i] = next[i] - y[i];
         d[2 * n + i] = sums[0], d[3 * n + i] = sums[1] + sums[2], d[4 * n + i] = -sums[2];

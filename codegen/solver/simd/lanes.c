@@ -36,7 +36,7 @@ INLINE real *vectors(const lanes *all, int row, size_t b) { return all->batches[
 INLINE real *terms(const lanes *all, long k, size_t b) { return all->terms + k * all->stride + b * MODEL.states; }
 INLINE real *constants(const lanes *all, size_t b) { return all->batches[b].c; }
 
-INLINE real sum_over(const real *z, epi_span span)
+INLINE real sum_in_lanes(const real *z, epi_span span)
 {
     real sum = R(0);
     for (int64_t i = 0; i < span.count; i++) sum += z[span.first + i];
@@ -47,7 +47,7 @@ static void slope_with_totals(const lanes *all, size_t b, real t, const real *z,
 {
     VECTOR_MODEL.rhs(t, z, constants(all, b), all->trial.scratch, out);
     if (all->job->total_count) VECTOR_MODEL.rate(t, z, constants(all, b), all->trial.scratch, all->rates);
-    for (size_t q = 0; q < all->job->total_count; q++) out[MODEL.states + q] = sum_over(all->rates, all->job->totals[q]);
+    for (size_t q = 0; q < all->job->total_count; q++) out[MODEL.states + q] = sum_in_lanes(all->rates, all->job->totals[q]);
 }
 
 #define SIZE trial->size
@@ -170,7 +170,7 @@ INLINE mask watch_lanes(lanes *all, size_t b, size_t i, mask where)
 INLINE void course_of(const lanes *all, size_t b, size_t p, real t, const real *z, const real *slope, real *out)
 {
     const epi_span span = all->job->peaks[p];
-    if ((size_t)span.first < MODEL.states) out[0] = sum_over(z, span), out[1] = sum_over(slope, span);
+    if ((size_t)span.first < MODEL.states) out[0] = sum_in_lanes(z, span), out[1] = sum_in_lanes(slope, span);
     else VECTOR_MODEL.observe(span.first - MODEL.states, t, z, constants(all, b), slope, all->trial.scratch, out);
 }
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from epi.codegen.emit._generate import generate
 from epi.codegen.toolchain._compiler import find_toolchain
-from epi.codegen.toolchain._objects import SOLVER
+from epi.codegen.toolchain._objects import OPTIONAL_PARTS, SOLVER
 from epi.dsl.check._read import parse_spec
 
 SPEC = """
@@ -46,7 +46,7 @@ def test_the_same_results(load, tmp_path, build):
         pytest.skip("needs a processor with AVX2")
     for name, text in generate(parse_spec(SPEC, "model.epi").model)[0].items():
         (tmp_path / name).write_text(text)
-    units = [*tmp_path.glob("*.c"), SOLVER / "solver.c", SOLVER / "simd/lanes.c", Path(__file__).with_name("driver.c")]
+    units = [*tmp_path.glob("*.c"), SOLVER / "solver.c", *OPTIONAL_PARTS.values(), Path(__file__).with_name("driver.c")]
     warnings = ["-Wall", "-Wextra", "-Werror", "-Wno-unused-parameter", "-Wno-missing-field-initializers"]
     subprocess.run([*compiler, *warnings, f"-I{SOLVER}", *units, "-lm", "-o", tmp_path / "driver"], check=True)
     printed = subprocess.run([*emulator, tmp_path / "driver"], check=True, stdout=subprocess.PIPE, text=True).stdout
