@@ -12,7 +12,6 @@ const epi_stepper ROSENBROCK = {rosenbrock_step, already_dense}, TAYLOR = {taylo
 #define DP8_WITH_OUTPUT_BELOW 5e-8
 #define ORDER_16_BELOW 5e-6
 #define ORDER_20_BELOW 1e-7
-#define LONG_CHAIN 12 /* states; the last of more can rise like a power of the time that needs the next order */
 
 /* The step times the spectral radius, as a share of the explicit method's stable range. */
 #define STIFF_ABOVE 0.75       /* stability limits an explicit step */
@@ -41,8 +40,7 @@ int epi_explicit_method(const epi_job *job)
 long epi_taylor_order(const epi_job *job)
 {
     if (MODEL.watched || job->peak_count) return EPI_LEAST_ORDER;
-    const int raised = (job->rtol < ORDER_16_BELOW) + (job->rtol < ORDER_20_BELOW) + (MODEL.states > LONG_CHAIN);
-    return raised < 2 ? EPI_LEAST_ORDER + 4 * raised : EPI_MOST_ORDER;
+    return job->rtol < ORDER_20_BELOW ? 20 : job->rtol < ORDER_16_BELOW ? 16 : EPI_LEAST_ORDER;
 }
 
 /* The series has failed, as it does where a root or a power starts from 0. It is tried again at the next review. */
