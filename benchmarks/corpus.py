@@ -86,8 +86,12 @@ def main() -> None:
     table(["model", "half", *(TASKS[task][0] for task in options.tasks)], rows)
     for task in options.tasks:
         for half in HALVES:
-            leads = {source.stem: lead(results[source][task]) for source in results if halves[source] == half}
+            raced = {source.stem: results[source][task] for source in results if halves[source] == half}
+            # A lead over libroadrunner alone, where the quicker peers cannot run, would flatter the mean.
+            leads = {name: lead(times) for name, times in raced.items() if {"heyoka", "CyRK"} & times.keys()}
             summarise(f"{TASKS[task][0]}, {half}", {name: x for name, x in leads.items() if not np.isnan(x)})
+            if missed := [name for name, times in raced.items() if "epi" not in times]:
+                print(f"- MISSED: {TASKS[task][0]}, {half}: epi does not reach the error on {', '.join(missed)}")
 
 
 if __name__ == "__main__":

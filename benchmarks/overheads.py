@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from _timing import EPI, SPECS, duration, race, run, table, target
+from _timing import EPI, SPECS, cpu_of_children, duration, race, run, table, target
 
 import epi
 
@@ -68,19 +68,20 @@ def time_processes(folder: Path) -> dict[str, float]:
         "JiTCODE, after an edit": lambda: run(sys.executable, "peer.py", next(edits), cwd=folder),
         "epi simulate, with an empty cache": first_use,
     }
-    return race(quick, rounds=9) | race(slow, rounds=3)
+    return race(quick, rounds=9, clock=cpu_of_children) | race(slow, rounds=3, clock=cpu_of_children)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         times = time_rhs() | time_processes(Path(folder))
-    table([SPEC.stem, "time"], [(name, duration(time)) for name, time in times.items()])
+    table([SPEC.stem, "CPU time"], [(name, duration(time)) for name, time in times.items()])
     target("m.rhs, against Python", times["the same in Python"] / times["m.rhs"], at_least=1)
     allowed = 2 * times["import numpy"] + 0.1
     target(
         "epi simulate, cached (twice `import numpy` + 0.1 s)", times["epi simulate, cached"], at_most=allowed, unit=" s"
     )
     edit = times["epi simulate, after an edit"]
+    target("from an edit to its result", edit, at_most=1, unit=" s")
     target("from an edit to its result (JiTCODE's time)", edit, at_most=times["JiTCODE, after an edit"], unit=" s")
 
 

@@ -10,11 +10,39 @@ import tempfile
 import time
 from pathlib import Path
 
-from _timing import EPI, duration, race, table, target
+from _timing import CPU, EPI, duration, race, table, target
 from _workloads import WORKLOADS
 from pyarrow import parquet
 
 import epi
+
+RIVER = """
+index x = 1..{patches}
+compartments {{ S[x] = 1, I[i in x] = (0.01 if mod(i, 50) == 0 else 1e-6), B[x] = 0 }}
+let turnover[i in x] = 1000 + 100*mod(i, 97)
+flows {{
+  infection[i in x]: S[i] -> I[i] @ S[i]*B[i]/2
+  recovery[i in x]: I[i] -> @ I[i]/5
+  shedding[i in x]: -> B[i] @ turnover[i]*I[i]
+  decay[i in x]: B[i] -> @ turnover[i]*B[i]
+  down[i in 2..{patches}]: B[i - 1] -> B[i] @ 2e4*B[i - 1]
+  up[i in 2..{patches}]: B[i] -> B[i - 1] @ 2e4*B[i]
+}}
+"""
+
+TRAVEL = """
+index x = 1..{patches}
+parameters {{ travel[i in x, j in x] = 1e-4/(1 + abs(i - j)) }}
+compartments {{ S[x] = 1e4, I[i in x] = (10 if i == 1 else 0), R[x] = 0 }}
+flows {{
+  infection[i in x]: S[i] -> I[i] @ S[i]*I[i]/(S[i] + I[i] + R[i])/2
+  recovery[i in x]: I[i] -> R[i] @ I[i]/5
+  move_S[i in x, j in x]: S[i] -> S[j] @ travel[i, j]*S[i]
+  move_I[i in x, j in x]: I[i] -> I[j] @ travel[i, j]*I[i]
+  move_R[i in x, j in x]: R[i] -> R[j] @ travel[i, j]*R[i]
+}}
+time 0 to 200
+"""
 
 PATCHES = """
 index patch = 1..{patches}
@@ -116,6 +144,20 @@ def states(folder: Path) -> None:
     target("simulating 10,000 states", megabytes / 1000, at_most=1, unit=" GB")
 
 
+def coupled(folder: Path) -> None:
+    """Bacteria that spread quickly along a river, and travel between all patches."""
+    rows = []
+    for name, text, counts in (("a stiff river", RIVER, (100, 1000, 10_000)), ("travel", TRAVEL, (100, 1000))):
+        times = []
+        for count in counts:
+            model = epi.loads(text.format(patches=count))
+            times.append(race({name: functools.partial(model.simulate, rtol=1e-6)}, rounds=2, clock=CPU)[name])
+            rows.append((name, f"{len(model.states):,}", f"{len(model.params()):,}", duration(times[-1])))
+        if text is RIVER:
+            target("a stiff river at ten times the size", times[-1] / times[-2], at_most=15)
+    table(["one run, CPU time", "states", "parameters", "time"], rows)
+
+
 def tenfold(folder: Path) -> None:
     spec = WORKLOADS["A"].spec
     cost("simulate", spec)
@@ -135,7 +177,7 @@ def tenfold(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (threads, runs, states, tenfold)}
+    parts = {part.__name__: part for part in (threads, runs, states, coupled, tenfold)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     with tempfile.TemporaryDirectory() as folder:

@@ -36,10 +36,11 @@ int epi_explicit_method(const epi_job *job)
     return wanted && !job->directions && !job->total_count ? EPI_TAYLOR : runge_kutta_method(job);
 }
 
-/* A step of a higher order could hold two turns of a guard or of what peaks, and only one is looked for. */
+/* A step of a higher order could hold two turns of a guard or of what peaks, and only one is looked for. Where
+   the steps are capped, a higher order is wasted. */
 long epi_taylor_order(const epi_job *job)
 {
-    if (MODEL.watched || job->peak_count) return EPI_LEAST_ORDER;
+    if (MODEL.watched || job->peak_count || MODEL.fewest_steps || isfinite(job->max_step)) return EPI_LEAST_ORDER;
     return job->rtol < ORDER_20_BELOW ? 20 : job->rtol < ORDER_16_BELOW ? 16 : EPI_LEAST_ORDER;
 }
 
