@@ -14,6 +14,11 @@ mp.dps = 60
 _SHARED = ("exp", "log", "sqrt", "sin", "cos", "tanh")
 
 
+def _mod(a, b):
+    """A derivative may ride in the imaginary part."""
+    return a - a.real + a.real % b.real if np.iscomplexobj(a) else a % b
+
+
 class Doubt(Exception):
     """An oracle cannot vouch for an answer here."""
 
@@ -62,7 +67,7 @@ class Expressions:
         self.on_state = [at for at, gap in enumerate(gaps) if "y[" in gap]
         library, number = (mp, mp.mpf) if exact else (np, np.longdouble)
         scope = {name: getattr(library, name) for name in _SHARED}
-        scope |= {"pi": +library.pi, "mod": lambda a, b: a % b, "c": [number(text) for text in rewriter.numbers]}
+        scope |= {"pi": +library.pi, "mod": _mod, "c": [number(text) for text in rewriter.numbers]}
         self.guards = eval(f"lambda t, y, p: [{', '.join(gaps)}]", scope)
         self._values = eval(f"lambda t, y, p, sides: [{', '.join(sources)}]", scope)
 
