@@ -79,8 +79,10 @@ def _method(number: R0, shown: bool) -> Markup:
     inverse = boxes.raised(boxes.letter("V"), boxes.row(boxes.number(-1)))
     product = h.formula("F", [inverse])
     states = h.names(number.infected) if shown else f"{len(number.infected)} infected states"
-    sentence = "It is the spectral radius of {}, where {} holds the new infections and {} the transitions of {}"
-    return Markup(sentence).format(product, h.name("F"), h.name("V"), states) + " at the disease-free state."
+    sentence = "{} is the spectral radius of {}, where {} holds the new infections and {} the transitions of {}"
+    return (
+        Markup(sentence).format(h.name("R0"), product, h.name("F"), h.name("V"), states) + " at the disease-free state."
+    )
 
 
 def threshold(result: Analysis) -> Markup:
