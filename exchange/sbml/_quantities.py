@@ -21,7 +21,7 @@ class Quantity:
     element: Any
     symbol: Symbol
     stored: Symbol
-    """What flows and events change: the symbol itself, or the amount of a species whose compartment changes size."""
+    """What flows and events change: the symbol, or the amount of a species that is counted or whose volume changes."""
     rule: Any = None
     rate_rule: Any = None
     initial: Any = None
@@ -113,12 +113,26 @@ def survey(model: Any, symbols: dict[str, Symbol], draft: Draft) -> dict[str, Qu
                 raise Fault(quantity.element, "is constant or has a rule, yet reacts. Set its boundaryCondition.")
             if reference.getId() and has_math(reference.getStoichiometryMath()):
                 found[reference.getId()].rule = reference.getStoichiometryMath()
+    in_counts = _are_counts([quantity for quantity in found.values() if quantity.reacts])
     for species in model.getListOfSpecies():
         quantity = found[species.getId()]
         quantity.home = find(found, species.getCompartment(), species, libsbml.Compartment)
-        if quantity.is_concentration and quantity.home.changes and not (quantity.rule or quantity.rate_rule):
+        is_counted = in_counts and quantity.reacts and not quantity.home.is_unit_size
+        if (
+            quantity.is_concentration
+            and (quantity.home.changes or is_counted)
+            and not (quantity.rule or quantity.rate_rule)
+        ):
             quantity.stored = draft.fresh(f"{quantity.symbol}_amount")
     return found
+
+
+def _are_counts(species: list[Quantity]) -> bool:
+    """Such amounts are kept as amounts, so that an event of a stochastic run moves one molecule."""
+    if not all(each.element.isSetInitialAmount() and not each.initial for each in species):
+        return False
+    amounts = [each.element.getInitialAmount() for each in species]
+    return all(amount.is_integer() for amount in amounts) and max(amounts, default=0) > 1
 
 
 def find(quantities: dict[str, Quantity], name: str, user: Any, kind: type = object) -> Quantity:

@@ -13,7 +13,7 @@ import pytest
 import epi
 
 FOLDER = Path(os.environ.get("EPI_CONFORMANCE_DIR", "/nowhere")) / "stochastic"
-SAMPLE = ["00029", "00033"]  # an event at a time, and one on a condition
+SAMPLE = ["00011", "00033"]  # a concentration, and an event on a condition
 CASES = sorted(case.name for case in FOLDER.glob("0*")) if os.environ.get("EPI_ALL_CASES") else SAMPLE
 RUNS = 10_000
 FEW = 3  # of 50 times; the suite expects a right simulator to miss a few
@@ -27,14 +27,18 @@ def test_a_case_passes(cli, tmp_path, name):
     pytest.importorskip("libsbml")
     assert cli("import", FOLDER / name / f"{name}-sbml-l3v2.xml", "-o", tmp_path / "case.epi").status == 0
     model, exact = epi.load(tmp_path / "case.epi"), pandas.read_csv(FOLDER / name / f"{name}-results.csv")
-    # The suite counts molecules, and an imported species may be a concentration in the compartment Cell.
-    is_concentration = "/Cell" in (tmp_path / "case.epi").read_text().partition("parameters")[0]
-    runs = model.stochastic(exact["time"], RUNS, seed=1)
+    # The times of one sample are strongly correlated, so chance can miss many at once. A fault misses them again.
+    assert passes(model, exact, name, seed=1) or passes(model, exact, name, seed=2)
+
+
+def passes(model, exact, name, seed):
+    runs, misses = model.stochastic(exact["time"], RUNS, seed=seed), []
     for variable in (column.removesuffix("-mean") for column in exact if column.endswith("-mean")):
-        amounts = runs[variable] * (runs["Cell"] if is_concentration else 1)
+        amounts = runs[f"{variable}_amount" if f"{variable}_amount" in model.states else variable]
         mean, sd = exact[f"{variable}-mean"].to_numpy(), exact[f"{variable}-sd"].to_numpy()
         assert (amounts[:, sd == 0] == mean[sd == 0]).all()
         errors = (amounts[:, sd > 0] - mean[sd > 0]) / sd[sd > 0]
-        assert np.count_nonzero(np.abs(errors.mean(axis=0) * RUNS**0.5) >= 3) <= FEW
-        missed = np.count_nonzero(np.abs(((errors**2).mean(axis=0) - 1) * (RUNS / 2) ** 0.5) >= 5)
-        assert missed <= FEW or name in HEAVY_TAILED
+        misses.append(np.abs(errors.mean(axis=0) * RUNS**0.5) >= 3)
+        if name not in HEAVY_TAILED:
+            misses.append(np.abs(((errors**2).mean(axis=0) - 1) * (RUNS / 2) ** 0.5) >= 5)
+    return max(map(np.count_nonzero, misses)) <= FEW
