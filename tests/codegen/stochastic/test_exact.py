@@ -19,6 +19,7 @@ BY_NETWORK = 3  # of `method` in stochastic.h
 def engine(request, monkeypatch):
     if request.param == "network":
         monkeypatch.setitem(_simulator.METHODS, "exact", BY_NETWORK)
+    return request.param
 
 
 def final_sizes(load, runs, **initial):
@@ -34,10 +35,9 @@ def test_final_sizes_of_the_sir(load):
 
 
 @pytest.mark.parametrize(("infected", "minor"), [(1, 0.3334084), (2, 0.1111890), (3, 0.0370899)])
-def test_the_chance_of_a_minor_outbreak(load, infected, minor):
-    start = {"S": 10_000 - infected, "I": infected}
-    runs = load(SIR).stochastic([30], 300, seed=1, initial=start)  # by then it has died out, or is safe
-    assert abs(z_score(runs["I"][:, 0] == 0, minor)) < 4
+def test_the_chance_of_a_minor_outbreak(load, engine, infected, minor):
+    sizes = final_sizes(load, 5000 if engine == "lanes" else 200, S=10_000 - infected, I=infected)
+    assert stats.binomtest(np.count_nonzero(sizes <= 200), len(sizes), minor).pvalue > SIGNIFICANCE
 
 
 def test_the_time_to_extinction_and_integrals_of_the_sis(load):
