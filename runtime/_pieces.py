@@ -212,7 +212,7 @@ class _Batch:
             )
         else:
             remedy = (
-                f"Give a whole number, as with --set {name}={value:.0f}, or round it in the spec: `floor(x + 1/2)`."
+                f"Give a whole number, as with --set {name}={max(value, 1):.0f}, or round it in the spec: `floor(x + 1/2)`."
             )
         raise EpiError(f"{fault}, and a stochastic run counts individuals. {remedy}")
 
