@@ -4,6 +4,9 @@
    mix, so a run does not depend on its lane or on the vector's width. A lane whose run ends takes the next. */
 #include "random.h"
 
+#define MOST_FLOWS_IN_TURNS 16
+#define FEWEST_RUNS_IN_TURNS 100 /* fewer are better spread over threads */
+
 INLINE int any(mask m)
 {
 #if defined __AVX512DQ__
@@ -110,55 +113,71 @@ static __attribute__((noinline)) void fail_empty(lanes *v, mask which, real x, c
     }
 }
 
+/* One proposal in each lane. */
+INLINE void step(lanes *restrict v, const job *job, int watched, int counted, int watchful, int polls)
+{
+    real w[SCRATCH + 1], out[HIGHS + FLOWS], before[FLOWS + 1], *y = v->y, *fired = y + STATES;
+    before[0] = R(0);
+    bound(v->t, y, v->c, w, out);
+    if (MEASURED && watched) observe(v, job, out + MEASURES);
+    real lowest = out[HIGHS], total = before[1] = larger(R(0), lowest);
+    UNROLL for (long f = 1; f < FLOWS; f++)
+        before[f + 1] = total += larger(R(0), out[HIGHS + f]), lowest = smaller(lowest, out[HIGHS + f]);
+    const real next = v->t + minus_log(as_uniform(sfc64(&v->a, &v->b, &v->d, &v->counter))) / total;
+    const real x = as_uniform(sfc64(&v->a, &v->b, &v->d, &v->counter)) * total;
+
+    mask alarm = ~(total < UNBOUNDED) | (lowest < -NEGLIGIBLE / SPAN), go = v->live;
+    for (long e = 0; e < EVENTS; e++)
+        if (!SCHEDULED[e]) alarm |= (out[2 * e] != v->armed[e]) | (out[2 * e + 1] != v->armed[e]);
+    mask which = polls ? go : alarm | ~(next < v->limit);
+    if (TIMED_RATES) {
+        UNROLL for (long f = 0; f < FLOWS; f++) which |= (x >= before[f] + out[LOWS + f]) & (x < before[f + 1]);
+    }
+    if (__builtin_expect(any(which & go), 0)) go = attend(v, which & go, alarm, next, x, before, out);
+
+    real passed = choose(go, R(1), R(0));
+    const real chosen = choose(go, x, R(-1));
+    v->events += passed;
+    UNROLL for (long f = 0; f < FLOWS; f++) {
+        const real beyond = f + 1 < FLOWS ? choose(chosen >= before[f + 1], R(1), R(0)) : R(0);
+        fired[f] = passed - beyond, passed = beyond;
+    }
+    if (counted)
+        for (long f = 0; f < FLOWS; f++) v->kept[FIRINGS + f] += fired[f];
+    if (INTEGRANDS && MEASURED) {
+        real jumps[INTEGRANDS + 1], *integrals = v->kept + FIRINGS + FLOWS;
+        jump(next, y, v->c, w, jumps);
+        for (long i = 0; i < INTEGRANDS; i++) {
+            const real steady = integrals[i] + out[MEASURES + 1 + OBSERVED + i] * (next - v->t);
+            integrals[i] = choose(go, watchful ? steady : steady + jumps[i], integrals[i]);
+        }
+    }
+    v->t = choose(go, next, v->t);
+    const mask empty = (fire(y, fired) < 0) & go;
+    if (__builtin_expect(any(empty), 0)) fail_empty(v, empty, x, before);
+}
+
+static int prepare_lanes(worker *worker, lanes *v, int keeps)
+{
+    v->kept = sim_allocate(worker, worker->kept * EPI_WIDTH), v->kept_count = keeps ? worker->kept : 0;
+    for (int lane = 0; lane < EPI_WIDTH; lane++)
+        if (!sim_prepare(worker, v->runs + lane)) return 0;
+    for (int lane = 0; lane < EPI_WIDTH; lane++) v->live[lane] = -1, put(v, lane);
+    return 1;
+}
+
+/* A short step mostly waits for its own results, so with many runs two vectors take turns. */
 void sim_lanes(worker *worker)
 {
     const job *job = worker->job;
     const int watched = job->peak_count || job->extinction, counted = job->total_count, watchful = worker->watchful;
-    lanes *restrict v = sim_allocate(worker, sizeof(lanes) / sizeof(double) + 1);
-    if (!v || !(v->kept = sim_allocate(worker, worker->kept * EPI_WIDTH))) return;
-    v->kept_count = watched || counted || INTEGRANDS ? worker->kept : 0;
-    for (int lane = 0; lane < EPI_WIDTH; lane++)
-        if (!sim_prepare(worker, v->runs + lane)) return;
-    for (int lane = 0; lane < EPI_WIDTH; lane++) v->live[lane] = -1, put(v, lane);
-    real w[SCRATCH + 1], out[HIGHS + FLOWS], before[FLOWS + 1], *y = v->y, *fired = y + STATES;
-    before[0] = R(0);
-    for (long step = 1; any(v->live); step++) {
-        bound(v->t, y, v->c, w, out);
-        if (MEASURED && watched) observe(v, job, out + MEASURES);
-        real lowest = out[HIGHS], total = before[1] = larger(R(0), lowest);
-        UNROLL for (long f = 1; f < FLOWS; f++)
-            before[f + 1] = total += larger(R(0), out[HIGHS + f]), lowest = smaller(lowest, out[HIGHS + f]);
-        const real next = v->t + minus_log(as_uniform(sfc64(&v->a, &v->b, &v->d, &v->counter))) / total;
-        const real x = as_uniform(sfc64(&v->a, &v->b, &v->d, &v->counter)) * total;
-
-        mask alarm = ~(total < UNBOUNDED) | (lowest < -NEGLIGIBLE / SPAN), go = v->live;
-        for (long e = 0; e < EVENTS; e++)
-            if (!SCHEDULED[e]) alarm |= (out[2 * e] != v->armed[e]) | (out[2 * e + 1] != v->armed[e]);
-        mask which = step & POLL_EVERY ? alarm | ~(next < v->limit) : go;
-        if (TIMED_RATES) {
-            UNROLL for (long f = 0; f < FLOWS; f++) which |= (x >= before[f] + out[LOWS + f]) & (x < before[f + 1]);
-        }
-        if (__builtin_expect(any(which & go), 0)) go = attend(v, which & go, alarm, next, x, before, out);
-
-        real passed = choose(go, R(1), R(0));
-        const real chosen = choose(go, x, R(-1));
-        v->events += passed;
-        UNROLL for (long f = 0; f < FLOWS; f++) {
-            const real beyond = f + 1 < FLOWS ? choose(chosen >= before[f + 1], R(1), R(0)) : R(0);
-            fired[f] = passed - beyond, passed = beyond;
-        }
-        if (counted)
-            for (long f = 0; f < FLOWS; f++) v->kept[FIRINGS + f] += fired[f];
-        if (INTEGRANDS && MEASURED) {
-            real jumps[INTEGRANDS + 1], *integrals = v->kept + FIRINGS + FLOWS;
-            jump(next, y, v->c, w, jumps);
-            for (long i = 0; i < INTEGRANDS; i++) {
-                const real steady = integrals[i] + out[MEASURES + 1 + OBSERVED + i] * (next - v->t);
-                integrals[i] = choose(go, watchful ? steady : steady + jumps[i], integrals[i]);
-            }
-        }
-        v->t = choose(go, next, v->t);
-        const mask empty = (fire(y, fired) < 0) & go;
-        if (__builtin_expect(any(empty), 0)) fail_empty(v, empty, x, before);
+    const long count = FLOWS <= MOST_FLOWS_IN_TURNS && job->end >= FEWEST_RUNS_IN_TURNS ? 2 : 1;
+    lanes *vectors = sim_allocate(worker, count * sizeof(lanes) / sizeof(double) + 1);
+    for (long i = 0; i < count; i++)
+        if (!vectors || !prepare_lanes(worker, vectors + i, watched || counted || INTEGRANDS)) return;
+    for (long turn = count;; turn++) {
+        lanes *v = vectors + (turn & (count - 1));
+        if (any(v->live)) step(v, job, watched, counted, watchful, !(turn / 2 & POLL_EVERY / 2));
+        else if (!any(vectors[0].live | vectors[count - 1].live)) return;
     }
 }
