@@ -114,6 +114,29 @@ MODELS = {
             (": count(endemic) == 1 and endemic.I == 1/5 when 1/4 < beta < 1/4 + r", "proved"),
         ],
     ),
+    # beta*(1 - I) = 1 + 3/(1 + 4*I) has a double root, which floats split or lose.
+    "fold": (
+        """compartments { S = 0.9, I = 0.1 }
+        infected I
+        parameters { beta = (44 + 8*sqrt(24))/25 }
+        flows { S -> I @ beta*S*I, I -> S @ I + 3*I/(1 + 4*I) }
+        scenario again { beta = (44 + 8*sqrt(24))/25 }""",
+        [
+            ("at default: count(endemic) == 1 and endemic.I == sqrt(6)/2 - 1", "holds"),
+            ("at again: count(endemic) == 1", "holds"),
+        ],
+    ),
+    # With equal travel both patches end at one size, and the infected form a monotone system.
+    "patches": (
+        """compartments { S1 = 490, I1 = 10, S2 = 500, I2 = 0 }
+        infected I1, I2
+        parameters { b1 = 0.5, b2 = 0.1, g1 = 0.2, g2 = 0.25, m = 0.05 }
+        flows {
+          S1 -> I1 @ b1*S1*I1/(S1 + I1), S2 -> I2 @ b2*S2*I2/(S2 + I2), I1 -> S1 @ g1*I1, I2 -> S2 @ g2*I2
+          S1 -> S2 @ m*S1, S2 -> S1 @ m*S2, I1 -> I2 @ m*I1, I2 -> I1 @ m*I2
+        }""",
+        [(": not backward(b1)", "proved"), (": backward(b1)", "refuted")],
+    ),
     # A search finds the endemic state, where 2*exp(-I)*(1 - I) = 1; C only accumulates, and falls.
     "searched": (
         """compartments { S = 0.9, I = 0.1, C = 1 }
@@ -133,17 +156,17 @@ MODELS = {
             (": stable(dfe) when R0 < 1", "undecided"),  # most values make it seasonal
         ],
     ),
-    # The same SIS as "irrational" with I in units of 1e-12.
+    # The same SIS as "irrational" with I in units of 1e-12, and a cost that is 0 until it is switched on.
     "units": (
         """compartments { S = 0.9, I = 1e11 }
         infected I
-        parameters { beta = 3e-9, gam = 1e-9 }
-        equations { S' = (gam - beta*S)*I/1e12, I' = (beta*S - gam)*I }
-        infections { I = beta*S*I }""",
+        parameters { beta = 3e-9, gam = 1e-9, k = 0 }
+        equations { S' = (gam - beta*exp(-k*I)*S)*I/1e12, I' = (beta*exp(-k*I)*S - gam)*I }""",
         [
             ("at default: R0 == 3 and endemic.I == 2e12/3 and eigenvalues(endemic) == [-2e-9*1]", "holds"),
             ("at default: eigenvalues(endemic) == [-2e-9 - 1e-30]", "refuted"),
             ("at default: globally_stable(endemic)", "supported"),
+            (": endemic.S > 1/2 or endemic.S == 1/R0", "refuted"),  # for k near 1e-12, and no other
         ],
     ),
 }
