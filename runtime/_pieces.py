@@ -211,9 +211,7 @@ class _Batch:
                 "counts, as in `beta*S*I/N`."
             )
         else:
-            remedy = (
-                f"Give a whole number, as with --set {name}={max(value, 1):.0f}, or round it in the spec: `floor(x + 1/2)`."
-            )
+            remedy = f"Give a whole number, as in --set {name}={max(value, 1):.0f}, or round it by `floor(x + 1/2)`."
         raise EpiError(f"{fault}, and a stochastic run counts individuals. {remedy}")
 
     def _check_ranges(self, rows: Array) -> None:
