@@ -62,7 +62,7 @@ def by_hand(name: str, cells: int) -> float:
     if name != "vaccination":
         opti.subject_to(casadi.sum2(costs) <= 10 if name == "budget" else X[1, :] <= 0.1)
     opti.minimize(0.99 - X[0, -1] if name == "budget" else casadi.sum2(costs))
-    opti.set_initial(X, np.tile(start, (cells + 1, 1)).T)
+    opti.set_initial(X, casadi.horzcat(start, step.mapaccum(cells)(start, 0)[0]))  # the run with no control
     opti.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes"})
     return opti.solve().value(opti.f)
 

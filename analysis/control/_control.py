@@ -39,7 +39,7 @@ def optimal_control(
     return OptimalControl(
         model=case.model.name,
         problem=stated.name,
-        objective=print_expression(stated.objective),
+        objective=print_expression(stated.objective, case.model),
         maximize=stated.maximize,
         cost=posed.sign * trial.cost,
         t=trial.t,

@@ -143,7 +143,7 @@ class Problem:
         return self._symbols[kind, series]
 
     def _constraint(self, requirement: ir.Requirement) -> Constraint:
-        condition, text = requirement.condition, print_expression(requirement.condition)
+        condition, text = requirement.condition, print_expression(requirement.condition, self.case.model)
         if condition.name == "==" and requirement.at_all_times:
             raise NoAnswer(f"`{text}` is an equality at all times, which is not supported. Solve it for one control.")
         is_reversed = condition.name[0] == ">"

@@ -110,7 +110,7 @@ class Search:
                 constraints=limits,
                 options=options,
             )
-            best = min(best, trial(found.x), key=self._rank)
+            best = min(best, trial(found.x.round(12)), key=self._rank)
         return best
 
     def optimum(self, free: np.ndarray, constant: Trial, *more: Trial) -> Optimum:

@@ -75,7 +75,7 @@ def _courses(result: "OptimalControl") -> list[tuple[str, str]]:
 
 
 def _bound(bound: "Bound") -> tuple[str, str]:
-    when = "" if bound.time is None or bound.binding else f" at t = {bound.time:.4g}"
+    when = "" if bound.time is None else f" at t = {bound.time:.4g}"
     sides = f"{terminal.number(bound.left)} against {terminal.number(bound.right)}{when}"
     return bound.text, f"{'binding' if bound.binding else 'met with room'}: {sides}"
 

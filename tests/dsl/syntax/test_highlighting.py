@@ -22,6 +22,15 @@ def test_pygments_tells_keywords_from_names():
     assert [kind for word, kind in found if word == "time"] == [Name, Keyword]
 
 
+def test_both_know_priors_and_control_problems():
+    text = "priors { a ~ normal(2, 1) }\ncontrol { vary u }\ncontrol best { minimize total(u), require I <= 2 }"
+    words = ["priors", "control", "vary", "control", "minimize", "require"]
+    assert [word for word, kind in kinds(text) if kind is Keyword] == words
+    rules = json.loads((ROOT / "editors/syntaxes/epi.tmLanguage.json").read_text(encoding="utf-8"))["patterns"]
+    keywords = "|".join(rule["match"] for rule in rules if rule["name"].startswith("keyword.other"))
+    assert [found[0] for found in re.finditer(keywords, text)] == words
+
+
 def test_pygments_knows_every_sign_of_the_bundled_specs():
     text = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("specs/*.epi"))
     assert [word for word, kind in kinds(text) if kind is Text] == []
