@@ -15,6 +15,7 @@ from ._boxes import Box, mark, operator, row
 
 _WIDEST_FRACTION = 27.0  # ems; a wider one is written with a slash, so that it can be broken
 _WIDEST_BRACKET = 14.0
+_SO_FAR = "total so far"
 _DIGITS = 15  # a number with more is rounded
 _SIGNS = {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 _CONSTANTS = {sympy.pi: "π", sympy.oo: "∞", sympy.E: "e", sympy.I: "i"}
@@ -100,10 +101,16 @@ def _builtin(name: str, operands: Sequence[Expr]) -> list[Box]:
     return _call(boxes.word(name), operands)
 
 
+def so_far(series: Expr) -> Expr:
+    """With its totals as integrals up to t."""
+    totals = (measure for measure in series.atoms(nodes.Measure) if measure.name == "total")
+    return nodes.substitute(series, {total: nodes.Measure(_SO_FAR, *total.operands) for total in totals})
+
+
 def _measure(name: str, operands: Sequence[Expr]) -> list[Box]:
     """The run lasts from t₀ to T."""
-    if name == "total":
-        integral = boxes.integral(boxes.name("t0"), boxes.letter("T"))
+    if name in ("total", _SO_FAR):
+        integral = boxes.integral(boxes.name("t0"), boxes.letter("T" if name == "total" else "t"))
         return [
             integral,
             *_bound(operands[0], _PRODUCT, signed=False),

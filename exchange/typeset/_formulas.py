@@ -15,7 +15,7 @@ from ...dsl.ir import arranged, author_order, nodes
 from . import _balance as balance
 from . import _boxes as boxes
 from ._boxes import Box, mark, operator, row
-from ._expressions import typeset
+from ._expressions import so_far, typeset
 
 if TYPE_CHECKING:
     from ...analysis.core import Case
@@ -155,7 +155,8 @@ def control_problem(model: ir.Model, problem: ir.ControlProblem) -> list[list[Bo
         rows.append([boxes.keyword("over"), *varying, operator("∈"), *_range(ranges[control.name])])
     for each in problem.requirements:
         always = [boxes.keyword("at all times", 1)] if each.at_all_times else []
-        rows.append([boxes.keyword("subject to"), *written(model, each.condition), *always])
+        condition = so_far(each.condition) if each.at_all_times else each.condition
+        rows.append([boxes.keyword("subject to"), *written(model, condition), *always])
     return rows
 
 

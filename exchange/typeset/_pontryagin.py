@@ -10,7 +10,7 @@ from ...dsl.ir import TIME, arranged, nodes, print_expression
 from . import _boxes as boxes
 from . import _tex_document as tex
 from ._boxes import Box
-from ._expressions import typeset
+from ._expressions import so_far, typeset
 
 if TYPE_CHECKING:
     from ...analysis.control import Conditions, Multiplier, Rule
@@ -49,7 +49,7 @@ class Paragraphs:
         conditions = self._conditions
         yield "The Hamiltonian is", [[self._h, _IS, self.maths(*conditions.hamiltonian)]]
         named = [[self.maths(name), _IS, self.maths(value)] for name, value in conditions.definitions.items()]
-        named += [[self.maths(x), _IS, self._measure("total", rate)] for x, rate in conditions.integrals.items()]
+        named += [[self.maths(x), _IS, self._measure("total", rate, x in conditions.adjoints)] for x, rate in conditions.integrals.items()]
         if named:
             yield "where", named
         rates = [[self._rate(adjoint), _IS, self.maths(*terms)] for adjoint, terms in conditions.rates.items()]
@@ -130,9 +130,9 @@ class Paragraphs:
         whole = nodes.add(self._written(head), *later)
         return _Part(print_expression(whole), typeset(whole))
 
-    def _measure(self, name: str, series: Expr) -> _Part:
+    def _measure(self, name: str, series: Expr, is_running: bool = False) -> _Part:
         measure = nodes.Measure(name, self._written(series))
-        return _Part(print_expression(measure), typeset(measure))
+        return _Part(print_expression(measure), typeset(so_far(measure) if is_running else measure))
 
     def _rate(self, name: Expr) -> _Part:
         top, bottom = (boxes.row([boxes.letter("d"), *typeset(part)]) for part in (name, TIME))

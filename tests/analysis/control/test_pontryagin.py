@@ -104,3 +104,9 @@ def test_the_latex_compiles(load, tmp_path):
 def test_the_report_has_the_solution_and_the_system(load):
     page = section(load(SEIR)._case())
     assert "24.1335" in page and "The adjoint equations are" in page and page.count("<img") == 2
+
+
+def test_a_running_total_in_a_limit_is_a_state(load):
+    supplied = LOCKDOWN + "control supply { vary u, maximize final(S), require total(u) <= t/10 }"
+    assert "lambda_Q' = eta" in text(derived(load(supplied), -1))
+    assert to_latex(load(supplied)._case()).count("}^{t}") == 2
