@@ -3,7 +3,7 @@
 from markupsafe import Markup
 
 from ...analysis import control
-from ...analysis.core import Case
+from ...analysis.core import Case, NoAnswer
 from ...dsl import ir
 from ...exchange.typeset import formulas
 from .. import views
@@ -23,6 +23,8 @@ def section(case: Case) -> Markup:
 
 
 def _solution(case: Case, problem: ir.ControlProblem) -> Markup:
+    if not case.small:
+        raise NoAnswer("The model is large, so its optimal control may take minutes. Run `epi control` for it.")
     result = control.optimal_control(case, problem.name)
     controls = figure(draw_control(result, new_axes(2.0)), "The optimal controls")
     epidemic = figure(draw_control(result, new_axes(2.6), ()), "The epidemic with the optimal controls, and with none")
