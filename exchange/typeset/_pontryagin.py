@@ -49,7 +49,10 @@ class Paragraphs:
         conditions = self._conditions
         yield "The Hamiltonian is", [[self._h, _IS, self.maths(*conditions.hamiltonian)]]
         named = [[self.maths(name), _IS, self.maths(value)] for name, value in conditions.definitions.items()]
-        named += [[self.maths(x), _IS, self._measure("total", rate, x in conditions.adjoints)] for x, rate in conditions.integrals.items()]
+        named += [
+            [self.maths(x), _IS, self._measure("total", rate, x in conditions.adjoints)]
+            for x, rate in conditions.integrals.items()
+        ]
         if named:
             yield "where", named
         rates = [[self._rate(adjoint), _IS, self.maths(*terms)] for adjoint, terms in conditions.rates.items()]
