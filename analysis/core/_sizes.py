@@ -11,6 +11,7 @@ import numpy as np
 Function = Callable[[np.ndarray], np.ndarray]
 
 _SIGNIFICANT = 1e-6  # of the fastest rate: a smaller change of the Jacobian may be rounding
+_PART_WAY = 1e-3  # an incidence that falls again as the infected grow shows its drain only on the way
 
 
 def typical_sizes(rhs: Function, jacobian: Function, y0: np.ndarray, widths: np.ndarray) -> np.ndarray:
@@ -85,7 +86,8 @@ def _lifted(sizes: np.ndarray, slopes: Function, rates: np.ndarray) -> np.ndarra
     # who return may hide a drain, as in SIS, so then raise each until it moves all that it touches at that rate.
     pull = np.where(apart, -matrix / sizes[:, None], 0)
     found, seen = np.zeros(len(sizes)), np.zeros(len(sizes), bool)
-    for drain in (pull.max(axis=0), np.where(pull != 0, np.abs(pull), np.inf).min(axis=0)):
+    weakest = np.where(pull != 0, np.abs(pull), np.inf).min(axis=0)
+    for drain in (pull.max(axis=0), weakest, weakest / _PART_WAY):
         change = slopes(np.where(drain > 0, np.maximum(2 * sizes, rates.max() / drain), sizes)) - matrix
         drained = ~seen & (change.diagonal() < -_SIGNIFICANT * rates.max())
         found = np.maximum(found, (change[:, drained] * (sizes / -change.diagonal())[drained]).max(axis=1, initial=0))

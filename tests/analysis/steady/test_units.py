@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from epi.analysis.core import Case
+
 # Each compartment is counted in units of 1/u, and time in units of k.
 CHOLERA = """
 parameters { uS = 1, uI = 1, uB = 1, k = 1, beta = 1, m = 0 }
@@ -59,3 +61,24 @@ def test_a_small_seed_among_those_who_return_faster_than_they_infect(load):
     )
     (dfe,) = model.analyze().equilibria
     assert dfe.state == pytest.approx({"S": 1e9 + 1, "E": 0, "I": 0}, rel=1e-12)
+
+
+FALLING = """
+compartments { S = 1e12 - 2e7, I = 2e7, R = 0 }
+infected I
+parameters { beta = 61.7, gamma = 62.3, omega = 3.43, mu = 15.2 }
+let s = S/1e9
+let i = I/1e9
+let r = R/1e9
+let force = beta*i/1000/(1 + (0.198*i)^2)
+flows {
+  S -> I @ 1e12*force*s, R -> I @ 1.08e12*force*r, I -> R @ 1e12*gamma*i, R -> S @ 1e12*omega*r
+  -> S @ 1e12*(mu*(s + i + r)), S -> @ 1e12*(mu*s), I -> @ 1e12*(mu*i), R -> @ 1e12*(mu*r)
+}
+"""
+
+
+def test_an_incidence_that_falls_again_in_large_units(load):
+    model = load(FALLING)
+    assert model.analyze().R0.value == pytest.approx(61.7 / 77.5)
+    assert Case.of(model).sizes[1] == pytest.approx(1e12, rel=0.5)
