@@ -27,9 +27,11 @@ def check_interior(
     require(not any(healthy.reduced(rates[at]) for at in limit.infected if at not in kept), "no_imports")
     for seed in seeds:
         occupied = limit.reached([seed])
-        region = system.occupied(limit.region, occupied)
-        for state in set(kept) - occupied:
-            require(system.emptied(region, [state]).is_nonzero(rates[seed]), "present", system.names[state])
+        while missing := sorted(set(kept) - occupied):  # at rest, so is one without which an occupied one would move
+            region, moving = system.occupied(limit.region, occupied), [rates[at] for at in kept if at in occupied]
+            needed = [at for at in missing if any(map(system.emptied(region, [at]).is_nonzero, moving))]
+            require(needed, "present", system.names[missing[0]])
+            occupied = limit.reached([*occupied, *needed])
     limit.steps.append(Step("present", names=system.named(kept)))
     if reduction.limits:
         check_persistent(limit, dfe, [system.ring.variable(at) for at in kept])

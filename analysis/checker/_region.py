@@ -75,8 +75,8 @@ class Region:
         poly = ratio.top * side
         if not is_range and self._has(Ratio(-poly), NONNEGATIVE if strict else POSITIVE, _GLANCE):
             return replace(self, is_empty=True)
-        if len(poly) == 1 and poly.total_degree() == 1 and poly.leading_coefficient() > 0:
-            known = frozenset(variables(poly))
+        known, is_term = frozenset(variables(poly)), len(poly) == 1 and poly.leading_coefficient() > 0
+        if is_term and (poly.total_degree() == 1 or known <= self.nonnegative):
             return replace(
                 self, nonnegative=self.nonnegative | known, positive=self.positive | known if strict else self.positive
             )

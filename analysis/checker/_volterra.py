@@ -17,6 +17,7 @@ from ..algebra import Ratio, blocks
 from ._endemic import check_interior
 from ._limit_set import LimitSet
 from ._records import Formula, Part, Powers, Step, Volterra, at_endemic, phi, require
+from ._region import Region
 
 Monomial = frozenset[tuple[Expr, int]]
 
@@ -99,7 +100,7 @@ def check_volterra(limit: LimitSet, certificate: Volterra) -> Expr | None:
             signed = [form for form in forms if region.is_nonnegative(-form)]
             require(signed, "decreasing", _quotient(limit, monomial))
             shown[monomial] = min(signed, key=lambda form: len(form.top))
-            falling += [monomial] * any(region.is_positive(-form) for form in signed)
+            falling.append((monomial, signed))
         V = Symbol(system.letter("VLWU") + (f"_{number + 1}" if heads else ""), positive=True)
         change = sympy.Add(
             *(system.expression(k) * phi(_quotient(limit, monomial)) for monomial, k in shown.items() if k)
@@ -108,7 +109,8 @@ def check_volterra(limit: LimitSet, certificate: Volterra) -> Expr | None:
             Formula(V, "=", _function(part, phi)),
             Formula(V, "≤" if len(fluxes.bases) > len(kept) else "=", change, True),
         ]
-    require(weighted == set(certificate.terms), "lyapunov")
+    # A weight may be 0 at an end of a parameter's range (Iggidr, Kalitine and Outbib, 1996).
+    require(weighted and limit.reached(system.places(weighted)).issuperset(kept), "lyapunov")
     limit.steps.append(Step("volterra_parts" if heads else "volterra", tuple(formulas)))
     if heads:
         _check_coupling(limit, coupling)
@@ -140,37 +142,37 @@ def _check_coupling(limit: LimitSet, matrix: list[list[Ratio]]) -> None:
     )
 
 
-def _check_lasalle(limit: LimitSet, fluxes: Fluxes, ones: list[Monomial]) -> None:
-    """Where V' = 0 these monomials are 1. A compartment that is then fixed has the rate 0, which may fix another."""
-    system, bases = limit.system, fluxes.bases
+def _check_lasalle(limit: LimitSet, fluxes: Fluxes, multiples: list[tuple[Monomial, list[Ratio]]]) -> None:
+    """Where V' = 0, a monomial with a negative multiple is 1. What is so fixed has the rate 0, and may fix more."""
+    system, region, bases = limit.system, limit.region, fluxes.bases
 
-    def vector(monomial: Monomial) -> list[int]:
-        return [dict(monomial).get(base, 0) for base in bases]
+    def falling(part: Region) -> list[Monomial]:
+        return [monomial for monomial, forms in multiples if any(part.is_positive(-form) for form in forms)]
 
-    while True:
-        kernel, nullity = flint.fmpz_mat([[0] * len(bases), *map(vector, ones)]).nullspace()
+    def is_one(monomial: Monomial, known: list[Monomial]) -> bool:
+        rows = [[dict(each).get(base, 0) for base in bases] for each in (frozenset(), *known, monomial)]
+        return bool(flint.fmpz_mat(rows).rank() == flint.fmpz_mat(rows[:-1]).rank())
 
-        def kind(monomial: Monomial, kernel: flint.fmpz_mat = kernel) -> tuple[int, ...]:
-            """Equal for monomials that are equal where V' = 0, and empty for those that are 1."""
-            entries = tuple(map(int, (flint.fmpz_mat([vector(monomial)]) * kernel).entries()))
-            return entries if any(entries) else ()
+    def moves_with(lead: Monomial, monomial: Monomial, flux: Ratio) -> bool:
+        """Or else its flux is 0, as a parameter's range may allow."""
+        quotient = _monomial([*monomial, *((base, -power) for base, power in lead)])
+        sizes = (size for size in (flux, -flux) if region.is_nonnegative(size))
+        return is_one(quotient, ones) or any(is_one(quotient, ones + falling(region.given(x, True))) for x in sizes)
 
-        fixed = [name for name in fluxes.terms if not nullity or not kind(_monomial([(name, 1)]))]
-        if len(fixed) == len(fluxes.terms):
-            return limit.steps.append(Step("lasalle"))
-        new = [
-            _monomial([(base, 1)])
-            for base in bases
-            if set(system.named(system.states_in(system.ratio(base)))) <= set(fixed)
-        ]
-        for name in fixed:
-            free = [(monomial, flux) for monomial, flux in fluxes.terms[name] if kind(monomial)]
+    ones = falling(region)
+    while loose := [name for name in fluxes.terms if not is_one(_monomial([(name, 1)]), ones)]:
+        new = [_monomial([(base, 1)]) for base in bases if not base.has(*loose)]
+        for name, terms in fluxes.terms.items():
+            free = [(monomial, flux) for monomial, flux in terms if not is_one(monomial, ones)]
             total = sum((flux for _, flux in free), system.ring.zero)
-            if len({kind(monomial) for monomial, _ in free}) == 1 and limit.region.is_nonzero(total):
-                new.append(free[0][0])
-        new = [monomial for monomial in new if kind(monomial)]
+            if name not in loose and free and region.is_nonzero(total):
+                new += [lead for lead, _ in free if all(moves_with(lead, *term) for term in free)]
+            elif [monomial for monomial, _ in free] == [_monomial([(name, 1)])] and region.is_positive(-total):
+                new.append(free[0][0])  # x' = a - c*x has one bounded solution
+        new = [monomial for monomial in new if not is_one(monomial, ones)]
         require(new, "lasalle")
-        ones = ones + new
+        ones += new
+    limit.steps.append(Step("lasalle"))
 
 
 def _quotient(limit: LimitSet, monomial: Monomial) -> Expr:

@@ -99,8 +99,8 @@ STEPS: dict[str, tuple[str, str]] = {
     ),
     "lasalle": (
         "Where the derivative stays 0, each Φ with a negative coefficient has the argument 1, and a compartment that is"
-        " thereby fixed has the rate 0. This leaves the endemic state alone, so by LaSalle's principle (LaSalle 1976)"
-        " it is globally stable.",
+        " thereby fixed has the rate 0, while one that only such compartments feed settles. This leaves the endemic"
+        " state alone, so by LaSalle's principle (LaSalle 1976) it is globally stable.",
         "",
     ),
     "quadratic": (

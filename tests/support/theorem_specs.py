@@ -40,6 +40,17 @@ flows {
 }
 """
 
+# Those in hospital may infect nobody, and then have no weight in the Lyapunov function.
+HOSPITAL = """
+compartments { S = 0.9, E = 0.05, I = 0.05, H = 0 }
+infected E, I, H
+parameters { mu = 0.1, beta = 2, eta = 0.2 in [0, 1], sigma = 1, phi = 0.3, gamma = 0.5 }
+flows {
+  -> S @ mu, S -> E @ beta*S*(I + eta*H), E -> I @ sigma*E, I -> H @ phi*I
+  S -> @ mu*S, E -> @ mu*E, I -> @ mu*I, H -> @ (mu + gamma)*H
+}
+"""
+
 # Hosts and vectors with standard incidence. Births are shared between S and V.
 HOST_AND_VECTOR = """
 compartments { S = 80, V = 10, I = 10, R = 0, U = 1000, W = 0 }

@@ -13,6 +13,7 @@ CLASSICS = {
     "sirs": (specs.SIRS, "quadratic"),
     "seirs": (specs.SEIRS, "compound"),
     "saturated": (specs.SATURATED_SEI, "volterra"),
+    "hospital": (specs.HOSPITAL, "volterra"),
     "host and vector": (specs.HOST_AND_VECTOR, "volterra"),
     "ross": (ROSS_MACDONALD, "monotone"),
     "piecewise": (specs.EXTRA_TREATMENT, "dulac"),
