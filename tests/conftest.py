@@ -1,5 +1,6 @@
 import functools
 import os
+import signal
 import warnings
 from pathlib import Path
 
@@ -9,6 +10,9 @@ import epi
 from epi._model import load_text
 
 SPECS = Path(__file__).parents[1] / "specs"
+
+# A run that is started in the background inherits a SIGINT that is ignored, and the tests of Ctrl-C would never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)

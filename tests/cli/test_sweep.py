@@ -136,10 +136,7 @@ def test_a_stopped_sweep_leaves_the_earlier_file_and_no_other(stop, tmp_path):
     target = tmp_path / "runs.csv"
     target.write_text("earlier")
     command = [sys.executable, "-m", "epi", "sweep", SIR, "--vary", "beta=0.3:1:1e9", "-o", target]
-    # A process started in the background inherits a SIGINT that is ignored.
-    with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    ) as process:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             while process.poll() is None and len(list(tmp_path.iterdir())) < 2:
                 time.sleep(0.05)
