@@ -6,12 +6,11 @@
 
 import functools
 import math
+import os
 from typing import NamedTuple
 
 import numpy as np
 from _workloads import CAPACITY, MIXING, Workload, age_groups, age_groups_in_place, capped_treatment
-
-from epi.runtime import processor_features
 
 MOST_STEPS = 10**5  # a peer that needs more has lost, and may never end on a sliding switch
 
@@ -325,7 +324,7 @@ class Heyoka(Entrant):
         import heyoka
 
         lanes = heyoka.recommended_simd_size()
-        if "AVX512F" not in processor_features():  # as NPY_DISABLE_CPU_FEATURES may have told epi
+        if "-mno-avx512f" in os.environ.get("EPI_CFLAGS", ""):  # as on a processor with AVX2 alone
             lanes = min(lanes, 4)
         integrator, y0, end = (
             self._integrator(setting, lanes),

@@ -47,6 +47,8 @@ class SpecWorkload:
         free = [p for p in flat.parameters if values[p].is_positive and p not in read_at_start and "[" not in p.name]
         terms = [term.free_symbols for rate in flat.rhs for term in sympy.Add.make_args(rate)]
         nonlinear = set().union(*(term for term in terms if len(term & set(flat.states)) > 1))
+        if not free:
+            raise ValueError("it has no positive parameter to sweep that its start does not read")
         return min(free, key=lambda p: (p not in nonlinear, p not in set().union(*terms))).name
 
     def values(self, count: int | None = None) -> np.ndarray:
