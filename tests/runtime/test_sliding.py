@@ -193,3 +193,12 @@ def test_the_command_says_when_it_slid(tmp_path):
     assert (
         "from t = 22.725605 to 55.12769" in subprocess.run(command, capture_output=True, text=True, check=True).stderr
     )
+
+
+def test_swings_across_another_slide_stop_and_are_named(load):
+    m = load("""compartments { S = 990, E = 0, I = 10, H = 0 }
+                flows { S -> E @ (0.2 if I > 55 else 0.6)*S*I/1000, E -> I @ E, I -> S @ 0.4*I, H -> S @ H/30
+                        I -> H @ 0.08*I if H < 3 else 0 }""")
+    with pytest.raises(epi.SolveError, match="`I > 55`") as caught:
+        m.simulate([1000])
+    assert caught.value.time < 100

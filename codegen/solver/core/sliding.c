@@ -4,6 +4,7 @@
 #define ARRIVED 1e-6    /* of a step: a guard that its pull brings to the edge within this is there */
 #define SWINGS 16       /* crossings between two looks at whether a switch's oscillation has died down; even */
 #define LEAST_SWING 2e-5 /* of the state: each tenth of this would take ten times the crossings */
+#define QUICK_SWING 1e-6 /* of the run: swings that are shorter, and shrinking, are too many to follow */
 #define MOST_BEND 0.02  /* second difference of a share over a step, so that no brief exit is stepped over */
 
 void epi_sliding_slope(epi_run *run, double t, const double *z, double *out)
@@ -153,23 +154,40 @@ static int order_to_try(epi_run *run, size_t crossed)
     return damped ? 2 : 0;
 }
 
-/* Order 1: the guard is on its edge, and the pull is a jump, not the rounding of a kink. Order 2: the oscillation about
-   the edge is so small that its mean has an error of about rtol, the square of its size. */
-static int has_arrived(epi_run *run, size_t a)
+/* Whether a member's oscillation moves each state by less than this part of it. */
+static int swings_within(const epi_run *run, size_t a, double allowed, double share)
 {
     const epi_slide *slide = run->slide;
-    const epi_member *member = slide->members + a;
-    const double span = run->job->end - run->job->start, *y = row_of(run, EPI_NOW), *atol = row_of(run, EPI_ATOL);
-    if (member->order == 1)
-        return fabs(member->held - member->edge) <= ARRIVED * member->pull * larger(run->h, span / 1000) &&
-               member->pull * span > ON_EDGE * member->size;
-    const double allowed = larger(sqrt(run->job->rtol), LEAST_SWING), share = slide->shares[a];
+    const double *y = row_of(run, EPI_NOW), *atol = row_of(run, EPI_ATOL);
     for (size_t i = 0, n = MODEL.states; i < n; i++) {
         double jump = 0;
         EACH_CORNER(k) jump += weight_of(slide, k, a) * (slide->slopes[k * n + i] - slide->slopes[i]);
         if (!(fabs(jump) * share * (1 - share) * run->swing_time <= allowed * fabs(y[i]) + atol[i])) return 0;
     }
     return 1;
+}
+
+/* Order 1: the guard is on its edge, and the pull is a jump, not the rounding of a kink. Order 2: the oscillation about
+   the edge is so small that its mean has an error of about rtol, the square of its size. */
+static int has_arrived(epi_run *run, size_t a)
+{
+    const epi_slide *slide = run->slide;
+    const epi_member *member = slide->members + a;
+    const double span = run->job->end - run->job->start;
+    if (member->order == 1)
+        return fabs(member->held - member->edge) <= ARRIVED * member->pull * larger(run->h, span / 1000) &&
+               member->pull * span > ON_EDGE * member->size;
+    return swings_within(run, a, larger(sqrt(run->job->rtol), LEAST_SWING), slide->shares[a]);
+}
+
+/* A switch swings ever faster, and its guard's slope jumps with another switch that slides. That motion has a limit,
+   which is not computed, and the crossings would go on until the steps run out. */
+static int swings_across_a_slide(epi_run *run, epi_point at)
+{
+    epi_slide *slide = run->slide;
+    const size_t a = slide->count - 1;
+    const int quick = run->swing_time < QUICK_SWING * (run->job->end - run->job->start);
+    return a > 0 && slide->members[a].order == 2 && quick && guard_slope(slide, at, a, 1) > ALIKE && swings_within(run, a, LEAST_SWING, 0.5);
 }
 
 /* At an instant: take in the switch that was crossed if it slides, and let go those that no longer do. */
@@ -185,6 +203,7 @@ void epi_review_slide(epi_run *run, size_t crossed)
     if (newcomer != NONE) join(slide, at, newcomer, order);
     for (slide->arranged = 0; slide->count;) {
         solve_slide(slide, at);
+        if (newcomer != NONE && swings_across_a_slide(run, at)) fail(run, EPI_CHATTER, newcomer);
         size_t a = newcomer != NONE && !has_arrived(run, slide->count - 1) ? slide->count - 1 : first_to_leave(slide, at, newcomer);
         if (a == NONE) break;
         const epi_member member = slide->members[a];
