@@ -16,6 +16,7 @@ import click
 from ..common import EpiError, EpiWarning, UsageError, printing
 
 _BY_SIGNAL = 128  # a shell reports this plus the number of the signal that ended a program
+_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _TIDYING = 2.0  # seconds in which further signals are ignored: `timeout` and a closing terminal send several
 _RESEND_AFTER = 0.01  # seconds; enough to leave the finaliser in which a signal was lost
 
@@ -25,7 +26,7 @@ class _Signals:
 
     def __init__(self) -> None:
         self.received, self.ignored_until = 0, 0.0
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for number in _STOPS:
             if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):  # not under `nohup`
                 signal.signal(number, self.stop)
         sys.unraisablehook = self.resend
@@ -69,6 +70,8 @@ def as_program(work: Callable[[], int]) -> int:
     except KeyboardInterrupt:
         status = _BY_SIGNAL + signals.received
     signals.ignored_until = time.monotonic() + _TIDYING
+    for number in _STOPS if signals.received else ():  # Python takes its own handlers down as it exits
+        signal.signal(number, signal.SIG_IGN)
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()
