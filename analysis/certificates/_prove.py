@@ -22,6 +22,10 @@ _DULAC_POWERS = (0, -1, 1, -2)
 _OF_THE_MODEL = ("present", "followers", "no_imports", "dfe_attracts")  # hypotheses that no other function would meet
 
 
+Planes = set[frozenset[Symbol]]
+"""The walls within which every Dulac function has failed. Another pivot would only write the same ones anew."""
+
+
 class Failure(NamedTuple):
     """The hypothesis that could not be confirmed, for the first method that applied. It refutes nothing."""
 
@@ -48,10 +52,11 @@ def prove(problem: Problem, goal: Goal) -> Proof:
     system = System(problem)
     if goal in ("positive", "invariant", "bounded"):
         return check(system, goal, records.Reduction(find_bounds(system)) if goal == "bounded" else None)
-    rejections = []
+    rejections, planes = [], Planes()
     for reduction in reductions(system):
         try:
-            for certificate in _certificates(LimitSet(system, reduction, goal != "no_cycles"), reduction, goal):
+            limit = LimitSet(system, reduction, goal != "no_cycles")
+            for certificate in _certificates(limit, reduction, goal, planes):
                 try:
                     return check(system, goal, certificate)
                 except Rejected as rejection:
@@ -65,9 +70,11 @@ def prove(problem: Problem, goal: Goal) -> Proof:
     raise rejections[0] if rejections else Rejected("lyapunov")
 
 
-def _certificates(limit: LimitSet, reduction: records.Reduction, goal: Goal) -> Iterator[records.Certificate]:
+def _certificates(
+    limit: LimitSet, reduction: records.Reduction, goal: Goal, planes: Planes
+) -> Iterator[records.Certificate]:
     if goal == "no_cycles":
-        yield from _dulac_functions(limit, reduction, None)
+        yield from _dulac_functions(limit, reduction, None, planes)
         return
     dfe = None
     try:
@@ -76,7 +83,7 @@ def _certificates(limit: LimitSet, reduction: records.Reduction, goal: Goal) -> 
         if goal != "endemic":
             raise
     if goal == "endemic":
-        yield from _for_endemic(limit, reduction, dfe)
+        yield from _for_endemic(limit, reduction, dfe, planes)
         return
     assert dfe is not None
     yield records.DiseaseFree(reduction, dfe)
@@ -88,7 +95,7 @@ def _certificates(limit: LimitSet, reduction: records.Reduction, goal: Goal) -> 
 
 
 def _for_endemic(
-    limit: LimitSet, reduction: records.Reduction, dfe: Mapping[Symbol, Expr] | None
+    limit: LimitSet, reduction: records.Reduction, dfe: Mapping[Symbol, Expr] | None, planes: Planes
 ) -> Iterator[records.Certificate]:
     kept = _leaders(limit)
     with suppress(Rejected):
@@ -98,7 +105,7 @@ def _for_endemic(
     if set(kept) <= set(limit.infected):
         yield records.Monotone(reduction, limit.system.named(kept), dfe)
     if len(kept) <= 2:
-        for certificate in _dulac_functions(limit, reduction, dfe):
+        for certificate in _dulac_functions(limit, reduction, dfe, planes):
             with suppress(Rejected):
                 check(limit.system, "no_cycles", certificate)
                 yield certificate
@@ -122,15 +129,18 @@ def _leaders(limit: LimitSet) -> list[int]:
 
 
 def _dulac_functions(
-    limit: LimitSet, reduction: records.Reduction, dfe: Mapping[Symbol, Expr] | None
+    limit: LimitSet, reduction: records.Reduction, dfe: Mapping[Symbol, Expr] | None, planes: Planes
 ) -> Iterator[records.Dulac]:
     system, kept = limit.system, _leaders(limit)
     if len(kept) > 2:
         raise Rejected("plane")
     walls = system.named(limit.walls(kept) if len(kept) == 2 else ())
+    if (plane := frozenset(walls)) in planes:
+        return
     for powers in sorted(
         itertools.product(_DULAC_POWERS, repeat=len(walls)), key=lambda ns: sum(map(_DULAC_POWERS.index, ns))
     ):
         yield records.Dulac(
             reduction, system.named(kept), tuple(pair for pair in zip(walls, powers, strict=True) if pair[1]), dfe
         )
+    planes.update([plane] if walls else [])

@@ -24,7 +24,9 @@ _NUDGES = (1e-2, 1e-4, 1e-8)  # of a compartment's size, to fill one that is emp
 _MOST_STEPS = 100_000  # of a stretch
 _MOST_UNFINISHED = 2  # runs that fail, or take too many steps
 _NEAR = 1e-3  # relative to the equilibrium, or to a compartment's size where it is 0
-_STRETCHES, _FIRST_STRETCH = 7, 4  # each twice as long as the last; the first in units of the slowest decay
+_STRETCHES, _FIRST_STRETCH = 7, 4  # the first in units of the slowest decay
+# Of each stretch over the last. A non-hyperbolic state is approached like 1/t, and an unstable one at once or never.
+_GROWTH = {"stable": 2, "non-hyperbolic": 4, "unstable": 1}
 
 
 def stable(facts: Facts, point: Equilibrium) -> Finding:
@@ -149,7 +151,7 @@ def _settles(facts: Facts, point: Equilibrium, start: np.ndarray) -> bool | None
     case, restrict = facts.case, facts.equilibria.reduced.restrict
     rates = [-value.real for value in point.eigenvalues if value.real < 0]
     span, y = _FIRST_STRETCH / min(rates) if rates else case.compiled.time[1] - case.start, start
-    growth = 2 if point.stability == "stable" else 4  # a non-hyperbolic state is approached like 1/t
+    growth = _GROWTH[point.stability]
     near = _NEAR * restrict(np.asarray(np.where(point.y == 0, case.sizes, np.abs(point.y))))
     for _ in range(_STRETCHES):
         try:

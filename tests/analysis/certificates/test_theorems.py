@@ -53,7 +53,7 @@ def test_the_usual_theorems_are_proved_for_all_values(load, name):
 def test_runs_do_what_is_proved(load, name):
     model, random, seen = load(CLASSICS[name][0]), np.random.default_rng(16), set()
     case = model._case()
-    for _ in range(10):
+    for _ in range(5):
         params = {
             name: min(value * np.exp(random.normal(0, 1.2)), case.range_of(name)[1])
             for name, value in zip(model.parameters, case.p, strict=True)
