@@ -28,10 +28,11 @@ _STATEMENTS = {
     "endemic-global": "The endemic state is globally asymptotically stable where",
 }
 _HEADINGS = {"proved": "Theorem", "supported": "Conjecture", "refuted": "False", "vacuous": "Does not apply"}
+_LOCAL = ("dfe-local", "endemic-unique", "endemic-local")  # a certificate is written under its global theorem
 _EARLIER = {"positive": "stay within the ranges", "bounded": "are bounded"}
 _BY_ALGEBRA = (
-    "By exact computation: the statement was reduced to the signs of polynomials in the parameters, and those were"
-    " decided over the reals. It has no certificate that could be printed."
+    "The statement was reduced to the signs of polynomials in the parameters, and those were"
+    " decided by exact computation, which leaves no certificate to print."
 )
 
 
@@ -113,10 +114,14 @@ def _latex(theorem: "Theorem", model: ir.Model, shown: list["Step"]) -> Iterator
     if verdict.verdict != "proved":
         lead = f"With {verdict.flags}: " if verdict.flags else ""
         yield rf"{{\raggedright {tex.text(lead + evidence if lead else evidence[:1].upper() + evidence[1:])}.\par}}"
-    elif not verdict.proofs:
-        scope = "" if evidence == verdicts.EVERYWHERE else f" It holds {tex.text(evidence)}."
-        yield rf"\emph{{Proof.}} {_BY_ALGEBRA}{scope}"
-    for proof in verdict.proofs:
+    elif claim.label in _LOCAL or not verdict.proofs:
+        grounds = tex.text(evidence.removeprefix(verdicts.EVERYWHERE).lstrip("; "))
+        sentences = [
+            grounds and f"It {'follows' if verdict.proofs else 'holds'} {grounds}.",
+            "" if verdict.proofs else _BY_ALGEBRA,
+        ]
+        yield " ".join([r"\emph{Proof.}", *filter(None, sentences)])
+    for proof in () if claim.label in _LOCAL else verdict.proofs:
         used = [_EARLIER[step.kind] for step in proof.steps if step in shown]
         new = tuple(step for step in proof.steps if step not in shown)
         shown += [step for step in new if step.kind in _EARLIER]
