@@ -65,11 +65,14 @@ def persistent(facts: Facts, quantity: Expr) -> Finding:
         return Finding.of(True, Reason("certificate", proof=proof))
     value, starts = _function(case.flat, quantity), list(interior_starts(Reduced.of(case), _runs(facts)))
     for start in starts:
-        values = np.atleast_1d(value(run(case, start, _SPANS * duration(case)).T, case.p))
+        rows = run(case, start, _SPANS * duration(case))
+        values = np.atleast_1d(value(rows.T, case.p))
         if values.size and values[-_LAST:].max() <= _TINY * np.abs(values).max():
             form = None if facts.lenient else attempt(_SECONDS, _draining, case, quantity)
             if form is not None:
                 return Finding.of(False, Reason("drains", form=form, quantity=quantity, start=named(case, start)))
+            if (cone := None if facts.lenient else attempt(_SECONDS, _collapsing, case, quantity, rows)) is not None:
+                return Finding.of(False, Reason("collapses", cone=cone, quantity=quantity, start=named(case, start)))
             return Finding.of(False, Reason("seems_to_vanish", quantity=quantity, start=named(case, start)), sure=False)
     if doubts or not starts:
         return doubts[0] if doubts else Finding.unknown(Reason("no_start_inside"))
@@ -158,6 +161,28 @@ def _draining(case: Case, quantity: Expr) -> Expr | None:
             for share in (system.ratio(sympy.Rational(1, 10**power)) for power in (3, 30)):
                 if all(part.is_nonnegative(rate - value * share) for rate, part in rates):
                     return system.expression(form)
+    return None
+
+
+def _collapsing(case: Case, quantity: Expr, rows: np.ndarray) -> Any:
+    """An invariant cone that the run enters, in which the infected so outnumber the others that they decay."""
+    states, ill = case.flat.states, np.isin(np.arange(len(case.y0)), case.infected)
+    infected = sympy.Add(*(states[at] for at in case.infected))
+    inside = rows[(rows > 0).all(axis=1)]
+    for share in (sympy.Rational(1, 10**power) for power in range(4)):
+        if not (2 * inside[:, ~ill].sum(axis=1) < float(share) * inside[:, ill].sum(axis=1)).any():
+            break
+        cone = sympy.Le(sympy.Add(*states) - infected, share * infected, evaluate=False)
+        with suppress(Rejected, ZeroDivisionError):
+            system = _system(case, cone)
+            check(system, "invariant", None)
+            total, region = system.ratio(infected), system.where(system.region, [cone])
+            is_bound = quantity.free_symbols <= set(states) and region.is_nonnegative(
+                total * 2 - system.ratio(quantity)
+            )
+            rates = ((-system.rate(total, piece) * 10**30 - total, part) for piece, part in system.pieces_in(region))
+            if is_bound and all(part.is_nonnegative(rate) for rate, part in rates):
+                return cone
     return None
 
 

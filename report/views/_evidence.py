@@ -222,6 +222,7 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
         "where `{quantity:formula}` is not positive"
     ),
     "drains": "`{form:formula}` falls in proportion to `{quantity:formula}`, which so cannot stay above a bound",
+    "collapses": "the run enters `{cone:formula}`, which no run leaves, and where `{quantity:formula}` decays to 0",
     "seems_to_vanish": "from there `{quantity:formula}` was gone when the run was no longer followed",
     "runs_persist": "it stays positive in runs from {starts} seeded starts",
     # Bifurcations

@@ -63,6 +63,14 @@ MODELS = {
         scenario spared { cull = 0 }""",
         [("at default: positive()", "refuted"), ("at spared: persistent(I)", "supported")],
     ),
+    # R0 is 2, and yet hosts and infection die out together.
+    "collapse": (
+        """compartments { S = 0.9, I = 0.1 }
+        infected I
+        parameters { d = 2 }
+        equations { S' = S*(1 - S - I) - 4*S*I/(S + I), I' = 4*S*I/(S + I) - d*I }""",
+        [("at default: persistent(I)", "refuted"), (": persistent(I) when R0 > 1", "refuted")],
+    ),
 }
 CASES = [(name, at) for name, (_, claims) in MODELS.items() for at in range(len(claims))]
 
