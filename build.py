@@ -61,7 +61,7 @@ def oldest(*arguments: str) -> None:
     import tomllib
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    extras = [line for name in ("sbml", "dask", "tables") for line in project["optional-dependencies"][name]]
+    extras = [line for name in ("sbml", "dask", "tables", "control") for line in project["optional-dependencies"][name]]
     pins = [line.replace(">=", "==") for line in project["dependencies"] + extras]
     python = ROOT / ".venv-oldest" / "bin" / "python"
     run(sys.executable, "-m", "venv", python.parents[1])
