@@ -77,7 +77,7 @@ class PeriodicDiseaseFree:
             matrix, missed = np.eye(len(healthy)) - monodromy, (after - y)[healthy] / sizes
             vectors, singular, _ = np.linalg.svd(matrix)
             totals = vectors[:, singular < _NEUTRAL].T
-            step = np.linalg.lstsq(np.vstack([matrix, totals]), np.append(missed, np.zeros(len(totals))))[0]
+            step = np.linalg.lstsq(np.vstack([matrix, totals]), np.append(missed, np.zeros(len(totals))), rcond=None)[0]
             y[healthy] = np.clip(y[healthy] + step * sizes, low[healthy], high[healthy])
             if np.abs(missed).max() < _RETURNED:
                 return y
