@@ -27,10 +27,15 @@ enum { SOME = sizeof(some_states) / sizeof(double) };
 
 static void interpolate_series(const epi_run *run, double s, double *z, double *slope)
 {
-    const double u = s * run->share, rate = run->share / run->step;
+    const double u = s * run->share, square = u * u, rate = run->share / run->step;
     for (size_t i = 0; i < run->size; i += SOME) {
-        some_states value = TERM_OF(some_states, run->trial.order, i), change = {0};
-        for (long k = run->trial.order - 1; k >= 0; k--) change = change * u + value, value = value * u + TERM_OF(some_states, k, i);
+        /* A search for a crossing waits for each value, so it is four short sums in u^4. Every order is a multiple of 4. */
+        some_states sums[4] = {TERM_OF(some_states, run->trial.order, i)}, change = {0};
+        for (long k = run->trial.order - 4; k >= 0; k -= 4)
+            _Pragma("GCC unroll 4") for (int j = 0; j < 4; j++) sums[j] = sums[j] * (square * square) + TERM_OF(some_states, k + j, i);
+        const some_states value = sums[0] + (u * sums[1] + square * (sums[2] + u * sums[3]));
+        for (long k = run->trial.order; slope && k > 0; k -= 2)
+            change = change * square + ((double)k * u * TERM_OF(some_states, k, i) + (double)(k - 1) * TERM_OF(some_states, k - 1, i));
         _Pragma("GCC unroll 4") for (size_t j = 0; j < SOME; j++) {
             if (i + j < run->size) z[i + j] = value[j];
             if (i + j < run->size && slope) slope[i + j] = change[j] * rate;

@@ -86,4 +86,8 @@ INLINE double linear_series(double t, const double *times, const double *values,
 /* Subscripts. */
 INLINE long whole_min(long a, long b) { return a < b ? a : b; }
 INLINE long whole_max(long a, long b) { return a > b ? a : b; }
-INLINE long whole_mod(long a, long b) { return b ? (a % b + b) % b : 0; }
+INLINE long whole_mod(long a, long b)
+{
+    const long rest = b ? a % b : 0;
+    return (b > 0 ? rest < 0 : rest > 0) ? rest + b : rest;
+}

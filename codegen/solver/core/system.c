@@ -22,11 +22,12 @@ void epi_slope(epi_run *run, double t, const double *z, double *out)
 }
 
 /* The change of the state's slope with the time and the state. An infinite one, as of a root at 0, counts as none. */
-void epi_tangent(epi_run *run, epi_point at, double dt, const double *dy, double *out)
+__attribute__((noinline)) void epi_tangent(epi_run *run, epi_point at, double dt, const double *dy, double *out)
 {
     if (run->sliding) epi_sliding_tangent(run, at, dt, dy, out);
     else MODEL.rhs.tangent(at.t, at.y, run->c, dt, dy, run->zeros, run->scratch, out);
-    for (size_t i = 0; i < MODEL.states; i++) out[i] = isfinite(out[i]) ? out[i] : 0;
+    const size_t n = MODEL.states;
+    EACH(i, n, out[i] = fabs(out[i]) < INFINITY ? out[i] : 0);
 }
 
 #define SIZE trial->size

@@ -48,33 +48,36 @@ void epi_set_tolerances(epi_run *run)
 
 /* Whether the states in `small` multiply by themselves: whether their Jacobian, without its negative couplings, has an
    eigenvalue above `rate`. It has none just where rate I - J is an M-matrix, whose pivots are all positive (Berman and
-   Plemmons, Nonnegative Matrices, chapter 6). Marks those that are coupled to the growth as chosen. */
-static size_t growing_state(epi_run *run, epi_point at, const size_t *small, size_t count, double rate, double *a)
+   Plemmons, Nonnegative Matrices, chapter 6). Marks those that are coupled to the growth as chosen.
+   `small` has room for `count` more. */
+static size_t growing_state(epi_run *run, epi_point at, size_t *small, size_t count, double rate, double *a)
 {
     double *unit = run->zeros + MODEL.constants, *column = run->buffer;
     for (size_t j = 0; j < count; j++) {
         unit[small[j]] = 1;
         epi_tangent(run, at, 0, unit, column);
         unit[small[j]] = 0;
-        for (size_t i = 0; i < count; i++) a[j * count + i] = i == j ? rate - column[small[i]] : -larger(column[small[i]], 0);
+        for (size_t i = 0; i < count; i++) a[j * count + i] = -larger(column[small[i]], 0);
+        a[j * count + j] = rate - column[small[j]];
     }
     size_t k = 0;
     for (; k < count && !(a[k * count + k] <= 0); k++)
         for (size_t j = k + 1; j < count; j++) {
+            if (a[j * count + k] == 0) continue;
             const double factor = a[j * count + k] / a[k * count + k];
-            for (size_t i = k + 1; factor != 0 && i < count; i++) a[j * count + i] -= factor * a[k * count + i];
+            for (size_t i = k + 1; i < count; i++) a[j * count + i] -= factor * a[k * count + i];
         }
     if (k == count) return NONE;
     run->chosen[small[k]] = 1;
-    for (int changed = 1; changed--;)
-        for (size_t i = 0; i < count * count; i++) {
-            double *from = run->chosen + small[i / count], *to = run->chosen + small[i % count];
-            if (a[i] != 0 && *from != *to) *from = *to = changed = 1;
-        }
+    size_t *waiting = small + count, *top = waiting; /* the chosen, whose neighbours are yet to be chosen */
+    for (size_t j = 0; j < count; j++) if (run->chosen[small[j]]) *top++ = j;
+    while (top > waiting)
+        for (size_t j = *--top, i = 0; i < count; i++)
+            if (!run->chosen[small[i]] && (a[j * count + i] != 0 || a[i * count + j] != 0)) run->chosen[small[i]] = 1, *top++ = i;
     return small[k];
 }
 
-static size_t growing_sum(epi_run *run, epi_point at, const size_t *small, size_t count, double rate, double *sizes)
+static size_t growing_sum(epi_run *run, epi_point at, size_t *small, size_t count, double rate, double *sizes)
 {
     double excess = 0;
     memset(sizes, 0, MODEL.states * sizeof *sizes);
@@ -105,14 +108,47 @@ static void look_for_growth(epi_run *run, epi_point at)
     for (size_t i = 0; i < n; i++) count += is_small(run, i);
     if (!count || run->outcome.lost >= 0) return;
     const int many = count > MOST_SMALL_STATES;
-    size_t *small = malloc(count * sizeof *small + (many ? n : count * count) * sizeof(double));
+    size_t *small = malloc(2 * count * sizeof *small + (many ? n : count * count) * sizeof(double));
     if (!small) return fail(run, EPI_NO_MEMORY, 0);
     for (size_t i = 0, j = 0; i < n; i++) if (is_small(run, i)) small[j++] = i;
     const double rate = LEAST_GROWTH / (run->job->end - run->job->start);
-    const size_t state = (many ? growing_sum : growing_state)(run, at, small, count, rate, (double *)(small + count));
+    const size_t state = (many ? growing_sum : growing_state)(run, at, small, count, rate, (double *)(small + 2 * count));
     run->looked += many ? 1 : count;
     free(small);
     if (state != NONE) note_growth(run, state, at.t);
+}
+
+enum { OUTSIDE = 1, REGROWN = 2, HIDDEN = 4 };
+
+/* Without branches, so that it can be done for a vector of states. `unseen` is the share of atol that hides growth. */
+INLINE int64_t follow_state(const epi_job *job, size_t i, watched_state rows, double y, double loosest, double slack, double unseen)
+{
+    const double atol = rows.atol[i], peak = rows.peak[i], dip = rows.dip[i], floor = rows.floor[i], ceiling = rows.ceiling[i];
+    double own[] = {atol, peak, dip, floor, ceiling};
+    int64_t found = watch_state(job, i, (watched_state){own, own + 1, own + 2, own + 3, own + 4}, y, loosest, slack) ? REGROWN : 0;
+    found |= ((own[2] < INFINITY) & (fabs(y) < larger(unseen * own[0], DEEP))) ? HIDDEN : 0;
+    found |= smaller(y - job->low[i], job->high[i] - y) < -slack ? OUTSIDE : 0;
+    const int quiet = (y >= floor) & (y <= ceiling);
+    rows.atol[i] = quiet ? atol : own[0], rows.peak[i] = quiet ? peak : own[1], rows.dip[i] = quiet ? dip : own[2];
+    rows.floor[i] = quiet ? floor : own[3], rows.ceiling[i] = quiet ? ceiling : own[4];
+    return quiet ? 0 : found;
+}
+
+INLINE int64_t follow_states(epi_run *run, const double *y)
+{
+    const epi_job job = *run->job; /* a copy, which no store can change */
+    const watched_state rows = {row_of(run, EPI_ATOL), row_of(run, EPI_PEAK), row_of(run, EPI_DIP),
+                                row_of(run, EPI_LOWER), row_of(run, EPI_UPPER)};
+    /* An implicit step that is long enough damps even what grows, and nothing grows from an underflow. */
+    const double unseen = run->method == EPI_ROSENBROCK || run->method == EPI_EXTERNAL, atol = run->atol, slack = run->slack;
+    const size_t n = MODEL.states, whole = is_strict(run) ? 0 : n & ~(size_t)15;
+    int64_t found = 0;
+#pragma omp simd reduction(| : found)
+    for (size_t i = 0; i < whole; i++) found |= follow_state(&job, i, rows, y[i], atol, slack, unseen);
+    for (size_t i = whole; i < n; i++)
+        if (!(y[i] >= rows.floor[i] && y[i] <= rows.ceiling[i]))
+            found |= follow_state(&job, i, rows, y[i], is_relative(run, i) ? TINY : atol, slack, unseen);
+    return found;
 }
 
 /* Follow the states that have passed their floors or ceilings to y, which is `fraction` of the step, or 0 at an instant.
@@ -120,20 +156,11 @@ static void look_for_growth(epi_run *run, epi_point at)
 __attribute__((noinline)) int epi_watch(epi_run *run, const double *y, double fraction, int last)
 {
     const epi_job *job = run->job;
-    const int implicit = run->method == EPI_ROSENBROCK || run->method == EPI_EXTERNAL;
-    double *atol = row_of(run, EPI_ATOL), *dip = row_of(run, EPI_DIP), *floor = row_of(run, EPI_LOWER);
-    double *ceiling = row_of(run, EPI_UPPER);
-    int outside = 0, regrown = 0, hidden = 0;
-    for (size_t i = 0; i < MODEL.states; i++) {
-        if (y[i] >= floor[i] && y[i] <= ceiling[i]) continue;
-        const int relative = is_relative(run, i);
-        const watched_state own = {atol + i, row_of(run, EPI_PEAK) + i, dip + i, floor + i, ceiling + i};
-        regrown |= watch_state(job, i, own, y[i], relative ? TINY : run->atol, run->slack);
-        if (!relative) share_atol(run, i, atol[i]);
-        /* An implicit step that is long enough damps even what grows, and nothing grows from an underflow. */
-        hidden |= dip[i] < INFINITY && fabs(y[i]) < (implicit ? larger(atol[i], DEEP) : DEEP);
-        outside |= smaller(y[i] - job->low[i], job->high[i] - y[i]) < -run->slack;
-    }
+    double *dip = row_of(run, EPI_DIP);
+    const int64_t found = follow_states(run, y);
+    const int outside = !!(found & OUTSIDE), regrown = !!(found & REGROWN), hidden = !!(found & HIDDEN);
+    for (size_t i = 0; job->directions && i < MODEL.states; i++)
+        if (!is_relative(run, i)) share_atol(run, i, row_of(run, EPI_ATOL)[i]);
     if (!(regrown | hidden) || (fraction == 0 && !last)) return outside;
     const double t = run->t + fraction * run->step, gap = (job->end - job->start) / LOOKS;
     for (double at = larger(run->next_look, run->t); hidden && at + gap < t && running(run); at += gap) {

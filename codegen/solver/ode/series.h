@@ -24,7 +24,7 @@ typedef double products;
 
 enum { TERM_STRIDE = PADDED(SIZE, STATES_AT_ONCE), STRIDE = PADDED(PRODUCTS, PRODUCTS_AT_ONCE) };
 enum { ROW_VECTORS = BATCHES * STRIDE / PRODUCTS_AT_ONCE };
-enum { LEFT, RIGHT = EPI_MOST_ORDER, MIDDLE = 2 * EPI_MOST_ORDER, INVERSE, FACTOR_ROWS };
+enum { LEFT, RIGHT = EPI_MOST_ORDER, MIDDLE = 2 * EPI_MOST_ORDER, NEXT_MIDDLE, INVERSE, FACTOR_ROWS };
 enum { RISE = EPI_MOST_ORDER + 1, TERM_ROWS };
 enum { FIRST_FACTOR = PADDED(SERIES_SCRATCH + TERM_ROWS * BATCHES * TERM_STRIDE, 8) };
 enum { TAYLOR_SCRATCH = FIRST_FACTOR + FACTOR_ROWS * BATCHES * STRIDE };
@@ -38,6 +38,33 @@ static const double RECIPROCALS[EPI_MOST_ORDER + 1] = {
     0,       1,       1. / 2,  1. / 3,  1. / 4,  1. / 5,  1. / 6,  1. / 7,  1. / 8,  1. / 9, 1. / 10,
     1. / 11, 1. / 12, 1. / 13, 1. / 14, 1. / 15, 1. / 16, 1. / 17, 1. / 18, 1. / 19, 1. / 20};
 
+#define EACH_SUM UNROLL for (int v = 0; v < count; v++)
+
+#ifdef EPI_LANES
+#define FACTOR(row) factors[(row) * ROW_VECTORS + v]
+
+/* For `count` products, the sum of left[j] right[k - j] over 0 < j < k: in lanes, `least` is 1. They wait for loads, so
+   an even order also sums what is known of the next one, from the same loads. The orders must come in turn. */
+INLINE void convolve(products *factors, long k, long least, int count, products *sums)
+{
+    (void)least;
+    if (k < 3) {
+        EACH_SUM sums[v] = k == 2 ? FACTOR(LEFT + 1) * FACTOR(RIGHT + 1) : R(0), FACTOR(NEXT_MIDDLE) = R(0);
+        return;
+    }
+    products inner[SUMS_AT_ONCE], next[SUMS_AT_ONCE] = {0}, right[SUMS_AT_ONCE];
+    if (k & 1) EACH_SUM inner[v] = FACTOR(NEXT_MIDDLE);
+    else {
+        EACH_SUM inner[v] = FACTOR(LEFT + 2) * (right[v] = FACTOR(RIGHT + k - 2));
+        for (long j = 3; j < k - 1; j++) EACH_SUM {
+            next[v] += FACTOR(LEFT + j) * right[v];
+            inner[v] += FACTOR(LEFT + j) * (right[v] = FACTOR(RIGHT + k - j));
+        }
+        EACH_SUM FACTOR(NEXT_MIDDLE) = next[v] + FACTOR(LEFT + k - 1) * right[v] + FACTOR(LEFT + 2) * FACTOR(RIGHT + k - 1);
+    }
+    EACH_SUM sums[v] = inner[v] + FACTOR(LEFT + 1) * FACTOR(RIGHT + k - 1) + FACTOR(LEFT + k - 1) * FACTOR(RIGHT + 1);
+}
+#else
 /* For `count` vectors of products, the sum of left[j] right[k - j] over least <= j <= k - least. It runs from the middle
    outwards, so that the newest factors are needed last. */
 INLINE void convolve(const products *factors, long k, long least, int count, products *sums)
@@ -46,13 +73,14 @@ INLINE void convolve(const products *factors, long k, long least, int count, pro
     products lower[SUMS_AT_ONCE] = {0}, upper[SUMS_AT_ONCE] = {0};
     long i = (k >> 1) * ROW_VECTORS, j = k * ROW_VECTORS - i;
     if (!(k & 1) && k >= 2 * least) {
-        UNROLL for (int v = 0; v < count; v++) lower[v] = left[i + v] * right[i + v];
+        EACH_SUM lower[v] = left[i + v] * right[i + v];
         i -= ROW_VECTORS, j += ROW_VECTORS;
     }
     for (; i >= least * ROW_VECTORS; i -= ROW_VECTORS, j += ROW_VECTORS)
-        UNROLL for (int v = 0; v < count; v++) lower[v] += left[i + v] * right[j + v], upper[v] += left[j + v] * right[i + v];
-    UNROLL for (int v = 0; v < count; v++) sums[v] = lower[v] + upper[v];
+        EACH_SUM lower[v] += left[i + v] * right[j + v], upper[v] += left[j + v] * right[i + v];
+    EACH_SUM sums[v] = lower[v] + upper[v];
 }
+#endif
 
 INLINE void convolve_all(real *scratch, long k, long least)
 {

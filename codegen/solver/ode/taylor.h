@@ -12,6 +12,7 @@
 #define FADED 0.85        /* of the plain limit: if the series is accurate that far, the fast decay has died out */
 
 #define EACH_PART _Pragma("GCC unroll 2") for (size_t i = 0; i < TERM_STRIDE; i += STATES_AT_ONCE)
+#define PARTS_AT_ONCE (EPI_WIDTH == 8 ? 4 : 2) /* their sums fill half of the registers */
 #define PART(k) (*(states *)(TERMS(k) + i))
 
 #ifdef EPI_LANES
@@ -110,19 +111,31 @@ INLINE real fit_series(const epi_trial *trial, size_t b)
 }
 
 /* Set the state at the share s, and h times its slope there. The even and the odd terms do not wait for each other. */
-INLINE void sum_series(const epi_trial *trial, size_t b, real s, states *rise)
+INLINE void sum_parts(const epi_trial *trial, size_t b, real s, states *rise, size_t first, int count)
 {
     real *work = trial->work, *scratch = trial->scratch;
     const real square = s * s;
-    EACH_PART {
-        states even = PART(trial->order), odd = {0}, even_slope = {0}, odd_slope = {0};
-        for (long k = trial->order - 2; k >= 0; k -= 2) {
-            even_slope = even_slope * square + even, even = even * square + PART(k);
-            odd_slope = odd_slope * square + odd, odd = odd * square + PART(k + 1);
-        }
-        set_part(ROW(EPI_NEXT), i, even + s * odd);
-        rise[i / STATES_AT_ONCE] = s * odd + 2 * square * (even_slope + s * odd_slope);
+    states even[PARTS_AT_ONCE], odd[PARTS_AT_ONCE], even_slope[PARTS_AT_ONCE], odd_slope[PARTS_AT_ONCE];
+#define THESE_PARTS UNROLL for (size_t v = 0, i = first; v < (size_t)count; v++, i += STATES_AT_ONCE)
+    THESE_PARTS {
+        even_slope[v] = PART(trial->order), even[v] = even_slope[v] * square + PART(trial->order - 2);
+        odd_slope[v] = (states){0}, odd[v] = PART(trial->order - 1);
     }
+    for (long k = trial->order - 4; k >= 0; k -= 2) THESE_PARTS {
+        even_slope[v] = even_slope[v] * square + even[v], even[v] = even[v] * square + PART(k);
+        odd_slope[v] = odd_slope[v] * square + odd[v], odd[v] = odd[v] * square + PART(k + 1);
+    }
+    THESE_PARTS {
+        set_part(ROW(EPI_NEXT), i, even[v] + s * odd[v]);
+        rise[i / STATES_AT_ONCE] = s * odd[v] + 2 * square * (even_slope[v] + s * odd_slope[v]);
+    }
+}
+
+INLINE void sum_series(const epi_trial *trial, size_t b, real s, states *rise)
+{
+    const size_t stride = PARTS_AT_ONCE * STATES_AT_ONCE, rest = TERM_STRIDE % stride, whole = TERM_STRIDE - rest;
+    for (size_t i = 0; i != whole; i += stride) sum_parts(trial, b, s, rise, i, PARTS_AT_ONCE);
+    if (rest) sum_parts(trial, b, s, rise, whole, rest / STATES_AT_ONCE);
 }
 
 static void taylor_step(epi_trial *restrict trial)

@@ -31,6 +31,7 @@ typedef struct {
 } lanes;
 
 #define EACH_LANE_IN(set) for (unsigned rest = set, lane; rest && (lane = __builtin_ctz(rest), 1); rest &= rest - 1)
+#define EACH_WATCHED_ROW _Pragma("GCC unroll 8") for (int row = EPI_ATOL; row < EPI_ROWS; row++)
 
 INLINE real *vectors(const lanes *all, int row, size_t b) { return all->batches[b].work + row * all->stride; }
 INLINE real *terms(const lanes *all, long k, size_t b) { return all->terms + k * all->stride + b * MODEL.states; }
@@ -96,8 +97,7 @@ static void fill(lanes *all, size_t b, unsigned lane)
         own->loaded[lane] = own->current[lane];
         const size_t first = modes_only ? MODEL.parameters : 0, end = modes_only ? MODEL.hoisted : MODEL.constants;
         put(constants(all, b) + first, lane, run->c + first, end - first);
-        put(vectors(all, EPI_ATOL, b), lane, row_of(run, EPI_ATOL), run->size);
-        for (int row = EPI_PEAK; row < EPI_ROWS; row++) put(vectors(all, row, b), lane, row_of(run, row), MODEL.states);
+        for (size_t i = 0; i < run->size; i++) EACH_WATCHED_ROW vectors(all, row, b)[i][lane] = row_of(run, row)[i];
         own->loosest[lane] = is_strict(run) ? TINY : run->atol, own->slack[lane] = run->slack;
         own->next_look[lane] = is_strict(run) ? -INFINITY : run->next_look;
         own->least_step[lane] = is_strict(run) ? epi_forced_step(run) : 0;
@@ -115,8 +115,19 @@ static void fill(lanes *all, size_t b, unsigned lane)
 INLINE void take_watched(lanes *all, size_t b, unsigned lane)
 {
     epi_run *run = all->batches[b].runs[lane];
-    for (int row = EPI_ATOL; row < EPI_ROWS; row++) take(row_of(run, row), vectors(all, row, b), lane, MODEL.states);
+    for (size_t i = 0; i < MODEL.states; i++) EACH_WATCHED_ROW row_of(run, row)[i] = vectors(all, row, b)[i][lane];
     take(run->peaks, all->batches[b].peaks, lane, 2 * all->job->peak_count);
+}
+
+/* Four orders at a time, since a row is often too short to pay for its loop. */
+INLINE void take_terms(const lanes *all, size_t b, unsigned lane)
+{
+    const size_t n = MODEL.states, stride = MODEL.term_stride;
+    double *to = all->batches[b].runs[lane]->scratch + MODEL.terms;
+    take(to, terms(all, 0, b), lane, n);
+    for (long k = 1; k < all->trial.order; k += 4)
+        for (size_t i = 0; i < n; i++)
+            _Pragma("GCC unroll 4") for (int j = 0; j < 4; j++) to[(k + j) * stride + i] = terms(all, k + j, b)[i][lane];
 }
 
 static void hand_over(lanes *all, size_t b, unsigned lane)
@@ -129,8 +140,7 @@ static void hand_over(lanes *all, size_t b, unsigned lane)
     for (int row = 0; row <= EPI_SLOPES + METHODS[all->method].last; row++)
         take(row_of(run, row), vectors(all, row, b), lane, run->size);
     run->share = all->share[b][lane];
-    for (long k = 0; all->method == EPI_TAYLOR && k <= all->trial.order; k++)
-        take(run->scratch + MODEL.terms + k * MODEL.term_stride, terms(all, k, b), lane, run->size);
+    if (all->method == EPI_TAYLOR) take_terms(all, b, lane);
     take(run->guards, own->guards, lane, 2 * MODEL.modes);
     take_watched(all, b, lane);
     epi_conclude_step(run);
@@ -156,12 +166,12 @@ INLINE mask watch_lanes(lanes *all, size_t b, size_t i, mask where)
     const batch *own = all->batches + b;
     const real y = vectors(all, EPI_NEXT, b)[i];
     real kept[EPI_ROWS - EPI_ATOL];
-    _Pragma("GCC unroll 8") for (int row = EPI_ATOL; row < EPI_ROWS; row++) kept[row - EPI_ATOL] = vectors(all, row, b)[i];
+    EACH_WATCHED_ROW kept[row - EPI_ATOL] = vectors(all, row, b)[i];
     const watched_state state = {kept, kept + 1, kept + 2, kept + 3, kept + 4};
     mask found = watch_state(all->job, i, state, y, own->loosest, own->slack);
     found |= (y < all->job->low[i] - own->slack) | (y > all->job->high[i] + own->slack);
     found |= (magnitude(y) < DEEP) & ((y != 0) | (*state.dip < UNBOUNDED)) & (own->reached >= own->next_look);
-    _Pragma("GCC unroll 8") for (int row = EPI_ATOL; row < EPI_ROWS; row++)
+    EACH_WATCHED_ROW
         vectors(all, row, b)[i] = blend(where, kept[row - EPI_ATOL], vectors(all, row, b)[i]);
     return found & where;
 }
