@@ -43,6 +43,16 @@ compartments { S = 0.999, E = 0, I = 0.001 }
 let beta = strict if I > limit else 0.6
 flows { infection: S -> E @ beta*S*I, E -> I @ 2*E, I -> @ 0.2*I }
 """
+LOCKDOWN_AND_BEDS = """
+parameters { limit = 55, beds = 3, swing = 0, immune = 0, other = 0 }
+compartments { S = 990, E = 0, I = 10, H = 0 }
+flows {
+  infection: S -> E @ (0.2 if I > limit else 0.6)*S*I/1000
+  E -> I @ E, I -> S @ (0.4 - immune)*I, I -> @ immune*I, H -> S @ H/30*(1 + swing*sin(t/10))
+  admission: I -> H @ 0.08*I if H < beds else 0
+  S -> H @ other*S if H < beds else 0
+}
+"""
 
 
 def differences(m, name, value, read, times, **params):
@@ -195,10 +205,53 @@ def test_the_command_says_when_it_slid(tmp_path):
     )
 
 
-def test_swings_across_another_slide_stop_and_are_named(load):
-    m = load("""compartments { S = 990, E = 0, I = 10, H = 0 }
-                flows { S -> E @ (0.2 if I > 55 else 0.6)*S*I/1000, E -> I @ E, I -> S @ 0.4*I, H -> S @ H/30
-                        I -> H @ 0.08*I if H < 3 else 0 }""")
-    with pytest.raises(epi.SolveError, match="`I > 55`") as caught:
-        m.simulate([1000])
-    assert caught.value.time < 100
+@pytest.mark.parametrize("method", ["auto", "rosenbrock", "RK45"])
+def test_a_lockdown_while_the_beds_are_full(load, method):
+    run = load(LOCKDOWN_AND_BEDS).simulate([100, 1000], method=method)
+    assert_allclose(run.y, [[919.9, 22.1, 55, 3]] * 2, rtol=1e-9)
+    assert_allclose([run["infection"], run["admission"]], [[22.1] * 2, [0.1] * 2], rtol=1e-9)
+    assert len(run.notes) == 2
+
+
+def test_sweeps_and_sensitivities_of_a_lockdown_with_full_beds(load):
+    """I and H are held, so admissions are the discharges, and E makes up for what leaves I."""
+    m, times, beds = load(LOCKDOWN_AND_BEDS), np.array([100, 130, 200]), np.linspace(1, 9, 9)
+    turnover, params = (1 + 0.5 * np.sin(times / 10)) / 30, {"swing": 0.5}
+    runs = m.sweep({"beds": beds}, times, params=params)
+    assert_allclose(runs["E"], 22 + np.outer(beds, turnover), rtol=1e-9)
+    assert_allclose(runs["infection"], 22 + np.outer(beds, turnover + np.cos(times / 10) / 600), rtol=1e-9)
+    run = m.simulate(times, params, sensitivities=["beds", "limit"])
+    assert_allclose(run.sensitivity("E"), np.column_stack([turnover, [0.4] * 3]), rtol=1e-6)
+    assert_allclose(run.sensitivity("S"), np.column_stack([-1 - turnover, [-1.4] * 3]), rtol=1e-6)
+
+
+def test_a_lockdown_ends_while_the_beds_are_shared(load):
+    """The part of the admissions that comes from I changes along the slide. The reference has steep ramps."""
+    times, params = [50, 100, 150, 300], {"immune": 0.04, "other": 0.002, "swing": 0.5}
+
+    def smooth(t, y):
+        s, e, i, h = y
+        free, locked = (1 + np.tanh(np.array([3 - h, i - 55]) / 1e-4)) / 2
+        infection, discharge = (0.6 - 0.4 * locked) * s * i / 1000, h / 30 * (1 + 0.5 * np.sin(t / 10))
+        ill, other = 0.08 * i * free, 0.002 * s * free
+        return 0.36 * i + discharge - infection - other, infection - e, e - 0.4 * i - ill, ill + other - discharge
+
+    m = load(LOCKDOWN_AND_BEDS)
+    run = m.simulate(times, params, sensitivities=["beds"])
+    reference = solve_ivp(smooth, (0, 300), [990, 0, 10, 0], "LSODA", times, rtol=1e-9, atol=1e-10)
+    assert_allclose(run.y, reference.y.T, rtol=2e-5, atol=5e-4)
+    below, above = (m.simulate(times, params | {"beds": beds}, **TIGHT)["S"] for beds in (2.99, 3.01))
+    assert_allclose(run.sensitivity("S")[:, 0], (above - below) / 0.02, rtol=1e-3)
+
+
+def test_a_lockdown_with_full_beds_on_a_curved_switch(load):
+    m = load(LOCKDOWN_AND_BEDS.replace("I > limit", "I/(S + E + I) > limit/997"))
+    assert_allclose(m.simulate([200]).y, [[919.9, 22.1, 55, 3]], rtol=1e-8)
+    with pytest.raises(epi.SolveError, match=r"sensitivities are not computed along the switch `I/\(S"):
+        m.simulate([200], {"immune": 0.01}, sensitivities=["beds"])
+
+
+def test_a_lockdown_that_acts_by_way_of_another_slide_is_named(load):
+    m = load(LOCKDOWN_AND_BEDS.replace("H < beds", "H*(1 - S/5000) < beds"))
+    with pytest.raises(epi.SolveError, match="`I > limit`"):
+        m.simulate([200])

@@ -67,8 +67,31 @@ static void add_guard_changes(epi_slide *slide, int order, epi_point at, epi_cha
     EACH_MEMBER(a) if (slide->members[a].order == order) out[a] += factor * slide->probed[slide->members[a].which];
 }
 
+static void find_motion(epi_slide *slide, epi_point at);
+static void vary_motion(epi_slide *slide, epi_point at, epi_change by, double *out);
+
+static void find_inner_motion(epi_slide *slide, epi_point at)
+{
+    if (!slide->coupled) return;
+    slide->inner->instant = slide->instant;
+    find_motion(slide->inner, at);
+}
+
+/* After `find_inner_motion`: the motion along which guards of order 2 have their slopes, and its change. */
+static void inner_slope(epi_slide *slide, epi_point at, double *out)
+{
+    if (slide->coupled) copy(out, slide->inner->slope, MODEL.states);
+    else MODEL.rhs.value(at.t, at.y, slide->c, slide->scratch, out);
+}
+
+static void inner_tangent(epi_slide *slide, epi_point at, epi_change by, double *out)
+{
+    if (slide->coupled) vary_motion(slide->inner, at, by, out);
+    else MODEL.rhs.tangent(at.t, at.y, slide->c, by.t, by.y, by.c, slide->scratch, out);
+}
+
 /* The change in what each member holds still: its guard, or for order 2 the guard's slope. Second derivatives of a
-   guard are central differences, which are exactly 0 for the usual, linear one. */
+   guard are central differences, which are exactly 0 for the usual, linear one. After `find_inner_motion`. */
 static void held_changes(epi_slide *slide, epi_point at, epi_change by, double *out)
 {
     int second = 0;
@@ -76,10 +99,10 @@ static void held_changes(epi_slide *slide, epi_point at, epi_change by, double *
     add_guard_changes(slide, 1, at, by, 1, out);
     if (!second) return;
     double *slope = slide->state[0], *y = slide->state[1];
-    MODEL.rhs.value(at.t, at.y, slide->c, slide->scratch, slope);
+    inner_slope(slide, at, slope);
     for (int sense = -1; sense <= 1; sense += 2) add_guard_changes(slide, 2, moved(slide, at, slope, sense, y), by, sense, out);
     EACH_MEMBER(a) if (slide->members[a].order == 2) out[a] /= 2 * slide->instant;
-    MODEL.rhs.tangent(at.t, at.y, slide->c, by.t, by.y, by.c, slide->scratch, slope);
+    inner_tangent(slide, at, by, slope);
     add_guard_changes(slide, 2, at, (epi_change){0, slope, slide->zeros}, 1, out);
 }
 
@@ -149,17 +172,31 @@ static int find_shares(epi_slide *slide)
     return length <= NEWTON_DONE;
 }
 
+/* Whether there are members of both orders, and a guard of order 2 has another slope in some corner than in the base. */
+static int is_coupled(epi_slide *slide, epi_point at)
+{
+    if (!slide->inner || !slide->inner->count) return 0;
+    double *base = slide->rises, *rises = slide->rises + slide->count;
+    EACH_CORNER(k) {
+        memset(k ? rises : base, 0, slide->count * sizeof *rises);
+        add_guard_changes(slide, 2, at, (epi_change){0, slide->slopes + k * MODEL.states, slide->zeros}, 1, k ? rises : base);
+        EACH_MEMBER(a) if (k && rises[a] != base[a]) return 1;
+    }
+    return 0;
+}
+
 /* Find the shares and the mean slope. Where there are none, `solved` is 0 and the shares are a half. */
 static void find_motion(epi_slide *slide, epi_point at)
 {
     const size_t n = MODEL.states;
     EACH_CORNER(k) {
-        double *slope = slide->slopes + k * n;
         enter_corner(slide, at, k);
-        MODEL.rhs.value(at.t, at.y, slide->c, slide->scratch, slope);
+        MODEL.rhs.value(at.t, at.y, slide->c, slide->scratch, slide->slopes + k * n);
         leave_corner(slide);
-        held_changes(slide, at, (epi_change){1, slope, slide->zeros}, slide->rises + k * slide->count);
     }
+    slide->coupled = is_coupled(slide, at);
+    find_inner_motion(slide, at);
+    EACH_CORNER(k) held_changes(slide, at, (epi_change){1, slide->slopes + k * n, slide->zeros}, slide->rises + k * slide->count);
     if (!(slide->solved = find_shares(slide))) {
         EACH_MEMBER(a) slide->shares[a] = 0.5;
         improve_shares(slide); /* for the pulls there */
@@ -210,9 +247,13 @@ static void vary_motion(epi_slide *slide, epi_point at, epi_change by, double *o
     double *excess = slide->small[0], *before = slide->small[1], *after = slide->small[2];
     memset(out, 0, MODEL.states * sizeof *out);
     add_mean(slide, &MODEL.rhs, MODEL.states, at, &by, slide->weights, 1, out);
+    for (int sense = -1; sense <= 1; sense += 2) {
+        const epi_point near = moved(slide, at, slide->slope, sense, slide->state[2]);
+        find_inner_motion(slide, near);
+        held_changes(slide, near, by, sense < 0 ? before : after);
+    }
+    find_inner_motion(slide, at);
     held_changes(slide, at, (epi_change){0, out, slide->zeros}, excess);
-    held_changes(slide, moved(slide, at, slide->slope, -1, slide->state[2]), by, before);
-    held_changes(slide, moved(slide, at, slide->slope, 1, slide->state[2]), by, after);
     EACH_MEMBER(a) excess[a] += (after[a] - before[a]) / (2 * slide->instant);
     compensate(slide, excess);
     add_jumps(slide, slide->changes, out);

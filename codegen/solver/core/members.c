@@ -10,23 +10,29 @@ epi_slide *epi_open_slide(double *c, double *scratch)
 {
     const size_t n = MODEL.states, m = MODEL.modes, most = m < MOST_MEMBERS ? m : MOST_MEMBERS;
     const size_t corners = m < 8 ? (size_t)1 << m : most + SPARE_CORNERS, values = n + MODEL.rates + MODEL.columns;
-    epi_slide own = {.fixed = NONE, .most = most, .most_corners = corners, .c = c, .scratch = scratch};
-    const epi_part parts[] = {
-        {&own.shares, most}, {&own.weights, corners}, {&own.changes, corners}, {&own.slopes, corners * n},
-        {&own.rises, corners * most}, {&own.slope, n}, {&own.matrix, most * most}, {&own.modes, m}, {&own.guards, 2 * m},
-        {&own.probed, 2 * m}, {&own.zeros, MODEL.constants + n}, {own.state, n}, {own.state + 1, n}, {own.state + 2, n},
-        {own.state + 3, n}, {own.state + 4, n}, {own.state + 5, n}, {own.small, most}, {own.small + 1, most},
-        {own.small + 2, most}, {own.values, values}, {own.values + 1, values},
-    };
-    const size_t lists = most * (sizeof(epi_member) + sizeof(size_t)) + m * sizeof(epi_follower) + corners * sizeof(epi_corner);
-    epi_slide *slide = epi_allocate(sizeof own + lists, parts, sizeof parts / sizeof *parts);
+    const epi_slide empty = {.fixed = NONE, .most = most, .most_corners = corners, .c = c, .scratch = scratch};
+    epi_slide both[2] = {empty, empty}; /* the slide and its inner one, in one block */
+#define PARTS(own) \
+    {&own.shares, most}, {&own.weights, corners}, {&own.changes, corners}, {&own.slopes, corners * n}, \
+    {&own.rises, corners * most}, {&own.slope, n}, {&own.matrix, most * most}, {&own.modes, m}, {&own.guards, 2 * m}, \
+    {&own.probed, 2 * m}, {&own.zeros, MODEL.constants + n}, {own.state, n}, {own.state + 1, n}, {own.state + 2, n}, \
+    {own.state + 3, n}, {own.state + 4, n}, {own.state + 5, n}, {own.small, most}, {own.small + 1, most}, \
+    {own.small + 2, most}, {own.values, values}, {own.values + 1, values}
+    const epi_part parts[] = {PARTS(both[0]), PARTS(both[1])};
+#undef PARTS
+    const size_t lists = most * (sizeof(epi_member) + sizeof(size_t)) + corners * sizeof(epi_corner);
+    epi_slide *slide = epi_allocate(sizeof both + m * sizeof(epi_follower) + 2 * lists, parts, sizeof parts / sizeof *parts);
     if (!slide) return NULL;
-    own.members = (epi_member *)(slide + 1);
-    own.followers = (epi_follower *)(own.members + most);
-    own.corners = (epi_corner *)(own.followers + m);
-    own.pivots = (size_t *)(own.corners + corners);
-    for (size_t s = 0; s < m; s++) own.followers[s].leader = NONE;
-    *slide = own;
+    epi_follower *followers = (epi_follower *)(slide + 2);
+    for (size_t s = 0; s < m; s++) followers[s].leader = NONE;
+    for (size_t i = 0; i < 2; i++) {
+        slide[i] = both[i];
+        slide[i].followers = followers;
+        slide[i].members = (epi_member *)((char *)(followers + m) + i * lists);
+        slide[i].corners = (epi_corner *)(slide[i].members + most);
+        slide[i].pivots = (size_t *)(slide[i].corners + corners);
+    }
+    slide->inner = slide + 1;
     return slide;
 }
 
@@ -152,9 +158,19 @@ static void arrange(epi_slide *slide, epi_point at)
     }
 }
 
+/* The inner slide stays empty unless there are members of both orders. */
+static void arrange_inner(epi_slide *slide, epi_point at)
+{
+    epi_slide *inner = slide->inner;
+    inner->count = 0, inner->c = slide->c, inner->scratch = slide->scratch;
+    EACH_MEMBER(a) if (slide->members[a].order == 1) inner->members[inner->count++] = slide->members[a];
+    if (inner->count == slide->count) inner->count = 0;
+    if (inner->count) arrange(inner, at);
+}
+
 static void solve_slide(epi_slide *slide, epi_point at)
 {
-    if (!slide->arranged) arrange(slide, at);
+    if (!slide->arranged) arrange(slide, at), arrange_inner(slide, at);
     find_motion(slide, at);
 }
 
@@ -184,13 +200,21 @@ static inline double margin_of(const epi_slide *slide, size_t a)
     return slide->solved && slide->members[a].pull > 0 ? smaller(slide->shares[a], 1 - slide->shares[a]) : -1;
 }
 
-/* The largest slope that a guard of order 2 has in any corner, or its largest jump, relative to the terms in it. */
+/* The largest slope that a guard of order 2 has in any corner, or its largest jump, relative to the terms in it.
+   The members of order 1 first undo what the corner does to their own guards. */
 static double guard_slope(epi_slide *slide, epi_point at, size_t a, int jump)
 {
     const size_t place = MODEL.modes + slide->members[a].which;
-    double most = 0, base = 0;
+    epi_slide *inner = slide->inner;
+    double most = 0, base = 0, *slope = slide->state[3];
     EACH_CORNER(k) {
-        MODEL.watch(at.t, at.y, slide->c, slide->slopes + k * MODEL.states, slide->scratch, slide->probed);
+        copy(slope, slide->slopes + k * MODEL.states, MODEL.states);
+        if (slide->coupled) {
+            held_changes(inner, at, (epi_change){1, slope, slide->zeros}, inner->small[0]);
+            compensate(inner, inner->small[0]);
+            add_jumps(inner, inner->changes, slope);
+        }
+        MODEL.watch(at.t, at.y, slide->c, slope, slide->scratch, slide->probed);
         if (jump && !k) base = slide->probed[place];
         most = larger(fabs(slide->probed[place] - base), most);
     }

@@ -77,7 +77,8 @@ void epi_project(epi_run *run, double t, double *z, int totals_too)
         if (!second && !off) return;
         solve_slide(slide, at);
         for (int order = 1 + second; order; order--) {
-            MODEL.rhs.value(t, z, run->c, run->scratch, image);
+            find_inner_motion(slide, at);
+            inner_slope(slide, at, image);
             MODEL.watch(t, z, run->c, image, run->scratch, slide->guards);
             EACH_MEMBER(a) {
                 const epi_member *member = slide->members + a;
@@ -91,7 +92,7 @@ void epi_project(epi_run *run, double t, double *z, int totals_too)
             /* A guard of order 2 is moved by what its jump does to the slope. */
             memset(jump, 0, MODEL.states * sizeof *jump);
             absorb(run, at, excess, jump, 0);
-            MODEL.rhs.tangent(t, z, run->c, 0, jump, run->zeros, run->scratch, image);
+            inner_tangent(slide, at, (epi_change){0, jump, run->zeros}, image);
             for (size_t i = 0; i < MODEL.states; i++) z[i] += image[i];
         }
     }
@@ -180,14 +181,32 @@ static int has_arrived(epi_run *run, size_t a)
     return swings_within(run, a, larger(sqrt(run->job->rtol), LEAST_SWING), slide->shares[a]);
 }
 
-/* A switch swings ever faster, and its guard's slope jumps with another switch that slides. That motion has a limit,
-   which is not computed, and the crossings would go on until the steps run out. */
+/* A switch swings ever faster, and its guard's slope jumps with another slide in a way that the members of order 1
+   do not fix, as with one of order 2. That limit is not computed, and the crossings would go on until the steps run out. */
 static int swings_across_a_slide(epi_run *run, epi_point at)
 {
     epi_slide *slide = run->slide;
     const size_t a = slide->count - 1;
     const int quick = run->swing_time < QUICK_SWING * (run->job->end - run->job->start);
     return a > 0 && slide->members[a].order == 2 && quick && guard_slope(slide, at, a, 1) > ALIKE && swings_within(run, a, LEAST_SWING, 0.5);
+}
+
+/* The sensitivities of a coupled slide need a guard's third derivatives. As differences of differences, those are too
+   noisy for the error control, unless they are exactly 0. */
+static void refuse_curved_guards(epi_run *run, epi_point at)
+{
+    epi_slide *slide = run->slide;
+    const epi_point later = moved(slide, at, slide->slope, 1, slide->state[2]);
+    const double *dy = irregular(slide, at, 0, slide->state[3]).y;
+    for (size_t k = 0; k < run->job->directions; k++) {
+        const double *dc = run->dc + k * MODEL.constants;
+        MODEL.guard.tangent(at.t, at.y, run->c, 0, dy, dc, run->scratch, slide->guards);
+        MODEL.guard.tangent(later.t, later.y, run->c, 0, dy, dc, run->scratch, slide->probed);
+        EACH_MEMBER(a) {
+            const size_t which = slide->members[a].which;
+            if (slide->guards[which] != slide->probed[which]) return fail(run, EPI_CURVED_SLIDE, which);
+        }
+    }
 }
 
 /* At an instant: take in the switch that was crossed if it slides, and let go those that no longer do. */
@@ -216,6 +235,7 @@ void epi_review_slide(epi_run *run, size_t crossed)
     count_members(run);
     if (!run->sliding) return;
     if (!is_unique(slide)) return fail(run, EPI_NOT_UNIQUE, slide->members[slide->count - 1].which);
+    if (slide->coupled) refuse_curved_guards(run, at);
     epi_project(run, run->t, row_of(run, EPI_NOW), 1);
     epi_hold_members(run);
 }
