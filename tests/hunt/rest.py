@@ -57,7 +57,7 @@ class Rest:
         y = y if y.dtype == object else exact(y)
         sides = function.sides(0, y, p)
         here = np.array(function(0, y, p, sides), object)
-        steps = exact(self.size if size is None else size) * STEP
+        steps = np.maximum(exact(self.size if size is None else size), abs(y)) * STEP
         moved = [np.array(function(0, y + step, p, sides), object) for step in np.diag(steps)]
         return np.array([(there - here) / step for there, step in zip(moved, steps, strict=True)], float).T
 
