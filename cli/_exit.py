@@ -5,7 +5,6 @@ import os
 import re
 import signal
 import sys
-import threading
 import time
 import warnings
 from collections.abc import Callable
@@ -34,15 +33,21 @@ class _Signals:
     def stop(self, number: int, _frame: Any) -> None:
         if time.monotonic() >= self.ignored_until:
             self.received, self.ignored_until = number, time.monotonic() + _TIDYING
+            signal.signal(signal.SIGALRM, self.again)
+            signal.setitimer(signal.ITIMER_REAL, _TIDYING)
             raise KeyboardInterrupt
+
+    def again(self, _number: int, frame: Any) -> None:
+        """The work goes on, so a library has swallowed the interrupt."""
+        self.ignored_until = 0
+        self.stop(self.received, frame)
 
     def resend(self, unraisable: Any) -> None:
         """Python drops an exception that is raised in a finaliser."""
         if not self.received:
             sys.__unraisablehook__(unraisable)
         elif issubclass(unraisable.exc_type, KeyboardInterrupt):
-            self.ignored_until = 0
-            threading.Timer(_RESEND_AFTER, os.kill, (os.getpid(), self.received)).start()
+            signal.setitimer(signal.ITIMER_REAL, _RESEND_AFTER)
 
 
 def as_program(work: Callable[[], int]) -> int:
@@ -70,7 +75,9 @@ def as_program(work: Callable[[], int]) -> int:
     except KeyboardInterrupt:
         status = _BY_SIGNAL + signals.received
     signals.ignored_until = time.monotonic() + _TIDYING
-    for number in _STOPS if signals.received else ():  # Python takes its own handlers down as it exits
+    for number in (
+        (*_STOPS, signal.SIGALRM) if signals.received else ()
+    ):  # Python takes its own handlers down as it exits
         signal.signal(number, signal.SIG_IGN)
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:

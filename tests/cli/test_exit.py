@@ -75,3 +75,20 @@ def test_a_closed_pipe(cli, tmp_path, arguments):
     done = subprocess.run(command, cwd=tmp_path, stdout=writer, stderr=errors, timeout=120)
     os.close(writer)
     assert (done.returncode, done.stderr or b"") == (141, b"")
+
+
+def test_an_interrupt_that_a_library_swallows_comes_again(tmp_path):
+    script = f"""
+import contextlib, sys, time
+from epi.cli import as_program
+
+def work():
+    with contextlib.suppress(KeyboardInterrupt):
+        open({str(tmp_path / "on")!r}, "w").close()
+        time.sleep(50)
+    time.sleep(50)
+    print("went on", file=sys.stderr)
+
+sys.exit(as_program(work))
+"""
+    assert stopped([sys.executable, "-c", script], (tmp_path / "on").exists, signal.SIGTERM) == (143, "")
