@@ -75,10 +75,9 @@ def as_program(work: Callable[[], int]) -> int:
     except KeyboardInterrupt:
         status = _BY_SIGNAL + signals.received
     signals.ignored_until = time.monotonic() + _TIDYING
-    for number in (
-        (*_STOPS, signal.SIGALRM) if signals.received else ()
-    ):  # Python takes its own handlers down as it exits
-        signal.signal(number, signal.SIG_IGN)
+    if signals.received:  # Python takes its own handlers down as it exits
+        for number in (*_STOPS, signal.SIGALRM):
+            signal.signal(number, signal.SIG_IGN)
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()
