@@ -1,7 +1,7 @@
 """Which susceptible compartment each infected one came from, so that the infected can be put back."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +11,7 @@ import sympy
 from ...dsl import ir
 from ..core import Layout, names_read
 from ._infections import Infections
-
-_LEAST_BRANCH = 0.05  # a smaller yield from one compartment to the next, or one above 1, is a change of unit
-_ERROR = 1e-6  # of a yield
+from ._yields import YIELD_ERROR, Yields
 
 
 @dataclass(frozen=True)
@@ -30,10 +28,10 @@ Origins = list[Origin]
 
 def origins(infections: Infections, totals: np.ndarray | None = None) -> Origins:
     """Pathogen in a reservoir has none. Conserved `totals` tell the weights best."""
-    yields = _Yields(infections)
+    yields = Yields(infections)
     start, places = infections.case.y0, infections.layout.states
     home = {  # of those with members, the one that infection empties fastest
-        target: max(names, key=lambda name: (start[places[name]].any(), yields.force(name)))
+        target: max(names, key=lambda name: (start[places[name]].any(), _force(infections, name)))
         for target, names in _sources(infections).items()
     }
     entered = {term.target.name for term in infections.terms}
@@ -59,9 +57,9 @@ def origins(infections: Infections, totals: np.ndarray | None = None) -> Origins
 
 def hosts(infections: Infections) -> list[tuple[list[str], list[str]]]:
     """Each population that falls ill, such as people and vectors: its susceptible compartments, and those it enters."""
-    yields, order, found = _Yields(infections), list(infections.layout.states), list[tuple[set[str], set[str]]]()
+    order, found = list(infections.layout.states), list[tuple[set[str], set[str]]]()
     for target, names in _sources(infections).items():
-        susceptible, entered = {name for name in names if yields.force(name) > 0}, {target}
+        susceptible, entered = {name for name in names if _force(infections, name) > 0}, {target}
         for other in [each for each in found if each[0] & susceptible]:
             found.remove(other)
             susceptible, entered = susceptible | other[0], entered | other[1]
@@ -75,7 +73,7 @@ def _conserving(own: np.ndarray, other: np.ndarray) -> float | None:
     if not other.any():
         return None
     ratio = float(own[other != 0][0] / other[other != 0][0])
-    return ratio if ratio > 0 and np.allclose(own, ratio * other, rtol=_ERROR, atol=0) else None
+    return ratio if ratio > 0 and np.allclose(own, ratio * other, rtol=YIELD_ERROR, atol=0) else None
 
 
 def among_susceptible(
@@ -91,40 +89,13 @@ def among_susceptible(
     return y
 
 
-class _Yields:
-    """How much arrives in one compartment for each that leaves another."""
-
-    def __init__(self, infections: Infections) -> None:
-        self.case, self.places, (self.p, self.y) = infections.case, infections.layout.states, infections.sample
-
-    def unit(self, source: str, targets: Collection[str], target: str) -> float:
-        """How many of `target` one of `source` is: 1, unless a flow's counts or the rates say otherwise."""
-        for flow in self.case.model.flows:
-            taken = sum(end.count for end in flow.sources if end.compartment.name == source)
-            given = sum(end.count for end in flow.targets if end.compartment.name == target)
-            if taken and given:
-                return float(given / taken)
-        change = self._caused(source)
-        with np.errstate(all="ignore"):
-            yields = {name: change[self.places[name]].sum() / -change[self.places[source]].sum() for name in targets}
-        same = _LEAST_BRANCH <= sum(yields.values()) <= 1 + _ERROR and yields[target] > _LEAST_BRANCH**2
-        return float(f"{yields[target]:.6g}") if not same and 0 < yields[target] < np.inf else 1.0
-
-    def force(self, source: str) -> float:
-        """The rate per head at which infection empties a compartment."""
-        return -float(np.nan_to_num(self._caused(source)[self.places[source]]).mean())
-
-    def _caused(self, source: str) -> np.ndarray:
-        """What one more member changes, without what the uninfected do anyway."""
-        if source in self.case.model.infected:
-            return self._change(source, self.y)
-        without = np.where(np.isin(np.arange(len(self.y)), self.case.infected), 0, self.y)
-        return self._change(source, self.y) - self._change(source, without)
-
-    def _change(self, source: str, y: np.ndarray) -> np.ndarray:
-        direction = np.zeros(len(y))
-        direction[self.places[source]] = 1
-        return self.case.kernel.tangent(self.case.start, y, self.p, direction, None)
+def _force(infections: Infections, source: str) -> float:
+    """The rate per head at which infection empties an uninfected compartment."""
+    case, place, (p, y) = infections.case, infections.layout.states[source], infections.sample
+    direction, without = np.zeros(len(y)), y.copy()
+    direction[place], without[case.infected] = 1, 0
+    sick, well = (case.kernel.tangent(case.start, state, p, direction, None)[place] for state in (y, without))
+    return float(np.nan_to_num(well - sick).mean())
 
 
 def _sources(infections: Infections) -> dict[str, list[str]]:

@@ -83,3 +83,21 @@ def test_a_later_campaign_is_no_caveat_at_the_start(load):
     analysis = load(VACCINATED.replace("0.001*S", "(0.001 if t > 30 else 0)*S")).analyze()
     assert (analysis.R0.value, analysis.R0.initial) == (None, pytest.approx(2.5))
     assert analysis.frozen.complete and not analysis.frozen.R0.caveats
+
+
+# Closed, with the recovered left out, so that no total tells the weights. I is counted in units of 1/u.
+PUT_BACK = {
+    "takeover": "S' = -a*S*J - b*S^2*I/u, I' = b*S^2*I - g*I - 0.8*a*I*J, J' = a*S*J - J + 0.8*a*I*J/u",
+    "rare stage": "S' = -b*S*I/u, I' = b*S*I - (g + h)*I, J' = h*I/u - J",
+    "crowding": "S' = -b*S*I/u/(1 + 1e4*I/u), I' = b*S*I/(1 + 1e4*I/u) - (g + h)*I, J' = h*I/u - J",
+}
+
+
+@pytest.mark.parametrize("name", PUT_BACK)
+def test_each_infected_is_put_back_as_one(load, name):
+    model = load(
+        "parameters { a = 9.4, b = 7.57, g = 1.81, h = 0.001, u = 1 }\ncompartments { S = 0.7, I = 0.2*u, J = 0.1 }\n"
+        f"infected I, J\nequations {{ {PUT_BACK[name]} }}"
+    )
+    for u in (1, 1e-4, 1e7):
+        assert Reproduction(Case.of(model, {"u": u})).at().dfe[0] == pytest.approx(1, rel=1e-12)
