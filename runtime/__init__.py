@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ._rows import Solution
     from ._run import Run, columns_of, counts_between_rows, resampled, summaries_of, values_of
     from ._runs import Runs, departures_of, elsewhere, joined, only_summaries, series_of
-    from ._status import RangeWarning, SolveError, merged
+    from ._status import RangeWarning, SolveError, doubts, merged
     from ._streams import Columns
     from ._sweep import varied_arrays
     from ._trials import Trials, trials_of

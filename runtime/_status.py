@@ -79,13 +79,16 @@ def report(layout: Layout, values: Sequence[float], *, warn: bool = True) -> Non
     outcome = Outcome(*values)
     if outcome.status:
         raise failure(layout, outcome)
-    if warn and outcome.left >= 0:
-        warnings.warn(departure(layout, outcome), RangeWarning, stacklevel=3)
-    if warn and outcome.lost >= 0:
+    for message in doubts(layout, outcome) if warn else ():
+        warnings.warn(message, RangeWarning, stacklevel=3)
+
+
+def doubts(layout: Layout, outcome: Outcome) -> list[str]:
+    found = [departure(layout, outcome)] if outcome.left >= 0 else []
+    if outcome.lost >= 0:
         name = layout.block_at("states", int(outcome.lost))[1]
-        warnings.warn(
-            f"from about t = {outcome.lost_time:.6g}, {name} can grow back {_LOST}", RangeWarning, stacklevel=3
-        )
+        found.append(f"from about t = {outcome.lost_time:.6g}, {name} can grow back {_LOST}")
+    return found
 
 
 def sliding_notes(layout: Layout, outcome: Outcome) -> tuple[str, ...]:

@@ -1,11 +1,15 @@
-"""Residual diagnostics: signs that the errors are not as the loss assumes, so that the intervals claim too much."""
+"""Signs that a fit claims too much: errors that are not as the loss assumes, or a run that the solver doubts."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from scipy import special
 
+from ...runtime import SolveError
+from ...runtime import doubts as doubts_of_run
 from ._adequacy import CORRELATED, autocorrelation, is_exact
+from ._data import Array
 from ._findings import Finding, Kind
 from ._problem import Problem, Series, Trial
 
@@ -31,6 +35,15 @@ def doubts(problem: Problem, trial: Trial) -> Iterator[Finding]:
     spreads = [np.sqrt(np.mean(trial.residuals[series.part] ** 2)) for series in problem.series]
     if problem.loss == "least-squares" and max(spreads) > _UNEQUAL_SPREADS * min(spreads):
         yield Finding(Kind.UNEQUAL_COLUMNS)
+
+
+def run_doubts(problem: Problem, trial: Trial, future: Array | None) -> Iterator[Finding]:
+    """What `simulate` would warn of at the estimates, up to the end of the data or of the forecast."""
+    predictor = problem.predictor if future is None else problem.predictor.at_times(future)
+    with suppress(SolveError):
+        predictor.one([unknown.value(x) for unknown, x in zip(problem.unknowns, trial.u.tolist(), strict=True)])
+        for doubt in doubts_of_run(problem.case.layout, predictor.outcome):
+            yield Finding(Kind.RUN_IN_DOUBT, doubt=doubt)
 
 
 def _of_series(problem: Problem, series: Series, trial: Trial) -> Iterator[Finding]:

@@ -23,6 +23,7 @@ class Kind(Enum):
     REACHES_END = auto()
     RIVAL = auto()
     OTHER_SIGN = auto()
+    RUN_IN_DOUBT = auto()
     # How the data were read.
     DATES = auto()
     FIRST_ROW = auto()

@@ -11,7 +11,7 @@ import numpy as np
 from ...common import EpiError
 from ...runtime import Plotted, view
 from ._bands import Band, Forecast, forecast, linearised_curves, quantity_band, sampled_curves
-from ._checks import doubts
+from ._checks import doubts, run_doubts
 from ._data import Array
 from ._findings import Finding, Kind
 from ._intervals import Interval, Uncertainty
@@ -191,6 +191,7 @@ class Fit(Plotted):
         uncertainty = self._uncertainty
         problem, best = uncertainty.problem, uncertainty.best
         yield from beyond(problem.data, *problem.case.compiled.time, self._is_optimal)
+        yield from run_doubts(problem, best, self._request.future)
         yield from mismatches(problem, best)
         for unknown in problem.unknowns:
             name, ends = unknown.name, self.intervals[unknown.name] or ()

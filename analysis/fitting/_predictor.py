@@ -56,8 +56,8 @@ class Predictor:
         self.rtol = RTOL
         self.most_steps = 0.0
         """A solve is given up after so many, if this is not 0."""
-        self.steps = 0.0
-        """Those of the last solve."""
+        self.outcome: Outcome
+        """Of the last solve."""
 
     @cached_property
     def _compiled(self) -> Quantities:
@@ -109,7 +109,7 @@ class Predictor:
         rows, outcome = program.solve(job, x, seeds, self._totals or None)
         if outcome.status:
             raise program.failure(outcome)
-        self.steps = outcome.steps
+        self.outcome = outcome
         solved = rows[:, : len(self._columns) * (1 + len(seeds))].reshape(len(times), 1 + len(seeds), -1)
 
         def table(name: str, is_flow: bool) -> Array:

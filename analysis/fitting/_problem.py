@@ -181,5 +181,5 @@ class Problem:
             self.failure, self.failures = "a matched quantity has no finite value", self.failures + 1
             return None
         if loss < self._least:
-            self._least, self.predictor.most_steps = loss, _STEPS + _TIMES_THE_BEST * self.predictor.steps
+            self._least, self.predictor.most_steps = loss, _STEPS + _TIMES_THE_BEST * self.predictor.outcome.steps
         return Trial(u, predicted, residuals, jacobian, loss)

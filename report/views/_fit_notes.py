@@ -31,6 +31,7 @@ _SENTENCES = {
     Kind.RIVAL: "Another optimum fits about as well: {values}. The intervals span both.",
     Kind.OTHER_SIGN: "The data ask for the other sign of {names}, and no range forbids it. If that makes no sense, "
     "declare one, as in `in [0, inf)`.",
+    Kind.RUN_IN_DOUBT: "At the estimates, {doubt}",
     Kind.DATES: "Times are days, and {origin} is the model's start. --origin (origin= in Python) moves it.",
     Kind.FIRST_ROW: "The first row of {column} is left out: it lies at the model's start, with no time to count over.",
     Kind.BEYOND: "The data run to t = {last:.10g} ({place}), beyond the model's time, {start:g} to {end:g}. Check that "

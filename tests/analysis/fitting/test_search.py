@@ -102,3 +102,12 @@ def test_a_good_fit_needs_no_search_by_decades(m, solves):
     assert len(solves) < 12
     m.fit(GROWTH, ["beta"], ILL, params={"beta": 7e-9})
     assert len(solves) < 140
+
+
+def test_a_lost_trough_is_named(load):
+    m = load("compartments { I = 1 }\nparameters { a = 4 }\nequations { I' = (-a if t < 300 else 4)*I + exp(-3*t) }")
+    for last, is_lost in ((3, False), (320, True)):
+        t = np.array([0.5, 1, 2, last])
+        fit = m.fit({"t": t, "I": np.exp(-3 * t)}, ["a"], {"I": "I"}, starts=1)
+        assert fit.estimates["a"] == pytest.approx(4)
+        assert any("I can grow back from a trough" in note for note in fit.notes) == is_lost
