@@ -29,7 +29,8 @@ class Yields:
         gains = {name: self._parts(name, source, 1) for name in self._terms.states - {source}}
         losses = losses[_alike(losses, gains[target])]
         yields = {name: _ratios(parts[_alike(parts, losses)], losses) for name, parts in gains.items()}
-        own, branches, everyone = yields[target], sum(yields[name] for name in targets), sum(yields.values())
+        own, everyone = yields[target], sum(yields.values())
+        branches = np.sum([yields[name] for name in targets], axis=0)
         shown = own > 0
         same = _is_share(own) | _is_share(branches) & (own > _LEAST_BRANCH**2) | (abs(everyone - 1) <= _ALIKE)
         return 1.0 if same[shown].any() or not shown.any() else float(f"{own[shown].max():.6g}")
