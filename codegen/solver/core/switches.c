@@ -110,7 +110,8 @@ static __attribute__((noinline)) size_t locate(epi_run *run, double *fraction)
             after = depth_along_step(run, end, &e);
         }
         if (!(after < 0)) continue;
-        *fraction = epi_first_negative(run, depth_along_step, &e, before, end, after);
+        /* A guard that has just come in is at the edge, where rounding has roots of its own: aim at its return. */
+        *fraction = epi_first_negative(run, depth_along_step, &e, larger(slope_before * end * run->step, before), end, after);
         crossed = e.which;
         if (*fraction < 1 && m > 1) {
             probe(run, *fraction, 1);
