@@ -14,7 +14,7 @@ from ._layout import Layout
 Status = IntEnum(
     "Status",
     "DONE RUNNING INTERRUPTED NO_MEMORY BAD_VALUE BAD_RATE BLOW_UP STALLED "
-    "TOO_MANY_STEPS CHATTER BAD_TRIGGER BAD_ASSIGNMENT EVENT_LOOP NOT_UNIQUE PILE_UP BAD_SLOPE BAD_SEED CURVED_SLIDE",
+    "TOO_MANY_STEPS CHATTER BAD_TRIGGER BAD_ASSIGNMENT EVENT_LOOP NOT_UNIQUE PILE_UP BAD_SLOPE BAD_SEED",
     start=0,
 )
 _LOST = (
@@ -171,12 +171,6 @@ def _cause(layout: Layout, outcome: Outcome) -> str:
                 f"the motion along the switch {_switch_text(layout, culprit)} is not unique: both sides push away from "
                 "it, or it slides together with another switch in the same rate. Replace a jump by a steep ramp, "
                 "such as `min(1, x/small)`."
-            )
-        case Status.CURVED_SLIDE:
-            return (
-                f"sensitivities are not computed along the switch {_switch_text(layout, culprit)}, which is not "
-                "linear, while one switch flips ever faster across another that slides. Take differences of two runs, "
-                "or replace a jump by a steep ramp, such as `min(1, x/small)`."
             )
         case Status.PILE_UP:
             lines = [

@@ -49,3 +49,16 @@ def test_across_the_switch_of_capped_treatment(bundled, method):
 def test_across_jumps_and_events(load, method):
     m = load(JUMPS)
     assert_matches(m, [*m.parameters, "S"], ["S", "I", "burden", "beta"], method)
+
+
+@pytest.mark.parametrize("size", [1, 6e7, 1e17])
+def test_one_that_is_zero_because_others_cancel_costs_no_steps(load, size):
+    """Discharges move people from H to R, which leaves N, and so S and I, as they are."""
+    m = load(
+        "parameters { size = 1, discharge = 0.07 }\ncompartments { S = 0.99*size, I = 0.01*size, H = 0, R = 0 }\n"
+        "flows { S -> I @ 0.5*S*I/(S + I + H + R), I -> H @ 0.2*I, H -> R @ discharge*H }"
+    )
+    run = m.simulate([60], {"size": size}, sensitivities=["discharge"])
+    below, above = (m.simulate([60], {"discharge": 0.07 + d}, rtol=1e-12)["H"] for d in (-1e-6, 1e-6))
+    assert run.sensitivity("H")[:, 0] / size == pytest.approx((above - below) / 2e-6, rel=1e-6)
+    assert abs(run.sensitivity("S")) < 1e-12 * size and run._steps.steps < 200

@@ -247,8 +247,19 @@ def test_a_lockdown_ends_while_the_beds_are_shared(load):
 def test_a_lockdown_with_full_beds_on_a_curved_switch(load):
     m = load(LOCKDOWN_AND_BEDS.replace("I > limit", "I/(S + E + I) > limit/997"))
     assert_allclose(m.simulate([200]).y, [[919.9, 22.1, 55, 3]], rtol=1e-8)
-    with pytest.raises(epi.SolveError, match=r"sensitivities are not computed along the switch `I/\(S"):
-        m.simulate([200], {"immune": 0.01}, sensitivities=["beds"])
+    params = {"immune": 0.01, "swing": 0.5}
+    found = m.simulate([200], params, sensitivities=["beds"]).sensitivity("S")[:, 0]
+    assert_allclose(found, differences(m, "beds", 3, lambda run: run["S"], [200], **params), rtol=1e-5)
+
+
+@pytest.mark.parametrize("rtol", [1e-6, 1e-8, 1e-9, 1e-11])
+def test_sensitivities_of_a_forced_lockdown_on_the_prevalence(load, rtol):
+    """On the switch I = limit*N, and N' = -gamma*I, so N is an exponential. E makes up for what leaves I."""
+    m = load(LOCKDOWN.replace("0.2*I", "0.2*I*(1 + sin(t/5)/5)").replace("I > limit", "I/(S + E + I) > limit"))
+    run = m.simulate([50, 100], sensitivities=["limit"], rtol=rtol, atol=rtol / 100)
+    total, change = run.y.sum(axis=1), sum(run.sensitivity(name)[:, 0] for name in "SEI")
+    assert np.diff(change / total) == pytest.approx(-0.2 * (50 + np.cos(10) - np.cos(20)), rel=1e-5)
+    assert_allclose(run.sensitivity("I")[:, 0], total + 0.02 * change, rtol=1e-5)
 
 
 def test_a_lockdown_that_acts_by_way_of_another_slide_is_named(load):

@@ -141,6 +141,7 @@ static inline int advance(epi_run *run, double reached)
     record_step(run, fraction, pauses ? reached - time_rounding(reached) : reached, pauses);
     copy(row_of(run, EPI_NOW), row_of(run, EPI_NEXT), run->size);
     run->t = reached;
+    int jumps = pauses;
     if (pauses) {
         run->stable_step *= 2; /* the rates may have changed */
         epi_pass_instant(run, crossed);
@@ -149,9 +150,10 @@ static inline int advance(epi_run *run, double reached)
         double *spare = run->guards;
         run->guards = run->ahead;
         run->ahead = spare;
-        if (is_strict(run) && epi_keep_relative(run, 0)) return run->method == EPI_EXTERNAL;
+        if (is_strict(run) && epi_keep_relative(run, 0)) jumps = run->method == EPI_EXTERNAL;
     }
-    return pauses;
+    if (run->job->directions) epi_tolerate_sensitivities(run);
+    return jumps;
 }
 
 INLINE void count_step(epi_run *run)

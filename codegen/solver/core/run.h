@@ -133,6 +133,7 @@ void epi_use_method(epi_run *run, int method);
 void epi_set_tolerances(epi_run *run);
 int epi_watch(epi_run *run, const double *y, double fraction, int last);
 void epi_watch_event(epi_run *run, const epi_function *assign, const double *after);
+void epi_tolerate_sensitivities(epi_run *run);
 int epi_keep_relative(epi_run *run, int at_instant);
 double epi_forced_step(const epi_run *run);
 void epi_force_step(epi_run *run);

@@ -6,6 +6,7 @@
 #define LEAST_SWING 2e-5 /* of the state: each tenth of this would take ten times the crossings */
 #define QUICK_SWING 1e-6 /* of the run: swings that are shorter, and shrinking, are too many to follow */
 #define MOST_BEND 0.02  /* second difference of a share over a step, so that no brief exit is stepped over */
+#define NESTED_INSTANT 1e-3 /* its square is the bias of nested differences, and rounding over its square their noise */
 
 void epi_sliding_slope(epi_run *run, double t, const double *z, double *out)
 {
@@ -191,22 +192,18 @@ static int swings_across_a_slide(epi_run *run, epi_point at)
     return a > 0 && slide->members[a].order == 2 && quick && guard_slope(slide, at, a, 1) > ALIKE && swings_within(run, a, LEAST_SWING, 0.5);
 }
 
-/* The sensitivities of a coupled slide need a guard's third derivatives. As differences of differences, those are too
-   noisy for the error control, unless they are exactly 0. */
-static void refuse_curved_guards(epi_run *run, epi_point at)
+/* Sensitivities of order 2 need a guard's third derivatives. These are differences of differences, whose noise would
+   shorten the steps without end if the instant shrank with them. So it is a share of the time in which the state changes. */
+static void lengthen_instant(epi_run *run, const double *y)
 {
     epi_slide *slide = run->slide;
-    const epi_point later = moved(slide, at, slide->slope, 1, slide->state[2]);
-    const double *dy = irregular(slide, at, 0, slide->state[3]).y;
-    for (size_t k = 0; k < run->job->directions; k++) {
-        const double *dc = run->dc + k * MODEL.constants;
-        MODEL.guard.tangent(at.t, at.y, run->c, 0, dy, dc, run->scratch, slide->guards);
-        MODEL.guard.tangent(later.t, later.y, run->c, 0, dy, dc, run->scratch, slide->probed);
-        EACH_MEMBER(a) {
-            const size_t which = slide->members[a].which;
-            if (slide->guards[which] != slide->probed[which]) return fail(run, EPI_CURVED_SLIDE, which);
-        }
-    }
+    double time = (run->job->end - run->job->start) / FEWEST_SLIDING_STEPS;
+    int second = 0;
+    EACH_MEMBER(a) second |= slide->members[a].order == 2;
+    if (!second || !run->job->directions) return;
+    for (size_t i = 0; i < MODEL.states; i++)
+        if (slide->slope[i] != 0) time = smaller(fabs(y[i] / slide->slope[i]), time);
+    slide->instant = larger(NESTED_INSTANT * larger(time, run->h), slide->instant);
 }
 
 /* At an instant: take in the switch that was crossed if it slides, and let go those that no longer do. */
@@ -235,7 +232,7 @@ void epi_review_slide(epi_run *run, size_t crossed)
     count_members(run);
     if (!run->sliding) return;
     if (!is_unique(slide)) return fail(run, EPI_NOT_UNIQUE, slide->members[slide->count - 1].which);
-    if (slide->coupled) refuse_curved_guards(run, at);
+    lengthen_instant(run, at.y);
     epi_project(run, run->t, row_of(run, EPI_NOW), 1);
     epi_hold_members(run);
 }
@@ -286,6 +283,7 @@ void epi_note_slide(epi_run *run, double reached)
     }
     run->outcome.slid = 1;
     epi_set_instant(slide, reached, larger(run->h, run->step));
+    lengthen_instant(run, row_of(run, EPI_NEXT));
 }
 
 void epi_end_slide(epi_run *run)

@@ -11,6 +11,8 @@
 #define TINY_PEAK 1e5        /* atols: a state that stays below is in a unit for which the default is too loose */
 #define FORCED_STEP 1e-10    /* of the run: see epi_force_step */
 #define RELATIVE_STEPS 3e5   /* with more, some state is noise or dies too fast to be followed */
+#define NOISE 1e-13          /* of the terms of a sum that cancels, with room for a long step */
+#define SLIDING_NOISE 1e-9   /* the same for the central differences of a slide */
 
 static inline int is_relative(const epi_run *run, size_t i)
 {
@@ -159,8 +161,6 @@ __attribute__((noinline)) int epi_watch(epi_run *run, const double *y, double fr
     double *dip = row_of(run, EPI_DIP);
     const int64_t found = follow_states(run, y);
     const int outside = !!(found & OUTSIDE), regrown = !!(found & REGROWN), hidden = !!(found & HIDDEN);
-    for (size_t i = 0; job->directions && i < MODEL.states; i++)
-        if (!is_relative(run, i)) share_atol(run, i, row_of(run, EPI_ATOL)[i]);
     if (!(regrown | hidden) || (fraction == 0 && !last)) return outside;
     const double t = run->t + fraction * run->step, gap = (job->end - job->start) / LOOKS;
     for (double at = larger(run->next_look, run->t); hidden && at + gap < t && running(run); at += gap) {
@@ -192,17 +192,33 @@ void epi_watch_event(epi_run *run, const epi_function *assign, const double *aft
     }
 }
 
-/* After each step of a later attempt. A sensitivity is held to a small share of its state. */
+/* After each step of a later attempt. */
 int epi_keep_relative(epi_run *run, int at_instant)
 {
     const int rescaled = epi_rescale(run, at_instant);
-    const double *y = row_of(run, EPI_NOW);
     for (size_t i = 0; run->forced && i < MODEL.states; i++)
         if (is_relative(run, i)) row_of(run, EPI_ATOL)[i] = TINY;
-    for (size_t i = 0; run->job->directions && i < MODEL.states; i++)
-        if (is_relative(run, i)) share_atol(run, i, y[i] != 0 ? smaller(run->job->rtol * fabs(y[i]) + TINY, run->atol) : run->atol);
     run->forced = 0;
     return rescaled;
+}
+
+/* After each step. A sensitivity has its state's atol, or in a trough a small share of the state. One that is 0 because
+   others cancel, as in a total, is their rounding, which no step is short enough to control: so beside its own state
+   it need not be finer than the noise of the largest one beside that one's state. */
+void epi_tolerate_sensitivities(epi_run *run)
+{
+    const size_t n = MODEL.states, block = run->block;
+    const double *y = row_of(run, EPI_NOW), rtol = run->job->rtol;
+    double *atol = row_of(run, EPI_ATOL);
+    for (size_t first = block; first < run->size; first += block) {
+        double noise = 0;
+        for (size_t i = 0; i < n; i++) noise = larger(y[i] != 0 ? fabs(y[first + i]) / (rtol * fabs(y[i]) + atol[i]) : 0, noise);
+        noise *= rtol * (run->sliding ? SLIDING_NOISE : NOISE);
+        for (size_t i = 0; i < block; i++) {
+            const double own = i >= n || !is_relative(run, i) ? atol[i] : y[i] != 0 ? smaller(rtol * fabs(y[i]) + TINY, run->atol) : run->atol;
+            atol[first + i] = larger(noise * fabs(y[i]), own);
+        }
+    }
 }
 
 double epi_forced_step(const epi_run *run)
