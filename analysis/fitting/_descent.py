@@ -55,7 +55,7 @@ def descend(problem: Problem, start: Trial, held: int | None = None, tolerance: 
             key, last, best = step.tobytes(), trial, trial if trial.loss < best.loss else best
             if trial.loss < problem.exact:
                 raise _Enough
-        return np.concatenate([last.residuals, padding[:, 0]]) if len(padding) else last.residuals
+        return np.concatenate([last.residuals, padding[:, 0]])  # a copy, since MINPACK writes into the first
 
     def jacobian(step: Array) -> Array:
         residuals(step)

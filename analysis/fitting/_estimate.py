@@ -121,8 +121,8 @@ def _improved(uncertainty: Uncertainty) -> Optimum | None:
     if pressed:
         problem.unknowns = [each.unrestricted() if each.name in pressed else each for each in unknowns]
         start = problem.at(problem.coordinates(values))
-        if start and settle(problem, start).trial.loss < best.loss - uncertainty.threshold:
+        if start and (beyond := settle(problem, start).trial).loss < best.loss - uncertainty.threshold:
             problem.findings.append(Finding(Kind.OTHER_SIGN, names=pressed))
-            return refine(problem, start)
+            return refine(problem, beyond)
         problem.unknowns = unknowns
     return refine(problem, uncertainty.better) if uncertainty.better else None

@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, stats
 from scipy.integrate import solve_ivp
 
+from epi.analysis.fitting._descent import descend
 from epi.analysis.fitting._problem import Problem
 
 MASS_ACTION = """
@@ -95,6 +96,20 @@ def test_worse_than_a_constant_has_not_converged(m, loss):
     fit = m.fit(GROWTH, ["beta"], ILL, params={"plain": 1e-12}, loss=loss)
     assert not fit.converged and not fit.unidentified and fit.intervals == {"beta": None}
     assert "a constant" in fit.notes[0] and "ranges" in fit.notes[0]
+
+
+@pytest.mark.parametrize("loss", ["poisson", "negative-binomial"])
+def test_noisy_growth_is_found_beyond_zero(m, loss):
+    for seed in range(12):
+        data = GROWTH | {"ill": np.random.default_rng(seed).poisson(GROWTH["ill"])}
+        fit = m.fit(data, ["gamma"], ILL, params={"beta": 0}, loss=loss, starts=1)
+        assert fit.converged and fit.estimates["gamma"] == pytest.approx(-0.3, abs=0.02)
+
+
+def test_a_descent_leaves_its_start_as_it_was(m):
+    problem = m.fit(GROWTH, ["beta"], ILL, params={"beta": 7e-9}, starts=1)._uncertainty.problem
+    descend(problem, start := problem.at(problem.own))
+    assert (start.residuals == start.predicted - GROWTH["ill"]).all()
 
 
 def test_a_good_fit_needs_no_search_by_decades(m, solves):
