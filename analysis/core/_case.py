@@ -140,11 +140,12 @@ class Case:
     def sizes(self) -> np.ndarray:
         """A typical size of each state, which is positive and changes with that state's unit alone."""
         kernel, t, p, (low, high) = self.kernel, self.start, self.p, self.bounds
+        known = self.y0, high - low, np.isin(np.arange(len(self.y0)), self.infected)
         if len(self.y0) > LARGE:
             counts = np.array([block.size for block in self.layout.groups["states"]])
             rates = (lambda y: kernel.rhs(t, y, p)), (lambda y, dy: kernel.tangent(t, y, p, dy, None))
-            return shared_sizes(*rates, self.y0, high - low, counts)
-        return typical_sizes(lambda y: kernel.rhs(t, y, p), lambda y: kernel.jacobian(t, y, p), self.y0, high - low)
+            return shared_sizes(*rates, *known, counts)
+        return typical_sizes(lambda y: kernel.rhs(t, y, p), lambda y: kernel.jacobian(t, y, p), *known)
 
     def unit(self, slots: int | np.ndarray) -> float:
         """For parameters of 0: the value at which they change some rate by about as much as its other terms do."""

@@ -14,8 +14,10 @@ _SIGNIFICANT = 1e-6  # of the fastest rate: a smaller change of the Jacobian may
 _PART_WAY = 1e-3  # an incidence that falls again as the infected grow shows its drain only on the way
 
 
-def typical_sizes(rhs: Function, jacobian: Function, y0: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """`widths` are those of the ranges, for a compartment of which the rates tell nothing."""
+def typical_sizes(
+    rhs: Function, jacobian: Function, y0: np.ndarray, widths: np.ndarray, seeds: np.ndarray
+) -> np.ndarray:
+    """`widths` are those of the ranges, for a compartment of which the rates tell nothing. `seeds` marks the infected."""
 
     def slopes(y: np.ndarray) -> np.ndarray:
         return _finite(jacobian(np.copysign(y, y0)))
@@ -31,11 +33,16 @@ def typical_sizes(rhs: Function, jacobian: Function, y0: np.ndarray, widths: np.
             while not sizes.all() and (filled := _filled(sizes, np.abs(matrix) / fastest)) is not None:
                 sizes, matrix = filled, slopes(filled)
         sizes = np.where(sizes > 0, sizes, np.where(np.isfinite(widths) & (widths > 0), widths, 1.0))
-        return _lifted(sizes, slopes, rates) if fastest else sizes
+        return _lifted(sizes, slopes, rates, seeds) if fastest else sizes
 
 
 def shared_sizes(
-    rhs: Function, tangent: Callable[..., np.ndarray], y0: np.ndarray, widths: np.ndarray, counts: np.ndarray
+    rhs: Function,
+    tangent: Callable[..., np.ndarray],
+    y0: np.ndarray,
+    widths: np.ndarray,
+    seeds: np.ndarray,
+    counts: np.ndarray,
 ) -> np.ndarray:
     """One size for all the groups of a compartment, of which there are `counts`, from the rates of their means."""
     firsts = np.cumsum(counts) - counts
@@ -46,9 +53,8 @@ def shared_sizes(
     def jacobian(z: np.ndarray) -> np.ndarray:
         return np.transpose([mean(tangent(z.repeat(counts), unit.repeat(counts))) for unit in np.eye(len(z))])
 
-    return typical_sizes(lambda z: mean(rhs(z.repeat(counts))), jacobian, mean(np.abs(y0)), widths[firsts]).repeat(
-        counts
-    )
+    known = mean(np.abs(y0)), widths[firsts], seeds[firsts]
+    return typical_sizes(lambda z: mean(rhs(z.repeat(counts))), jacobian, *known).repeat(counts)
 
 
 def in_sizes(matrix: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -78,20 +84,22 @@ def _filled(sizes: np.ndarray, coupling: np.ndarray) -> np.ndarray | None:
     return None if np.array_equal(filled, sizes) else filled
 
 
-def _lifted(sizes: np.ndarray, slopes: Function, rates: np.ndarray) -> np.ndarray:
+def _lifted(sizes: np.ndarray, slopes: Function, rates: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     """A seed of infection says nothing of how many can fall ill: what a compartment can drain into another does."""
     matrix, apart = slopes(sizes), ~np.eye(len(sizes), dtype=bool)
     rates = np.maximum(rates, np.abs(matrix.diagonal()))
     # Raise each compartment until it drains another at the fastest rate, and see where that one's members go. Those
     # who return may hide a drain, as in SIS, so then raise each until it moves all that it touches at that rate.
     pull = np.where(apart, -matrix / sizes[:, None], 0)
-    found, seen = np.zeros(len(sizes)), np.zeros(len(sizes), bool)
+    # The infected count as seen: what they infect, over what crowding costs them, would pass for a transfer.
+    found, seen = np.zeros(len(sizes)), seeds.copy()
     weakest = np.where(pull != 0, np.abs(pull), np.inf).min(axis=0)
     for drain in (pull.max(axis=0), weakest, weakest / _PART_WAY):
         change = slopes(np.where(drain > 0, np.maximum(2 * sizes, rates.max() / drain), sizes)) - matrix
-        drained = ~seen & (change.diagonal() < -_SIGNIFICANT * rates.max())
-        found = np.maximum(found, (change[:, drained] * (sizes / -change.diagonal())[drained]).max(axis=1, initial=0))
-        seen |= drained
+        drained = np.flatnonzero(~seen & (change.diagonal() < -_SIGNIFICANT * rates.max()))
+        amounts = change[:, drained] * (sizes / -change.diagonal())[drained]
+        found = np.maximum(found, amounts.max(axis=1, initial=0))
+        seen[drained] = (amounts > sizes[:, None])[seeds | ~seeds.any()].any(axis=0)  # else crowding drained it
     passed = np.where(apart, _finite(matrix / np.maximum.outer(rates, rates)), 0)
     sizes, done = sizes.copy(), np.zeros(len(sizes), bool)
     while (newly := ~done & (found > sizes)).any():  # and on from there, into each compartment once

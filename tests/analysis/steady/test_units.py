@@ -82,3 +82,25 @@ def test_an_incidence_that_falls_again_in_large_units(load):
     model = load(FALLING)
     assert model.analyze().R0.value == pytest.approx(61.7 / 77.5)
     assert Case.of(model).sizes[1] == pytest.approx(1e12, rel=0.5)
+
+
+CROWDED = """
+parameters { seed = 1e-3, K = 1e5, b = 0, mu = 0.01 }
+compartments { S = K*(1 - seed), E = 0, I = K*seed, R = 0 }
+infected E, I
+let deaths = mu*(1 + (S + E + I + R)/K)
+let new = (b*I/K + 10*(I/K)^2)*S
+equations {
+  S' = 2*mu*(S + E + I + R) - new - deaths*S, E' = new - E/2 - deaths*E
+  I' = E/2 - I/5 - deaths*I, R' = I/5 - deaths*R
+}
+"""
+
+
+@pytest.mark.parametrize("values", [{}, {"seed": 1e-12}, {"mu": 1e-6}])
+def test_crowding_is_no_transfer(load, values):
+    assert_allclose(Case.of(load(CROWDED), values).sizes, 1e5, rtol=0.5)
+
+
+def test_crowding_does_not_make_a_later_stage_an_infection(load):
+    assert load(CROWDED).analyze({"b": 0.1}).R0.value == pytest.approx(0.1 * 0.5 / 0.52 / 0.22)
