@@ -91,6 +91,8 @@ class Pools:
         terms, name, loops = self._terms, rate.target.name, rate.loops
         if self._is_lost(gain, rate, exactly=True) or any(self._is_crowded(x, name) for x in self._all):
             return False
+        if self._is_rivalry(gain, rate):
+            return False
         if terms.read(gain) & terms.infected != {name}:
             return True
         fed = (x for x in others if terms.reads(x, terms.infected - {name}) and terms.size(x, loops) > 0)
@@ -106,6 +108,17 @@ class Pools:
                     return True
                 lost = [-terms.size(part, source.loops) for part in terms.monomials(source.value)]
                 if all(any(math.isclose(size, loss, rel_tol=_SAME) for loss in lost) for size in wanted):
+                    return True
+        return False
+
+    def _is_rivalry(self, gain: Expr, rate: ir.Assignment) -> bool:
+        """Whether it only seems to run out, by deaths from crowding that the compartment which feeds it suffers too."""
+        terms = self._terms
+        first, *taken = gain.args if gain.is_Add else (gain,)
+        for source in self.rates:
+            if taken and source.target.name != rate.target.name and terms.reads(first, {source.target.name}):
+                suffered = [terms.size(part, source.loops) for part in terms.monomials(source.value)]
+                if any(math.isclose(terms.size(x, rate.loops), y, rel_tol=_SAME) for x in taken for y in suffered):
                     return True
         return False
 
