@@ -17,7 +17,7 @@ _PART_WAY = 1e-3  # an incidence that falls again as the infected grow shows its
 def typical_sizes(
     rhs: Function, jacobian: Function, y0: np.ndarray, widths: np.ndarray, seeds: np.ndarray
 ) -> np.ndarray:
-    """`widths` are those of the ranges, for a compartment of which the rates tell nothing. `seeds` marks the infected."""
+    """`widths` are those of the ranges, for where the rates tell nothing. `seeds` marks the infected."""
 
     def slopes(y: np.ndarray) -> np.ndarray:
         return _finite(jacobian(np.copysign(y, y0)))
