@@ -44,10 +44,15 @@ class Rest:
     def size(self):
         """What each compartment can amount to: its start, or what flows into it in a tenth of the spec's time."""
         size = abs(self.initial)
+
+        def inflow(trace):
+            y = size + trace * size[size > 0].min()
+            J = self.jacobian(y, size=y)
+            return abs(J) @ size / (abs(np.diag(J)) + 10 / self.sketch.end)
+
         for _ in self.names:
-            J = self.jacobian(size + 1e-20 * size[size > 0].min(), size=size + 1e-20 * size[size > 0].min())
-            stay = 1 / (abs(np.diag(J)) + 10 / self.sketch.end)
-            size = np.where(size > 0, size, abs(J) @ size * stay)
+            amount = inflow(1e-20)
+            size = np.where(size > 0, size, amount * (inflow(1e-18) < 2 * amount))  # not what the trace itself causes
             if size.all():
                 break
         return np.where(size > 0, size, size.max())
@@ -62,6 +67,7 @@ class Rest:
         return np.array([(there - here) / step for there, step in zip(moved, steps, strict=True)], float).T
 
     @cached_property
+    @mp.workdps(150)  # sizes far apart cost the elimination as many digits
     def laws(self):
         """Rows that span the conserved totals of the free compartments, by elimination on samples of the slopes."""
         points = self.size * 10 ** np.random.default_rng(0).uniform(-4, 3, (2 * len(self.names) + 20, len(self.names)))
