@@ -23,6 +23,7 @@ _MANY_TOTALS = 100  # from which one solve is tried in place of an elimination b
 _LEAST_COLUMN = 1e-2  # a state's rates are magnified no further, so that those which are only rounding stay small
 _SINGULAR = 1e-13  # a singular value of the sampled rates that rounding explains
 _CANCELLED = 1e-14  # what rounding leaves of terms that cancel
+_SOME = 0.3  # enough infected to change the slopes
 _LEAST_PIVOT = 1e-7
 _WEIGHT_ERROR = 1e-10  # of a total's weights, and so of what follows from it
 _UNEVEN = 1e-3  # a smaller weight has lost digits
@@ -206,9 +207,11 @@ def _null_space(
             break
     if len(rates) < wanted or not len(among):
         return np.zeros((0, len(among)))
-    # A rate such as mu*(S + I) - mu*S is only rounding where I = 0. Its slope by I shows how large its terms are.
+    # A rate such as mu*(S + I) - mu*S is only rounding where I = 0. Its slope by I shows how large its terms are;
+    # at R0 = 1 that cancels too, but not where some are infected.
     direction = sizes * np.linspace(0.5, 1, len(sizes))
-    terms = np.nan_to_num(np.abs(case.kernel.tangent(t, y, p, direction, None, modes) / sizes), posinf=0)[among]
+    slopes = [case.kernel.tangent(t, state, p, direction, None, modes) for state in (y, y + _SOME * direction)]
+    terms = np.nan_to_num(np.abs(slopes) / sizes, posinf=0).max(axis=0)[among]
     rows = np.array(rates)
     rows[:, (np.abs(rows) <= _CANCELLED * np.outer(states, terms)).all(axis=0)] = 0
     rows /= np.where(rows.any(axis=1), np.abs(rows).max(axis=1), 1)[:, None]

@@ -85,7 +85,8 @@ def _candidates(case: Case) -> Iterator[str]:
 def null_vectors(case: Case, linearised: Linearised, reduced: Reduced | None = None) -> NullVectors:
     """Those of the Jacobian at a dfe with R0 = 1. Raises NoAnswer where the theorem does not apply."""
     reduced = reduced or Reduced.of(case)
-    assert linearised.dfe is not None and linearised.V is not None
+    if linearised.dfe is None or linearised.V is None:
+        raise NoAnswer(linearised.reason)
     if linearised.caveats:
         raise NoAnswer("Whether an endemic state branches off there is not known. " + linearised.caveats[0])
     jacobian = reduced.restrict_matrix(jacobian_at(case, linearised.dfe, case.p, linearised.modes))

@@ -41,3 +41,15 @@ def test_a_search_lists_the_dfe_once_where_the_recovered_die_slowly(load):
         "flows { S -> I @ 6e-6*S*I, I -> R @ 0.3*I + 1700*tanh(I/1200), I -> S @ mu*I, R -> S @ mu*R }"
     )
     assert [point.state for point in model.analyze().equilibria] == [{"S": 100001, "I": 0, "R": 0}]
+
+
+@pytest.mark.parametrize("beta", [0.0661, 0.1418, 0.0933 + 0.0485])
+def test_births_that_balance_deaths_at_the_threshold(load, beta):
+    """Without infection S' is only rounding, and at R0 = 1 so is its slope by I."""
+    model = load(
+        "compartments { S = 97000, I = 3000 }\ninfected I\nparameters { beta = 1, gamma = 0.0933, mu = 0.0485 }\n"
+        "flows { I -> S @ gamma*I, S -> I @ beta*S*I/(S + I), -> S @ mu*(S + I), S -> @ mu*S, I -> @ mu*I }"
+    )
+    analysis = model.analyze({"beta": beta})
+    assert analysis.R0.value == pytest.approx(beta / 0.1418) and analysis.R0.dfe["S"] == pytest.approx(1e5)
+    assert analysis.threshold.condition == "forward for all parameter values"
