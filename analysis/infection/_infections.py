@@ -44,9 +44,8 @@ class Infections:
         for rate in pools.rates:
             gains, others = pools.split(rate)
             hidden += [ir.Assignment(rate.target, gain, rate.loops) for gain in gains]
-            evident += [
-                ir.Assignment(rate.target, x, rate.loops) for term in others for x in self._gains(term, rate.loops)
-            ]
+            gains = [x for term in others for x in self._gains(term, rate.loops) if not pools.is_move(x, rate)]
+            evident += [ir.Assignment(rate.target, gain, rate.loops) for gain in gains]
         if not evident and not hidden:
             hidden = [
                 ir.Assignment(x.target, gain, x.loops) for x in pools.rates for gain in pools.split(x, sure=False)[0]

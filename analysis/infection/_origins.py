@@ -21,6 +21,8 @@ class Origin:
     infected: int
     susceptible: list[int]
     weight: float
+    guessed: bool
+    """Equations may not tell a stage from a pathogen that is shed, nor a share from a change of unit."""
 
 
 Origins = list[Origin]
@@ -35,9 +37,10 @@ def origins(infections: Infections, totals: np.ndarray | None = None) -> Origins
         for target, names in _sources(infections).items()
     }
     entered = {term.target.name for term in infections.terms}
-    weights = {
-        name: 1 / yields.unit(origin, [x for x in home if home[x] == origin], name) for name, origin in home.items()
-    }
+    weights, guessed = {}, {}
+    for name, origin in home.items():
+        unit, guessed[name] = yields.unit(origin, [x for x in home if home[x] == origin], name)
+        weights[name] = 1 / unit
     moves = [
         move
         for move in sorted(_moves(infections.model, infections.rates))
@@ -45,13 +48,15 @@ def origins(infections: Infections, totals: np.ndarray | None = None) -> Origins
     ]
     while reached := {to: source for source, to in moves[::-1] if source in home and to not in home}:
         for to, source in reached.items():
-            home[to] = home[source]
-            weights[to] = weights[source] / yields.unit(source, {end for start, end in moves if start == source}, to)
+            unit, is_guess = yields.unit(source, {end for start, end in moves if start == source}, to)
+            home[to], weights[to], guessed[to] = home[source], weights[source] / unit, guessed[source] or is_guess
     found = []
     for name, origin in home.items():
+        if guessed[name] and weights[name] * start[places[name]].sum() > start[places[origin]].sum():
+            weights[name] = min(weights[name], 1)  # a rare branch is likelier than a start with most infected
         for state, group in _same_groups(infections.layout, name, origin):
             weight = None if totals is None else _conserving(totals[:, state], totals[:, group[0]])
-            found.append(Origin(state, group, weight or weights[name]))
+            found.append(Origin(state, group, weight or weights[name], guessed[name] and not weight))
     return found
 
 

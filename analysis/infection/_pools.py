@@ -34,6 +34,11 @@ class Pools:
             return [], [rate.value]
         return kept, others + [gain for gain in gains if gain not in kept]
 
+    def is_move(self, gain: Expr, rate: ir.Assignment) -> bool:
+        """Whether the infected lose it and the uninfected do not, as when staff isolate cases."""
+        hosts = [x for x in self._all if x.target.name in self._terms.uninfected]
+        return self._is_lost(gain, rate, exactly=True) and not self._is_lost(gain, rate, exactly=True, among=hosts)
+
     def _limited(self, rate: ir.Assignment, filling: set[str]) -> tuple[list[Expr], list[Expr]]:
         """The gains that run out as one of `filling` grows, whether written as products or multiplied out."""
         terms, loops = self._terms, rate.loops
@@ -98,11 +103,13 @@ class Pools:
         fed = (x for x in others if terms.reads(x, terms.infected - {name}) and terms.size(x, loops) > 0)
         return all(self._is_lost(term, rate) or terms.needs(term, loops, terms.uninfected) for term in fed)
 
-    def _is_lost(self, gain: Expr, rate: ir.Assignment, exactly: bool = False) -> bool:
-        """Whether another infected compartment loses what this one gains: the same terms, or by the same parameter."""
+    def _is_lost(
+        self, gain: Expr, rate: ir.Assignment, exactly: bool = False, among: Sequence[ir.Assignment] | None = None
+    ) -> bool:
+        """Whether another, by default an infected one, loses what this gains: the same terms, or by one parameter."""
         terms, own = self._terms, self._terms.parameters(gain)
         wanted = [terms.size(part, rate.loops) for part in terms.monomials(gain)]
-        for source in self.rates:
+        for source in self.rates if among is None else among:
             if source.target.name != rate.target.name and terms.reads(gain, {source.target.name}):
                 if not exactly and own and terms.reads(source.value, own):
                     return True

@@ -18,13 +18,16 @@ class Yields:
     def __init__(self, infections: Infections) -> None:
         self._infections, self._terms = infections, Terms(infections.case)
 
-    def unit(self, source: str, targets: Collection[str], target: str) -> float:
-        """1, unless a flow's counts or the terms say otherwise. The members of `source` branch into `targets`."""
+    def unit(self, source: str, targets: Collection[str], target: str) -> tuple[float, bool]:
+        """1, unless a flow's counts or the terms say otherwise; and whether that is a guess.
+
+        The members of `source` branch into `targets`.
+        """
         for flow in self._infections.model.flows:
             taken = sum(end.count for end in flow.sources if end.compartment.name == source)
             given = sum(end.count for end in flow.targets if end.compartment.name == target)
             if taken and given:
-                return float(given / taken)
+                return float(given / taken), False
         losses = self._parts(source, source, -1)
         gains = {name: self._parts(name, source, 1) for name in self._terms.states - {source}}
         losses = losses[_alike(losses, gains[target])]
@@ -32,8 +35,10 @@ class Yields:
         own, everyone = yields[target], sum(yields.values())
         branches = np.sum([yields[name] for name in targets], axis=0)
         shown = own > 0
-        same = _is_share(own) | _is_share(branches) & (own > _LEAST_BRANCH**2) | (abs(everyone - 1) <= _ALIKE)
-        return 1.0 if same[shown].any() or not shown.any() else float(f"{own[shown].max():.6g}")
+        if (shown & (abs(np.array([own, branches, everyone]) - 1) <= _ALIKE)).any():
+            return 1.0, False
+        same = _is_share(own) | _is_share(branches) & (own > _LEAST_BRANCH**2)
+        return 1.0 if same[shown].any() or not shown.any() else float(f"{own[shown].max():.6g}"), True
 
     def _parts(self, name: str, source: str, sign: int) -> np.ndarray:
         """A row for each gain (1) or loss (-1) of `name` that reads `source`: its sizes at the `_samples`."""

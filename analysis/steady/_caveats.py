@@ -15,6 +15,10 @@ class Assumption(Enum):
     )
     CONTINUOUS = "A rate jumps as soon as anyone is infected. R0 leaves the jump out, so it is not a threshold."
     DFE_STABLE = "Even without infection a disturbed population {} the disease-free state, whatever R0 is."
+    ORIGIN_KNOWN = (
+        "The initial {} was put back as {} of {}. Equations leave that open, and R0 depends on it: write the moves "
+        "as flows, or start with fewer infected."
+    )
 
     def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
         return getattr, (Assumption, self.name)  # a stored result outlives the wording

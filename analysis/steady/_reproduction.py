@@ -15,6 +15,7 @@ from ._perron import Matrix, abscissa, diagonal, has_sign_pattern, perron
 
 JUST_INFECTED = 1e-100  # of their sizes: enough to choose the branch on which there is infection
 _CANCELLED = 1e-14  # what rounding leaves of a difference that is 0
+_NOTICED = 1e-3  # of the susceptible, and so of R0: its third digit
 _R0_ERROR = 1e-9
 MOST_FOR_SPECTRUM = 300  # infected states; with more, only the leading eigenvalue is found
 _MOST_DENSE = 2500  # infected states; with more, F and V stay sparse
@@ -65,7 +66,7 @@ class Reproduction:
         p = self.case.p if p is None else p
         result = self._linearised(p, y0)
         if result.value is not None:
-            result = replace(result, caveats=tuple(self._caveats(result, p)))
+            result = replace(result, caveats=(*self._caveats(result, p), *self._of_guesses(result, y0)))
         if math.isnan(initial := self.initial(p, y0)):
             return result
         start = self.disease_free.put_back(self.case.y0 if y0 is None else y0)
@@ -214,6 +215,18 @@ class Reproduction:
         if np.isfinite(matrix).all() and not decays(matrix):
             fate = "moves away from" if growth_rate(matrix) else "need not return to"
             yield Caveat.of(Assumption.DFE_STABLE, fate)
+
+    def _of_guesses(self, result: Linearised, y0: np.ndarray | None) -> Iterator[Caveat]:
+        """A guessed weight matters where many are put back by it, and the population keeps them."""
+        y0, names = self.case.y0 if y0 is None else y0, self.case.compiled.states
+        for origin in self.disease_free.origins if result.value else ():
+            heads, group = origin.weight * y0[origin.infected], origin.susceptible
+            if origin.guessed and heads > _NOTICED * y0[group].sum() and self._keeps(group):
+                yield Caveat.of(Assumption.ORIGIN_KNOWN, names[origin.infected], f"{heads:.6g}", names[group[0]])
+                return
+
+    def _keeps(self, states: list[int]) -> bool:
+        return self.case.small and bool(self.disease_free.system.totals[:, states].any())
 
     def _of_signs(self, result: Linearised) -> Iterator[Caveat]:
         if len(self.infected) and (result.F + _CANCELLED * abs(result.V)).min() < 0:

@@ -101,3 +101,27 @@ def test_each_infected_is_put_back_as_one(load, name):
     )
     for u in (1, 1e-4, 1e7):
         assert Reproduction(Case.of(model, {"u": u})).at().dfe[0] == pytest.approx(1, rel=1e-12)
+
+
+def test_a_guess_at_the_origin_is_named_where_it_matters(load):
+    model = load(
+        "compartments { S = 900, I = 100 }\nparameters { p = 0.01, mu = 0 }\ninfected I\n"
+        "equations { S' = mu*(1000 - S) - 0.1*S*I, I' = p*0.1*S*I - I/5 }"
+    )
+    for values, count in (({}, 1), ({"p": 0.5}, 1), ({"p": 1}, 0), ({"mu": 0.1}, 0)):
+        found = Reproduction(Case.of(model, values)).at()
+        assert found.value == pytest.approx(500 * values.get("p", 0.01))
+        assert [caveat.assumption for caveat in found.caveats] == [Assumption.ORIGIN_KNOWN] * count
+
+
+@pytest.mark.parametrize(
+    ("rates", "value"),
+    [
+        ("S' = 1 - S - 2*S*(I + J/10), I' = 2*S*(I + J/10) - I - 3*I*S, J' = 3*I*S - J", 2 / 4 * 1.3),
+        ("S' = 1 - S - 2*S*J, I' = 2*S*J - I, J' = 5*I - J - 2*S*J", 10 / 3),
+    ],
+    ids=["isolated by the healthy", "a virus that is used up"],
+)
+def test_a_gain_that_the_infected_lose(load, rates, value):
+    model = load(f"compartments {{ S = 1, I = 0.1, J = 0 }}\ninfected I, J\nequations {{ {rates} }}")
+    assert Reproduction(Case.of(model)).at().value == pytest.approx(value)
