@@ -13,6 +13,7 @@ from ...dsl import ir
 from ...dsl.ir import nodes, print_expression
 from . import _subscripts as subscripts
 from ._graph import HALF, ONE, TIME, ZERO, Level, Node, as_float, call, load, make, number, pick, tabulated
+from ._near_one import logarithm, plus
 from ._subscripts import Counter, Subscript, counted, flattened, whole
 from ._switches import Unlocked
 
@@ -148,7 +149,7 @@ class Lowering:
             case sympy.Symbol() | nodes.Element():
                 return TIME if expression == nodes.TIME else self.named(expression.name, self._place(expression, scope))
             case sympy.Add():
-                return reduce(operator.add, [self.value(term, scope) for term in expression.args])
+                return reduce(plus, [self.value(term, scope) for term in expression.args])
             case sympy.Mul():
                 product = ONE
                 for factor in expression.args:
@@ -213,8 +214,10 @@ class Lowering:
                 return x - arguments[1] * switches.floor(x / arguments[1], _quoted(expression))
             case "sqrt":
                 return self._power(x, HALF)
-        function = ir.BUILTINS[expression.name]  # a second argument is the base of a logarithm
-        return reduce(operator.truediv, [call(f"m_{function.c}", argument + function.shift) for argument in arguments])
+            case "log" | "ln":  # a second argument is the base
+                return reduce(operator.truediv, map(logarithm, arguments))
+        function = ir.BUILTINS[expression.name]
+        return call(f"m_{function.c}", x + function.shift)
 
 
 def _quoted(expression: Expr) -> str:

@@ -6,6 +6,7 @@ from ...dsl.ir import BUILTINS
 from ._graph import ONE, ZERO, Node, Store, call, load, make, pick, walk
 
 _SLOPES = {f"m_{function.c}": function.slope for function in BUILTINS.values() if function.slope}
+_SLOPES |= {"m_expm1": lambda f, x, y: y + 1, "m_log1p": lambda f, x, y: 1 / (1 + x)}
 
 
 def tangents(stores: list[Store], dt: Node, arrays: str) -> list[Store]:

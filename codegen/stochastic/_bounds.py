@@ -18,7 +18,9 @@ _MONOTONE = {"compare", "is_above", "is_below", "is_at_least", "is_at_most", "ro
     f"m_{name}"
     for name in [
         "exp",
+        "expm1",
         "log",
+        "log1p",
         "log10",
         "log2",
         "sqrt",

@@ -80,6 +80,8 @@ def _context(model: ir.Model, observed: Sequence[Expr]) -> dict[str, Any]:
         "scratch": max(body.scratch for body in bodies.values()),
         "has_lanes": cost <= _COSTLIEST_IN_LANES,
         "unrolled": sizes["flows"] <= _MOST_UNROLLED_FLOWS,
-        "from_libm": sorted({function.c for function in ir.BUILTINS.values() if function.c} | {"floor"}),
+        "from_libm": sorted(
+            {function.c for function in ir.BUILTINS.values() if function.c} | {"floor", "expm1", "log1p"}
+        ),
         "listings": {name: textwrap.fill(", ".join(map(literal, numbers)), 116) for numbers, name in data.items()},
     }

@@ -94,6 +94,32 @@ def test_a_trough_that_cannot_be_followed_is_named(load):
         m.sweep({"I": [1, 2]}, [600])
 
 
+def test_rates_that_are_differences_from_one(load):
+    """Each incidence is x to first order, so each falls by exp(-60) and comes back."""
+    forms = "1 - exp(-x)", "log(1 + x)", "(1 - (1 - 0.5)^x)/log(2)", "2*(1 - (1 + x)^-0.5)", "2*(sqrt(x + 1) - 1)"
+    forms += "1 - (1 - x/10)^10", "3*(1 - 3/(3 + x))", "1 - 1/(1 + x/2 + x/2)", "1 - exp(-x/2)*(1 - x/2)"
+    fns = "".join(f"fn f{at}(x) = {form}\n" for at, form in enumerate(forms))
+    cases = "\n".join(f"f{at}(I[i]) if i == {at}" for at in range(len(forms)))
+    m = load(
+        f"{fns}index form = 0..{len(forms) - 1}\nparameters {{ seed = 1e-9 }}\ncompartments {{ I[form] = seed }}\n"
+        f"equations {{ I[i in form]' = (0.1 if t < 600 else 0.3)*piecewise {{ {cases}\n0 otherwise }} - 0.2*I[i] }}"
+    )
+    assert_allclose(m.simulate([1200]).y, 1e-9, rtol=1e-5)
+    assert_allclose(m.simulate([1200], sensitivities=["seed"]).sensitivity("I"), 1, rtol=1e-5)
+    for x in (1e-5, 0.3, 12):
+        t = 1e-5
+        values = [-np.expm1(-x), np.log1p(x), (1 - 0.5**x) / np.log(2), 2 - 2 / np.sqrt(1 + x), 2 * np.sqrt(1 + x) - 2]
+        values += [1 - (1 - x / 10) ** 10, 3 * x / (3 + x), x / (1 + x), 1 - np.exp(-x / 2) * (1 - x / 2)]
+        for y in (m.simulate([t], {"seed": x}).y[0], m.sweep({"seed": np.full(8, x)}, [t]).y[0, 0]):
+            assert_allclose(((y - x) / t + 0.2 * x) / 0.1, values, rtol=1e-3)
+
+
+def test_a_rate_that_cancels_in_a_trough_is_named(load):
+    m = load("compartments { I = 1e-7 }\nequations { I' = (0.05 if t < 600 else 0.15)*(2 - 2*exp(-I)) - 0.2*I }")
+    with pytest.warns(epi.EpiWarning, match="I can grow back from a trough that could not be followed"):
+        m.simulate([1200])
+
+
 def test_pulses_that_multiply_a_small_compartment(load):
     m = load("compartments { x = 1 }\nequations { x' = -x }\nat t = 900 every 1 { x = x*exp(10) }")
     assert m.simulate([998.5])["x"] == pytest.approx([np.exp(-8.5)], rel=1e-5)

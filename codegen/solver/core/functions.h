@@ -40,7 +40,7 @@ FROM_LIBM(sqrt) FROM_LIBM(floor) /* model.h adds the other built-in functions */
 #ifdef EPI_LANES
 #include "simd/vector_maths.h"
 #else
-FROM_LIBM(exp) FROM_LIBM(log) FROM_LIBM(sin) FROM_LIBM(cos)
+FROM_LIBM(exp) FROM_LIBM(log) FROM_LIBM(sin) FROM_LIBM(cos) FROM_LIBM(expm1) FROM_LIBM(log1p)
 INLINE real m_pow(real x, real p) { return __builtin_pow(x, p); }
 #endif
 

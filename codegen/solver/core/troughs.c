@@ -11,6 +11,8 @@
 #define TINY_PEAK 1e5        /* atols: a state that stays below is in a unit for which the default is too loose */
 #define FORCED_STEP 1e-10    /* of the run: see epi_force_step */
 #define RELATIVE_STEPS 3e5   /* with more, some state is noise or dies too fast to be followed */
+#define NUDGE 1e-3           /* of a small state: within it, rates that have their digits are linear */
+#define CHECK_GAP 32         /* steps between looks for cancellation, at the cost of about a quarter of one */
 #define NOISE 1e-13          /* of the terms of a sum that cancels, with room for a long step */
 #define SLIDING_NOISE 1e-9   /* the same for the central differences of a slide */
 
@@ -192,9 +194,30 @@ void epi_watch_event(epi_run *run, const epi_function *assign, const double *aft
     }
 }
 
+/* A rate such as S - S*exp(-I) cancels to rounding where I is small, though its slope does not. If the slope says
+   that a state grows, and the rate does not follow a change of the small states as the slope does, the trough is lost. */
+static __attribute__((noinline)) void look_for_cancellation(epi_run *run)
+{
+    const size_t n = MODEL.states;
+    const double *y = row_of(run, EPI_NOW);
+    double *moved = row_of(run, EPI_STAGE), *expected = row_of(run, EPI_NEXT), *before = run->buffer, *after = before + n;
+    for (size_t i = 0; i < n; i++) moved[i] = is_relative(run, i) && fabs(y[i]) < run->common_atol ? NUDGE * y[i] : 0;
+    epi_tangent(run, (epi_point){run->t, y}, 0, moved, expected);
+    for (size_t i = 0; i < n; i++) moved[i] = y[i] - moved[i] / 2;
+    MODEL.rhs.value(run->t, moved, run->c, run->scratch, before);
+    for (size_t i = 0; i < n; i++) moved[i] = y[i] + (y[i] - moved[i]);
+    MODEL.rhs.value(run->t, moved, run->c, run->scratch, after);
+    const double slowest = LEAST_GROWTH / (run->job->end - run->job->start);
+    for (size_t i = 0; i < n; i++) {
+        const int grows = moved[i] != y[i] && y[i] > DEEP && expected[i] > NUDGE * larger(slowest * y[i], fabs(before[i]) / 100);
+        if (grows && fabs(after[i] - before[i] - expected[i]) > expected[i] / 2) note_growth(run, i, run->t);
+    }
+}
+
 /* After each step of a later attempt. */
 int epi_keep_relative(epi_run *run, int at_instant)
 {
+    if (!at_instant && !run->sliding && (size_t)run->outcome.steps % CHECK_GAP == 0) look_for_cancellation(run);
     const int rescaled = epi_rescale(run, at_instant);
     for (size_t i = 0; run->forced && i < MODEL.states; i++)
         if (is_relative(run, i)) row_of(run, EPI_ATOL)[i] = TINY;

@@ -65,6 +65,19 @@ OUTLINED real m_log(real x)
     return result;
 }
 
+/* Kahan's forms: the rounding of exp(x), or of 1 + x, is measured and taken out. */
+OUTLINED real m_expm1(real x)
+{
+    const real u = m_exp(x), near = choose(u == 1, x, (u - 1) * (x / ordinary_log(u)));
+    return choose(magnitude(x) < 1, near, u - 1);
+}
+
+OUTLINED real m_log1p(real x)
+{
+    const real u = 1 + x;
+    return m_log(u) + choose(magnitude(x) < 1, (x - (u - 1)) / u, R(0));
+}
+
 OUTLINED real m_pow(real x, real p)
 {
     const real exponent = p * ordinary_log(x); /* its rounding is the result's relative error */
