@@ -176,9 +176,18 @@ def _just_inside(case: Case, face: _Face, y: np.ndarray) -> np.ndarray:
     return shortened(y, 6)
 
 
+def _event_spans(case: Case) -> list[float]:
+    """When scheduled events first fire, also beyond the spec's time. A run may be outside only just after one."""
+    if not case.small:
+        return []
+    values = dict(zip(case.flat.parameters, map(sympy.Float, case.p), strict=True))
+    times = [case.flat.convert(event.time).xreplace(values) for event in case.model.events if event.time is not None]
+    return [float(time) - case.start for time in times if time.is_comparable and time.is_finite and time > case.start]
+
+
 def _leaves(case: Case, shape: _Shape, start: np.ndarray, rtol: float) -> float | None:
     """A time at which the run is clearly outside."""
-    spans = _SPANS * duration(case)
+    spans = np.union1d(_SPANS * duration(case), _event_spans(case))
     rows = run(case, start, spans, rtol).T
     if not rows.size:
         return None

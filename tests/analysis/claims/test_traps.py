@@ -169,6 +169,13 @@ MODELS = {
             (": endemic.S > 1/2 or endemic.S == 1/R0", "refuted"),  # for k near 1e-12, and no other
         ],
     ),
+    # S has settled at 2/5 when the pulse takes 1/2, long after the spec's time, and is soon positive again.
+    "late pulse": (
+        """compartments { S = 0.9, I = 0.1 }
+        flows { S -> I @ S*I/2, I -> S @ I/5 }
+        at t = 500 { S = S - 0.5 }""",
+        [("at default: positive()", "refuted")],
+    ),
 }
 CASES = [(name, at) for name, (_, claims) in MODELS.items() for at in range(len(claims))]
 
