@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common import EpiError, UsageError
-from ...common.tables import Table, TableOptions, is_value, loose, parse_date, read_table
+from ...common.tables import Table, TableError, TableOptions, is_value, loose, parse_date, read_table
 
 Array = NDArray[np.float64]
 Where = Mapping[str, object]
@@ -23,6 +24,7 @@ Moment = float | str | date
 """A time of the model, or a date."""
 _Read = tuple["Data", Mapping[str, Sequence[str]]]
 _TIME_NAMES = {"t", "time", "times", "day", "days", "week", "weeks", "month", "year", "date"}
+_ROW_NUMBERS = {"", "unnamed: 0", "id", "index", "row"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,9 @@ def read_data(data: Any, wanted: Sequence[str], times: Times, options: TableOpti
     for name in wanted:
         table.find(name)
     chosen = list(filter(table.has, options.where))
-    time = time or _time_name([n for n in _holding_values(table) if loose(n) not in map(loose, chosen)], wanted)
+    if not time:
+        time = _time_name([n for n in _holding_values(table) if loose(n) not in map(loose, chosen)], wanted)
+        time = _dates_instead(table, time, times.origin is not None)
     days, origin = _days(table, time, times)
     whole = Data(str(data), table.names[table.find(time)], days, {}, None, origin, times.start, content is None)
     kept = _within(whole, times, options.dates)
@@ -167,12 +171,14 @@ def _holding_values(table: Table) -> list[str]:
 
 
 def _time_name(names: Sequence[str], used: Sequence[str]) -> str:
-    """The first column with a usual name for time, or else the first column."""
+    """The first column with a usual name for time, or else the first that holds no row numbers."""
     inexact = {loose(name) for name in used if name not in names}  # a column T may stand beside t
     taken = {name for name in names if name in used or loose(name) in inexact}
     for name in names:
         if name.casefold() in _TIME_NAMES and name not in taken:
             return name
+    if len(names) > 1 and names[0].casefold() in _ROW_NUMBERS and names[1] not in taken:
+        return names[1]
     if not names or names[0] in taken:
         raise EpiError(
             f"which of the columns {', '.join(names[:12])} holds the time? Name it with --time (time= in Python)."
@@ -180,8 +186,26 @@ def _time_name(names: Sequence[str], used: Sequence[str]) -> str:
     return names[0]
 
 
+def _dates_instead(table: Table, time: str, needs_dates: bool) -> str:
+    """A `day` or `week` beside the dates may be a part of them, which turns back or stands still as they go on."""
+    for at, name in enumerate(table.names):
+        if name == time or not any(parse_date(table.texts(at)[0], order) for order in ("dmy", "mdy")):
+            continue
+        with suppress(TableError):
+            (numbers, own), (days, first) = table.times(time, needs_dates), table.times(name)
+            if own or not first:
+                continue
+            rows = sorted(set(zip(days, numbers, strict=True)))
+            parts = (all(int(f"{first + timedelta(day):%{part}}") == x for day, x in rows) for part in "djVmY")
+            if needs_dates or (any(parts) and (np.diff([x for _, x in rows]) <= 0).any()):
+                return name
+    return time
+
+
 def _from_numbers(data: Any, time: str | None, wanted: Sequence[str]) -> _Read | None:
     """The short way, for columns of finite numbers under their exact names."""
+    if not time and any(np.asarray(data[name]).dtype.kind not in "iufb" for name in data):
+        return None  # there may be dates
     time = time or _time_name([str(name) for name in data], wanted)
     try:
         times, *columns = arrays = [np.asarray(data[name]) for name in (time, *wanted)]

@@ -33,6 +33,8 @@ class Kind(Enum):
     GAP = auto()
     GAPS = auto()
     NEGATIVE = auto()
+    OUTLIER = auto()
+    TIME_UNIT = auto()
     # A column that does not hold what it is matched to.
     COUNTS_FOR_SHARES = auto()
     SHARES_FOR_COUNTS = auto()

@@ -14,13 +14,19 @@ _FEWEST_ROWS = 5  # from which a column's shape can be told
 _POOR = 0.1  # the share of a column's variance that a poor fit leaves
 _FALLEN = 0.5  # of its peak: more than noise takes from a curve
 _TURNED = 0.9  # of its peak: a fitted curve, which has no noise, has turned down
+_SPIKE = 10  # times both neighbours: more than a weekend's backlog
 _MANY = 50  # a population of this size is counted in heads
 
 
 def mismatches(problem: Problem, trial: Trial) -> Iterator[Finding]:
     case, values = problem.case, problem.named(trial.u)
     population = float(np.abs(case.moved(list(values), list(values.values()))[1]).sum())
+    data = problem.data
+    is_coarse = data.origin is None and data.time_name.casefold().removesuffix("s") in ("week", "month", "year")
+    if is_coarse and _is_poor(problem.observed, trial.predicted):
+        yield Finding(Kind.TIME_UNIT, column=data.time_name)
     for series in problem.series:
+        yield from _of_outlier(problem, series, trial.residuals[series.part])
         yield from _of_rows(problem, series, trial.predicted[series.part])
         if not is_exact(problem, trial):
             observed, predicted = (series.by_time(each) for each in (series.observed, trial.predicted[series.part]))
@@ -46,6 +52,16 @@ def _of_rows(problem: Problem, series: Series, predicted: Array) -> Iterator[Fin
     if len(negative) and predicted.min() > negative.max() / 2 and (counted or (negative == negative.round()).all()):
         row = int(np.argmax(data.columns[column] < 0))
         yield Finding(Kind.NEGATIVE, column=column, place=data.place(row), value=data.columns[column][row])
+
+
+def _of_outlier(problem: Problem, series: Series, residuals: Array) -> Iterator[Finding]:
+    worst, order = int(np.argmin(residuals)), np.argsort(series.now, kind="stable").tolist()
+    place, value = order.index(worst), series.observed[worst]
+    beside = series.observed[[at for at in order[max(place - 1, 0) : place + 2] if at != worst]]
+    is_spike = len(order) > _FEWEST_ROWS and value > _SPIKE * max(np.abs(beside).max(), 1)
+    if is_spike and 2 * residuals[worst] ** 2 > residuals @ residuals:
+        row = int(np.argmax(problem.data.columns[series.column] == value))
+        yield Finding(Kind.OUTLIER, column=series.column, place=problem.data.place(row), value=value)
 
 
 def _is_poor(observed: Array, predicted: Array) -> bool:

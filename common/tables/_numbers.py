@@ -70,6 +70,7 @@ def _decimal_mark(cells: Sequence[Cell], grid: Grid) -> str:
     usual = "," if grid.delimiter == ";" else "."
     # Text among a workbook's numbers is what the spreadsheet itself would not read in the usual way.
     is_odd = any(isinstance(cell.text, Exact) for cell in cells)
+    is_odd |= len(marked) > 1 and any(re.fullmatch("[1-9][0-9][0-9]", cell.text) for cell in cells)  # 870, 1.094, 1.310
     if not (elsewhere or is_odd) and all(usual in cell.text for cell in marked):
         return usual
     readings = [float(doubtful.text.translate(_TO_PLAIN[point])) for point in ".,"]

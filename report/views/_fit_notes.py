@@ -45,6 +45,10 @@ _SENTENCES = {
     Kind.GAPS: "{column} has {count} gaps, the first between {before} and {after}. " + _OVER_A_GAP,
     Kind.NEGATIVE: "{column} is negative ({value:g} at {place}), which the model never is. It is fitted as it stands; "
     "if it is a correction, or a code for a missing count, empty the cell.",
+    Kind.OUTLIER: "{column} is {value:g} at {place}, far above the rows beside it, and makes most of the loss. If it "
+    "is a backlog, a slip or a code for a missing count, empty the cell.",
+    Kind.TIME_UNIT: "The numbers in {column} are taken as they stand, in the unit of the model's rates. If those are "
+    "per day, give the times in days.",
     Kind.COUNTS_FOR_SHARES: "{column} reaches {largest:g}, but the compartments add up to {population:g} at the start. "
     "If the model is in proportions and the data are counts, match the population's size times {quantity}.",
     Kind.TOO_MANY: "{column} reaches {largest:g}, more than the model's whole population at the start, {population:g}. "

@@ -147,3 +147,27 @@ def test_the_command_reads_a_wide_sheet(m, cli, tmp_path):
 def test_a_column_T_beside_the_time_t(m, kind):
     fit = m.fit({"T": list(map(kind, [3, 9, 27])), "t": [1, 2, 3]}, "beta", {"T": "I"})
     assert fit.series["T"]["t"].tolist() == [1, 2, 3] and fit.series["T"]["observed"].tolist() == [3, 9, 27]
+
+
+def test_the_time_is_no_day_of_the_month_and_no_row_number(m, tmp_path):
+    right = m.fit({"t": DAYS, "cases": CASES}, FREE, NEW, starts=1).estimates
+    dates = pandas.date_range("2020-03-25", periods=len(DAYS))
+    table = pandas.DataFrame({"dateRep": dates.strftime("%d/%m/%Y"), "day": dates.day, "cases": CASES})[::-1]
+    assert m.fit(table, FREE, NEW, origin="2020-03-24", starts=1).estimates == pytest.approx(right)
+    assert m.fit(table, FREE, NEW, starts=1).estimates == m.fit(table, FREE, NEW, time="dateRep", starts=1).estimates
+    pandas.DataFrame({"Tag": DAYS, "cases": CASES}).to_csv(path := tmp_path / "cases.csv")
+    assert m.fit(path, FREE, NEW, starts=1).estimates == pytest.approx(right)
+
+
+def test_a_code_for_a_missing_count_and_a_column_of_weeks_are_named(m):
+    assert "far above" not in notes(m.fit({"week": DAYS, "cases": CASES}, FREE, NEW, starts=1))
+    assert "99999 at the data, row 9" in notes(
+        m.fit({"t": DAYS, "cases": np.where(DAYS == 9, 99999, CASES)}, FREE, NEW)
+    )
+    assert "as they stand" in notes(m.fit({"week": DAYS / 30, "cases": CASES}, ["gamma"], NEW))
+
+
+def test_dots_that_may_part_thousands(m, tmp_path):
+    (path := tmp_path / "cases.csv").write_text("day,cases\n1,554\n2,870\n3,1.094\n4,1.310\n")
+    with pytest.raises(epi.EpiError, match=r"1\.094 is ambiguous"):
+        m.fit(path, FREE, NEW)
