@@ -7,8 +7,11 @@
 
 /* All in log2. */
 #define LAST_TERM -6      /* of the tolerance: the true error is that large, while a Runge-Kutta pair overrates its own */
-#define WEIGHTED_GAP -4   /* the same for the gap between the weighted series and that of one order less */
+#define TERM_BEFORE -2    /* the same for the term before, since the last may vanish by chance */
+#define WEIGHTED_GAP -8   /* and for the gap between the weighted series and that of one order less */
 #define LEAST_SHARE -20   /* with less, the step is better rejected */
+
+#define MOST_RESTRAINT 0.9 /* of an accurate share, for the sake of stability: the fastest decay is only estimated */
 #define FADED 0.85        /* of the plain limit: if the series is accurate that far, the fast decay has died out */
 
 #define EACH_PART _Pragma("GCC unroll 2") for (size_t i = 0; i < TERM_STRIDE; i += STATES_AT_ONCE)
@@ -89,12 +92,12 @@ INLINE real fit_series(const epi_trial *trial, size_t b)
         const states last = PART(order) * inverse, before = PART(order - 1) * inverse;
         size += last * last, apart += before * before, decay -= last * before;
     }
-    const real accurate = smaller(share_for(total(size), LAST_TERM, order), share_for(total(apart), LAST_TERM + 2, order - 1));
+    const real accurate = smaller(share_for(total(size), LAST_TERM, order), share_for(total(apart), TERM_BEFORE, order - 1));
     /* The last terms show the fastest decay, -h lambda. The rest of its series is nearly geometric, and is summed into
        the last term, which lengthens the stable range by a third. */
     const real fading = larger((double)order * total(decay), R(0)), held = total(apart) + TINY;
     const real stiffness = fading / held, range = held / (fading + TINY);
-    real s = smaller(larger(own->plain_limit * range, R(0.25) * accurate), accurate);
+    real s = smaller(larger(own->plain_limit * range, R(MOST_RESTRAINT) * accurate), accurate);
     real tail = smaller((double)(order + 1) / ((double)(order + 1) + s * stiffness), R(1)); /* never NaN, in the padding */
     const __auto_type faded = accurate * stiffness > FADED * own->plain_limit;
     if (ANY(faded)) {
