@@ -13,6 +13,8 @@ from ._optimise import shorten_chains
 from ._subscripts import Subscript, extent, in_order
 from ._tangents import derivative, slope_of
 
+_MOST_SCALED_TERMS = 3  # of a sum; the others share one product with dt
+
 
 @dataclass(frozen=True)
 class Series:
@@ -63,7 +65,7 @@ def series(rhs: list[Store]) -> Series | None:
     later += [replace(store, value=change[store.value]) for store in slopes]
     dt = make("name", "dt")
     first += [replace(store, value=dt * store.value) for store in rhs]
-    later += [replace(store, value=dt * change[store.value]) for store in rhs]
+    later += [replace(store, value=_scaled(change[store.value], dt)) for store in rhs]
     return Series(shorten_chains(first), shorten_chains(later), products)
 
 
@@ -98,3 +100,13 @@ def _with_slopes(rhs: list[Store]) -> list[Node]:
 def _coefficient(op: str, place: Subscript, a: Node, b: Node) -> Node:
     known = load("middle", place) + load("left0", place) * b
     return known + a * load("right0", place) if op == "*" else (a - known) * load("inverse", place)
+
+
+def _scaled(value: Node, dt: Node, sums: int = _MOST_SCALED_TERMS) -> Node:
+    """dt times the value. It goes with each rate constant, where it waits for no state and serves a whole stratum."""
+    if value.op in ("+", "-", "negate") and sums:
+        return make(value.op, None, *(_scaled(operand, dt, sums - 1) for operand in value.operands))
+    for constant, rest in (value.operands, value.operands[::-1]) if value.op == "*" else ():
+        if constant.level < Level.LINEAR and not constant.counters:
+            return dt * constant * rest
+    return dt * value

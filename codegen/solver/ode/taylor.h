@@ -6,13 +6,16 @@
 #include "ode/series.h"
 
 /* All in log2. */
-#define LAST_TERM -6      /* of the tolerance: the true error is that large, while a Runge-Kutta pair overrates its own */
-#define TERM_BEFORE -2    /* the same for the term before, since the last may vanish by chance */
-#define WEIGHTED_GAP -8   /* and for the gap between the weighted series and that of one order less */
-#define LEAST_SHARE -20   /* with less, the step is better rejected */
+#define LAST_TERM -6    /* of the tolerance: the true error is that large, while a Runge-Kutta pair overrates its own */
+#define TERM_BEFORE -2  /* the same for the term before, since the last may vanish by chance */
+#define WEIGHTED_GAP -7 /* and for the gap between the weighted series and that of one order less */
+#define LEAST_SHARE -20 /* with less, the step is better rejected */
 
-#define MOST_RESTRAINT 0.9 /* of an accurate share, for the sake of stability: the fastest decay is only estimated */
-#define FADED 0.85        /* of the plain limit: if the series is accurate that far, the fast decay has died out */
+#define CRAWLING 0x1p-19     /* a share that is about the least */
+#define SIZING_TERM 4        /* so many before the last: see `rising_share` */
+#define MOST_RESTRAINT 0.9   /* of an accurate share, for the sake of stability: the fastest decay is only estimated */
+#define FADED 0.75           /* of the plain limit: if the series is accurate that far, the fast decay has died out */
+#define NEARLY_LINEAR 5e-5   /* the loosest rtol of a weighted step, which damps a fast decay but not that decay's square */
 
 #define EACH_PART _Pragma("GCC unroll 2") for (size_t i = 0; i < TERM_STRIDE; i += STATES_AT_ONCE)
 #define PARTS_AT_ONCE (EPI_WIDTH == 8 ? 4 : 2) /* their sums fill half of the registers */
@@ -63,6 +66,11 @@ INLINE real share_for(real size, double wanted, long order)
     return rough_exp2(larger(smaller(R(0), exponent), R(LEAST_SHARE)));
 }
 
+INLINE real accurate_share(real last, real before, long order)
+{
+    return smaller(share_for(last, LAST_TERM, order), share_for(before, TERM_BEFORE, order - 1));
+}
+
 /* The share, up to `s`, at which the weighted series is accurate. */
 INLINE real weighted_share(const epi_trial *trial, size_t b, const damping *own, real s)
 {
@@ -77,7 +85,26 @@ INLINE real weighted_share(const epi_trial *trial, size_t b, const damping *own,
         gap *= power * inverse_tolerance(trial, part_of(ROW(EPI_ATOL), i), PART(0));
         size += gap * gap;
     }
-    return s * share_for(total(size), WEIGHTED_GAP, exact);
+    const double stricter = trial->rtol > NEARLY_LINEAR ? trial->rtol * (1 / NEARLY_LINEAR) : 1;
+    return s * share_for(total(size) * (stricter * stricter), WEIGHTED_GAP, exact);
+}
+
+/* The accurate share where states rise from exactly 0, and a strict atol would allow no step at all. Such a state
+   soon is at least as large as any one of its terms. */
+static __attribute__((noinline)) real rising_share(const epi_trial *trial, size_t b)
+{
+    const real *work = trial->work, *scratch = trial->scratch;
+    const long order = trial->order;
+    states risen = {0}, size = {0}, apart = {0};
+    EACH_PART {
+        const words rises = (words)(PART(0) == 0);
+        const states last = PART(order) * inverse_tolerance(trial, part_of(ROW(EPI_ATOL), i), PART(0));
+        const states before = PART(order - 1) * inverse_tolerance(trial, part_of(ROW(EPI_ATOL), i), PART(0));
+        const states own = PART(order) * inverse_tolerance(trial, part_of(ROW(EPI_ATOL), i), PART(order - SIZING_TERM));
+        risen += (states)(rises & (words)(own * own));
+        size += (states)(~rises & (words)(last * last)), apart += (states)(~rises & (words)(before * before));
+    }
+    return smaller(share_for(total(risen), LAST_TERM, SIZING_TERM), accurate_share(total(size), total(apart), order));
 }
 
 /* Choose the share, and weigh the last terms for it. */
@@ -92,7 +119,8 @@ INLINE real fit_series(const epi_trial *trial, size_t b)
         const states last = PART(order) * inverse, before = PART(order - 1) * inverse;
         size += last * last, apart += before * before, decay -= last * before;
     }
-    const real accurate = smaller(share_for(total(size), LAST_TERM, order), share_for(total(apart), TERM_BEFORE, order - 1));
+    real accurate = accurate_share(total(size), total(apart), order);
+    if (ANY(accurate < CRAWLING)) accurate = choose(accurate < CRAWLING, larger(rising_share(trial, b), accurate), accurate);
     /* The last terms show the fastest decay, -h lambda. The rest of its series is nearly geometric, and is summed into
        the last term, which lengthens the stable range by a third. */
     const real fading = larger((double)order * total(decay), R(0)), held = total(apart) + TINY;
