@@ -25,28 +25,31 @@ typedef double some_states __attribute__((vector_size(EPI_WIDTH > 2 ? 32 : 16), 
 enum { SOME = sizeof(some_states) / sizeof(double) };
 #define TERM_OF(type, k, i) (*(const type *)(run->scratch + MODEL.terms + (k) * MODEL.term_stride + (i)))
 
-static void interpolate_series(const epi_run *run, double s, double *z, double *slope)
+/* A search for a crossing waits for each value, so it is four short sums in u^4. Every order is a multiple of 4. */
+static __attribute__((noinline)) void interpolate_series(const epi_run *run, double s, double *z, double *slope)
 {
-    const double u = s * run->share, square = u * u, rate = run->share / run->step;
-    for (size_t i = 0; i < run->size; i += SOME) {
-        /* A search for a crossing waits for each value, so it is four short sums in u^4. Every order is a multiple of 4. */
-        some_states sums[4] = {TERM_OF(some_states, run->trial.order, i)}, change = {0};
-        for (long k = run->trial.order - 4; k >= 0; k -= 4)
-            _Pragma("GCC unroll 4") for (int j = 0; j < 4; j++) sums[j] = sums[j] * (square * square) + TERM_OF(some_states, k + j, i);
+    const double u = s * run->share, square = u * u, fourth = square * square, rate = run->share / run->step;
+    const size_t stride = MODEL.term_stride, size = run->size;
+    for (size_t i = 0; i < size; i += SOME) {
+        const double *first = run->scratch + MODEL.terms + i, *term = first + run->trial.order * stride;
+        some_states sums[4] = {*(const some_states *)term}, rises[4] = {0};
+        do _Pragma("GCC unroll 4") for (int j = 3; j >= 0; j--)
+            rises[j] = rises[j] * fourth + sums[j], sums[j] = sums[j] * fourth + *(const some_states *)(term -= stride);
+        while (term != first);
         const some_states value = sums[0] + (u * sums[1] + square * (sums[2] + u * sums[3]));
-        for (long k = run->trial.order; slope && k > 0; k -= 2)
-            change = change * square + ((double)k * u * TERM_OF(some_states, k, i) + (double)(k - 1) * TERM_OF(some_states, k - 1, i));
+        const some_states rise = rises[0] + (u * rises[1] + square * (rises[2] + u * rises[3]));
+        const some_states change = rate * (sums[1] + 2 * u * sums[2] + 3 * square * sums[3] + 4 * u * square * rise);
         _Pragma("GCC unroll 4") for (size_t j = 0; j < SOME; j++) {
-            if (i + j < run->size) z[i + j] = value[j];
-            if (i + j < run->size && slope) slope[i + j] = change[j] * rate;
+            if (i + j == size) return;
+            z[i + j] = value[j];
+            if (slope) slope[i + j] = change[j];
         }
     }
 }
 
-/* Never inlined: a crossing must be on the same side of its edge, to the last bit, wherever it is computed. */
-__attribute__((noinline)) void epi_interpolate(epi_run *run, double s, double *z, double *slope)
+/* Neither is inlined: a crossing must be on the same side of its edge, to the last bit, wherever it is computed. */
+static __attribute__((noinline)) void interpolate_dense(epi_run *run, double s, double *z, double *slope)
 {
-    if (run->method == EPI_TAYLOR) return interpolate_series(run, s, z, slope);
     interpolate_states(run, s, z, run->size);
     const double *d = row_of(run, EPI_DENSE);
     const int degree = METHODS[run->method].degree;
@@ -60,12 +63,18 @@ __attribute__((noinline)) void epi_interpolate(epi_run *run, double s, double *z
     }
 }
 
+void epi_interpolate(epi_run *run, double s, double *z, double *slope)
+{
+    if (run->method == EPI_TAYLOR) interpolate_series(run, s, z, slope);
+    else interpolate_dense(run, s, z, slope);
+}
+
 /* Where a curve that is `before` at 0 and negative (`after`) at `end` turns negative; the result is just on the
    negative side. Regula falsi (Anderson and Bjorck, BIT 13, 1973), with bisection where that makes no headway. */
 double epi_first_negative(epi_run *run, epi_curve *curve, const void *about, double before, double end, double after)
 {
-    const double tolerance = 1e-13; /* of the step: a few hundred units of the last place */
-    const double straight = 1e-3;   /* over so short a stretch, the secant says how far the root is */
+    const double tolerance = CROSSING_ERROR;
+    const double straight = 1e-3; /* over so short a stretch, the secant says how far the root is */
     const int patience = 8, most_rounds = 200;
     double a = 0, b = end;
     int last_side = 0;

@@ -99,7 +99,7 @@ static void check_gap(epi_run *run, size_t e)
 /* An event is due when its trigger rises. They fire in the order in which they fell due, and then as written. */
 static void fire(epi_run *run, int side)
 {
-    for (size_t round = 1; MODEL.event_count && running(run); round++) {
+    for (size_t round = 1; running(run); round++) {
         MODEL.trigger.value(run->t, row_of(run, EPI_NOW), run->c, run->scratch, run->triggers);
         size_t first = NONE;
         for (size_t e = 0; e < MODEL.event_count; e++) {
@@ -127,9 +127,9 @@ static void leave(epi_run *run, size_t crossed, int starting)
     epi_record_instant(run, 1);
     if (run->t + time_rounding(run->t) >= run->job->end) return fail(run, EPI_DONE, 0);
     change_lag(run, run->new_lag);
-    epi_settle(run, 1, NONE, starting);
+    if (MODEL.modes) epi_settle(run, 1, NONE, starting);
     if (crossed != NONE || run->sliding) epi_review_slide(run, crossed);
-    fire(run, 1);
+    if (MODEL.event_count) fire(run, 1);
     if (run->sliding && MODEL.event_count) epi_review_slide(run, NONE);
     change_lag(run, NULL);
     if (!running(run)) return;
@@ -153,7 +153,7 @@ void epi_first_instant(epi_run *run)
             run->due[e] = 0;
         }
     }
-    fire(run, 0);
+    if (MODEL.event_count) fire(run, 0);
     leave(run, NONE, 1);
 }
 

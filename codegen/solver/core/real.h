@@ -15,7 +15,11 @@ typedef uint64_t bits __attribute__((vector_size(sizeof(real))));
 #define choose(condition, a, b) blend((mask)(condition), a, b)
 #define SUM_INTO(total)
 #define ACROSS_SUMS
+#if EPI_WIDTH == 4
+INLINE real blend(mask m, real a, real b) { return __builtin_ia32_blendvpd256(b, a, (real)m); }
+#else
 INLINE real blend(mask m, real a, real b) { return (real)(((mask)a & m) | ((mask)b & ~m)); }
+#endif
 INLINE bits bits_of(real x) { return (bits)x; }
 INLINE real from_bits(bits x) { return (real)x; }
 INLINE real magnitude(real x) { return from_bits(bits_of(x) & (uint64_t)INT64_MAX); }

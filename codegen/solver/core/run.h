@@ -15,6 +15,7 @@
 #define STAGES_COST 3        /* of an implicit step, in explicit steps */
 #define PRODUCT_COST 0.3     /* the same of one product with J, with its share of the preconditioner and of GMRES */
 #define EXPECTED_PRODUCTS 60 /* in a step, until they have been counted */
+#define CROSSING_ERROR 1e-13 /* of a step: a few hundred units of the last place */
 #define OVERSHOOT 1e-12  /* how far a located crossing may lie past its edge, relative to the state */
 
 typedef struct linear_system linear_system;

@@ -2,6 +2,8 @@
    This is discontinuity locking (Park and Barton, ACM TOMACS 6, 1996). */
 #include "core/modes.h"
 
+#define STEADY_ROUNDS 5 /* three are usual */
+
 void epi_set_modes(double t, const double *y, double *c, const double *modes, double *guards, double *w)
 {
     if (modes) {
@@ -96,6 +98,28 @@ static double speed_to_edge(epi_run *run, double fraction, const void *about)
     return -e->sense * run->probed[MODEL.modes + e->which];
 }
 
+typedef struct {
+    double fraction, depth, rise; /* the rise is by the fraction */
+} sounding;
+
+/* Just past the edge, between a point inside and one outside that both head outwards; or NaN if this does not converge.
+   Inverse Hermite interpolation through the last two points (Traub, Iterative Methods, 1964) takes half the rounds
+   of `epi_first_negative`. */
+static double steady_crossing(epi_run *run, edge e, sounding a, sounding b)
+{
+    const double first = a.fraction, last = b.fraction;
+    for (int round = 0; round < STEADY_ROUNDS && a.rise < 0 && b.rise < 0; round++) {
+        const double span = a.fraction - b.fraction, fall = a.depth - b.depth, u = -b.depth / fall;
+        const double bend = (1 - u) * (fall / b.rise - span) - u * (fall / a.rise - span);
+        const double s = b.fraction + 0.25 * CROSSING_ERROR + u * (span + (1 - u) * bend);
+        if (!(s > first && s <= last)) break;
+        probe(run, s, 1);
+        a = b, b = (sounding){s, depth_in_cell(run, run->probed, e), e.sense * run->step * run->probed[MODEL.modes + e.which]};
+        if (b.depth < 0 && b.depth > CROSSING_ERROR * b.rise) return s;
+    }
+    return NAN;
+}
+
 static __attribute__((noinline)) size_t locate(epi_run *run, double *fraction)
 {
     const size_t m = MODEL.modes;
@@ -110,8 +134,11 @@ static __attribute__((noinline)) size_t locate(epi_run *run, double *fraction)
             after = depth_along_step(run, end, &e);
         }
         if (!(after < 0)) continue;
+        const sounding inside = {0, before, run->step * slope_before}, outside = {end, after, run->step * slope_after};
+        *fraction = steady_crossing(run, e, inside, outside);
         /* A guard that has just come in is at the edge, where rounding has roots of its own: aim at its return. */
-        *fraction = epi_first_negative(run, depth_along_step, &e, larger(slope_before * end * run->step, before), end, after);
+        if (isnan(*fraction))
+            *fraction = epi_first_negative(run, depth_along_step, &e, larger(inside.rise * end, before), end, after);
         crossed = e.which;
         if (*fraction < 1 && m > 1) {
             probe(run, *fraction, 1);

@@ -4,7 +4,7 @@
 #include "core/real.h"
 #include "ode/tableaux.h"
 
-#define ROW(row) (work + ((row) * BATCHES + b) * SIZE)
+#define ROW(row) (work + (b * EPI_ROWS + (row)) * SIZE)
 #define EACH_BATCH _Pragma("GCC unroll 1") for (size_t b = 0; b < BATCHES; b++)
 #ifdef UNROLLED
 #define STATES_BELOW(end) _Pragma("GCC unroll 16") for (size_t i = 0; i < (end); i++)

@@ -33,7 +33,7 @@ typedef struct {
 #define EACH_LANE_IN(set) for (unsigned rest = set, lane; rest && (lane = __builtin_ctz(rest), 1); rest &= rest - 1)
 #define EACH_WATCHED_ROW _Pragma("GCC unroll 8") for (int row = EPI_ATOL; row < EPI_ROWS; row++)
 
-INLINE real *vectors(const lanes *all, int row, size_t b) { return all->batches[b].work + row * all->stride; }
+INLINE real *vectors(const lanes *all, int row, size_t b) { return all->batches[b].work + row * all->trial.size; }
 INLINE real *terms(const lanes *all, long k, size_t b) { return all->terms + k * all->stride + b * MODEL.states; }
 INLINE real *constants(const lanes *all, size_t b) { return all->batches[b].c; }
 
@@ -60,6 +60,21 @@ static void slope_with_totals(const lanes *all, size_t b, real t, const real *z,
 INLINE void put(real *to, unsigned lane, const double *from, size_t count)
 {
     for (size_t i = 0; i < count; i++) to[i][lane] = from[i];
+}
+
+/* Whole rows, which follow each other. Their count is a constant, since a row is often too short to pay for a loop. */
+#define EACH_OF_ROWS(count, size) for (size_t i = 0; i < (count) * (size); i += (count)) _Pragma("GCC unroll 5") for (size_t j = i; j < i + (count); j++)
+
+INLINE void put_rows(real *to, unsigned lane, const double *from, const size_t count, size_t size)
+{
+    double *entries = (double *)to + lane;
+    EACH_OF_ROWS(count, size) entries[j * EPI_WIDTH] = from[j];
+}
+
+INLINE void take_rows(double *to, const real *from, unsigned lane, const size_t count, size_t size)
+{
+    const double *entries = (const double *)from + lane;
+    EACH_OF_ROWS(count, size) to[j] = entries[j * EPI_WIDTH];
 }
 
 INLINE void take(double *to, const real *from, unsigned lane, size_t count)
@@ -91,20 +106,21 @@ static void fill(lanes *all, size_t b, unsigned lane)
         all->t[b][lane] = run->t, own->h[lane] = run->h, own->stop[lane] = run->stop;
         own->log_error[lane] = run->log_error, own->steps[lane] = run->outcome.steps, own->review[lane] = run->review;
         own->stable_step[lane] = run->stable_step, own->row_time[lane] = next_row_time(run);
-        put(vectors(all, EPI_NOW, b), lane, row_of(run, EPI_NOW), run->size);
-        put(vectors(all, EPI_SLOPES, b), lane, row_of(run, EPI_SLOPES), run->size);
+        put_rows(vectors(all, EPI_NOW, b), lane, row_of(run, EPI_NOW), 1, run->size);
+        put_rows(vectors(all, EPI_SLOPES, b), lane, row_of(run, EPI_SLOPES), 1, run->size);
         const int modes_only = own->loaded[lane] == own->current[lane] && run->outcome.steps && !MODEL.event_count;
         own->loaded[lane] = own->current[lane];
         const size_t first = modes_only ? MODEL.parameters : 0, end = modes_only ? MODEL.hoisted : MODEL.constants;
         put(constants(all, b) + first, lane, run->c + first, end - first);
-        for (size_t i = 0; i < run->size; i++) EACH_WATCHED_ROW vectors(all, row, b)[i][lane] = row_of(run, row)[i];
+        put_rows(vectors(all, EPI_ATOL, b), lane, row_of(run, EPI_ATOL), EPI_ROWS - EPI_ATOL, run->size);
         own->loosest[lane] = is_strict(run) ? TINY : run->atol, own->slack[lane] = run->slack;
         own->next_look[lane] = is_strict(run) ? -INFINITY : run->next_look;
         own->least_step[lane] = is_strict(run) ? epi_forced_step(run) : 0;
-        put(own->guards, lane, run->guards, 2 * MODEL.modes);
-        put(own->low, lane, run->low, MODEL.modes);
-        put(own->high, lane, run->high, MODEL.modes);
-        put(own->peaks, lane, run->peaks, 2 * all->job->peak_count);
+        for (size_t s = 0, m = MODEL.modes; s < m; s++) {
+            own->guards[s][lane] = run->guards[s], own->guards[m + s][lane] = run->guards[m + s];
+            own->low[s][lane] = run->low[s], own->high[s][lane] = run->high[s];
+        }
+        put_rows(own->peaks, lane, run->peaks, 2, all->job->peak_count);
         return;
     }
     if (run->outcome.status == EPI_INTERRUPTED) all->status = EPI_INTERRUPTED;
@@ -115,19 +131,21 @@ static void fill(lanes *all, size_t b, unsigned lane)
 INLINE void take_watched(lanes *all, size_t b, unsigned lane)
 {
     epi_run *run = all->batches[b].runs[lane];
-    for (size_t i = 0; i < MODEL.states; i++) EACH_WATCHED_ROW row_of(run, row)[i] = vectors(all, row, b)[i][lane];
-    take(run->peaks, all->batches[b].peaks, lane, 2 * all->job->peak_count);
+    take_rows(row_of(run, EPI_ATOL), vectors(all, EPI_ATOL, b), lane, EPI_ROWS - EPI_ATOL, run->size);
+    take_rows(run->peaks, all->batches[b].peaks, lane, 2, all->job->peak_count);
 }
 
 /* Four orders at a time, since a row is often too short to pay for its loop. */
 INLINE void take_terms(const lanes *all, size_t b, unsigned lane)
 {
-    const size_t n = MODEL.states, stride = MODEL.term_stride;
-    double *to = all->batches[b].runs[lane]->scratch + MODEL.terms;
-    take(to, terms(all, 0, b), lane, n);
-    for (long k = 1; k < all->trial.order; k += 4)
-        for (size_t i = 0; i < n; i++)
-            _Pragma("GCC unroll 4") for (int j = 0; j < 4; j++) to[(k + j) * stride + i] = terms(all, k + j, b)[i][lane];
+    const size_t n = MODEL.states, near = MODEL.term_stride, far = all->stride * EPI_WIDTH;
+    for (size_t i = 0; i < n; i++) {
+        double *to = all->batches[b].runs[lane]->scratch + MODEL.terms + i;
+        const double *from = (const double *)(terms(all, 0, b) + i) + lane;
+        *to = *from;
+        for (long k = all->trial.order; k > 0; k -= 4)
+            _Pragma("GCC unroll 4") for (int j = 0; j < 4; j++) *(to += near) = *(from += far);
+    }
 }
 
 static void hand_over(lanes *all, size_t b, unsigned lane)
@@ -137,11 +155,11 @@ static void hand_over(lanes *all, size_t b, unsigned lane)
     run->t = all->t[b][lane], run->step = all->step[b][lane], run->error = all->error[b][lane];
     run->h = own->h[lane], run->log_error = own->log_error[lane], run->outcome.steps = own->steps[lane];
     run->stiffness = all->stiffness[b][lane], run->stable_step = own->stable_step[lane];
-    for (int row = 0; row <= EPI_SLOPES + METHODS[all->method].last; row++)
-        take(row_of(run, row), vectors(all, row, b), lane, run->size);
-    run->share = all->share[b][lane];
+    take_rows(run->work, own->work, lane, EPI_SLOPES + 2, run->size);
     if (all->method == EPI_TAYLOR) take_terms(all, b, lane);
-    take(run->guards, own->guards, lane, 2 * MODEL.modes);
+    else take(row_of(run, EPI_SLOPES + 2), vectors(all, EPI_SLOPES + 2, b), lane, (METHODS[all->method].last - 1) * run->size);
+    run->share = all->share[b][lane];
+    take_rows(run->guards, own->guards, lane, 2, MODEL.modes);
     take_watched(all, b, lane);
     epi_conclude_step(run);
     fill(all, b, lane);
@@ -210,9 +228,14 @@ INLINE mask eventful(lanes *all, size_t b, mask accepted)
         own->heights[p] = after[0];
     }
     const mask ordinary = accepted & own->live & ~found;
+    real *floors = vectors(all, EPI_LOWER, b), *ceilings = vectors(all, EPI_UPPER, b), *dips = vectors(all, EPI_DIP, b);
     for (size_t i = 0; i < MODEL.states; i++) {
-        const mask passed = ordinary & ((y[i] < vectors(all, EPI_LOWER, b)[i]) | (y[i] > vectors(all, EPI_UPPER, b)[i]));
-        if (lanes_in(passed)) found |= watch_lanes(all, b, i, passed);
+        mask passed = ordinary & ((y[i] < floors[i]) | (y[i] > ceilings[i]));
+        if (!lanes_in(passed)) continue;
+        /* A small state that only falls on, as many do for most of a run, needs no more than a new dip. */
+        const mask falls = passed & (y[i] <= dips[i]) & (dips[i] < UNBOUNDED) & (y[i] >= larger(R(DEEP), R(job->low[i])));
+        dips[i] = blend(falls, y[i], dips[i]);
+        if (lanes_in(passed &= ~falls)) found |= watch_lanes(all, b, i, passed);
     }
     return found;
 }
@@ -329,7 +352,7 @@ static void *lay_out(lanes *all)
     all->rates = scratch + VECTOR_MODEL.scratch, all->terms = scratch + MODEL.terms, all->stride = count * size;
     for (size_t b = 0; b < count; b++) {
         batch *own = all->batches + b;
-        own->work = work + b * size, own->c = c + b * MODEL.constants;
+        own->work = work + b * EPI_ROWS * size, own->c = c + b * MODEL.constants;
         own->guards = all->rates + MODEL.rates + b * watched;
         own->ahead = own->guards + 2 * modes, own->low = own->ahead + 2 * modes;
         own->high = own->low + modes, own->heights = own->high + modes, own->peaks = own->heights + job->peak_count;
