@@ -44,9 +44,10 @@ class Departures(NamedTuple):
 def departures_in(outcomes: np.ndarray) -> Departures | None:
     """Of the runs that reached their end, given a row for each."""
     ended = Outcome(*outcomes.T)  # each field has an element for each run
-    left, lost, slid = (
-        np.flatnonzero((ended.status == 0) & which) for which in (ended.left >= 0, ended.lost >= 0, ended.slid == 1)
-    )
+    marks = ended.left >= 0, ended.lost >= 0, ended.slid == 1
+    if not (marks[0] | marks[1] | marks[2]).any():
+        return None
+    left, lost, slid = (np.flatnonzero((ended.status == 0) & mark) for mark in marks)
     if not len(left) + len(lost) + len(slid):
         return None
     first = int(left[0]) if len(left) else 0

@@ -6,8 +6,7 @@
 #include "core/run.h"
 
 #define MOST_FIRINGS 10000 /* at one instant, beyond one for each event */
-#define MANY_CROSSINGS 200 /* beyond two for each switch; so many within a SLIVER of a step are chatter */
-#define SLIVER 1e-3
+#define SLIVER 1e-3 /* of a step: see MANY_CROSSINGS */
 #define PILED_UP 1e-9 /* of an event's longest gap */
 #define NAMED_EVENTS 52 /* the bits that a double holds */
 

@@ -165,7 +165,7 @@ INLINE void record_step(epi_run *run, double fraction, double until, int pauses)
         if (run->sliding | run->lifted) finish_rows(run, first);
     }
     if (job->peak_count) track_peaks(run, fraction);
-    if (fraction < 1) allow_for_overshoot(run);
+    if (pauses) allow_for_overshoot(run);
     check_range(run, row_of(run, EPI_NEXT), fraction, pauses);
 }
 

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "core/filippov.h"
+#include "core/sounding.h"
 #include "ode/control.h"
 
 #define NONE SIZE_MAX
@@ -15,7 +16,9 @@
 #define STAGES_COST 3        /* of an implicit step, in explicit steps */
 #define PRODUCT_COST 0.3     /* the same of one product with J, with its share of the preconditioner and of GMRES */
 #define EXPECTED_PRODUCTS 60 /* in a step, until they have been counted */
-#define CROSSING_ERROR 1e-13 /* of a step: a few hundred units of the last place */
+#define MANY_CROSSINGS 200 /* beyond two for each switch; so many within a sliver of a step are chatter */
+#define SWINGS 16       /* crossings between two looks at whether a switch's oscillation has died down; even */
+#define CHECK_GAP 32 /* steps between looks for cancellation in a trough, at the cost of about a quarter of one */
 #define OVERSHOOT 1e-12  /* how far a located crossing may lie past its edge, relative to the state */
 
 typedef struct linear_system linear_system;
@@ -135,6 +138,7 @@ void epi_set_tolerances(epi_run *run);
 int epi_watch(epi_run *run, const double *y, double fraction, int last);
 void epi_watch_event(epi_run *run, const epi_function *assign, const double *after);
 void epi_tolerate_sensitivities(epi_run *run);
+void epi_look_for_cancellation(epi_run *run);
 int epi_keep_relative(epi_run *run, int at_instant);
 double epi_forced_step(const epi_run *run);
 void epi_force_step(epi_run *run);

@@ -2,7 +2,6 @@
 #include "core/run.h"
 
 #define ARRIVED 1e-6    /* of a step: a guard that its pull brings to the edge within this is there */
-#define SWINGS 16       /* crossings between two looks at whether a switch's oscillation has died down; even */
 #define LEAST_SWING 2e-5 /* of the state: each tenth of this would take ten times the crossings */
 #define QUICK_SWING 1e-6 /* of the run: swings that are shorter, and shrinking, are too many to follow */
 #define MOST_BEND 0.02  /* second difference of a share over a step, so that no brief exit is stepped over */

@@ -2,8 +2,6 @@
    This is discontinuity locking (Park and Barton, ACM TOMACS 6, 1996). */
 #include "core/modes.h"
 
-#define STEADY_ROUNDS 5 /* three are usual */
-
 void epi_set_modes(double t, const double *y, double *c, const double *modes, double *guards, double *w)
 {
     if (modes) {
@@ -98,24 +96,16 @@ static double speed_to_edge(epi_run *run, double fraction, const void *about)
     return -e->sense * run->probed[MODEL.modes + e->which];
 }
 
-typedef struct {
-    double fraction, depth, rise; /* the rise is by the fraction */
-} sounding;
-
-/* Just past the edge, between a point inside and one outside that both head outwards; or NaN if this does not converge.
-   Inverse Hermite interpolation through the last two points (Traub, Iterative Methods, 1964) takes half the rounds
-   of `epi_first_negative`. */
+/* Just past the edge, between a point inside and one outside that both head outwards; or NaN if this does not converge. */
 static double steady_crossing(epi_run *run, edge e, sounding a, sounding b)
 {
-    const double first = a.fraction, last = b.fraction;
+    const double end = b.fraction;
     for (int round = 0; round < STEADY_ROUNDS && a.rise < 0 && b.rise < 0; round++) {
-        const double span = a.fraction - b.fraction, fall = a.depth - b.depth, u = -b.depth / fall;
-        const double bend = (1 - u) * (fall / b.rise - span) - u * (fall / a.rise - span);
-        const double s = b.fraction + 0.25 * CROSSING_ERROR + u * (span + (1 - u) * bend);
-        if (!(s > first && s <= last)) break;
+        const double s = next_fraction(a, b);
+        if (!(s > 0 && s <= end)) break;
         probe(run, s, 1);
         a = b, b = (sounding){s, depth_in_cell(run, run->probed, e), e.sense * run->step * run->probed[MODEL.modes + e.which]};
-        if (b.depth < 0 && b.depth > CROSSING_ERROR * b.rise) return s;
+        if (IS_JUST_PAST(b)) return s;
     }
     return NAN;
 }

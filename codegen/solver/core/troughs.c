@@ -12,7 +12,6 @@
 #define FORCED_STEP 1e-10    /* of the run: see epi_force_step */
 #define RELATIVE_STEPS 3e5   /* with more, some state is noise or dies too fast to be followed */
 #define NUDGE 1e-3           /* of a small state: within it, rates that have their digits are linear */
-#define CHECK_GAP 32         /* steps between looks for cancellation, at the cost of about a quarter of one */
 #define NOISE 1e-13          /* of the terms of a sum that cancels, with room for a long step */
 #define SLIDING_NOISE 1e-9   /* the same for the central differences of a slide */
 
@@ -140,7 +139,7 @@ INLINE int64_t follow_state(const epi_job *job, size_t i, watched_state rows, do
 
 INLINE int64_t follow_states(epi_run *run, const double *y)
 {
-    const epi_job job = *run->job; /* a copy, which no store can change */
+    const epi_job *own = run->job, job = {.rtol = own->rtol, .scaled = own->scaled, .low = own->low, .high = own->high}; /* which no store can change */
     const watched_state rows = {row_of(run, EPI_ATOL), row_of(run, EPI_PEAK), row_of(run, EPI_DIP),
                                 row_of(run, EPI_LOWER), row_of(run, EPI_UPPER)};
     /* An implicit step that is long enough damps even what grows, and nothing grows from an underflow. */
@@ -196,7 +195,7 @@ void epi_watch_event(epi_run *run, const epi_function *assign, const double *aft
 
 /* A rate such as S - S*exp(-I) cancels to rounding where I is small, though its slope does not. If the slope says
    that a state grows, and the rate does not follow a change of the small states as the slope does, the trough is lost. */
-static __attribute__((noinline)) void look_for_cancellation(epi_run *run)
+__attribute__((noinline)) void epi_look_for_cancellation(epi_run *run)
 {
     const size_t n = MODEL.states;
     const double *y = row_of(run, EPI_NOW);
@@ -217,7 +216,7 @@ static __attribute__((noinline)) void look_for_cancellation(epi_run *run)
 /* After each step of a later attempt. */
 int epi_keep_relative(epi_run *run, int at_instant)
 {
-    if (!at_instant && !run->sliding && (size_t)run->outcome.steps % CHECK_GAP == 0) look_for_cancellation(run);
+    if (!at_instant && !run->sliding && (size_t)run->outcome.steps % CHECK_GAP == 0) epi_look_for_cancellation(run);
     const int rescaled = epi_rescale(run, at_instant);
     for (size_t i = 0; run->forced && i < MODEL.states; i++)
         if (is_relative(run, i)) row_of(run, EPI_ATOL)[i] = TINY;

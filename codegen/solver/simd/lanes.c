@@ -3,39 +3,10 @@
    Ordinary steps are taken here. A step in which anything else happens to a run (a switch, a peak, a failure) is
    handed to that run's own solver, and a lane that falls free takes the next run. No lane reads another, so a run's
    result does not depend on its neighbours. */
-#define EPI_LANES
-#include "core/run.h"
+#include "simd/lanes.h"
+
 #include "core/watch.h"
-
-#define MOST_BATCHES 4
-
-/* What is known of the runs in one vector. */
-typedef struct {
-    real h, stable_step, stop, log_error, steps, review, row_time, reached;
-    real loosest, slack, next_look, least_step; /* see `watch_lanes` */
-    mask live;
-    real *work, *c, *guards, *ahead, *low, *high, *heights, *peaks;
-    epi_run *runs[EPI_WIDTH];
-    size_t current[EPI_WIDTH], loaded[EPI_WIDTH]; /* the run in each lane, and the one whose constants it holds */
-} batch;
-
-typedef struct {
-    epi_trial trial; /* first, so that a stepper finds the rest */
-    real t[MOST_BATCHES], step[MOST_BATCHES], error[MOST_BATCHES], stiffness[MOST_BATCHES], share[MOST_BATCHES];
-    batch batches[MOST_BATCHES];
-    real *rates, *terms;
-    const epi_job *job;
-    const epi_sweep *sweep;
-    int method, status;
-    size_t next, live, stride;
-} lanes;
-
-#define EACH_LANE_IN(set) for (unsigned rest = set, lane; rest && (lane = __builtin_ctz(rest), 1); rest &= rest - 1)
-#define EACH_WATCHED_ROW _Pragma("GCC unroll 8") for (int row = EPI_ATOL; row < EPI_ROWS; row++)
-
-INLINE real *vectors(const lanes *all, int row, size_t b) { return all->batches[b].work + row * all->trial.size; }
-INLINE real *terms(const lanes *all, long k, size_t b) { return all->terms + k * all->stride + b * MODEL.states; }
-INLINE real *constants(const lanes *all, size_t b) { return all->batches[b].c; }
+#include "simd/crossings.h"
 
 INLINE real sum_in_lanes(const real *z, epi_span span)
 {
@@ -115,6 +86,7 @@ static void fill(lanes *all, size_t b, unsigned lane)
         put_rows(vectors(all, EPI_ATOL, b), lane, row_of(run, EPI_ATOL), EPI_ROWS - EPI_ATOL, run->size);
         own->loosest[lane] = is_strict(run) ? TINY : run->atol, own->slack[lane] = run->slack;
         own->next_look[lane] = is_strict(run) ? -INFINITY : run->next_look;
+        own->next_check[lane] = is_strict(run) ? CHECK_GAP * (floor(run->outcome.steps / CHECK_GAP) + 1) : INFINITY;
         own->least_step[lane] = is_strict(run) ? epi_forced_step(run) : 0;
         for (size_t s = 0, m = MODEL.modes; s < m; s++) {
             own->guards[s][lane] = run->guards[s], own->guards[m + s][lane] = run->guards[m + s];
@@ -165,7 +137,7 @@ static void hand_over(lanes *all, size_t b, unsigned lane)
     fill(all, b, lane);
 }
 
-/* A run whose last step was an ordinary one. */
+/* A run whose last step was an ordinary one, up to its end or to the edge of a switch. */
 static void arrive(lanes *all, size_t b, unsigned lane)
 {
     batch *own = all->batches + b;
@@ -174,8 +146,19 @@ static void arrive(lanes *all, size_t b, unsigned lane)
     take(row_of(run, EPI_NOW), vectors(all, EPI_NOW, b), lane, run->size);
     take(row_of(run, EPI_SLOPES), vectors(all, EPI_SLOPES, b), lane, run->size);
     take_watched(all, b, lane);
-    epi_pass_instant(run, NONE);
+    const size_t crossed = own->crossed[lane] < 0 ? NONE : (size_t)own->crossed[lane];
+    run->h = own->h[lane], run->step = all->step[b][lane], run->log_error = own->log_error[lane];
+    epi_pass_instant(run, crossed);
     fill(all, b, lane);
+}
+
+static __attribute__((noinline)) void check_trough(lanes *all, size_t b, unsigned lane)
+{
+    batch *own = all->batches + b;
+    epi_run *run = own->runs[lane];
+    run->t = all->t[b][lane], own->next_check[lane] += CHECK_GAP;
+    take(row_of(run, EPI_NOW), vectors(all, EPI_NOW, b), lane, run->size);
+    epi_look_for_cancellation(run);
 }
 
 /* Follow state i in these lanes, and return those in which it needs more than that: see `epi_watch`. */
@@ -188,7 +171,7 @@ INLINE mask watch_lanes(lanes *all, size_t b, size_t i, mask where)
     const watched_state state = {kept, kept + 1, kept + 2, kept + 3, kept + 4};
     mask found = watch_state(all->job, i, state, y, own->loosest, own->slack);
     found |= (y < all->job->low[i] - own->slack) | (y > all->job->high[i] + own->slack);
-    found |= (magnitude(y) < DEEP) & ((y != 0) | (*state.dip < UNBOUNDED)) & (own->reached >= own->next_look);
+    found |= (magnitude(y) < DEEP) & ((y != 0) | (*state.dip < UNBOUNDED)) & ((own->reached >= own->next_look) | (own->crossed >= 0));
     EACH_WATCHED_ROW
         vectors(all, row, b)[i] = blend(where, kept[row - EPI_ATOL], vectors(all, row, b)[i]);
     return found & where;
@@ -208,17 +191,10 @@ INLINE mask eventful(lanes *all, size_t b, mask accepted)
     const epi_job *job = all->job;
     batch *own = all->batches + b;
     const real *y = vectors(all, EPI_NEXT, b), *f = vectors(all, EPI_SLOPES + METHODS[all->method].last, b);
+    mask found = (own->steps >= own->review) & (job->end - own->reached > own->runs[0]->stiff_worth * all->step[b]);
+    if (MODEL.watched) found |= cut_or_suspect(all, b, accepted & ~found);
+    found |= (own->reached >= own->stop) & (own->stop < job->end);
     const real h = all->step[b];
-    mask found = (own->reached >= own->stop) & (own->stop < job->end);
-    found |= (own->steps >= own->review) & (job->end - own->reached > own->runs[0]->stiff_worth * h);
-    if (MODEL.watched) VECTOR_MODEL.watch(own->reached, y, constants(all, b), f, all->trial.scratch, own->ahead);
-    for (size_t s = 0, m = MODEL.modes; MODEL.watched && s < m; s++) {
-        const real before = own->guards[s], after = own->ahead[s], low = own->low[s], high = own->high[s];
-        const real rise_before = own->guards[m + s], rise_after = own->ahead[m + s];
-        found |= ~((after >= low) & (after <= high) & (before == before));
-        found |= MAY_DIP(before - low, rise_before, after - low, rise_after, h);
-        found |= MAY_DIP(high - before, -rise_before, high - after, -rise_after, h);
-    }
     for (size_t p = 0; p < job->peak_count; p++) {
         real before[2], after[2];
         course_of(all, b, p, all->t[b], vectors(all, EPI_NOW, b), vectors(all, EPI_SLOPES, b), before);
@@ -264,11 +240,6 @@ static void write_rows(lanes *all, size_t b, mask accepted)
             own->row_time[lane] = next_row_time(run);
         }
     }
-}
-
-INLINE void keep(real *to, const real *from, size_t count, mask where)
-{
-    for (size_t i = 0; i < count; i++) to[i] = blend(where, from[i], to[i]);
 }
 
 INLINE void advance(lanes *all, size_t b, mask accepted)
@@ -332,6 +303,11 @@ INLINE void step_all(lanes *all, const epi_stepper *stepper, size_t count)
     if (rows_due) stepper->dense(&all->trial);
     for (size_t b = 0; rows_due && b < count; b++) write_rows(all, b, taken[b]);
     EACH_OF(count) advance(all, b, taken[b]);
+    for (size_t b = 0; MODEL.watched && b < count; b++) {
+        const mask at_edge = taken[b] & (all->batches[b].crossed >= 0);
+        if (lanes_in(at_edge)) arriving |= flip(all, b, at_edge) << (b * EPI_WIDTH);
+    }
+    EACH_OF(count) EACH_LANE_IN(lanes_in(taken[b] & (all->batches[b].steps >= all->batches[b].next_check))) check_trough(all, b, lane);
     EACH_LANE_IN(leaving | arriving)
         (leaving >> lane & 1 ? hand_over : arrive)(all, lane / EPI_WIDTH, lane % EPI_WIDTH);
 }
@@ -341,7 +317,7 @@ static void *lay_out(lanes *all)
 {
     const epi_job *job = all->job;
     const size_t count = VECTOR_MODEL.batches, size = MODEL.states + job->total_count, modes = MODEL.modes;
-    const size_t watched = 6 * modes + 3 * job->peak_count;
+    const size_t watched = 8 * modes + 3 * job->peak_count;
     const size_t each = EPI_ROWS * size + MODEL.constants + watched;
     void *memory = calloc(count * each + VECTOR_MODEL.scratch + MODEL.rates + 1, sizeof(real));
     if (!memory) return NULL;
@@ -352,9 +328,9 @@ static void *lay_out(lanes *all)
     all->rates = scratch + VECTOR_MODEL.scratch, all->terms = scratch + MODEL.terms, all->stride = count * size;
     for (size_t b = 0; b < count; b++) {
         batch *own = all->batches + b;
-        own->work = work + b * EPI_ROWS * size, own->c = c + b * MODEL.constants;
+        own->work = work + b * EPI_ROWS * size, own->c = c + b * MODEL.constants, own->crossed = R(-1);
         own->guards = all->rates + MODEL.rates + b * watched;
-        own->ahead = own->guards + 2 * modes, own->low = own->ahead + 2 * modes;
+        own->ahead = own->guards + 2 * modes, own->probed = own->ahead + 2 * modes, own->low = own->probed + 2 * modes;
         own->high = own->low + modes, own->heights = own->high + modes, own->peaks = own->heights + job->peak_count;
     }
     return memory;
