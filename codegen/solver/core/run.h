@@ -128,6 +128,11 @@ typedef struct {
     size_t count;
 } epi_part;
 
+/* The runs of a sweep that have yet to begin. */
+typedef struct {
+    const size_t *next, *end;
+} epi_queue;
+
 /* run.c */
 void *epi_allocate(size_t head, const epi_part *parts, size_t count);
 void epi_step(epi_run *run);
@@ -197,6 +202,6 @@ EPI_OPTIONAL void epi_close_sparse(epi_run *run);
 EPI_OPTIONAL int epi_factor_sparse(epi_run *run, double diagonal, int moved);
 EPI_OPTIONAL void epi_gmres(epi_run *run, double *b);
 /* sweep.c */
-int epi_next_run(epi_run *run, const epi_sweep *sweep, size_t *current, size_t *next);
+int epi_next_run(epi_run *run, const epi_sweep *sweep, size_t *current, epi_queue *queue);
 /* lanes.c, which is linked only where VECTOR_MODEL.batches is not 0 */
-EPI_OPTIONAL int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep);
+EPI_OPTIONAL int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep, epi_queue queue);

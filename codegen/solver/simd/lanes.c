@@ -8,6 +8,9 @@
 #include "core/watch.h"
 #include "simd/crossings.h"
 
+#define LONGEST_WAIT 0.3 /* of a run's steps: see `resume` */
+#define MOST_IDLE 0.03   /* of all lanes' steps, which is what waiting costs where the runs are unlike */
+
 INLINE real sum_in_lanes(const real *z, epi_span span)
 {
     real sum = R(0);
@@ -68,7 +71,7 @@ static void fill(lanes *all, size_t b, unsigned lane)
 {
     batch *own = all->batches + b;
     epi_run *run = own->runs[lane];
-    while (epi_next_run(run, all->sweep, own->current + lane, &all->next)) {
+    while (epi_next_run(run, all->sweep, own->current + lane, &all->queue)) {
         if (needs_own_solver(run)) {
             do epi_step(run);
             while (needs_own_solver(run));
@@ -98,6 +101,28 @@ static void fill(lanes *all, size_t b, unsigned lane)
     if (run->outcome.status == EPI_INTERRUPTED) all->status = EPI_INTERRUPTED;
     own->live[lane] = 0, own->h[lane] = 0;
     all->live--;
+}
+
+/* A lane whose run has ended waits a little for its neighbours. Runs that begin together tend to need the same extra
+   work in the same steps, and a vector does that for all at the price of one. */
+INLINE void resume(lanes *all, size_t b, unsigned lane)
+{
+    batch *own = all->batches + b;
+    const epi_outcome *outcome = &own->runs[lane]->outcome;
+    if (outcome->status != EPI_DONE) return fill(all, b, lane);
+    if (!own->waiting) own->patience = all->credit > 0 ? LONGEST_WAIT * outcome->steps : 0;
+    own->waiting |= 1u << lane, own->live[lane] = 0, own->h[lane] = 0;
+}
+
+static void refill(lanes *all, size_t b)
+{
+    batch *own = all->batches + b;
+    if (lanes_in(own->live) && own->patience-- > 0) {
+        all->credit -= __builtin_popcount(own->waiting);
+        return;
+    }
+    EACH_LANE_IN(own->waiting) own->live[lane] = -1, fill(all, b, lane);
+    own->waiting = 0;
 }
 
 INLINE void take_watched(lanes *all, size_t b, unsigned lane)
@@ -134,7 +159,7 @@ static void hand_over(lanes *all, size_t b, unsigned lane)
     take_rows(run->guards, own->guards, lane, 2, MODEL.modes);
     take_watched(all, b, lane);
     epi_conclude_step(run);
-    fill(all, b, lane);
+    resume(all, b, lane);
 }
 
 /* A run whose last step was an ordinary one, up to its end or to the edge of a switch. */
@@ -149,7 +174,7 @@ static void arrive(lanes *all, size_t b, unsigned lane)
     const size_t crossed = own->crossed[lane] < 0 ? NONE : (size_t)own->crossed[lane];
     run->h = own->h[lane], run->step = all->step[b][lane], run->log_error = own->log_error[lane];
     epi_pass_instant(run, crossed);
-    fill(all, b, lane);
+    resume(all, b, lane);
 }
 
 static __attribute__((noinline)) void check_trough(lanes *all, size_t b, unsigned lane)
@@ -310,6 +335,8 @@ INLINE void step_all(lanes *all, const epi_stepper *stepper, size_t count)
     EACH_OF(count) EACH_LANE_IN(lanes_in(taken[b] & (all->batches[b].steps >= all->batches[b].next_check))) check_trough(all, b, lane);
     EACH_LANE_IN(leaving | arriving)
         (leaving >> lane & 1 ? hand_over : arrive)(all, lane / EPI_WIDTH, lane % EPI_WIDTH);
+    EACH_OF(count) if (all->batches[b].waiting) refill(all, b);
+    all->credit += MOST_IDLE * EPI_WIDTH * count;
 }
 
 /* Returns the memory to free, or NULL if there is too little. */
@@ -336,9 +363,9 @@ static void *lay_out(lanes *all)
     return memory;
 }
 
-int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep)
+int epi_sweep_lanes(const epi_job *job, const epi_sweep *sweep, epi_queue queue)
 {
-    lanes all = {.job = job, .sweep = sweep, .method = epi_explicit_method(job), .status = EPI_DONE};
+    lanes all = {.job = job, .sweep = sweep, .queue = queue, .method = epi_explicit_method(job), .status = EPI_DONE};
     const size_t width = VECTOR_MODEL.batches * EPI_WIDTH;
     void *memory = lay_out(&all);
     if (!memory) return EPI_NO_MEMORY;

@@ -11,6 +11,8 @@ typedef struct {
     real loosest, slack, next_look, least_step; /* see `watch_lanes` */
     real next_check;                            /* the step after which a trough is looked into */
     mask live;
+    unsigned waiting; /* the lanes whose runs have ended */
+    long patience;    /* the steps that they will still wait */
     real crossed; /* the switch at whose edge the step has been cut short, or -1 */
     real *work, *c, *guards, *ahead, *probed, *low, *high, *heights, *peaks;
     epi_run *runs[EPI_WIDTH];
@@ -24,8 +26,10 @@ typedef struct {
     real *rates, *terms;
     const epi_job *job;
     const epi_sweep *sweep;
+    epi_queue queue;
+    double credit; /* the steps that lanes may still spend on waiting */
     int method, status;
-    size_t next, live, stride;
+    size_t live, stride;
 } lanes;
 
 #define EACH_LANE_IN(set) for (unsigned rest = set, lane; rest && (lane = __builtin_ctz(rest), 1); rest &= rest - 1)
