@@ -22,8 +22,8 @@ _MANY_TOTALS = 100  # from which one solve is tried in place of an elimination b
 # With each state in units of its size:
 _LEAST_COLUMN = 1e-2  # a state's rates are magnified no further, so that those which are only rounding stay small
 _SINGULAR = 1e-13  # a singular value of the sampled rates that rounding explains
-_CANCELLED = 1e-14  # what rounding leaves of terms that cancel
-_SOME = 0.3  # enough infected to change the slopes
+_NUDGE = 1e-15  # relative: a few units of the last place
+_ABOVE_NOISE = 10  # times the largest change that a nudge was seen to make
 _LEAST_PIVOT = 1e-7
 _WEIGHT_ERROR = 1e-10  # of a total's weights, and so of what follows from it
 _UNEVEN = 1e-3  # a smaller weight has lost digits
@@ -195,25 +195,28 @@ def _null_space(
     case: Case, vary: Sequence[str], among: np.ndarray, whole: Reduced | None, sizes: np.ndarray
 ) -> np.ndarray:
     """Orthonormal rows, in units of `sizes`, to which all sampled rates are orthogonal."""
-    absent, wanted, rates, states = _absent(whole), len(among) + _SPARE_SAMPLES, [], []
-    for t, (y, p, modes) in _samples(case, vary, absent, 8 * wanted, sizes):
+    absent, wanted, rates, nudged, states = _absent(whole), len(among) + _SPARE_SAMPLES, [], [], []
+    nudge = 1 + _NUDGE * np.linspace(1, 2, len(sizes))
+
+    def rate_at(t: float, y: np.ndarray, p: np.ndarray, modes: Any) -> np.ndarray:
         rate = case.kernel.rhs(t, y, p, modes)
         if whole:
             rate[whole.eliminated] += whole.totals[:, absent] @ rate[absent]
-        if np.isfinite(rate[among]).all():
-            rates.append((rate / sizes)[among])
-            states.append(np.abs(y / sizes).max())
+        return (rate / sizes)[among]
+
+    for t, (y, p, modes) in _samples(case, vary, absent, 8 * wanted, sizes):
+        if np.isfinite(rate := rate_at(t, y, p, modes)).all():
+            rates.append(rate)
+            nudged.append(rate_at(t, y * nudge, p, modes))
+            states.append(np.abs(y / sizes).max() or 1)
         if len(rates) == wanted:
             break
     if len(rates) < wanted or not len(among):
         return np.zeros((0, len(among)))
-    # A rate such as mu*(S + I) - mu*S is only rounding where I = 0. Its slope by I shows how large its terms are;
-    # at R0 = 1 that cancels too, but not where some are infected.
-    direction = sizes * np.linspace(0.5, 1, len(sizes))
-    slopes = [case.kernel.tangent(t, state, p, direction, None, modes) for state in (y, y + _SOME * direction)]
-    terms = np.nan_to_num(np.abs(slopes) / sizes, posinf=0).max(axis=0)[among]
-    rows = np.array(rates)
-    rows[:, (np.abs(rows) <= _CANCELLED * np.outer(states, terms)).all(axis=0)] = 0
+    # A rate such as mu*(S + I) - mu*S is only rounding where I = 0: the last digits of the state change all of it.
+    rows, extents = np.array(rates), np.array(states)[:, None]
+    noise = np.nan_to_num(np.abs(rows - nudged) / extents, posinf=0).max(axis=0)
+    rows[:, (np.abs(rows) <= _ABOVE_NOISE * noise * extents).all(axis=0)] = 0
     rows /= np.where(rows.any(axis=1), np.abs(rows).max(axis=1), 1)[:, None]
     scale = np.maximum(np.abs(rows).max(axis=0), _LEAST_COLUMN)
     _, singular, directions = np.linalg.svd(rows / scale, full_matrices=False)

@@ -53,3 +53,13 @@ def test_births_that_balance_deaths_at_the_threshold(load, beta):
     analysis = model.analyze({"beta": beta})
     assert analysis.R0.value == pytest.approx(beta / 0.1418) and analysis.R0.dfe["S"] == pytest.approx(1e5)
     assert analysis.threshold.condition == "forward for all parameter values"
+
+
+@pytest.mark.parametrize("seed", [7e-8, 1e-14])
+def test_births_that_balance_deaths_beside_a_small_seed(load, seed):
+    model = load(
+        "parameters { seed = 0.1, mu = 1.46e-6 }\ncompartments { S = 1e3*(1 - seed), I = 1e3*seed }\ninfected I\n"
+        "flows { I -> S @ 0.00631*I + 0.0464*I/(1 + I/15.6), S -> I @ 0.0116*S*I/(S + I)\n"
+        "-> S @ mu*(S + I), S -> @ mu*S, I -> @ mu*I }"
+    )
+    assert model.analyze({"seed": seed}).R0.value == pytest.approx(0.0116 / (0.00631 + 0.0464 + 1.46e-6))
