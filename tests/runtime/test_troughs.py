@@ -120,6 +120,30 @@ def test_a_rate_that_cancels_in_a_trough_is_named(load):
         m.simulate([1200])
 
 
+@pytest.mark.parametrize(
+    ("rest", "value"),
+    [
+        ("x' = x }\nat t = 60 { x = I }", np.exp(-20)),
+        ("x' = a }\nat t = 60 { a = 1e26*I }", 4e27 * np.exp(-60)),
+        ("x' = 1 if I > 1e-20 else 0 }", 20 * np.log(10)),
+    ],
+    ids=["seeds another", "sets a parameter", "meets a cutoff"],
+)
+@pytest.mark.filterwarnings("ignore:.*unused parameter")
+def test_a_small_compartment_that_others_depend_on(load, rest, value):
+    m = load("parameters { a = 0 }\ncompartments { I = 1, x = 0 }\nequations { I' = -I, " + rest)
+    assert_allclose(m.simulate([100])["x"], value, rtol=1e-5)
+    assert_allclose(m.sweep({"I": np.ones(8)}, [100])["x"], value, rtol=1e-5)
+
+
+def test_a_rate_that_underflows_in_a_trough_is_named(load):
+    m = load(
+        "compartments { I = 1, J = 1 }\nlet b = (0 if t < 500 else 4)*I*J/(I + J)\nequations { I' = b - I, J' = b - J }"
+    )
+    with pytest.warns(epi.EpiWarning, match="can grow back from a trough that could not be followed"):
+        m.simulate([1000])
+
+
 def test_pulses_that_multiply_a_small_compartment(load):
     m = load("compartments { x = 1 }\nequations { x' = -x }\nat t = 900 every 1 { x = x*exp(10) }")
     assert m.simulate([998.5])["x"] == pytest.approx([np.exp(-8.5)], rel=1e-5)

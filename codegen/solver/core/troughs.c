@@ -176,6 +176,26 @@ __attribute__((noinline)) int epi_watch(epi_run *run, const double *y, double fr
     return outside;
 }
 
+/* The first attempt is not good enough: the small states have been found to matter. */
+static int choose_small(epi_run *run)
+{
+    for (size_t i = 0; i < MODEL.states; i++) if (is_small(run, i)) run->chosen[i] = 1;
+    return 1;
+}
+
+/* Whether an event makes a parameter, or seeds a state, from what a small state's atol leaves open. */
+static int passes_on_error(epi_run *run, const epi_function *assign, const double *after)
+{
+    const size_t np = MODEL.parameters, n = MODEL.states;
+    double *error = row_of(run, EPI_STAGE), *image = run->buffer + np + n;
+    for (size_t i = 0; i < n; i++) error[i] = is_small(run, i) ? row_of(run, EPI_ATOL)[i] : 0;
+    memset(image, 0, (np + n) * sizeof *image);
+    assign->tangent(run->t, row_of(run, EPI_NOW), run->c, 0, error, run->zeros, run->scratch, image);
+    for (size_t i = 0; i < np + n; i++)
+        if ((i < np || !is_small(run, i - np)) && !(fabs(image[i]) <= TROUGH_ERROR * run->job->rtol * fabs((after - np)[i]))) return 1;
+    return 0;
+}
+
 /* Before an event's new values replace the state: it may seed a state, empty it, or multiply a small one. */
 void epi_watch_event(epi_run *run, const epi_function *assign, const double *after)
 {
@@ -183,7 +203,9 @@ void epi_watch_event(epi_run *run, const epi_function *assign, const double *aft
     const double *y = row_of(run, EPI_NOW);
     double *small = row_of(run, EPI_STAGE), *image = run->buffer + np + n;
     int any = 0;
-    for (size_t i = 0; i < n; i++) any |= is_small(run, i), small[i] = is_small(run, i) ? fabs(y[i]) + TINY : 0;
+    for (size_t i = 0; i < n; i++) any |= is_small(run, i);
+    if (any && run->attempt == AS_ASKED && passes_on_error(run, assign, after)) choose_small(run), fail(run, EPI_AGAIN, 0);
+    for (size_t i = 0; i < n; i++) small[i] = is_small(run, i) ? fabs(y[i]) + TINY : 0;
     copy(image + np, small, n);
     if (any) assign->tangent(run->t, y, run->c, 0, small, run->zeros, run->scratch, image);
     for (size_t i = 0; i < n; i++) {
@@ -193,16 +215,16 @@ void epi_watch_event(epi_run *run, const epi_function *assign, const double *aft
     }
 }
 
-/* A rate such as S - S*exp(-I) cancels to rounding where I is small, though its slope does not. If the slope says
-   that a state grows, and the rate does not follow a change of the small states as the slope does, the trough is lost. */
+/* A rate such as S - S*exp(-I) cancels where I is small, and I*J/(I + J) underflows. If the slope says that a state
+   grows, and the rate does not follow a change of the small states as the slope does, the trough is lost. */
 __attribute__((noinline)) void epi_look_for_cancellation(epi_run *run)
 {
     const size_t n = MODEL.states;
-    const double *y = row_of(run, EPI_NOW);
+    const double *y = row_of(run, EPI_NOW), up = 0x1p850; /* so that the slope does not underflow with the rate */
     double *moved = row_of(run, EPI_STAGE), *expected = row_of(run, EPI_NEXT), *before = run->buffer, *after = before + n;
-    for (size_t i = 0; i < n; i++) moved[i] = is_relative(run, i) && fabs(y[i]) < run->common_atol ? NUDGE * y[i] : 0;
+    for (size_t i = 0; i < n; i++) moved[i] = is_relative(run, i) && fabs(y[i]) < run->common_atol ? NUDGE * up * y[i] : 0;
     epi_tangent(run, (epi_point){run->t, y}, 0, moved, expected);
-    for (size_t i = 0; i < n; i++) moved[i] = y[i] - moved[i] / 2;
+    for (size_t i = 0; i < n; i++) expected[i] /= up, moved[i] = y[i] - moved[i] / up / 2;
     MODEL.rhs.value(run->t, moved, run->c, run->scratch, before);
     for (size_t i = 0; i < n; i++) moved[i] = y[i] + (y[i] - moved[i]);
     MODEL.rhs.value(run->t, moved, run->c, run->scratch, after);
@@ -274,6 +296,22 @@ static int has_tiny_state(epi_run *run)
     return found;
 }
 
+/* Whether a switch has its edge where a small state has few digits, as a cutoff at 1e-20 has. */
+static int has_faint_edge(epi_run *run)
+{
+    double *y = row_of(run, EPI_STAGE), *guards[] = {run->probed, run->ahead};
+    int any = 0;
+    for (size_t i = 0; MODEL.watched && i < MODEL.states; i++) any |= is_small(run, i);
+    for (int side = 0; any && side < 2; side++) {
+        for (size_t i = 0; i < MODEL.states; i++)
+            y[i] = !is_small(run, i) ? row_of(run, EPI_NOW)[i] : side ? FEW_DIGITS * row_of(run, EPI_ATOL)[i] : DEEP;
+        MODEL.watch(run->t, y, run->c, run->zeros, run->scratch, guards[side]);
+    }
+    for (size_t s = 0; any && s < MODEL.modes; s++)
+        if (!slides(run, s) && (guards[0][s] < 0) != (guards[1][s] < 0)) return choose_small(run);
+    return 0;
+}
+
 int epi_retry(epi_run *run)
 {
     const int status = run->outcome.status;
@@ -281,6 +319,7 @@ int epi_retry(epi_run *run)
     int again = stuck && is_strict(run);
     if (run->attempt == AS_ASKED) {
         again = status == EPI_AGAIN || (status == EPI_DONE && run->job->scaled && has_tiny_state(run));
+        again = again || ((status == EPI_DONE || status == EPI_BAD_TRIGGER) && run->job->scaled && has_faint_edge(run));
         run->patience = status == EPI_AGAIN ? RELATIVE_STEPS / (run->method == EPI_EXTERNAL ? 10 : 1) : 1e3 + 30 * run->outcome.steps;
     }
     run->attempt = again ? run->attempt + 1 : AS_ASKED;
