@@ -90,11 +90,12 @@ def _lifted(sizes: np.ndarray, slopes: Function, rates: np.ndarray, seeds: np.nd
     rates = np.maximum(rates, np.abs(matrix.diagonal()))
     # Raise each compartment until it drains another at the fastest rate, and see where that one's members go. Those
     # who return may hide a drain, as in SIS, so then raise each until it moves all that it touches at that rate.
+    # Last the infected alone, since more of the others dilute them.
     pull = np.where(apart, -matrix / sizes[:, None], 0)
     # The infected count as seen: what they infect, over what crowding costs them, would pass for a transfer.
     found, seen = np.zeros(len(sizes)), seeds.copy()
     weakest = np.where(pull != 0, np.abs(pull), np.inf).min(axis=0)
-    for drain in (pull.max(axis=0), weakest, weakest / _PART_WAY):
+    for drain in (pull.max(axis=0), weakest, weakest / _PART_WAY, np.where(seeds, weakest, 0)):
         change = slopes(np.where(drain > 0, np.maximum(2 * sizes, rates.max() / drain), sizes)) - matrix
         drained = np.flatnonzero(~seen & (change.diagonal() < -_SIGNIFICANT * rates.max()))
         amounts = change[:, drained] * (sizes / -change.diagonal())[drained]

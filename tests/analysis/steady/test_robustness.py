@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import epi
+from epi.analysis.core import Case
 
 CORPUS = Path(__file__).parents[2] / "corpus"
 
@@ -63,3 +64,4 @@ def test_births_that_balance_deaths_beside_a_small_seed(load, seed):
         "-> S @ mu*(S + I), S -> @ mu*S, I -> @ mu*I }"
     )
     assert model.analyze({"seed": seed}).R0.value == pytest.approx(0.0116 / (0.00631 + 0.0464 + 1.46e-6))
+    assert Case.of(model, {"seed": seed}).sizes == pytest.approx([1e3, 1e3], rel=0.5)
