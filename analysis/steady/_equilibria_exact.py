@@ -75,7 +75,8 @@ def exact_equilibria(reduced: Reduced, dfe: np.ndarray | None, most_meeting: int
         for mixed in switches.systems(meeting) if switches else ():
             system = ExactSystem(states, [*mixed.equations, *fixed], [*mixed.guards, *ranges], mixed.shares)
             sliding += [replace(point, chain=(), equations=()) for point in system.solutions(infected, None)]
-    distinct = {point.values: point for point in sliding}
+    resting = {point.values for point in found}  # where both sides vanish, any share balances them
+    distinct = {point.values: point for point in sliding if point.dimension or point.values not in resting}
     return Exact(
         [replace(point, chain=()) for point in _merged(found, infected)], list(distinct.values()), jumps <= most_meeting
     )

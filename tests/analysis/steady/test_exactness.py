@@ -70,8 +70,10 @@ equations { x' = -d*u + (a*v if u*v < 0 else b*v), y' = -d*v - (b*u if u*v < 0 e
     [({}, "unstable"), ({"d": 2.31}, "unstable"), ({"d": 2.33}, "stable"), ({"a": 10, "b": 1, "d": -2}, "stable")],
 )
 def test_stability_where_the_field_jumps(load, values, stability):
-    points = find_equilibria(Case.of(load(QUADRANTS), values)).points
-    assert [point.stability for point in points if point.state == {"x": 1, "y": 1}] == [stability]
+    found = find_equilibria(Case.of(load(QUADRANTS), values))
+    assert [point.stability for point in (*found.points, *found.pseudo) if point.state == {"x": 1, "y": 1}] == [
+        stability
+    ]
 
 
 WARDS = """
