@@ -32,6 +32,15 @@ static void begin(epi_run *run, const epi_sweep *sweep, size_t which)
         }
 }
 
+/* The runs are not taken in the order in which they are stored. */
+INLINE void prefetch(const epi_run *run, const epi_sweep *sweep, size_t which)
+{
+    __builtin_prefetch(sweep->values + which);
+    __builtin_prefetch(&sweep->outcomes[which].status, 1), __builtin_prefetch(&sweep->outcomes[which].slid, 1);
+    __builtin_prefetch(sweep->summaries + which * (run->block + 2 * run->job->peak_count), 1);
+    __builtin_prefetch(sweep->rows + which * run->job->time_count * run->row_size, 1);
+}
+
 /* Store the current run if it has ended, and begin others until one is under way. Returns whether one is. */
 int epi_next_run(epi_run *run, const epi_sweep *sweep, size_t *current, epi_queue *queue)
 {
@@ -42,7 +51,9 @@ int epi_next_run(epi_run *run, const epi_sweep *sweep, size_t *current, epi_queu
         }
         if (*current != NONE) store(run, sweep, *current);
         if (queue->next == queue->end || run->outcome.status == EPI_INTERRUPTED) return 0;
-        begin(run, sweep, *current = *queue->next++);
+        *current = *queue->next++;
+        if (queue->next != queue->end) prefetch(run, sweep, *queue->next);
+        begin(run, sweep, *current);
     }
     return 1;
 }
