@@ -12,6 +12,8 @@ const epi_stepper ROSENBROCK = {rosenbrock_step, already_dense}, TAYLOR = {taylo
 #define DP8_WITH_OUTPUT_BELOW 5e-8
 #define ORDER_16_BELOW 5e-6
 #define ORDER_20_BELOW 1e-7
+#define MANY_STATES 12 /* from here on, most of the work grows only linearly with the order, */
+#define SOONER 200     /* and a higher one pays at so much looser a tolerance */
 
 /* The step times the spectral radius, as a share of the explicit method's stable range. */
 #define STIFF_ABOVE 0.75       /* stability limits an explicit step */
@@ -41,7 +43,8 @@ int epi_explicit_method(const epi_job *job)
 long epi_taylor_order(const epi_job *job)
 {
     if (MODEL.watched || job->peak_count || MODEL.fewest_steps || isfinite(job->max_step)) return EPI_LEAST_ORDER;
-    return job->rtol < ORDER_20_BELOW ? 20 : job->rtol < ORDER_16_BELOW ? 16 : EPI_LEAST_ORDER;
+    const double rtol = job->rtol / (MODEL.states < MANY_STATES ? 1 : SOONER);
+    return rtol < ORDER_20_BELOW ? 20 : rtol < ORDER_16_BELOW ? 16 : EPI_LEAST_ORDER;
 }
 
 /* The series has failed, as it does where a root or a power starts from 0. It is tried again at the next review. */

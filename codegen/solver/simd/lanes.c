@@ -66,6 +66,13 @@ static inline int needs_own_solver(const epi_run *run)
     return running(run) && (run->method != run->explicit_method || run->sliding || run->lifted || run->forced || run->attempt == SOME_RELATIVE);
 }
 
+INLINE void put_watched(lanes *all, size_t b, unsigned lane)
+{
+    const epi_run *run = all->batches[b].runs[lane];
+    put_rows(vectors(all, EPI_ATOL, b), lane, row_of(run, EPI_ATOL), EPI_ROWS - EPI_ATOL, run->size);
+    all->batches[b].next_look[lane] = is_strict(run) ? -INFINITY : run->next_look;
+}
+
 /* Load a lane from its run's solver. It takes the steps of other methods itself. */
 static void fill(lanes *all, size_t b, unsigned lane)
 {
@@ -86,9 +93,8 @@ static void fill(lanes *all, size_t b, unsigned lane)
         own->loaded[lane] = own->current[lane];
         const size_t first = modes_only ? MODEL.parameters : 0, end = modes_only ? MODEL.hoisted : MODEL.constants;
         put(constants(all, b) + first, lane, run->c + first, end - first);
-        put_rows(vectors(all, EPI_ATOL, b), lane, row_of(run, EPI_ATOL), EPI_ROWS - EPI_ATOL, run->size);
+        put_watched(all, b, lane);
         own->loosest[lane] = is_strict(run) ? TINY : run->atol, own->slack[lane] = run->slack;
-        own->next_look[lane] = is_strict(run) ? -INFINITY : run->next_look;
         own->next_check[lane] = is_strict(run) ? CHECK_GAP * (floor(run->outcome.steps / CHECK_GAP) + 1) : INFINITY;
         own->least_step[lane] = is_strict(run) ? epi_forced_step(run) : 0;
         for (size_t s = 0, m = MODEL.modes; s < m; s++) {
@@ -177,25 +183,32 @@ static void arrive(lanes *all, size_t b, unsigned lane)
     resume(all, b, lane);
 }
 
-static __attribute__((noinline)) void check_trough(lanes *all, size_t b, unsigned lane)
+/* After an ordinary step, look into a run's small states. That needs nothing of the step but its end. */
+static __attribute__((noinline)) void look_into(lanes *all, size_t b, unsigned lane)
 {
     batch *own = all->batches + b;
     epi_run *run = own->runs[lane];
-    run->t = all->t[b][lane], own->next_check[lane] += CHECK_GAP;
-    take(row_of(run, EPI_NOW), vectors(all, EPI_NOW, b), lane, run->size);
-    epi_look_for_cancellation(run);
+    run->t = all->t[b][lane], run->step = 0, run->outcome.steps = own->steps[lane];
+    take_rows(row_of(run, EPI_NOW), vectors(all, EPI_NOW, b), lane, 1, run->size);
+    if (own->steps[lane] >= own->next_check[lane]) epi_look_for_cancellation(run), own->next_check[lane] += CHECK_GAP;
+    if (!own->regrown[lane]) return;
+    take_watched(all, b, lane);
+    epi_watch(run, row_of(run, EPI_NOW), 1, 0);
+    if (running(run)) put_watched(all, b, lane);
+    else fill(all, b, lane);
 }
 
-/* Follow state i in these lanes, and return those in which it needs more than that: see `epi_watch`. */
+/* Follow state i in these lanes, note where it has regrown, and return those lanes in which it needs the whole step: see
+   `epi_watch`. */
 INLINE mask watch_lanes(lanes *all, size_t b, size_t i, mask where)
 {
-    const batch *own = all->batches + b;
+    batch *own = all->batches + b;
     const real y = vectors(all, EPI_NEXT, b)[i];
     real kept[EPI_ROWS - EPI_ATOL];
     EACH_WATCHED_ROW kept[row - EPI_ATOL] = vectors(all, row, b)[i];
     const watched_state state = {kept, kept + 1, kept + 2, kept + 3, kept + 4};
-    mask found = watch_state(all->job, i, state, y, own->loosest, own->slack);
-    found |= (y < all->job->low[i] - own->slack) | (y > all->job->high[i] + own->slack);
+    own->regrown |= where & watch_state(all->job, i, state, y, own->loosest, own->slack);
+    mask found = (y < all->job->low[i] - own->slack) | (y > all->job->high[i] + own->slack);
     found |= (magnitude(y) < DEEP) & ((y != 0) | (*state.dip < UNBOUNDED)) & ((own->reached >= own->next_look) | (own->crossed >= 0));
     EACH_WATCHED_ROW
         vectors(all, row, b)[i] = blend(where, kept[row - EPI_ATOL], vectors(all, row, b)[i]);
@@ -229,6 +242,7 @@ INLINE mask eventful(lanes *all, size_t b, mask accepted)
         own->heights[p] = after[0];
     }
     const mask ordinary = accepted & own->live & ~found;
+    own->regrown = (mask){0};
     real *floors = vectors(all, EPI_LOWER, b), *ceilings = vectors(all, EPI_UPPER, b), *dips = vectors(all, EPI_DIP, b);
     for (size_t i = 0; i < MODEL.states; i++) {
         mask passed = ordinary & ((y[i] < floors[i]) | (y[i] > ceilings[i]));
@@ -238,7 +252,7 @@ INLINE mask eventful(lanes *all, size_t b, mask accepted)
         dips[i] = blend(falls, y[i], dips[i]);
         if (lanes_in(passed &= ~falls)) found |= watch_lanes(all, b, i, passed);
     }
-    return found;
+    return found | (own->regrown & ((own->reached >= own->stop) | (own->crossed >= 0)));
 }
 
 static void write_rows(lanes *all, size_t b, mask accepted)
@@ -332,7 +346,10 @@ INLINE void step_all(lanes *all, const epi_stepper *stepper, size_t count)
         const mask at_edge = taken[b] & (all->batches[b].crossed >= 0);
         if (lanes_in(at_edge)) arriving |= flip(all, b, at_edge) << (b * EPI_WIDTH);
     }
-    EACH_OF(count) EACH_LANE_IN(lanes_in(taken[b] & (all->batches[b].steps >= all->batches[b].next_check))) check_trough(all, b, lane);
+    EACH_OF(count) {
+        const batch *own = all->batches + b;
+        EACH_LANE_IN(lanes_in(taken[b] & (own->regrown | (own->steps >= own->next_check)))) look_into(all, b, lane);
+    }
     EACH_LANE_IN(leaving | arriving)
         (leaving >> lane & 1 ? hand_over : arrive)(all, lane / EPI_WIDTH, lane % EPI_WIDTH);
     EACH_OF(count) if (all->batches[b].waiting) refill(all, b);

@@ -10,7 +10,7 @@ typedef struct {
     real h, stable_step, stop, log_error, steps, review, row_time, reached;
     real loosest, slack, next_look, least_step; /* see `watch_lanes` */
     real next_check;                            /* the step after which a trough is looked into */
-    mask live;
+    mask live, regrown;
     unsigned waiting; /* the lanes whose runs have ended */
     long patience;    /* the steps that they will still wait */
     real crossed; /* the switch at whose edge the step has been cut short, or -1 */
