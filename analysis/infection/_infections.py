@@ -77,6 +77,14 @@ class Infections:
                 f"infected one. State them in a block: `infections {{ {self.model.infected[0]} = ... }}`."
             )
 
+    def needs(self, target: str, name: str) -> bool:
+        """Whether a part of the new infections of `target` vanishes without this compartment."""
+        terms, own = self._terms, (term for term in self.terms if term.target.name == target)
+        parts = ((part, term.loops) for term in own for part in terms.monomials(term.value))
+        return any(
+            terms.reads(x, {name}) and terms.size(x, loops) > 0 and terms.needs(x, loops, [name]) for x, loops in parts
+        )
+
     def slopes(self, p: np.ndarray, y: np.ndarray, directions: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
         """The derivative of each state's new infections (rows) along each column of `directions`.
 

@@ -117,7 +117,8 @@ def _sources(infections: Infections) -> dict[str, list[str]]:
         yields = dict(zip(names, slopes[places[target]].sum(axis=0), strict=True))
         feeding = [flow for flow in model.flows if any(end.compartment.name == target for end in flow.targets)]
         sources = {end.compartment.name for flow in feeding for end in flow.sources} & set(names)
-        if candidates := sorted(sources) or [name for name in names if yields[name] > 0]:
+        # More of S may lower the infections, by diluting the contacts of others who are at a higher risk.
+        if candidates := sorted(sources) or [x for x in names if yields[x] > 0 or infections.needs(target, x)]:
             entrances[target] = candidates
     return entrances
 

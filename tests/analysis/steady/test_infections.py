@@ -125,3 +125,11 @@ def test_a_guess_at_the_origin_is_named_where_it_matters(load):
 def test_a_gain_that_the_infected_lose(load, rates, value):
     model = load(f"compartments {{ S = 1, I = 0.1, J = 0 }}\ninfected I, J\nequations {{ {rates} }}")
     assert Reproduction(Case.of(model)).at().value == pytest.approx(value)
+
+
+def test_the_susceptible_dilute_those_at_a_higher_risk(load):
+    model = load(
+        "compartments { S = 90, I = 10, R = 0 }\ninfected I\nlet force = I/(S + I + R)\n"
+        "equations { S' = -2*S*force, I' = (2*S + 6*R)*force - I, R' = I - 6*R*force }"
+    )
+    assert Reproduction(Case.of(model)).at().value == pytest.approx(2)
