@@ -37,7 +37,10 @@ class DiseaseFree:
         """The initial state with the infected among the susceptible. For SymPy expressions, give the exact weights."""
         y = among_susceptible(y0, self.origins, self.case.infected, number)
         # A total may weigh its members, or hold one whose origin the model does not show.
-        y[self.reduced.eliminated] += (self.reduced.totals if totals is None else totals) @ (y0 - y)
+        lacking = (self.reduced.totals if totals is None else totals) @ (y0 - y)
+        if y.dtype != object:  # rounding must not fill an empty compartment
+            lacking[np.abs(lacking) <= ROUNDING * np.abs(self.reduced.totals) @ np.abs(y)] = 0
+        y[self.reduced.eliminated] += lacking
         y[self.case.infected] *= 0
         return y
 
