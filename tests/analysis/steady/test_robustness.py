@@ -70,8 +70,8 @@ def test_births_that_balance_deaths_beside_a_small_seed(load, seed):
 def test_rounding_leaves_no_one_in_an_empty_compartment(load):
     """R is the compartment that the total gives, and the dfe is the end of a continuum."""
     model = load(
-        "compartments { R = 0, Q = 0, S = 99999.998, I = 0.0013 }\ninfected I\n"
-        "flows { S -> I @ S*I/1e5, I -> R @ I/5, R -> Q @ R/100, Q -> R @ Q/100 }"
+        "compartments { R = 0, Q = 0, P = 0, S = 99999.998, I = 0.0013 }\ninfected I\n"
+        "flows { S -> I @ S*I/1e5, I -> R @ I/5, R -> Q @ R/100, Q -> P @ Q/100, P -> R @ P/100 }"
     )
     (point,) = model.analyze().equilibria
     assert point.is_dfe and point.stability == "unstable" and point.state["R"] == 0
