@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common import UsageError, working
+from ._arguments import LARGEST_OUTPUT
 from ._batches import Batches
 from ._kernel import Job, Outcome, Settings
 from ._layout import Layout
@@ -19,7 +20,6 @@ from ._runs import Runs
 from ._status import Departures, departures_in, merged
 from ._values import check_range, find_value, first_slot, real_array
 
-_LARGEST_OUTPUT = 2e9  # numbers, or 16 GB; kernel.pyx has the same limit for one run
 _LARGEST_CHUNK = 16384  # runs; bounds a thread's own arrays
 _FEWEST_RUNS_A_LANE = 4  # in a chunk, since each ends with some lanes idle
 _MOST_CHUNKS_A_THREAD = 32  # more would even out the threads no further, and each costs a call from Python
@@ -65,7 +65,7 @@ def varied_arrays(layout: Layout, vary: Mapping[str, Any]) -> tuple[dict[str, np
 
 
 def check_size(layout: Layout, runs: int, times: int) -> None:
-    if (size := runs * times * (layout.sizes["states"] + len(layout.held))) > _LARGEST_OUTPUT:
+    if (size := runs * times * (layout.sizes["states"] + len(layout.held))) > LARGEST_OUTPUT:
         raise UsageError(
             f"the result would hold {size:.2g} numbers, past the limit of 2e9; ask for fewer times, or for summaries"
         )

@@ -4,14 +4,8 @@
 Every array is checked here before C sees it. NumPy's C API is used because typed memoryviews cost a microsecond a call.
 """
 
-from libc.math cimport INFINITY, NAN, isfinite
-from libc.stdint cimport int64_t
-from libc.stdlib cimport free
-from libc.string cimport memcmp, memcpy
-
-import numpy as np
-
 from epi import UsageError
+from epi.runtime import _arguments
 
 # Declared here, since Cython takes long to read NumPy's own declarations.
 cdef extern from "numpy/arrayobject.h":
@@ -22,6 +16,7 @@ cdef extern from "numpy/arrayobject.h":
     int _import_array() except -1
     int PyErr_CheckSignals() except -1
     object PyArray_EMPTY(int, npy_intp *, int, int)
+    object PyArray_ZEROS(int, npy_intp *, int, int)
     bint PyArray_CheckExact(object)
     void *PyArray_DATA(PyArrayObject *)
     int PyArray_TYPE(PyArrayObject *)
@@ -29,9 +24,18 @@ cdef extern from "numpy/arrayobject.h":
     npy_intp PyArray_DIM(PyArrayObject *, int)
     npy_intp PyArray_SIZE(PyArrayObject *)
     bint PyArray_ISCARRAY_RO(PyArrayObject *)
-    bint PyArray_ISWRITEABLE(PyArrayObject *)
 
 _import_array()
+
+cdef extern from "math.h" nogil:
+    const double INFINITY, NAN
+    bint isfinite(double)
+
+cdef extern from "stdlib.h" nogil:
+    ctypedef long long int64_t
+    void free(void *)
+    int memcmp(const void *, const void *, size_t)
+    void *memcpy(void *, const void *, size_t)
 
 cdef extern from "epi.h" nogil:
     ctypedef struct epi_function:
@@ -109,7 +113,7 @@ cdef extern from "epi.h" nogil:
 cdef size_t n = MODEL.states, m = MODEL.parameters
 cdef double ROOT_SLACK = 1e-6  # outside a run there is no tolerance to take it from
 cdef double DEFAULT_ATOL = 1e-10  # an atol no looser than this also shrinks to fit the states
-cdef double LARGEST_OUTPUT = 2e9, MOST_STEPS = 2e7
+cdef double LARGEST_OUTPUT = _arguments.LARGEST_OUTPUT, MOST_STEPS = 2e7
 
 
 cdef inline double *data(object array) noexcept:
@@ -119,6 +123,14 @@ cdef inline double *data(object array) noexcept:
 cdef object empty(npy_intp rows, npy_intp columns=-1):
     cdef npy_intp[2] shape = [rows, columns]
     return PyArray_EMPTY(1 if columns < 0 else 2, shape, NPY_DOUBLE, 0)
+
+
+cdef object unknown_values():
+    array = empty(m + n)
+    cdef size_t i
+    for i in range(m + n):
+        data(array)[i] = NAN
+    return array
 
 
 cdef object copied(const double *values, size_t count):
@@ -132,31 +144,21 @@ cdef object doubles(object values, str what):
     if (PyArray_CheckExact(values) and PyArray_TYPE(<PyArrayObject *>values) == NPY_DOUBLE
             and PyArray_ISCARRAY_RO(<PyArrayObject *>values)):
         return values
-    try:
-        array = np.asarray(values)
-        if array.dtype.kind in "fiub" or (array.dtype.kind == "O" and not any(v is None for v in array.flat)):
-            return np.array(array, dtype=np.float64, order="C")
-    except (TypeError, ValueError):
-        pass
-    raise UsageError(f"{what} must be an array of real numbers")
+    return _arguments.as_doubles(values, what)
 
 
 cdef object shaped(object values, str what, Py_ssize_t length, Py_ssize_t rows=-1):
     array = doubles(values, what)
     cdef PyArrayObject *raw = <PyArrayObject *>array
-    cdef int dimensions = 1 if rows < 0 else 2
-    if (PyArray_NDIM(raw) != dimensions or PyArray_DIM(raw, dimensions - 1) != length
+    cdef int wanted = 1 if rows < 0 else 2
+    if (PyArray_NDIM(raw) != wanted or PyArray_DIM(raw, wanted - 1) != length
             or (rows >= 0 and PyArray_DIM(raw, 0) != rows)):
-        wanted = tuple([length] if rows < 0 else [rows, length])
-        raise UsageError(f"{what} has the shape {array.shape}, and must have the shape {wanted}")
+        _arguments.refuse_shape(array, what, rows, length)
     return array
 
 
-cdef object spans(object pairs, size_t limit):
-    array = np.array(pairs, dtype=np.int64).reshape(-1, 2)
-    if len(array) and (array.min() < 0 or array.max() > limit or array.sum(axis=1).max() > limit):
-        raise UsageError("a span lies outside its array")
-    return array
+cdef inline Py_ssize_t dimensions(object array) noexcept:
+    return PyArray_NDIM(<PyArrayObject *>array)
 
 
 cdef class Kernel:
@@ -176,8 +178,9 @@ cdef class Kernel:
     def __cinit__(self, owner, low, high, held, size_t scenario_count):
         self.owner, self.scenario_count = owner, scenario_count
         self.low, self.high = shaped(low, "low", n), shaped(high, "high", n)
-        self.held = np.ascontiguousarray(spans([(slot, 1) for slot in held], m)[:, 0])
-        self.memory = np.zeros(3 * MODEL.constants + 2 * n + MODEL.scratch + 2 * MODEL.modes + MODEL.columns)
+        self.held = _arguments.places(held, m)
+        cdef npy_intp size = 3 * MODEL.constants + 2 * n + MODEL.scratch + 2 * MODEL.modes + MODEL.columns
+        self.memory = PyArray_ZEROS(1, &size, NPY_DOUBLE, 0)
         self.c = data(self.memory)
         self.dc = self.c + MODEL.constants
         self.zeros = self.dc + MODEL.constants
@@ -185,7 +188,8 @@ cdef class Kernel:
         self.watched = self.scratch + MODEL.scratch
         self.column = self.watched + 2 * MODEL.modes
         self.c[m] = ROOT_SLACK
-        self.default_p = self.defaults(np.full(m + n, NAN))[:m]
+        x = self.defaults(unknown_values())
+        self.default_p = copied(data(x), m)
 
     def __dealloc__(self):
         free(self.slide)
@@ -208,17 +212,18 @@ cdef class Kernel:
         if MODEL.modes:
             epi_set_modes(t, y, self.c, modes, self.watched, self.scratch)
 
-    cdef void move(self, double t, object y, object p, object modes) noexcept:
+    cdef int move(self, double t, object y, object p, object modes) except -1:
+        p = self.default_p if p is None else shaped(p, "the parameter vector p", m)
+        modes = None if modes is None else shaped(modes, "modes", MODEL.modes)
         self.place(t, data(y), data(p), NULL if modes is None else data(modes))
+        return 0
 
     cdef void vary(self, const double *dp) noexcept:
         memcpy(self.dc, dp, m * sizeof(double))
         MODEL.hoist.tangent(0, NULL, self.c, 0, NULL, self.dc, self.scratch, self.dc + MODEL.hoisted)
 
     cdef object evaluate(self, const epi_function *function, size_t count, double t, y, p, modes):
-        y, p = shaped(y, "the state y", n), self.default_p if p is None else shaped(p, "the parameter vector p", m)
-        modes = None if modes is None else shaped(modes, "modes", MODEL.modes)
-        out = empty(count)
+        y, out = shaped(y, "the state y", n), empty(count)
         self.move(t, y, p, modes)
         if function:
             function.value(t, data(y), self.c, self.scratch, data(out))
@@ -228,10 +233,8 @@ cdef class Kernel:
         return out
 
     cdef object differentiate(self, const epi_function *function, size_t count, double t, y, p, dy, dp, modes):
-        y, p = shaped(y, "the state y", n), shaped(p, "the parameter vector p", m)
         dy, dp = None if dy is None else shaped(dy, "dy", n), None if dp is None else shaped(dp, "dp", m)
-        modes = None if modes is None else shaped(modes, "modes", MODEL.modes)
-        out = empty(count)
+        y, out = shaped(y, "the state y", n), empty(count)
         self.move(t, y, p, modes)
         if dp is not None:
             self.vary(data(dp))
@@ -246,10 +249,12 @@ cdef class Kernel:
         return self.evaluate(&MODEL.rate, MODEL.rates, t, y, p, modes)
 
     def guards(self, double t, y, p, modes=None):
-        return self.evaluate(NULL, 2 * MODEL.modes, t, y, p, modes)[:MODEL.modes]
+        both = self.evaluate(NULL, 2 * MODEL.modes, t, y, p, modes)
+        return copied(data(both), MODEL.modes)
 
     def modes(self, double t, y, p):
-        return self.evaluate(NULL, 2 * MODEL.modes, t, y, p, None)[MODEL.modes:]
+        both = self.evaluate(NULL, 2 * MODEL.modes, t, y, p, None)
+        return copied(data(both) + MODEL.modes, MODEL.modes)
 
     def tangent(self, double t, y, p, dy, dp, modes=None):
         return self.differentiate(&MODEL.rhs, n, t, y, p, dy, dp, modes)
@@ -260,10 +265,11 @@ cdef class Kernel:
     def guard_tangent(self, double t, y, p, dy, dp, modes=None):
         return self.differentiate(&MODEL.guard, MODEL.modes, t, y, p, dy, dp, modes)
 
-    cpdef jacobian(self, double t, y, p, modes=None):
-        y, p = shaped(y, "the state y", n), self.default_p if p is None else shaped(p, "the parameter vector p", m)
-        modes = None if modes is None else shaped(modes, "modes", MODEL.modes)
-        out = empty(n, n)
+    def jacobian(self, double t, y, p, modes=None):
+        return self.full_jacobian(t, y, p, modes)
+
+    cdef object full_jacobian(self, double t, y, p, modes):
+        y, out = shaped(y, "the state y", n), empty(n, n)
         cdef double *unit = self.zeros + MODEL.constants
         cdef size_t i, j
         self.move(t, y, p, modes)
@@ -275,19 +281,18 @@ cdef class Kernel:
                 data(out)[i * n + j] = self.column[i]
         return out
 
-    def checked_rhs(self, double t, y, p=None):
-        """The rate of change of each state, as a new array."""
-        out = self.evaluate(&MODEL.rhs, n, t, y, p, None)
-        if epi_first_not_finite(data(out), n) < n:
+    cdef object finite(self, out, size_t count, double t, y, p):
+        if epi_first_not_finite(data(out), count) < count:
             raise self.owner._not_finite(t, y, self.default_p if p is None else p)
         return out
 
+    def checked_rhs(self, double t, y, p=None):
+        """The rate of change of each state, as a new array."""
+        return self.finite(self.evaluate(&MODEL.rhs, n, t, y, p, None), n, t, y, p)
+
     def checked_jacobian(self, double t, y, p=None):
         """The exact derivative of rhs[i] by y[j] at [i, j], on the branch that is active, as a new array."""
-        out = self.jacobian(t, y, p)
-        if epi_first_not_finite(data(out), n * n) < n * n:
-            raise self.owner._not_finite(t, y, self.default_p if p is None else p)
-        return out
+        return self.finite(self.full_jacobian(t, y, p, None), n * n, t, y, p)
 
     def defaults(self, given):
         """[parameters, initial state], with a default wherever `given` is NaN."""
@@ -326,19 +331,21 @@ cdef class Kernel:
         """The values that a scenario gives, and NaN for the others. It reads `p`, or else the defaults."""
         if which >= self.scenario_count:
             raise IndexError(which)
-        out = np.full(m + n, NAN)
+        out = unknown_values()
         p = self.default_p if p is None else shaped(p, "p", m, -1)
         MODEL.scenarios[which].value(0, NULL, data(p), self.scratch, data(out))
         return out
 
     def columns(self, t, y, p, size_t first, size_t count, dy=None, dp=None):
         """Some lets and rates at each time, or with dy and dp their derivatives. p and dp may vary by time."""
-        t = doubles(t, "t").reshape(-1)
-        cdef size_t row, rows = len(t), stride = m if np.ndim(p) == 2 else 0
-        spans([(first, count)], MODEL.columns)
-        y, p = shaped(y, "y", n, rows), shaped(p, "p", m, rows if np.ndim(p) == 2 else -1)
+        t, p = doubles(t, "t"), doubles(p, "p")
+        cdef size_t row, rows = PyArray_SIZE(<PyArrayObject *>t), stride = m if dimensions(p) == 2 else 0
+        cdef Py_ssize_t parameter_rows = <Py_ssize_t>rows if dimensions(p) == 2 else -1
+        if first > MODEL.columns or count > MODEL.columns - first:
+            raise IndexError(first)
+        y, p = shaped(y, "y", n, rows), shaped(p, "p", m, parameter_rows)
         if dy is not None:
-            dy, dp = shaped(dy, "dy", n, rows), shaped(dp, "dp", m, rows if np.ndim(p) == 2 else -1)
+            dy, dp = shaped(dy, "dy", n, rows), shaped(dp, "dp", m, parameter_rows)
         out = empty(rows, count)
         if MODEL.watched and not self.slide:
             self.slide = epi_open_slide(self.c, self.scratch)
@@ -366,29 +373,17 @@ cdef class Kernel:
         """Check what a run or a sweep is asked for. It ends at the last time, or without times at `end`."""
         cdef Job job = Job.__new__(Job)
         array = doubles(times, "times")
-        if PyArray_NDIM(<PyArrayObject *>array) > 1:
-            raise UsageError(f"times must be a list of times, and has the shape {array.shape}")
         cdef size_t i, count = PyArray_SIZE(<PyArrayObject *>array)
         job.kernel, job.times = self, copied(data(array), count)
         cdef double *t = data(job.times)
-        cdef double earlier = start
+        cdef bint sound = dimensions(array) <= 1 and isfinite(start)
         for i in range(count):
-            if not (isfinite(t[i]) and t[i] >= earlier):
-                if i and isfinite(t[i]):
-                    raise UsageError(f"times must not decrease, but {t[i]} follows {earlier}; sort them")
-                raise UsageError(f"times must be finite and not before the start, {start}, but one is {t[i]}")
-            earlier = t[i]
+            sound &= t[i] >= (t[i - 1] if i else start)
         if count:
-            end = earlier
-        if not (isfinite(start) and start <= end):
-            raise UsageError("times is empty; give at least one" if end != end else f"cannot run from {start} to {end}")
-        if not (1e-15 <= rtol < 1 and 0 <= atol < INFINITY):
-            raise UsageError(f"rtol must lie in [1e-15, 1) and atol in [0, inf), but they are {rtol} and {atol}")
-        if not (max_step > 0 and 0 <= method <= EPI_TAYLOR):
-            raise UsageError(f"max_step must be positive, and is {max_step}")
-        if method == EPI_TAYLOR and not MODEL.taylor:
-            raise UsageError("the method taylor needs rates of moderate length, with no factorial of a compartment or "
-                             "of time, and this model's are not; use auto or dp8")
+            end = t[count - 1]
+        sound &= start <= end and (isfinite(end) or not count) and 1e-15 <= rtol < 1 and 0 <= atol < INFINITY
+        if not (sound and max_step > 0 and 0 <= method <= (EPI_TAYLOR if MODEL.taylor else EPI_EXTERNAL)):
+            _arguments.refuse_job(array, start, end, rtol, atol, max_step)
         job.settings = epi_job(start, end, rtol, atol, max_step, method, count, 0, 0, 0, len(self.held), n, t,
                                data(self.low), data(self.high), NULL, NULL, <int64_t *>data(self.held), interrupted,
                                <void *>job, MOST_STEPS, atol <= DEFAULT_ATOL)
@@ -430,7 +425,7 @@ cdef class Job:
     cdef object rows(self, const epi_job *job):
         cdef size_t width = job.kept + job.held_count * (1 + job.directions)
         if <double>width * job.time_count > LARGEST_OUTPUT:
-            raise UsageError(f"{job.time_count:,} times of {width:,} values pass the limit of 2e9; ask for fewer times")
+            _arguments.refuse_output(job.time_count, width)
         return empty(job.time_count, width)
 
     cdef int raise_signal(self) except -1:
@@ -449,7 +444,7 @@ cdef class Job:
             job.directions = len(seeds)
             seeds = shaped(seeds, "the seeds", m + n, job.directions)
         if totals is not None:
-            totals = spans(totals, MODEL.rates)
+            totals = _arguments.spans(totals, MODEL.rates)
             job.total_count, job.totals = len(totals), <epi_span *>data(totals)
         job.kept = (n + job.total_count) * (1 + job.directions)
         rows = self.rows(&job)
@@ -478,15 +473,12 @@ cdef class Job:
             raise UsageError("this job is not for a native method")
         cdef size_t runs = len(rows)
         given, values = shaped(given, "the values", m + n), shaped(values, "the varied values", runs, len(slots))
-        slots = np.ascontiguousarray(spans([(slot, 1) for slot in slots], m + n)[:, 0])
-        totals, peaks = spans(totals, MODEL.rates), spans(peaks, n + MODEL.observed)
+        slots = _arguments.places(slots, m + n)
+        totals, peaks = _arguments.spans(totals, MODEL.rates), _arguments.spans(peaks, n + MODEL.observed)
         job.total_count, job.totals = len(totals), <epi_span *>data(totals)
         job.peak_count, job.peaks = len(peaks), <epi_span *>data(peaks)
-        if rows.shape[2:] == (n + job.total_count + job.held_count,):
-            job.kept = n + job.total_count
-        wanted = tuple([runs, job.time_count, job.kept + job.held_count])
-        if doubles(rows, "rows") is not rows or not PyArray_ISWRITEABLE(<PyArrayObject *>rows) or rows.shape != wanted:
-            raise UsageError(f"rows must be a writable array of the shape {wanted}")
+        cdef size_t narrow = n + job.held_count
+        job.kept += <size_t>_arguments.row_width(rows, job.time_count, (narrow, narrow + job.total_count)) - narrow
         summaries = empty(runs, n + job.total_count + 2 * job.peak_count)
         outcomes = empty(runs, sizeof(epi_outcome) // sizeof(double))
         cdef epi_sweep sweep = epi_sweep(runs, len(slots), data(given), data(values), <int64_t *>data(slots),
