@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ._pieces import pieces_of
     from ._plan import Output, Plan, Reading, listed
     from ._presented import Plotted, Presented, provide_views, view
-    from ._program import Program, Source, Values, program_of
+    from ._program import Program, Rebuild, Source, Values, program_of
     from ._quantities import Courses, Quantities, summary_headers
     from ._rows import Solution
     from ._run import Run, columns_of, counts_between_rows, resampled, summaries_of, values_of

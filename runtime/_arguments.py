@@ -49,7 +49,9 @@ def refuse_job(times: Array, start: float, end: float, rtol: float, atol: float,
             raise UsageError(f"times must be finite and not before the start, {start}, but one is {time}")
         earlier = time
     if not (math.isfinite(start) and start <= end):
-        raise UsageError("times is empty; give at least one" if math.isnan(end) else f"cannot run from {start} to {end}")
+        raise UsageError(
+            "times is empty; give at least one" if math.isnan(end) else f"cannot run from {start} to {end}"
+        )
     if not (1e-15 <= rtol < 1 and 0 <= atol < math.inf):
         raise UsageError(f"rtol must lie in [1e-15, 1) and atol in [0, inf), but they are {rtol} and {atol}")
     if not max_step > 0:

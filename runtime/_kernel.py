@@ -58,6 +58,10 @@ class Kernel(Protocol):
     def lanes(self) -> int:
         """How many runs a thread of a sweep takes at once."""
 
+    @property
+    def lean(self) -> bool:
+        """Whether it has only the solver's core. It passes what needs more to `Program.whole_kernel`."""
+
     def rhs(self, t: float, y: Array, p: Array, modes: Array | None = None) -> Array: ...
 
     def jacobian(self, t: float, y: Array, p: Array, modes: Array | None = None) -> Array: ...

@@ -12,7 +12,7 @@ from ._kernel import Outcome
 from ._layout import Layout
 from ._methods import EXTERNAL, METHODS, native, solve_with_scipy, unknown_method
 from ._presented import Presented
-from ._program import Program, Source, Values
+from ._program import Program, Rebuild, Source, Values
 from ._run import Run
 from ._status import report
 from ._values import PARAMETERS, assign, check_keywords
@@ -36,10 +36,8 @@ _STATUS, _LEFT, _LOST = map(Outcome._fields.index, ("status", "left", "lost"))
 class CompiledModel(Presented):
     _view = "model"
 
-    def __init__(
-        self, layout: Layout, source: Source, extension: ModuleType, with_lanes: Callable[[], ModuleType] | None = None
-    ) -> None:
-        self._program = Program(layout, source, extension, with_lanes, self)
+    def __init__(self, layout: Layout, source: Source, extension: ModuleType, rebuild: Rebuild | None = None) -> None:
+        self._program = Program(layout, source, extension, rebuild, self)
         self.name = layout.name
         self.time = layout.time
         self.scenarios = layout.scenarios
@@ -92,15 +90,16 @@ class CompiledModel(Presented):
             x = program.kernel.defaults(given)
         start = self.time[0] if start is None else start
         settings = start, rtol, atol, code, math.inf if max_step is None else max_step
-        job = program.kernel.job(self._default_times(start) if times is None else times, *settings)
-        if program.kernel.lowest_rate(start, x, program.layout.flow_rates) < 0:
+        kernel = program.whole_kernel() if code == EXTERNAL else program.kernel
+        job = kernel.job(self._default_times(start) if times is None else times, *settings)
+        if kernel.lowest_rate(start, x, program.layout.flow_rates) < 0:
             program.check_flows(start, x)
         seeds = None
         if sensitivities is not None:
             native(method, "sensitivities")
             seeds = program.seeds(given, x, sensitivities)
         if code == EXTERNAL:
-            rows, fields = solve_with_scipy(program.kernel, program.extension.Stepping(job, x), method, rtol)
+            rows, fields = solve_with_scipy(kernel, program.extension.Stepping(job, x), method, rtol)
         else:
             rows, fields = job.solve(x, seeds)
         if fields[_STATUS] or fields[_LEFT] >= 0 or fields[_LOST] >= 0:

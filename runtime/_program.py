@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 Values: TypeAlias = Mapping[str, "ArrayLike"] | np.ndarray | None
+Rebuild: TypeAlias = Callable[[bool], ModuleType]  # with the whole solver, and if asked, with lanes for sweeps
 _ROUNDING = 1e-12  # of the largest rate: a difference that should be 0 may come out below it by this much
 _MOST_STATES_SEARCHED = 1000  # for the one whose derivative is not finite, at a call of the kernel each
 
@@ -49,21 +50,10 @@ class Program:
     """A `given` vector is [parameters, initial state], with NaN for each value that follows its default."""
 
     def __init__(
-        self,
-        layout: Layout,
-        source: Source,
-        extension: ModuleType,
-        with_lanes: Callable[[], ModuleType] | None,
-        model: Compiled,
+        self, layout: Layout, source: Source, extension: ModuleType, rebuild: Rebuild | None, model: Compiled
     ) -> None:
-        """`with_lanes` builds the binary for sweeps, where `extension` was built for single runs only."""
-        self.layout, self.source, self.extension, self._with_lanes, self._model = (
-            layout,
-            source,
-            extension,
-            with_lanes,
-            model,
-        )
+        """`rebuild` is given where `extension` was built for single runs only."""
+        self.layout, self.source, self.extension, self._rebuild, self._model = layout, source, extension, rebuild, model
         self.kernel = self._kernel_of(extension)
         self._kernel = self.kernel  # a kernel pickles as this attribute of its owner
         self.variants: dict[tuple[tuple[str, ...], bool], Any] = {}  # the plans of compiled quantities
@@ -81,7 +71,14 @@ class Program:
     @cached_property
     def sweep_kernel(self) -> Kernel:
         """The kernel with SIMD lanes, if the model has any. Reading it may start a build."""
-        return self._kernel_of(self._with_lanes()) if self._with_lanes else self.kernel
+        return self._kernel_of(self._rebuild(True)) if self._rebuild else self.kernel
+
+    def whole_kernel(self) -> Kernel:
+        """Put the kernel with all of the solver in the place of a lean one, which asks for this when a run needs it."""
+        if self._rebuild and self.kernel.lean:
+            self.extension = self._rebuild(False)
+            self.kernel = self._kernel = self._kernel_of(self.extension)
+        return self.kernel
 
     def given(self, params: Values = None, initial: Values = None, scenario: str | None = None) -> Array:
         """Refuses unknown names, and parameters outside their ranges."""

@@ -45,7 +45,7 @@ def departures_in(outcomes: np.ndarray) -> Departures | None:
     """Of the runs that reached their end, given a row for each."""
     ended = Outcome(*outcomes.T)  # each field has an element for each run
     marks = ended.left >= 0, ended.lost >= 0, ended.slid == 1
-    if not (marks[0] | marks[1] | marks[2]).any():
+    if not np.any(marks[0] | marks[1] | marks[2]):
         return None
     left, lost, slid = (np.flatnonzero((ended.status == 0) & mark) for mark in marks)
     if not len(left) + len(lost) + len(slid):

@@ -66,6 +66,7 @@ typedef struct {
     int watched, nested; /* some switch is not timed; some guard reads a mode */
     int taylor_pays;     /* EPI_AUTO may choose it */
     int sparse;          /* it has too many states for dense LU to be quick */
+    int lean;            /* only solver.c is linked, and a run that needs more ends with EPI_NEEDS_MORE */
     double cost;         /* operations in one right-hand side */
     double fewest_steps; /* so that no narrow pulse in t is stepped over */
     epi_function defaults, hoist, rhs, rate, column, guard, trigger;
@@ -103,7 +104,7 @@ extern const epi_vector_model VECTOR_MODEL;
 enum {
     EPI_DONE, EPI_RUNNING, EPI_INTERRUPTED, EPI_NO_MEMORY, EPI_BAD_VALUE, EPI_BAD_RATE, EPI_BLOW_UP, EPI_STALLED,
     EPI_TOO_MANY_STEPS, EPI_CHATTER, EPI_BAD_TRIGGER, EPI_BAD_ASSIGNMENT, EPI_EVENT_LOOP, EPI_NOT_UNIQUE, EPI_PILE_UP,
-    EPI_BAD_SLOPE, EPI_BAD_SEED, EPI_AGAIN
+    EPI_BAD_SLOPE, EPI_BAD_SEED, EPI_AGAIN, EPI_NEEDS_MORE
 };
 enum { EPI_TSIT5, EPI_DP8, EPI_ROSENBROCK, EPI_AUTO, EPI_EXTERNAL, EPI_TAYLOR };
 
@@ -160,7 +161,7 @@ void epi_finish(epi_run *run);
 int epi_retry(epi_run *run);
 const epi_outcome *epi_outcome_of(const epi_run *run);
 const epi_slid *epi_slides_of(const epi_run *run); /* one for each mode */
-int epi_run_sweep(const epi_job *job, const epi_sweep *sweep);
+EPI_OPTIONAL int epi_run_sweep(const epi_job *job, const epi_sweep *sweep);
 
 /* For a method that is stepped from Python. epi_take_step returns whether the method must start afresh. */
 typedef struct {

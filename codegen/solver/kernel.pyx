@@ -1,4 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, auto_pickle=False, binding=False, embedsignature=True
+# cython: optimize.unpack_method_calls=False
 """Python's way into a compiled model. It is the same for every model, so that it is compiled once.
 
 Every array is checked here before C sees it. NumPy's C API is used because typed memoryviews cost a microsecond a call.
@@ -44,7 +45,7 @@ cdef extern from "epi.h" nogil:
                         double *) noexcept nogil
     ctypedef struct epi_model:
         size_t states, parameters, modes, rates, columns, constants, hoisted, scratch, observed
-        int watched
+        int watched, lean
         epi_function defaults, hoist, rhs, rate, column, guard
         void (*watch)(double, const double *, const double *, const double *, double *, double *) noexcept nogil
         const epi_function *scenarios
@@ -91,7 +92,7 @@ cdef extern from "epi.h" nogil:
         pass
     const epi_model MODEL
     const epi_vector_model VECTOR_MODEL
-    enum: EPI_WIDTH, EPI_NO_MEMORY, EPI_EXTERNAL, EPI_TAYLOR
+    enum: EPI_WIDTH, EPI_NO_MEMORY, EPI_NEEDS_MORE, EPI_EXTERNAL, EPI_TAYLOR
     epi_run *epi_open(const epi_job *)
     void epi_close(epi_run *)
     void epi_begin(epi_run *, const double *, const double *, double *)
@@ -201,6 +202,10 @@ cdef class Kernel:
     def lanes(self):
         """How many runs a thread of a sweep takes at once."""
         return VECTOR_MODEL.batches * EPI_WIDTH or 1
+
+    @property
+    def lean(self):
+        return MODEL.lean != 0
 
     # From `move` until its result has been read no Python code may run: another thread could move the kernel too.
 
@@ -338,6 +343,8 @@ cdef class Kernel:
 
     def columns(self, t, y, p, size_t first, size_t count, dy=None, dp=None):
         """Some lets and rates at each time, or with dy and dp their derivatives. p and dp may vary by time."""
+        if MODEL.watched and MODEL.lean:
+            return self.owner.whole_kernel().columns(t, y, p, first, count, dy, dp)
         t, p = doubles(t, "t"), doubles(p, "p")
         cdef size_t row, rows = PyArray_SIZE(<PyArrayObject *>t), stride = m if dimensions(p) == 2 else 0
         cdef Py_ssize_t parameter_rows = <Py_ssize_t>rows if dimensions(p) == 2 else -1
@@ -410,7 +417,7 @@ cdef class Job:
 
     cdef epi_job settings
     cdef Kernel kernel
-    cdef object error
+    cdef object error, successor
     cdef readonly object times
     cdef public bint cancelled
 
@@ -434,8 +441,18 @@ cdef class Job:
             raise error
         return 0
 
+    cdef object pass_on(self, x, seeds, totals):
+        cdef const epi_job *own = &self.settings
+        if self.successor is None:
+            kernel = self.kernel.owner.whole_kernel()
+            self.successor = kernel.job(self.times, own.start, own.rtol, own.atol, own.method, own.max_step, own.end)
+        self.successor.most_steps = own.most_steps
+        return self.successor.solve(x, seeds, totals)
+
     def solve(self, x, seeds=None, totals=None):
         """The rows and the outcome of one run."""
+        if self.successor is not None:
+            return self.pass_on(x, seeds, totals)
         cdef epi_job job = self.settings
         if self.kernel is None or job.method == EPI_EXTERNAL:
             raise UsageError("this job is not for a native method")
@@ -461,16 +478,17 @@ cdef class Job:
                 epi_finish(run)
                 if not epi_retry(run):
                     break
+        cdef bint needs_more = epi_outcome_of(run).status == EPI_NEEDS_MORE
         outcome = outcome_of(run)
         epi_close(run)
         self.raise_signal()
-        return rows, outcome
+        return self.pass_on(x, seeds, totals) if needs_more else (rows, outcome)
 
     def sweep(self, given, slots, values, totals, peaks, rows):
         """Fill `rows`, with the running totals if it has room for them, and return each run's summary and outcome."""
         cdef epi_job job = self.settings
-        if self.kernel is None or job.method == EPI_EXTERNAL:
-            raise UsageError("this job is not for a native method")
+        if self.kernel is None or job.method == EPI_EXTERNAL or MODEL.lean:
+            raise UsageError("this job is not for a sweep by a native method")
         cdef size_t runs = len(rows)
         given, values = shaped(given, "the values", m + n), shaped(values, "the varied values", runs, len(slots))
         slots = _arguments.places(slots, m + n)
@@ -501,7 +519,7 @@ cdef class Stepping:
     cdef readonly object rows
 
     def __cinit__(self, Job job not None, x):
-        if job.kernel is None or job.settings.method != EPI_EXTERNAL:
+        if job.kernel is None or job.settings.method != EPI_EXTERNAL or MODEL.lean:
             raise UsageError("this job is for a native method")
         self.x = x = shaped(x, "the values", m + n)
         self.job, self.rows, self.run = job, job.rows(&job.settings), epi_open(&job.settings)

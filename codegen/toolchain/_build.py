@@ -10,33 +10,38 @@ from ...common import EpiError, working
 from ...runtime import Unusable, load_extension, platform_tag, processor_features
 from . import _cache
 from ._compiler import LINK_FLAGS, Toolchain, find_toolchain, run_all
-from ._objects import SOLVER, shared_objects
+from ._objects import SOLVER, has_objects, shared_objects
 
 _MOST_OPTIMISED_STATEMENTS = 10_000  # at -O2; a longer listing takes the optimiser minutes
 _SINGLE_RUNS = "EPI_SINGLE_RUNS"  # this macro leaves out a model's SIMD lanes, if it has any
+_LEAN = "EPI_LEAN"  # and this tells it that the solver's optional parts are not linked
 
 
-def build(name: str, sources: dict[str, str], sweeps: bool) -> tuple[Path, dict[str, Any]]:
+def build(name: str, sources: dict[str, str], sweeps: bool, whole: bool = False) -> tuple[Path, dict[str, Any]]:
     """The folder that holds the sources and their binary, and what `load_extension` needs to know of the binary.
 
-    The lanes take longer to compile than all the rest of a model, so they are built only for `sweeps`.
+    The lanes take longer to compile than all the rest of a model, so they are built only for `sweeps`. Until
+    some run on this machine has needed the `whole` solver, the binary is lean: it has only the solver's core.
     """
     tools, has_lanes = find_toolchain(), any(_SINGLE_RUNS in text for text in sources.values())
     solver_key, lanes = _solver_key(tools), has_lanes and sweeps
-    key = _cache.digest(solver_key, str(lanes), *sources.values())
+    parts = ["further", *_optional_parts(sources)] + ["lanes"] * lanes
+    lean = not (sweeps or whole or has_objects(solver_key, parts))
+    key = _cache.digest(solver_key, str(lanes), str(lean), *sources.values())
     entry = _cache.shelf("models") / f"{re.sub(r'[^A-Za-z0-9_]', '_', name)[:60]}-{key}"
     try:
         if not (binary := _whole_binary(entry)) and not (binary := _whole_binary(entry := _cache.writable(entry))):
-            shared = shared_objects(solver_key, tools, _optional_parts(sources) + ["lanes"] * lanes)
+            shared = shared_objects(solver_key, tools, [] if lean else parts)
+            macros = [f"-D{_SINGLE_RUNS}"] * (not lanes) + [f"-D{_LEAN}"] * lean
             with working(f"compiling {name}"):
-                _link(entry, sources, shared, tools, f"_kernel_{key}.so", [] if lanes else [f"-D{_SINGLE_RUNS}"])
+                _link(entry, sources, shared, tools, f"_kernel_{key}.so", macros)
             binary = json.loads((entry / "binary.json").read_bytes())
     except OSError as error:
         raise EpiError(
             f"cannot build in {entry.parent}: {error.strerror}. "
             "Free some disk space, or set EPI_CACHE_DIR to another folder."
         ) from error
-    return entry, binary | {"lacks_lanes": has_lanes and not lanes}
+    return entry, binary | {"lacks_lanes": lean or (has_lanes and not lanes), "lean": lean}
 
 
 def _optional_parts(sources: dict[str, str]) -> list[str]:

@@ -16,6 +16,7 @@ from ...common import SPEC_BYTES, TABLE_BYTES, EpiError, EpiWarning, TextError, 
 from ...runtime import (
     CompiledModel,
     Layout,
+    Rebuild,
     Source,
     Unusable,
     load_extension,
@@ -44,6 +45,7 @@ class Built(NamedTuple):
     folder: Path
     binary: dict[str, Any]
     extension: ModuleType
+    variant: Variant | None = None
 
     def warn(self) -> "Built":
         for text in self.warnings:
@@ -51,11 +53,14 @@ class Built(NamedTuple):
         return self
 
     @property
-    def parts(self) -> tuple[Layout, Source, ModuleType, Callable[[], ModuleType] | None]:
+    def parts(self) -> tuple[Layout, Source, ModuleType, Rebuild | None]:
         """What a model is made from."""
-        source = self.source
-        with_lanes = (lambda: build_text(*source, sweeps=True).extension) if self.binary["lacks_lanes"] else None
-        return Layout(self.layout), source, self.extension, with_lanes
+        source, variant = self.source, self.variant
+
+        def rebuild(sweeps: bool) -> ModuleType:
+            return build_text(*source, sweeps, variant, whole=True).extension
+
+        return Layout(self.layout), source, self.extension, rebuild if self.binary["lacks_lanes"] else None
 
 
 class _Model(CompiledModel):
@@ -91,16 +96,18 @@ def build_text(
     files: dict[str, bytes] | None = None,
     sweeps: bool = False,
     variant: Variant | None = None,
+    whole: bool = False,
 ) -> Built:
-    """`files` stands in for the data files beside `path`. Without `sweeps`, the binary may lack the SIMD lanes."""
+    """`files` stands in for the data files beside `path`. `sweeps` and `whole` say what the binary may not lack."""
     settings = [os.environ.get(name, "") for name in ("CC", "EPI_CFLAGS")]
     if "native" in "".join(settings):
         settings.append(processor_model())
     settings += [variant.key] if variant else []
     record = _cache.shelf("specs") / f"spec-{_cache.digest(own_digest(), *settings, str(path), text)}"
     with suppress(OSError, ValueError, LookupError, TypeError, TextError, Unusable):
-        if (built := _recall(record, Path(path), files)) and not (sweeps and built.binary["lacks_lanes"]):
-            return built
+        built = _recall(record, Path(path), files)
+        if built and not (sweeps and built.binary["lacks_lanes"]) and not (whole and built.binary["lean"]):
+            return built._replace(variant=variant)
     with _no_collection():
         from ...dsl.check import parse_spec
         from ..emit import generate
@@ -114,7 +121,7 @@ def build_text(
             layout["notes"] = json.loads(json.dumps(notes))
         else:
             sources, layout = generate(spec.model)
-    folder, binary = build(spec.model.name, sources, sweeps)
+    folder, binary = build(spec.model.name, sources, sweeps, whole)
     try:
         extension = load_extension(folder, binary)
     except Unusable as error:
@@ -125,7 +132,8 @@ def build_text(
     content = json.dumps([spec.text, digests, layout, spec.warnings, folder.name, binary])
     with suppress(EpiError), replacing(record) as draft:  # without it, the next load is only slower
         draft.write_text(f"{_cache.digest(content)}\n{content}")
-    return Built(Source(spec.text, Path(path), spec.files), layout, list(spec.warnings), folder, binary, extension)
+    source = Source(spec.text, Path(path), spec.files)
+    return Built(source, layout, list(spec.warnings), folder, binary, extension, variant)
 
 
 @contextmanager

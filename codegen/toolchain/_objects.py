@@ -15,8 +15,14 @@ from . import _cache
 from ._compiler import Toolchain, run_all
 
 SOLVER = Path(__file__).parents[1] / "solver"
-OPTIONAL_PARTS = {"lanes": SOLVER / "simd/lanes.c", "sliding": SOLVER / "slides.c", "sparse": SOLVER / "ode/gmres.c"}
+OPTIONAL_PARTS = {
+    "further": SOLVER / "further.c",
+    "lanes": SOLVER / "simd/lanes.c",
+    "sliding": SOLVER / "slides.c",
+    "sparse": SOLVER / "ode/gmres.c",
+}
 _WRAPPER_FLAGS = ("-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION", "-DNDEBUG", "-fno-strict-aliasing", "-fwrapv", "-w")
+_PLAIN_API = ("-DCYTHON_FAST_THREAD_STATE=0", "-DCYTHON_USE_PYLONG_INTERNALS=0")  # these shortcuts serve no hot call
 # Cython's C is mostly calls of Python's API. These passes of GCC do not speed it up, and take a third of its build.
 _IDLE_PASSES = """tree-dominator-opts thread-jumps tree-pta tree-fre dse tree-dse if-conversion tree-loop-optimize
     move-loop-invariants forward-propagate tree-sink shrink-wrap"""
@@ -51,6 +57,10 @@ def shared_objects(key: str, tools: Toolchain, optional: list[str]) -> list[Path
     return [file for entry in entries.values() for file in sorted(entry.glob("*.o"))]
 
 
+def has_objects(key: str, parts: list[str]) -> bool:
+    return all((_cache.shelf("solver") / f"{part}-{key}").exists() for part in parts)
+
+
 def _commands(part: str, draft: Path, tools: Toolchain) -> list[list[str]]:
     def compiling(unit: Path, *flags: str) -> list[str]:
         return [*tools.command, *tools.flags, *flags, f"-I{SOLVER}", "-c", str(unit), "-o", f"{draft / unit.stem}.o"]
@@ -60,7 +70,7 @@ def _commands(part: str, draft: Path, tools: Toolchain) -> list[list[str]]:
     headers = [sysconfig.get_path("include"), sysconfig.get_path("platinclude"), np.get_include()]
     macros = run_all([[*tools.command, *tools.flags, "-dM", "-E", "-x", "c", os.devnull]], draft)
     is_gcc = "__GNUC__" in macros and "__clang__" not in macros
-    effort = ["-O1", *(f"-fno-{name}" for name in _IDLE_PASSES.split() if is_gcc)]
+    effort = ["-O1", *_PLAIN_API, *(f"-fno-{name}" for name in _IDLE_PASSES.split() if is_gcc)]
     wrapper = compiling(draft / "kernel.c", *(f"-I{folder}" for folder in headers), *_WRAPPER_FLAGS, *effort)
     cython = ["--module-name", MODULE, str(SOLVER / "kernel.pyx"), "-o", str(draft / "kernel.c")]
     return [compiling(SOLVER / "solver.c"), [sys.executable, "-c", _CYTHON_THEN, *cython, json.dumps(wrapper)]]

@@ -127,9 +127,11 @@ static void leave(epi_run *run, size_t crossed, int starting)
     if (run->t + time_rounding(run->t) >= run->job->end) return fail(run, EPI_DONE, 0);
     change_lag(run, run->new_lag);
     if (MODEL.modes) epi_settle(run, 1, NONE, starting);
-    if (crossed != NONE || run->sliding) epi_review_slide(run, crossed);
+    const int order = crossed == NONE || slides(run, crossed) ? 0 : epi_order_to_try(run, crossed);
+    if (order && MODEL.lean) return fail(run, EPI_NEEDS_MORE, 0);
+    if (order || run->sliding) epi_review_slide(run, crossed, order);
     if (MODEL.event_count) fire(run, 1);
-    if (run->sliding && MODEL.event_count) epi_review_slide(run, NONE);
+    if (run->sliding && MODEL.event_count) epi_review_slide(run, NONE, 0);
     change_lag(run, NULL);
     if (!running(run)) return;
     if (run->sliding && directions) epi_project_sensitivities(run);

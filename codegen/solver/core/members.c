@@ -1,5 +1,5 @@
 /* Which switches slide at a point, and which of them act together. */
-#include "core/run.h"
+#include "core/modes.h"
 
 #define MOST_MEMBERS 512
 #define SPARE_CORNERS 256 /* beyond one for each member: enough for a group of 8 */
@@ -35,8 +35,6 @@ epi_slide *epi_open_slide(double *c, double *scratch)
     slide->inner = slide + 1;
     return slide;
 }
-
-static inline double nearest_edge(const epi_switch *kind, double guard) { return kind->kind == EPI_FLOOR ? rint(guard) : 0; }
 
 /* A change of each state in proportion to it, by factors between 1 and 2 that no formula will cancel. */
 static epi_change irregular(epi_slide *slide, epi_point at, int kind, double *dy)

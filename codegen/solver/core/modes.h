@@ -31,3 +31,5 @@ static inline void set_mode(const epi_switch *kind, size_t s, double mode, doubl
 }
 
 static inline int same(double a, double b) { return a == b || (isnan(a) && isnan(b)); }
+
+static inline double nearest_edge(const epi_switch *kind, double guard) { return kind->kind == EPI_FLOOR ? rint(guard) : 0; }

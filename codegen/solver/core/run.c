@@ -54,7 +54,7 @@ epi_run *epi_open(const epi_job *job)
 void epi_close(epi_run *run)
 {
     if (!run) return;
-    epi_close_linear(run);
+    if (!MODEL.lean) epi_close_linear(run);
     free(run->slide);
     free(run->memory_block);
     free(run);
@@ -70,9 +70,10 @@ void epi_use_method(epi_run *run, int method)
     if (method == EPI_TAYLOR && !plain) method = EPI_DP8;
     run->method = method;
     run->stable_step = INFINITY, run->stiffness = 0;
-    if (method == EPI_ROSENBROCK) run->stepper = &ROSENBROCK;
-    else if (method == EPI_TAYLOR) run->stepper = &TAYLOR;
-    else if (method != EPI_EXTERNAL) run->stepper = (plain && MODEL.steppers ? MODEL.steppers : GENERAL_STEPPERS) + method;
+    if (method == EPI_TAYLOR) run->stepper = &TAYLOR;
+    else if (method < EPI_ROSENBROCK && plain && MODEL.steppers) run->stepper = MODEL.steppers + method;
+    else if (MODEL.lean) fail(run, EPI_NEEDS_MORE, 0);
+    else if (method != EPI_EXTERNAL) run->stepper = method == EPI_ROSENBROCK ? &ROSENBROCK : GENERAL_STEPPERS + method;
 }
 
 /* As in Hairer, Norsett and Wanner, section II.4, but from the slope alone: a rejection costs less than their probe. */
@@ -97,7 +98,7 @@ void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
     run->rows = rows;
     run->next_row = run->crossings = run->blind = run->lifted = 0;
     if (run->slide) epi_end_slide(run);
-    epi_reset_linear(run);
+    if (run->linear || run->sparse) epi_reset_linear(run);
     for (size_t s = 0; s < MODEL.modes; s++) run->slid[s].stretches = run->swings[3 * s] = run->swings[3 * s + 2] = 0;
     run->log_error = FIRST_LOG_ERROR;
     run->review = run->review_gap = FIRST_REVIEW;

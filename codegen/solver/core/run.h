@@ -118,6 +118,8 @@ static inline void fail(epi_run *run, int status, size_t culprit)
     run->outcome.culprit = culprit;
 }
 
+static inline void already_dense(epi_trial *trial) { (void)trial; }
+
 static inline int running(const epi_run *run) { return run->outcome.status == EPI_RUNNING; }
 
 static inline int is_strict(const epi_run *run) { return run->attempt == ALL_RELATIVE || run->attempt == SOME_RELATIVE; }
@@ -151,7 +153,7 @@ void epi_force_step(epi_run *run);
 int epi_rescale(epi_run *run, int at_instant);
 void epi_unlift(const epi_run *run, double *z, size_t count);
 void epi_unlift_assigned(epi_run *run, const epi_function *assign, double *after);
-/* sliding.c, which is linked only where MODEL.watched is set */
+/* sliding.c, which is linked only where MODEL.watched is set, and MODEL.lean is not */
 EPI_OPTIONAL void epi_sliding_slope(epi_run *run, double t, const double *z, double *out);
 EPI_OPTIONAL void epi_sliding_tangent(epi_run *run, epi_point at, double dt, const double *dy, double *out);
 EPI_OPTIONAL void epi_sliding_observe(epi_run *run, size_t which, epi_point at, const double *slope, double *out);
@@ -159,12 +161,11 @@ EPI_OPTIONAL void epi_project(epi_run *run, double t, double *z, int totals_too)
 EPI_OPTIONAL void epi_project_sensitivities(epi_run *run);
 EPI_OPTIONAL void epi_hold_members(epi_run *run);
 EPI_OPTIONAL void epi_release_moved(epi_run *run);
-EPI_OPTIONAL void epi_review_slide(epi_run *run, size_t crossed);
+EPI_OPTIONAL void epi_review_slide(epi_run *run, size_t crossed, int order);
 EPI_OPTIONAL int epi_find_exit(epi_run *run, double *fraction);
 EPI_OPTIONAL void epi_note_slide(epi_run *run, double reached);
 EPI_OPTIONAL void epi_end_slide(epi_run *run);
 /* system.c */
-extern const epi_stepper *const GENERAL_STEPPERS;
 void epi_tangent(epi_run *run, epi_point at, double dt, const double *dy, double *out);
 void epi_hoist(epi_run *run);
 double epi_norm(const epi_run *run, const double *v, size_t count);
@@ -178,6 +179,7 @@ void epi_record_instant(epi_run *run, int rows_too);
 /* switches.c */
 void epi_settle(epi_run *run, int side, size_t on_edge, int starting);
 void epi_plan(epi_run *run);
+int epi_order_to_try(epi_run *run, size_t crossed);
 size_t epi_first_crossing(epi_run *run, double reached, double *fraction);
 /* events.c */
 void epi_first_instant(epi_run *run);
@@ -185,15 +187,18 @@ void epi_pass_instant(epi_run *run, size_t crossed);
 void epi_follow_switch(epi_run *run, size_t which, double slope);
 void epi_note_lags(epi_run *run);
 /* choice.c */
-extern const epi_stepper ROSENBROCK, TAYLOR;
+extern const epi_stepper TAYLOR;
+double epi_dense_cost(void);
+double epi_linear_cost(void);
 int epi_explicit_method(const epi_job *job);
 long epi_taylor_order(const epi_job *job);
 void epi_review_method(epi_run *run);
 void epi_leave_taylor(epi_run *run);
-/* linear.c */
-double epi_linear_cost(void);
-void epi_close_linear(epi_run *run);
-void epi_reset_linear(epi_run *run);
+/* general.c, rosenbrock.c and linear.c, which are linked unless MODEL.lean is set, as are all that follow */
+EPI_OPTIONAL extern const epi_stepper *const GENERAL_STEPPERS;
+EPI_OPTIONAL extern const epi_stepper ROSENBROCK;
+EPI_OPTIONAL void epi_close_linear(epi_run *run);
+EPI_OPTIONAL void epi_reset_linear(epi_run *run);
 int epi_factor(epi_run *run, double diagonal, int moved);
 void epi_linear_solve(epi_run *run, double *b);
 /* gmres.c, which is linked only where MODEL.sparse is set */

@@ -139,22 +139,6 @@ void epi_release_moved(epi_run *run)
     count_members(run);
 }
 
-/* The order with which a switch that has just been crossed may slide, or 0. */
-static int order_to_try(epi_run *run, size_t crossed)
-{
-    double *slope = row_of(run, EPI_STAGE), *swings = run->swings + 3 * crossed, side = 0;
-    epi_slope(run, run->t, row_of(run, EPI_NOW), slope);
-    MODEL.watch(run->t, row_of(run, EPI_NOW), run->c, slope, run->scratch, run->probed);
-    EACH_SWITCH(kind, s) if (s == crossed) side = run->probed[s] - nearest_edge(kind, run->probed[s]);
-    const double rise = run->probed[MODEL.modes + crossed];
-    if (side == 0 || (side > 0 ? rise <= 0 : rise >= 0)) return 1;
-    if (++swings[0] < SWINGS) return 0;
-    const int damped = fabs(rise) < swings[2];
-    run->swing_time = (run->t - swings[1]) / SWINGS;
-    swings[0] = 0, swings[1] = run->t, swings[2] = fabs(rise);
-    return damped ? 2 : 0;
-}
-
 /* Whether a member's oscillation moves each state by less than this part of it. */
 static int swings_within(const epi_run *run, size_t a, double allowed, double share)
 {
@@ -206,11 +190,9 @@ static void lengthen_instant(epi_run *run, const double *y)
 }
 
 /* At an instant: take in the switch that was crossed if it slides, and let go those that no longer do. */
-void epi_review_slide(epi_run *run, size_t crossed)
+void epi_review_slide(epi_run *run, size_t crossed, int order)
 {
     const epi_point at = {run->t, row_of(run, EPI_NOW)};
-    const int order = crossed == NONE || slides(run, crossed) ? 0 : order_to_try(run, crossed);
-    if (!order && !run->sliding) return;
     if (!run->slide && !(run->slide = epi_open_slide(run->c, run->scratch))) return fail(run, EPI_NO_MEMORY, 0);
     epi_slide *slide = run->slide;
     size_t newcomer = order && slide->count < slide->most ? crossed : NONE;

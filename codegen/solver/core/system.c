@@ -30,13 +30,6 @@ __attribute__((noinline)) void epi_tangent(epi_run *run, epi_point at, double dt
     EACH(i, n, out[i] = fabs(out[i]) < INFINITY ? out[i] : 0);
 }
 
-#define SIZE trial->size
-#define STATES_READ SIZE
-#define BATCHES 1
-#define SLOPE(trial, b, t, y, out) epi_slope((epi_run *)trial, t, y, out)
-#include "ode/explicit.h"
-const epi_stepper *const GENERAL_STEPPERS = STEPPERS;
-
 /* Compute the terms that depend on parameters alone. */
 void epi_hoist(epi_run *run)
 {

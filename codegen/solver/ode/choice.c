@@ -1,11 +1,9 @@
 /* The choice among methods, which EPI_AUTO makes again every so many steps. */
 #include "core/run.h"
 
-static void already_dense(epi_trial *trial) { (void)trial; }
-
 static void taylor_step(epi_trial *trial) { MODEL.taylor(trial); }
 
-const epi_stepper ROSENBROCK = {rosenbrock_step, already_dense}, TAYLOR = {taylor_step, already_dense};
+const epi_stepper TAYLOR = {taylor_step, already_dense};
 
 /* Where the methods' work-precision curves cross, in rtol. The output of dp8 between its steps is costly. */
 #define DP8_BELOW 1e-3
@@ -25,6 +23,15 @@ const epi_stepper ROSENBROCK = {rosenbrock_step, already_dense}, TAYLOR = {taylo
 #define TRIAL_GAP 10
 #define USUAL_GAP 200
 #define LONGEST_GAP 2000
+
+double epi_dense_cost(void)
+{
+    const double n = MODEL.states;
+    return STAGES_COST + n / 5 + n * n * (n + 50) / (100 * (MODEL.cost + 10 * n));
+}
+
+/* About what a stiff step costs, in explicit steps: its stages, its Jacobian and its linear algebra. */
+double epi_linear_cost(void) { return MODEL.sparse ? STAGES_COST + PRODUCT_COST * EXPECTED_PRODUCTS : epi_dense_cost(); }
 
 static int runge_kutta_method(const epi_job *job)
 {
@@ -58,10 +65,10 @@ void epi_leave_taylor(epi_run *run)
 /* The size of the Jacobian's largest eigenvalue, by power iteration from an irregular vector. */
 static double spectral_radius(epi_run *run)
 {
-    double *v = row_of(run, ABOVE), *image = row_of(run, BELOW), growth = 1;
+    double *v = row_of(run, EPI_DENSE - 2), *image = row_of(run, EPI_DENSE - 1), growth = 1;
     for (size_t i = 0; i < MODEL.states; i++) v[i] = 1 + (double)((i + 1) * 40503 % 257) * (i % 2 ? 0.01 : -0.02);
     for (int round = 0; round < 8; round++) {
-        jacobian_times(run, v, image);
+        epi_tangent(run, (epi_point){run->t, row_of(run, EPI_NOW)}, 0, v, image);
         double length = 0;
         for (size_t i = 0; i < MODEL.states; i++) length = larger(fabs(image[i]), length);
         if (length == 0) return 0;

@@ -7,15 +7,6 @@ struct linear_system {
     double data[]; /* J and its factors, by columns */
 };
 
-static double dense_cost(void)
-{
-    const double n = MODEL.states;
-    return STAGES_COST + n / 5 + n * n * (n + 50) / (100 * (MODEL.cost + 10 * n));
-}
-
-/* About what a stiff step costs, in explicit steps: its stages, its Jacobian and its linear algebra. */
-double epi_linear_cost(void) { return MODEL.sparse ? STAGES_COST + PRODUCT_COST * EXPECTED_PRODUCTS : dense_cost(); }
-
 void epi_close_linear(epi_run *run)
 {
     if (run->sparse) epi_close_sparse(run);
@@ -31,11 +22,6 @@ void epi_reset_linear(epi_run *run)
     run->stiff_worth = STIFF_PAYBACK * epi_linear_cost();
 }
 
-static void jacobian_times(epi_run *run, const double *v, double *out)
-{
-    epi_tangent(run, (epi_point){run->t, row_of(run, EPI_NOW)}, 0, v, out);
-}
-
 static int open_linear(epi_run *run)
 {
     const size_t n = MODEL.states;
@@ -43,7 +29,7 @@ static int open_linear(epi_run *run)
     if (run->sparse) return 1;
     if (!(run->linear = malloc(sizeof *run->linear + 2 * n * n * sizeof(double) + n * sizeof(size_t)))) return 0;
     run->linear->pivots = (size_t *)(run->linear->data + 2 * n * n);
-    if (MODEL.sparse) run->stiff_worth = STIFF_PAYBACK * dense_cost();
+    if (MODEL.sparse) run->stiff_worth = STIFF_PAYBACK * epi_dense_cost();
     return 1;
 }
 
@@ -59,7 +45,7 @@ int epi_factor(epi_run *run, double diagonal, int moved)
     double *jacobian = run->linear->data, *a = jacobian + n * n, *unit = run->zeros + MODEL.constants;
     for (size_t j = 0; moved && j < n; j++) {
         unit[j] = 1;
-        jacobian_times(run, unit, jacobian + j * n);
+        epi_tangent(run, (epi_point){run->t, row_of(run, EPI_NOW)}, 0, unit, jacobian + j * n);
         unit[j] = 0;
     }
     for (size_t i = 0; i < n * n; i++) a[i] = -jacobian[i];

@@ -148,3 +148,5 @@ static void rosenbrock_step(epi_trial *trial)
     default: return rosenbrock_stages(run, run->size, 0);
     }
 }
+
+const epi_stepper ROSENBROCK = {rosenbrock_step, already_dense};
