@@ -26,6 +26,9 @@ _PLAIN_API = ("-DCYTHON_FAST_THREAD_STATE=0", "-DCYTHON_USE_PYLONG_INTERNALS=0")
 # Cython's C is mostly calls of Python's API. These passes of GCC do not speed it up, and take a third of its build.
 _IDLE_PASSES = """tree-dominator-opts thread-jumps tree-pta tree-fre dse tree-dse if-conversion tree-loop-optimize
     move-loop-invariants forward-propagate tree-sink shrink-wrap"""
+# The same for the solver's core, whose arithmetic is in the model's own unit.
+_IDLE_IN_THE_CORE = """schedule-insns2 gcse rerun-cse-after-loop cse-follow-jumps tree-vrp
+    thread-jumps dse peephole2 crossjumping tree-tail-merge ipa-icf code-hoisting"""
 # Cython, and then in the same process the compiler, so that both run beside the solver's build. Collecting garbage and
 # shutting down would take a fifth of Cython's time.
 _CYTHON_THEN = """
@@ -73,7 +76,8 @@ def _commands(part: str, draft: Path, tools: Toolchain) -> list[list[str]]:
     effort = ["-O1", *_PLAIN_API, *(f"-fno-{name}" for name in _IDLE_PASSES.split() if is_gcc)]
     wrapper = compiling(draft / "kernel.c", *(f"-I{folder}" for folder in headers), *_WRAPPER_FLAGS, *effort)
     cython = ["--module-name", MODULE, str(SOLVER / "kernel.pyx"), "-o", str(draft / "kernel.c")]
-    return [compiling(SOLVER / "solver.c"), [sys.executable, "-c", _CYTHON_THEN, *cython, json.dumps(wrapper)]]
+    core = compiling(SOLVER / "solver.c", *(f"-fno-{name}" for name in _IDLE_IN_THE_CORE.split() if is_gcc))
+    return [core, [sys.executable, "-c", _CYTHON_THEN, *cython, json.dumps(wrapper)]]
 
 
 def _checksum(folder: Path) -> str:
