@@ -86,3 +86,37 @@ def test_vector_functions_against_numpy(load):
     runs = m.sweep({"x": x, "p": p}, [1], method="tsit5")
     expected = np.transpose([x, np.exp(-abs(x)), np.log(abs(x)), abs(x) ** p, np.sin(x), np.cos(x)])
     assert_allclose(runs.y[:, 0], expected, rtol=3e-14, atol=1e-300)
+
+
+TWO_SPRINGS = """
+parameters { k = 1 }
+compartments { x = 0 in (-inf, inf), v = 1 in (-inf, inf), above = 0 }
+equations { x' = v, v' = -(k^2 if x > 0 else 4*k^2)*x, above' = (1 if x > 0.5/k else 0) }
+"""
+
+
+def test_runs_that_cross_switches_again_and_again_against_a_closed_form(load):
+    k, t = np.random.default_rng(1).uniform(0.5, 3, (200, 1)), np.linspace(0, 60, 41)
+    runs = load(TWO_SPRINGS).sweep({"k": k[:, 0]}, t, rtol=1e-10, atol=1e-12, summaries=["peak(x)"])
+    turns, phase = np.divmod(k * t, 1.5 * np.pi)
+    assert_allclose(runs["x"], np.where(phase < np.pi, np.sin(phase), -np.sin(2 * phase) / 2) / k, atol=1e-7)
+    assert_allclose(
+        runs["above"], (turns * 2 * np.pi / 3 + np.clip(phase - np.pi / 6, 0, 2 * np.pi / 3)) / k, atol=1e-7
+    )
+    assert_allclose(runs["peak(x)"], 1 / k[:, 0], rtol=1e-7)
+
+
+def test_some_runs_pass_a_switch_and_others_slide_along_it(load):
+    spec = "parameters { pump = 1 }\ncompartments { x = 0 }\nequations { x' = 1 - (pump if x > 1 else 0) }"
+    pump = np.random.default_rng(2).uniform(0, 2, 100)
+    assert_allclose(load(spec).sweep({"pump": pump}, [3]).y[:, 0, 0], 1 + 2 * np.maximum(1 - pump, 0), rtol=1e-8)
+
+
+def test_a_run_does_not_depend_on_its_place_in_the_sweep(load):
+    m, k = load(TWO_SPRINGS), np.random.default_rng(3).lognormal(0, 1, 300)
+    k[[5, 50]] = np.nan
+    shuffled = np.random.default_rng(4).permutation(len(k))
+    whole = m.sweep({"k": k}, [5, 20]).y
+    assert_array_equal(m.sweep({"k": k[shuffled]}, [5, 20]).y, whole[shuffled])
+    assert_array_equal(m.sweep({"k": k[7:8]}, [5, 20]).y, whole[7:8])
+    assert np.isnan(whole).any(axis=(1, 2)).tolist() == np.isnan(k).tolist()

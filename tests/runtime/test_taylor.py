@@ -129,3 +129,17 @@ def test_weighted_terms_lengthen_the_steps_beside_a_fast_decay(load, rtol):
     matrix = np.array([[-1 / 50, 0, 0], [10, -10, 0], [0, 7, -7]])
     assert_allclose(run.y, expm(times[:, None, None] * matrix)[:, :, 0], rtol=0, atol=2 * rtol)
     assert run._steps.steps < 1000 / 14
+
+
+@pytest.mark.parametrize("stages", [6, 15, 30])
+def test_a_chain_that_rises_from_nothing_keeps_its_relative_accuracy(load, stages):
+    m = load(f"""
+    index k = 0..{stages}
+    parameters {{ rate = 1 }}
+    compartments {{ x[i in k] = (1 if i == 0 else 0) }}
+    flows {{ step[i in k]: x[i] -> x[i + 1] @ rate*x[i] }}
+    """)
+    times, rates = np.array([0.5, 2, 8]), np.array([1, 0.1, 3])
+    exact = poisson.pmf(np.arange(stages), rates[:, None, None] * times[:, None])
+    assert_allclose(m.simulate(times, rtol=1e-8, atol=0).y[:, :-1], exact[0], rtol=1e-6)
+    assert_allclose(m.sweep({"rate": rates}, times, rtol=1e-8, atol=0).y[:, :, :-1], exact, rtol=1e-6)

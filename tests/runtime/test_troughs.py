@@ -118,6 +118,8 @@ def test_a_rate_that_cancels_in_a_trough_is_named(load):
     m = load("compartments { I = 1e-7 }\nequations { I' = (0.05 if t < 600 else 0.15)*(2 - 2*exp(-I)) - 0.2*I }")
     with pytest.warns(epi.EpiWarning, match="I can grow back from a trough that could not be followed"):
         m.simulate([1200])
+    with pytest.warns(epi.EpiWarning, match="in 2 of 2 runs a compartment grows back"):
+        m.sweep({"I": [1e-7, 2e-7]}, [1200])
 
 
 @pytest.mark.parametrize(

@@ -67,6 +67,27 @@ def test_an_edited_spec_or_data_file_gives_the_new_model(spec):
     assert old.rhs(0, [1]) == pytest.approx([-0.1])
 
 
+def test_the_solvers_core_serves_until_a_run_needs_more(cache, load):
+    for part in (cache / "solver").iterdir():
+        if not part.name.startswith("solver-"):
+            shutil.rmtree(part)
+    spec = (
+        "parameters { pump = 0.5 }\ncompartments { x = 0 }\nlet out = pump if x > 1 else 0\nequations { x' = 1 - out }"
+    )
+    sliding, reading, stepped, held = (epi.loads(spec) for _ in range(4))
+    assert sliding.simulate([3])["x"] == pytest.approx([2])
+    assert {part.name.partition("-")[0] for part in (cache / "solver").iterdir()} == {"solver"}
+    job = program_of(held).job([3], 0, 1e-8, 1e-10)
+    assert sliding.simulate([3], {"pump": 2})["x"] == pytest.approx([1])
+    assert not program_of(sliding).kernel.lean
+    assert reading.simulate([3])["out"] == pytest.approx([0.5])
+    assert stepped.simulate([3], method="LSODA")["x"] == pytest.approx([2])
+    for pump in (0.5, 0.25):  # x, and its derivative by the pump
+        assert job.solve([pump, 0], [[1, 0]])[0][0] == pytest.approx([3 - 2 * pump, -2])
+    assert held.sweep({"pump": [0, 2]}, [3]).y.ravel() == pytest.approx([3, 1])
+    assert not program_of(epi.loads(spec.replace("1 - out", "2 - out"))).kernel.lean
+
+
 def test_a_model_works_in_a_spawned_process(spec):
     model = epi.load(spec)
     spec.unlink()
