@@ -18,7 +18,6 @@
 #define EXPECTED_PRODUCTS 60 /* in a step, until they have been counted */
 #define MANY_CROSSINGS 200 /* beyond two for each switch; so many within a sliver of a step are chatter */
 #define SWINGS 16       /* crossings between two looks at whether a switch's oscillation has died down; even */
-#define CHECK_GAP 32 /* steps between looks for cancellation in a trough, at the cost of about a quarter of one */
 #define OVERSHOOT 1e-12  /* how far a located crossing may lie past its edge, relative to the state */
 
 typedef struct linear_system linear_system;
@@ -52,6 +51,7 @@ struct epi_run {
     int attempt, forced;
     double *chosen;           /* the states that SOME_RELATIVE follows */
     double looked, next_look; /* for growth: what it has cost, and when it is due in any case */
+    double next_check;        /* the step after which a trough is next checked for cancellation */
     double *lift, *level, *part, *pinned; /* see scales.c; `level` is log2 of the state when its lift was set */
     int lifted;
     double patience;

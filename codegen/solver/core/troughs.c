@@ -12,6 +12,7 @@
 #define FORCED_STEP 1e-10    /* of the run: see epi_force_step */
 #define RELATIVE_STEPS 3e5   /* with more, some state is noise or dies too fast to be followed */
 #define NUDGE 1e-3           /* of a small state: within it, rates that have their digits are linear */
+#define CHECK_GAP 32         /* steps between looks for cancellation in a trough, at the cost of about a quarter of one */
 #define NOISE 1e-13          /* of the terms of a sum that cancels, with room for a long step */
 #define SLIDING_NOISE 1e-9   /* the same for the central differences of a slide */
 
@@ -42,7 +43,7 @@ void epi_set_tolerances(epi_run *run)
     const double common = run->common_atol = job->scaled && run->scale > 0 ? smaller(run->atol, job->rtol * run->scale + TINY) : run->atol;
     run->slack = 100 * common + OVERSHOOT * run->scale;
     run->c[MODEL.parameters] = 10 * common + 1e-15 * run->scale;
-    run->lifted = run->forced = run->looked = 0;
+    run->lifted = run->forced = run->looked = run->next_check = 0;
     run->next_look = job->start;
     for (size_t i = 0; is_strict(run) && i < MODEL.states; i++) run->lift[i] = run->pinned[i] = 0;
     for (size_t i = MODEL.states; i < run->size; i++) row_of(run, EPI_ATOL)[i] = common;
@@ -222,6 +223,7 @@ __attribute__((noinline)) void epi_look_for_cancellation(epi_run *run)
     const size_t n = MODEL.states;
     const double *y = row_of(run, EPI_NOW), up = 0x1p850; /* so that the slope does not underflow with the rate */
     double *moved = row_of(run, EPI_STAGE), *expected = row_of(run, EPI_NEXT), *before = run->buffer, *after = before + n;
+    run->next_check = run->outcome.steps + CHECK_GAP;
     for (size_t i = 0; i < n; i++) moved[i] = is_relative(run, i) && fabs(y[i]) < run->common_atol ? NUDGE * up * y[i] : 0;
     epi_tangent(run, (epi_point){run->t, y}, 0, moved, expected);
     for (size_t i = 0; i < n; i++) expected[i] /= up, moved[i] = y[i] - moved[i] / up / 2;
@@ -238,7 +240,7 @@ __attribute__((noinline)) void epi_look_for_cancellation(epi_run *run)
 /* After each step of a later attempt. */
 int epi_keep_relative(epi_run *run, int at_instant)
 {
-    if (!at_instant && !run->sliding && (size_t)run->outcome.steps % CHECK_GAP == 0) epi_look_for_cancellation(run);
+    if (!at_instant && !run->sliding && run->outcome.steps >= run->next_check) epi_look_for_cancellation(run);
     const int rescaled = epi_rescale(run, at_instant);
     for (size_t i = 0; run->forced && i < MODEL.states; i++)
         if (is_relative(run, i)) row_of(run, EPI_ATOL)[i] = TINY;

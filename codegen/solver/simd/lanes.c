@@ -95,7 +95,7 @@ static void fill(lanes *all, size_t b, unsigned lane)
         put(constants(all, b) + first, lane, run->c + first, end - first);
         put_watched(all, b, lane);
         own->loosest[lane] = is_strict(run) ? TINY : run->atol, own->slack[lane] = run->slack;
-        own->next_check[lane] = is_strict(run) ? CHECK_GAP * (floor(run->outcome.steps / CHECK_GAP) + 1) : INFINITY;
+        own->next_check[lane] = is_strict(run) ? run->next_check : INFINITY;
         own->least_step[lane] = is_strict(run) ? epi_forced_step(run) : 0;
         for (size_t s = 0, m = MODEL.modes; s < m; s++) {
             own->guards[s][lane] = run->guards[s], own->guards[m + s][lane] = run->guards[m + s];
@@ -190,7 +190,7 @@ static __attribute__((noinline)) void look_into(lanes *all, size_t b, unsigned l
     epi_run *run = own->runs[lane];
     run->t = all->t[b][lane], run->step = 0, run->outcome.steps = own->steps[lane];
     take_rows(row_of(run, EPI_NOW), vectors(all, EPI_NOW, b), lane, 1, run->size);
-    if (own->steps[lane] >= own->next_check[lane]) epi_look_for_cancellation(run), own->next_check[lane] += CHECK_GAP;
+    if (own->steps[lane] >= own->next_check[lane]) epi_look_for_cancellation(run), own->next_check[lane] = run->next_check;
     if (!own->regrown[lane]) return;
     take_watched(all, b, lane);
     epi_watch(run, row_of(run, EPI_NOW), 1, 0);
