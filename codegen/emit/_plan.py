@@ -6,7 +6,20 @@ from dataclasses import replace
 
 from ...common import canonical
 from ...dsl import ir
-from ..lower import ALIGNED_FROM, ONE, Kernels, Store, aligned, make, series, tangents, walk, whole
+from ..lower import (
+    ALIGNED_FROM,
+    ONE,
+    Kernels,
+    Series,
+    SharedFactors,
+    Store,
+    aligned,
+    make,
+    series,
+    tangents,
+    walk,
+    whole,
+)
 from ._statements import Body, literal, write_body
 
 # Beyond these, a longer listing costs more compile time than it saves, and lanes no longer fit the first cache.
@@ -34,13 +47,18 @@ class Plan:
         self.values, self.tangents = self._write_functions()
         self._rhs = self.values["rhs"]
         self.observers = [self._write_observer(store) for store in kernels.observed]
-        self.terms, self.products = self._write_series()
+        self._series = series(kernels.functions["rhs"]) if self._rhs.length <= _LONGEST_EXPANDED_RHS else None
+        self.products = self._series.products if self._series else 0
+        self.terms = self._write_terms(self._series)
         for table in model.inputs:
             for numbers in (table.times, table.values):
                 self.data.setdefault(numbers, f"DATA{len(self.data)}")
         first = sizes["parameters"] + 1 + kernels.modes + kernels.segments
         self.first_hoisted = aligned(first) if kernels.hoisted >= ALIGNED_FROM else first
         self.constants = self.first_hoisted + kernels.hoisted
+        in_lanes = self.batches and self.taylor_pays
+        self.shared = SharedFactors(self._series, self._states) if self._series and in_lanes else None
+        self.shared_terms = self._write_terms(self.shared)
         self.scheduled = [event.condition is None for event in model.events]
         self.legend = {"y": _legend(model.compartments), "c": _legend(model.parameters)}
 
@@ -63,13 +81,10 @@ class Plan:
         (slope,) = tangents([height], ONE, "y")
         return write_body([height, replace(slope, place=whole(1))], self.data)
 
-    def _write_series(self) -> tuple[list[Body], int]:
-        """Taylor's first and later terms and their products, if the model has a series."""
-        if self._rhs.length > _LONGEST_EXPANDED_RHS or not (expansion := series(self._kernels.functions["rhs"])):
-            return [], 0
-        return [
-            write_body(terms, self.data, True, self.flat) for terms in (expansion.first, expansion.later)
-        ], expansion.products
+    def _write_terms(self, expansion: Series | SharedFactors | None) -> list[Body]:
+        """Taylor's first and later terms, if the model has a series."""
+        both = (expansion.first, expansion.later) if expansion else ()
+        return [write_body(terms, self.data, True, self.flat) for terms in both]
 
     @property
     def taylor_pays(self) -> bool:
@@ -106,7 +121,7 @@ class Plan:
 
     @property
     def scratch(self) -> int:
-        bodies = (*self.values.values(), *self.tangents.values(), *self.observers, *self.terms)
+        bodies = (*self.values.values(), *self.tangents.values(), *self.observers, *self.terms, *self.shared_terms)
         return aligned(max(body.scratch for body in bodies))
 
     @property

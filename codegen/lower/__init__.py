@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from ._kernels import _assignments as assignments
     from ._kernels import _in_a_row as in_a_row
     from ._optimise import ALIGNED_FROM, aligned, tabulate_invariants
-    from ._series import series
+    from ._series import Series, series
+    from ._shared_factors import SharedFactors
     from ._subscripts import Counter, Subscript, extent, in_order, whole
     from ._switches import Unlocked
     from ._tangents import tangents

@@ -94,7 +94,7 @@ typedef struct {
                     epi_vector *w, epi_vector *out);
     const epi_stepper *steppers;
     void (*taylor)(epi_trial *);
-    size_t scratch;
+    size_t scratch, term_stride;
 } epi_vector_model;
 
 extern const epi_model MODEL;

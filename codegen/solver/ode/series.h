@@ -22,9 +22,15 @@ typedef double products;
 #endif
 #endif
 
-enum { TERM_STRIDE = PADDED(SIZE, STATES_AT_ONCE), STRIDE = PADDED(PRODUCTS, PRODUCTS_AT_ONCE) };
+enum { PADDED_SIZE = PADDED(SIZE, STATES_AT_ONCE), STRIDE = PADDED(PRODUCTS, PRODUCTS_AT_ONCE) };
 enum { ROW_VECTORS = BATCHES * STRIDE / PRODUCTS_AT_ONCE };
-enum { LEFT, RIGHT = EPI_MOST_ORDER, MIDDLE = 2 * EPI_MOST_ORDER, NEXT_MIDDLE, INVERSE, FACTOR_ROWS };
+#ifdef EPI_LANES /* The factors are in the terms' rows: see _shared_factors.py. An odd stride spreads those over the cache. */
+enum { TERM_STRIDE = TERMS_AND_FACTORS | 1 };
+enum { MIDDLE, NEXT_MIDDLE, INVERSE, FACTOR_ROWS };
+#else
+enum { TERM_STRIDE = PADDED_SIZE };
+enum { LEFT, RIGHT = EPI_MOST_ORDER, MIDDLE = 2 * EPI_MOST_ORDER, INVERSE, FACTOR_ROWS };
+#endif
 enum { RISE = EPI_MOST_ORDER + 1, TERM_ROWS };
 enum { FIRST_FACTOR = PADDED(SERIES_SCRATCH + TERM_ROWS * BATCHES * TERM_STRIDE, 8) };
 enum { TAYLOR_SCRATCH = FIRST_FACTOR + FACTOR_ROWS * BATCHES * STRIDE };
@@ -41,28 +47,43 @@ static const double RECIPROCALS[EPI_MOST_ORDER + 1] = {
 #define EACH_SUM UNROLL for (int v = 0; v < count; v++)
 
 #ifdef EPI_LANES
-#define FACTOR(row) factors[(row) * ROW_VECTORS + v]
+#define LEFT(j) left[v][(j) * BATCHES * TERM_STRIDE]
+#define RIGHT(j) right[v][(j) * BATCHES * TERM_STRIDE]
 
-/* For `count` products, the sum of left[j] right[k - j] over 0 < j < k: in lanes, `least` is 1. They wait for loads, so
-   an even order also sums what is known of the next one, from the same loads. The orders must come in turn. */
-INLINE void convolve(products *factors, long k, long least, int count, products *sums)
+/* For `count` products from the `first`, the sum of left[j] right[k - j] over 0 < j < k. They wait for loads, so an even
+   order also sums what is known of the next one, from the same loads. The orders must come in turn. */
+INLINE void convolve(real *scratch, long k, unsigned first, int count)
 {
-    (void)least;
+    const real *left[SUMS_AT_ONCE], *right[SUMS_AT_ONCE];
+    real *sums = scratch + FIRST_FACTOR + MIDDLE * ROW_VECTORS + first, *begun = sums + (NEXT_MIDDLE - MIDDLE) * ROW_VECTORS;
+    EACH_SUM {
+        const unsigned b = BATCHES > 1 ? (first + v) / (PRODUCTS + !PRODUCTS) : 0, product = first + v - b * PRODUCTS;
+        left[v] = TERMS(0) + LEFT_AT[product], right[v] = TERMS(0) + RIGHT_AT[product];
+    }
     if (k < 3) {
-        EACH_SUM sums[v] = k == 2 ? FACTOR(LEFT + 1) * FACTOR(RIGHT + 1) : R(0), FACTOR(NEXT_MIDDLE) = R(0);
+        EACH_SUM sums[v] = k == 2 ? LEFT(1) * RIGHT(1) : R(0), begun[v] = R(0);
         return;
     }
-    products inner[SUMS_AT_ONCE], next[SUMS_AT_ONCE] = {0}, right[SUMS_AT_ONCE];
-    if (k & 1) EACH_SUM inner[v] = FACTOR(NEXT_MIDDLE);
+    real inner[SUMS_AT_ONCE], next[SUMS_AT_ONCE] = {0}, held[SUMS_AT_ONCE];
+    if (k & 1) EACH_SUM inner[v] = begun[v];
     else {
-        EACH_SUM inner[v] = FACTOR(LEFT + 2) * (right[v] = FACTOR(RIGHT + k - 2));
+        EACH_SUM inner[v] = LEFT(2) * (held[v] = RIGHT(k - 2));
         for (long j = 3; j < k - 1; j++) EACH_SUM {
-            next[v] += FACTOR(LEFT + j) * right[v];
-            inner[v] += FACTOR(LEFT + j) * (right[v] = FACTOR(RIGHT + k - j));
+            next[v] += LEFT(j) * held[v];
+            inner[v] += LEFT(j) * (held[v] = RIGHT(k - j));
         }
-        EACH_SUM FACTOR(NEXT_MIDDLE) = next[v] + FACTOR(LEFT + k - 1) * right[v] + FACTOR(LEFT + 2) * FACTOR(RIGHT + k - 1);
+        EACH_SUM next[v] += LEFT(k - 1) * held[v] + LEFT(2) * RIGHT(k - 1);
     }
-    EACH_SUM sums[v] = inner[v] + FACTOR(LEFT + 1) * FACTOR(RIGHT + k - 1) + FACTOR(LEFT + k - 1) * FACTOR(RIGHT + 1);
+    EACH_SUM inner[v] += LEFT(1) * RIGHT(k - 1) + LEFT(k - 1) * RIGHT(1);
+    EACH_SUM sums[v] = inner[v];
+    if (!(k & 1)) EACH_SUM begun[v] = next[v];
+}
+
+INLINE void convolve_all(real *scratch, long k)
+{
+    enum { REST = ROW_VECTORS % SUMS_AT_ONCE, WHOLE = ROW_VECTORS - REST };
+    _Pragma("GCC unroll 2") for (unsigned first = 0; first != WHOLE; first += SUMS_AT_ONCE) convolve(scratch, k, first, SUMS_AT_ONCE);
+    if (REST != 0) convolve(scratch, k, WHOLE, REST);
 }
 #else
 /* For `count` vectors of products, the sum of left[j] right[k - j] over least <= j <= k - least. It runs from the middle
@@ -80,7 +101,6 @@ INLINE void convolve(const products *factors, long k, long least, int count, pro
         EACH_SUM lower[v] += left[i + v] * right[j + v], upper[v] += left[j + v] * right[i + v];
     EACH_SUM sums[v] = lower[v] + upper[v];
 }
-#endif
 
 INLINE void convolve_all(real *scratch, long k, long least)
 {
@@ -89,6 +109,7 @@ INLINE void convolve_all(real *scratch, long k, long least)
     for (int v = 0; v < whole; v += SUMS_AT_ONCE) convolve(factors + v, k, least, SUMS_AT_ONCE, sums + v);
     if (rest) convolve(factors + whole, k, least, rest, sums + whole);
 }
+#endif
 
 #define ORDER_OF(k, h) R((double)(k)), R(RECIPROCALS[k]), (k) == 1 ? h : R(0), h * RECIPROCALS[(k) + 1]
 
@@ -135,11 +156,23 @@ INLINE void expand(epi_trial *restrict trial, long order)
     const real *restrict work = trial->work, *restrict t = trial->t, *restrict h = trial->h;
     _Alignas(epi_vector) real local[LOCAL_SCRATCH]; /* which the compiler can leave in registers */
     real *w = SERIES_SCRATCH <= LOCAL_SCRATCH ? local : scratch;
+#ifdef EPI_LANES
+#define WRITING(k) (const real *)trial->c + b * CONSTANTS, w, TERMS(k + 1), TERMS(k) + SIZE, FACTORS(INVERSE)
+    EACH_BATCH {
+        for (size_t i = 0; i < SIZE; i++) TERMS(0)[i] = ROW(EPI_NOW)[i];
+        first_term(t[b], h[b], ROW(EPI_NOW), WRITING(0));
+    }
+    for (long k = 1; k < order; k++) {
+        convolve_all(scratch, k);
+        EACH_BATCH later_term(ORDER_OF(k, h[b]), TERMS(k), WRITING(k), TERMS(0), FACTORS(MIDDLE));
+    }
+#else
 #define WRITING(k) (const real *)trial->c + b * CONSTANTS, w, TERMS(k + 1), FACTORS(LEFT + k), FACTORS(RIGHT + k), FACTORS(INVERSE)
     EACH_BATCH first_term(t[b], h[b], ROW(EPI_NOW), WRITING(0));
     for (long k = 1; k < order; k++) {
         convolve_all(scratch, k, 1);
         EACH_BATCH later_term(ORDER_OF(k, h[b]), TERMS(k), WRITING(k), FACTORS(LEFT), FACTORS(RIGHT), FACTORS(MIDDLE));
     }
+#endif
 }
 #endif

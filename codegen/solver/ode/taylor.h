@@ -17,7 +17,7 @@
 #define FADED 0.75           /* of the plain limit: if the series is accurate that far, the fast decay has died out */
 #define NEARLY_LINEAR 5e-5   /* the loosest rtol of a weighted step, which damps a fast decay but not that decay's square */
 
-#define EACH_PART _Pragma("GCC unroll 2") for (size_t i = 0; i < TERM_STRIDE; i += STATES_AT_ONCE)
+#define EACH_PART _Pragma("GCC unroll 2") for (size_t i = 0; i < PADDED_SIZE; i += STATES_AT_ONCE)
 #define PARTS_AT_ONCE (EPI_WIDTH == 8 ? 4 : 2) /* their sums fill half of the registers */
 #define PART(k) (*(states *)(TERMS(k) + i))
 
@@ -25,7 +25,10 @@
 INLINE states part_of(const real *row, size_t i) { return row[i]; }
 INLINE void set_part(real *row, size_t i, states part) { row[i] = part; }
 INLINE real total(states part) { return part; }
+#define FIRST_PART PART(0) /* `expand` has set it */
 #else
+#define FIRST_PART (PART(0) = part_of(ROW(EPI_NOW), i))
+
 /* The rows of the work are not padded, so their last part is short. */
 INLINE states part_of(const double *row, size_t i)
 {
@@ -115,7 +118,7 @@ INLINE real fit_series(const epi_trial *trial, size_t b)
     const damping *own = DAMPINGS + (order - EPI_LEAST_ORDER) / 4;
     states size = {0}, apart = {0}, decay = {0};
     EACH_PART {
-        const states inverse = inverse_tolerance(trial, part_of(ROW(EPI_ATOL), i), PART(0) = part_of(ROW(EPI_NOW), i));
+        const states inverse = inverse_tolerance(trial, part_of(ROW(EPI_ATOL), i), FIRST_PART);
         const states last = PART(order) * inverse, before = PART(order - 1) * inverse;
         size += last * last, apart += before * before, decay -= last * before;
     }
@@ -164,7 +167,7 @@ INLINE void sum_parts(const epi_trial *trial, size_t b, real s, states *rise, si
 
 INLINE void sum_series(const epi_trial *trial, size_t b, real s, states *rise)
 {
-    const size_t stride = PARTS_AT_ONCE * STATES_AT_ONCE, rest = TERM_STRIDE % stride, whole = TERM_STRIDE - rest;
+    const size_t stride = PARTS_AT_ONCE * STATES_AT_ONCE, rest = PADDED_SIZE % stride, whole = PADDED_SIZE - rest;
     for (size_t i = 0; i != whole; i += stride) sum_parts(trial, b, s, rise, i, PARTS_AT_ONCE);
     if (rest) sum_parts(trial, b, s, rise, whole, rest / STATES_AT_ONCE);
 }

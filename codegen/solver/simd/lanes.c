@@ -369,7 +369,7 @@ static void *lay_out(lanes *all)
     real *c = work + count * EPI_ROWS * size, *scratch = c + count * MODEL.constants;
     all->trial = (epi_trial){work, c, scratch, all->t, all->step, all->error, all->stiffness, size, count, job->rtol,
                              all->share, epi_taylor_order(job)};
-    all->rates = scratch + VECTOR_MODEL.scratch, all->terms = scratch + MODEL.terms, all->stride = count * size;
+    all->rates = scratch + VECTOR_MODEL.scratch, all->terms = scratch + MODEL.terms, all->stride = count * VECTOR_MODEL.term_stride;
     for (size_t b = 0; b < count; b++) {
         batch *own = all->batches + b;
         own->work = work + b * EPI_ROWS * size, own->c = c + b * MODEL.constants, own->crossed = R(-1);

@@ -36,7 +36,7 @@ typedef struct {
 #define EACH_WATCHED_ROW _Pragma("GCC unroll 8") for (int row = EPI_ATOL; row < EPI_ROWS; row++)
 
 INLINE real *vectors(const lanes *all, int row, size_t b) { return all->batches[b].work + row * all->trial.size; }
-INLINE real *terms(const lanes *all, long k, size_t b) { return all->terms + k * all->stride + b * MODEL.states; }
+INLINE real *terms(const lanes *all, long k, size_t b) { return all->terms + k * all->stride + b * VECTOR_MODEL.term_stride; }
 INLINE real *constants(const lanes *all, size_t b) { return all->batches[b].c; }
 
 INLINE void keep(real *to, const real *from, size_t count, mask where)
