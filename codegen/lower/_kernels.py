@@ -8,13 +8,11 @@ from sympy import Expr
 
 from ...dsl import ir
 from ._expressions import Lowering, Scope, first_places, looping
-from ._graph import NAN, ONE, TIME, ZERO, Level, Node, Store, call, number, pick, walk
+from ._graph import NAN, ONE, TIME, ZERO, Node, Store, call, number, pick, walk
 from ._optimise import Hoister, gather_constants
+from ._pulses import pulses
 from ._subscripts import Counter, Subscript, extent, in_order, whole
 from ._switches import Locked, Settled, Shown, Switch, Unlocked
-
-_STEPS_FOR_A_CURVED_GUARD = 2000
-_STEPS_FOR_A_PULSE = 1000
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,8 @@ class Kernels:
     hoisted: int
     all_hoisted: bool
     fewest_steps: int
+    centres: int  # of the landmarks, which come before the turns
+    landmarks: int
     autonomous: bool
 
 
@@ -50,6 +50,8 @@ def lower(model: ir.Model, observed: Sequence[Expr] = ()) -> Kernels:
     columns = [_elements(shown, let.name, let.loops) for let in model.lets]
     columns += [_elements(shown, series.name, ()) for series in model.inputs]
     columns += [_looped(shown, flow) for flow in model.flows]
+    sharp = pulses(rhs + rates, guards)
+    landmarks = _in_a_row([(node, tuple(sorted(node.counters))) for node in sharp.centres + sharp.turns])
     hoist = Hoister()
     heights = hoist(heights)
     return Kernels(
@@ -60,6 +62,7 @@ def lower(model: ir.Model, observed: Sequence[Expr] = ()) -> Kernels:
             "rhs": hoist(gather_constants(rhs)),
             "rate": hoist(gather_constants(rates)),
             "guard": hoist(guards),
+            "landmark": hoist(landmarks),
             "trigger": hoist(triggers),
             "hoist": hoist.stores,
             "column": _in_a_row(columns),
@@ -72,7 +75,9 @@ def lower(model: ir.Model, observed: Sequence[Expr] = ()) -> Kernels:
         segments=locks.segments,
         hoisted=hoist.size,
         all_hoisted=hoist.complete,
-        fewest_steps=_fewest_steps(rhs + rates, guards),
+        fewest_steps=sharp.fewest_steps,
+        centres=sum(extent(node.counters) for node in sharp.centres),
+        landmarks=sum(extent(store.counters) for store in landmarks),
         autonomous=not model.events and TIME not in set(walk(store.value for store in rhs + guards)),
     )
 
@@ -143,21 +148,3 @@ def _trigger(event: ir.Event, lowering: Lowering, locks: Locked) -> Node:
     period = lowering.value(event.period, scope)
     repeats = locks.floor((TIME - time) / pick(period, period, NAN), text)
     return pick(call("is_at_least", repeats), repeats, -ONE)
-
-
-def _of_shape(shape: ir.Shape) -> list[str]:
-    return [f"m_{function.c}" for function in ir.BUILTINS.values() if function.shape is shape]
-
-
-def _fewest_steps(rhs: list[Store], guards: list[Store]) -> int:
-    """Error control cannot see what lies between the stages of a step taken at rest, so time's sharp turns cap it."""
-    for node in walk(store.value for store in guards):
-        if node.level == Level.TIME or (node.level == Level.STATE and node.detail in _of_shape(ir.Shape.WAVE)):
-            return _STEPS_FOR_A_CURVED_GUARD
-    for node in walk(store.value for store in rhs):
-        inner = node.operands[1:] if node.op == "/" else node.operands
-        if node.op == "/" or (node.op == "call" and node.detail.startswith("m_")):
-            step_like = node.detail in _of_shape(ir.Shape.STEP)
-            if any(operand.level == Level.TIME or (step_like and operand.level == Level.LINEAR) for operand in inner):
-                return _STEPS_FOR_A_PULSE
-    return 0

@@ -61,6 +61,8 @@ typedef struct {
     void (*step)(epi_trial *), (*dense)(epi_trial *);
 } epi_stepper;
 
+enum { EPI_MOST_LANDMARKS = 16 };
+
 typedef struct {
     size_t states, parameters, modes, rates, columns, constants, hoisted, scratch, switch_count, event_count;
     int watched, nested; /* some switch is not timed; some guard reads a mode */
@@ -69,7 +71,8 @@ typedef struct {
     int lean;            /* only solver.c is linked, and a run that needs more ends with EPI_NEEDS_MORE */
     double cost;         /* operations in one right-hand side */
     double fewest_steps; /* so that no narrow pulse in t is stepped over */
-    epi_function defaults, hoist, rhs, rate, column, guard, trigger;
+    size_t landmarks, centres; /* the same by times at which steps end: see lower/_pulses.py */
+    epi_function defaults, hoist, rhs, rate, column, guard, trigger, landmark;
     /* The guards, then their slopes along dy. */
     void (*watch)(double t, const double *y, const double *c, const double *dy, double *w, double *out);
     /* One of the `observed` expressions, then its slope along dy. */

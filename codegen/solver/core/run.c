@@ -4,6 +4,7 @@
 #define FIRST_REVIEW 16 /* steps before the method is first reviewed */
 #define MOST_EFFORT 2e11 /* operations, about a minute; a run may always take FEW_STEPS */
 #define FEW_STEPS 2e5
+#define SINGULAR_START 1e-3 /* of a first step, where there is no series: a Runge-Kutta pair underrates its error there */
 
 /* One block of zeros: `head` bytes, then each part on a cache line of its own. */
 void *epi_allocate(size_t head, const epi_part *parts, size_t count)
@@ -188,7 +189,7 @@ void epi_conclude_step(epi_run *run)
         if (run->outcome.steps >= run->review && running(run)) epi_review_method(run);
     } else {
         if (taylor && (was_rejected || !(run->error < INFINITY) || run->h < shortest_step(run->t)))
-            epi_leave_taylor(run), run->h = first_step(run);
+            epi_leave_taylor(run), run->h = larger(first_step(run) * (run->error < INFINITY ? 1 : SINGULAR_START), 100 * time_rounding(run->t));
         if (is_strict(run)) epi_force_step(run);
     }
     count_step(run);

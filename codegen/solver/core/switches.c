@@ -44,10 +44,25 @@ void epi_settle(epi_run *run, int side, size_t on_edge, int starting)
     }
 }
 
+/* The first landmark after this instant, or the end. */
+static __attribute__((noinline)) double next_landmark(epi_run *run)
+{
+    const double passed = 1e-12 * (run->job->end - run->job->start) + 100 * time_rounding(run->t); /* by rounding, if nearer */
+    double values[EPI_MOST_LANDMARKS], slopes[EPI_MOST_LANDMARKS], first = run->job->end;
+    MODEL.landmark.value(run->t, NULL, run->c, run->scratch, values);
+    MODEL.landmark.tangent(run->t, NULL, run->c, 1, NULL, run->zeros, run->scratch, slopes);
+    for (size_t k = 0; k < MODEL.landmarks; k++) {
+        const double value = slopes[k] < 0 ? -values[k] : values[k], speed = fabs(slopes[k]);
+        const double gap = ((k < MODEL.centres ? 0 : floor(value + passed * speed) + 1) - value) / speed;
+        if (gap > passed && run->t + gap < first - passed) first = run->t + gap;
+    }
+    return first;
+}
+
 /* Set the cells to watch and the time to stop at. */
 void epi_plan(epi_run *run)
 {
-    run->stop = run->job->end;
+    run->stop = MODEL.landmarks ? next_landmark(run) : run->job->end;
     if (!MODEL.modes) return;
     MODEL.watch(run->t, row_of(run, EPI_NOW), run->c, row_of(run, EPI_SLOPES), run->scratch, run->guards);
     EACH_SWITCH(kind, s) {

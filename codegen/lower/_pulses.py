@@ -1,0 +1,102 @@
+"""Error control cannot see what lies between the stages of a step taken at rest, such as a narrow pulse in time.
+
+A function of time that is monotone between known times hides nothing from steps that end at those: its landmarks. They
+are the centre of a bell or a ramp, and the turns of a wave. Any other sharp function of time caps the steps instead.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+from ...dsl import ir
+from ._graph import HALF, ONE, ZERO, Level, Node, Store, call, walk
+from ._subscripts import extent
+
+_STEPS_FOR_A_CURVED_GUARD = 2000
+_STEPS_FOR_A_PULSE = 1000
+_MOST_LANDMARKS = 16  # EPI_MOST_LANDMARKS of solver/epi.h; with more, the cap costs less
+_MONOTONE = ("/", "m_exp", "m_log", "m_sqrt", "m_pow")
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """The landmarks are linear in t. A step ends where a centre is 0, and where a turn is whole."""
+
+    fewest_steps: int = 0
+    centres: list[Node] = field(default_factory=list)
+    turns: list[Node] = field(default_factory=list)
+
+
+def pulses(rhs: list[Store], guards: list[Store]) -> Pulses:
+    for node in walk(store.value for store in guards):
+        if node.level == Level.TIME or (node.level == Level.STATE and _has_shape(node, ir.Shape.WAVE)):
+            return Pulses(_STEPS_FOR_A_CURVED_GUARD)
+    found: dict[Node, bool] = {}
+    for node in filter(_is_sharp, walk(store.value for store in rhs)):
+        if not (landmark := _landmark(node)):
+            return Pulses(_STEPS_FOR_A_PULSE)
+        found[landmark[0]] = landmark[1]
+    if sum(extent(node.counters) for node in found) > _MOST_LANDMARKS:
+        return Pulses(_STEPS_FOR_A_PULSE)
+    return Pulses(0, [node for node in found if not found[node]], [node for node in found if found[node]])
+
+
+def _has_shape(node: Node, shape: ir.Shape) -> bool:
+    return node.op == "call" and any(node.detail == f"m_{f.c}" for f in ir.BUILTINS.values() if f.shape is shape)
+
+
+def _arguments(node: Node) -> tuple[Node, ...]:
+    if node.op == "/":
+        return node.operands[1:]
+    return node.operands if node.op == "call" and node.detail.startswith("m_") else ()
+
+
+def _is_sharp(node: Node) -> bool:
+    levels = (Level.TIME, Level.LINEAR) if _has_shape(node, ir.Shape.STEP) else (Level.TIME,)
+    return any(argument.level in levels for argument in _arguments(node))
+
+
+def _landmark(node: Node) -> tuple[Node, bool] | None:
+    """With whether it is a turn."""
+    argument, *others = _arguments(node)
+    if any(other.level > Level.MODE for other in others):
+        return None
+    if argument.level == Level.LINEAR:
+        return argument, False
+    if (node.detail or node.op) not in _MONOTONE:
+        return None
+    base, offset, scale = _affine(argument)
+    if centre := _squared(base):
+        return centre, False
+    if base.op != "call" or (inner := base.operands[0]).level != Level.LINEAR:
+        return None
+    if base.detail == "m_exp":  # a logistic curve turns where its two terms are equal, and Gompertz's where one is 1
+        ratio = scale if node.detail == "m_exp" or offset is ZERO else scale / offset
+        return inner + HALF * call("m_log", ratio * ratio), False
+    if base.detail in ("m_sin", "m_cos"):
+        return inner * (1 / math.pi) + (HALF if base.detail == "m_sin" else ZERO), True
+    return None
+
+
+def _affine(node: Node) -> tuple[Node, Node, Node]:
+    """The node as offset + scale*base, of which only the base changes within a step."""
+    offset, scale = ZERO, ONE
+    while node.op in ("+", "-", "*", "/", "negate"):
+        a, b = (ZERO, *node.operands)[-2:]
+        moving, steady = (a, b) if b.level <= Level.MODE else (b, a)
+        if steady.level > Level.MODE or (node.op == "/" and moving is b):
+            break
+        if node.op in ("*", "/"):
+            scale = scale * steady if node.op == "*" else scale / steady
+        elif node.op == "+" or moving is a:
+            offset = offset + scale * (steady if node.op == "+" else -steady)
+        else:
+            offset, scale = offset if steady is ZERO else offset + scale * steady, -scale
+        node = moving
+    return node, offset, scale
+
+
+def _squared(node: Node) -> Node | None:
+    """What is linear in t, if the node is its square, or the square of that."""
+    if node.op != "*" or node.operands[0] is not node.operands[1]:
+        return None
+    return node.operands[0] if node.operands[0].level == Level.LINEAR else _squared(node.operands[0])
