@@ -60,9 +60,14 @@ class EquilibriumSolver:
         if not rate.any():
             return True
         allowed = ROUNDING * np.abs(self.jacobian(x) if jacobian is None else jacobian) @ np.abs(x)
-        if len(self.reduced.free) < len(self.y0):
-            allowed += rate_error(self.reduced.case, self.reduced.expand(x, self.y0), self.p)[self.reduced.free]
-        return bool((rate <= allowed).all())
+        case, free = self.reduced.case, self.reduced.free
+        if len(free) == len(self.y0):
+            return bool((rate <= allowed).all())
+        y, infected = self.reduced.expand(x, self.y0), np.isin(free, case.infected)
+        if not (rate <= allowed + rate_error(case, y, self.p)[free]).all():
+            return False
+        # However few the infected that arrive in an empty compartment, they are no rounding.
+        return bool((rate <= allowed + rate_error(case, y, self.p, exact=free[infected])[free])[infected].all())
 
     def newton(self, x: np.ndarray, steps: int = 60) -> np.ndarray | None:
         """An equilibrium within the ranges, or None."""
@@ -151,10 +156,14 @@ class EquilibriumSolver:
         return path[-1], int(report["nst"][-1]) if report["message"] == "Integration successful." else most_steps
 
 
-def rate_error(case: Case, y: np.ndarray, p: np.ndarray, modes: np.ndarray | None = None) -> np.ndarray:
-    """How large each rate can be at an equilibrium, from the rounding of that state."""
+def rate_error(
+    case: Case, y: np.ndarray, p: np.ndarray, modes: np.ndarray | None = None, exact: np.ndarray | None = None
+) -> np.ndarray:
+    """How large each rate can be at an equilibrium, from the rounding of that state. The `exact` have none at 0."""
     kernel = case.kernel
     extent = np.maximum(np.abs(y), _EMPTY * case.sizes)
+    if exact is not None:
+        extent[exact] = np.abs(y[exact])
     if len(y) > _MOST_STATES_FOR_JACOBIAN:  # the size of |J| |y|, from a few random directions
         directions = np.random.default_rng(0).normal(size=(6, len(y)))
         changes = np.abs(

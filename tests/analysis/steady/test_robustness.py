@@ -75,3 +75,13 @@ def test_rounding_leaves_no_one_in_an_empty_compartment(load):
     )
     (point,) = model.analyze().equilibria
     assert point.is_dfe and point.stability == "unstable" and point.state["R"] == 0
+
+
+def test_a_trickle_into_a_patch_that_it_can_invade_is_no_equilibrium(load):
+    """J = 0 would need J < 0 to balance its inflow. The exponential calls for a search."""
+    model = load(
+        "compartments { S = 0.9, I = 0.1, U = 1, J = 0 }\ninfected I, J\nparameters { b = 2 }\n"
+        "flows { S -> I @ b*S*I*exp(-I), I -> S @ I, U -> J @ U*(3*J + 1e-17*I), J -> U @ J }"
+    )
+    found = sorted((point.state["I"] > 0, round(point.state["J"], 6)) for point in model.analyze().equilibria)
+    assert found == [(False, 0), (False, 0.666667), (True, 0.666667)]
