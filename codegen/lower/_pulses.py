@@ -14,6 +14,7 @@ from ._subscripts import extent
 _STEPS_FOR_A_CURVED_GUARD = 2000
 _STEPS_FOR_A_PULSE = 1000
 _MOST_LANDMARKS = 16  # EPI_MOST_LANDMARKS of solver/epi.h; with more, the cap costs less
+_SINUSOIDS = ("m_sin", "m_cos")
 _MONOTONE = ("/", "m_exp", "m_log", "m_sqrt", "m_pow")
 
 
@@ -27,16 +28,23 @@ class Pulses:
 
 
 def pulses(rhs: list[Store], guards: list[Store]) -> Pulses:
-    for node in walk(store.value for store in guards):
-        if node.level == Level.TIME or (node.level == Level.STATE and _has_shape(node, ir.Shape.WAVE)):
-            return Pulses(_STEPS_FOR_A_CURVED_GUARD)
     found: dict[Node, bool] = {}
-    for node in filter(_is_sharp, walk(store.value for store in rhs)):
+    for guard in (store.value for store in guards):
+        if guard.level == Level.TIME and (landmark := _turning(_affine(guard)[0])):
+            found[landmark[0]] = landmark[1]
+        elif any(map(_is_curved, walk([guard]))):
+            return Pulses(_STEPS_FOR_A_CURVED_GUARD)
+    cap = _STEPS_FOR_A_CURVED_GUARD if found else _STEPS_FOR_A_PULSE
+    degrees: dict[Node, float] = {}
+    for node in walk(store.value for store in rhs):
+        degrees[node] = _degree(node, [degrees[operand] for operand in node.operands])
+        if not _is_sharp(node) or (_is_gentle(node, degrees) and not _squared(_affine(node.operands[-1])[0])):
+            continue
         if not (landmark := _landmark(node)):
-            return Pulses(_STEPS_FOR_A_PULSE)
+            return Pulses(cap)
         found[landmark[0]] = landmark[1]
     if sum(extent(node.counters) for node in found) > _MOST_LANDMARKS:
-        return Pulses(_STEPS_FOR_A_PULSE)
+        return Pulses(cap)
     return Pulses(0, [node for node in found if not found[node]], [node for node in found if found[node]])
 
 
@@ -48,6 +56,24 @@ def _arguments(node: Node) -> tuple[Node, ...]:
     if node.op == "/":
         return node.operands[1:]
     return node.operands if node.op == "call" and node.detail.startswith("m_") else ()
+
+
+def _is_curved(node: Node) -> bool:
+    return node.level == Level.TIME or (node.level == Level.STATE and _has_shape(node, ir.Shape.WAVE))
+
+
+def _degree(node: Node, operands: list[float]) -> float:
+    """As a polynomial in t and in its waves."""
+    if node.level <= Level.LINEAR:
+        return node.level == Level.LINEAR
+    if node.op in ("+", "-", "negate", "*") or (node.op == "/" and not operands[1]):
+        return sum(operands) if node.op == "*" else max(operands)
+    return 1 if node.detail in _SINUSOIDS and node.operands[0].level == Level.LINEAR else math.inf
+
+
+def _is_gentle(node: Node, degrees: dict[Node, float]) -> bool:
+    """The inverse of a quadratic may peak, but has tails so long that error control sees it coming."""
+    return (node.detail or node.op) in ("/", "m_sqrt", "m_log") and degrees[node.operands[-1]] <= 2
 
 
 def _is_sharp(node: Node) -> bool:
@@ -65,15 +91,19 @@ def _landmark(node: Node) -> tuple[Node, bool] | None:
     if (node.detail or node.op) not in _MONOTONE:
         return None
     base, offset, scale = _affine(argument)
+    if base.detail == "m_exp" and base.operands[0].level == Level.LINEAR:
+        # A logistic curve turns where its two terms are equal, and Gompertz's where one is 1.
+        ratio = scale if node.detail == "m_exp" or offset is ZERO else scale / offset
+        return base.operands[0] + HALF * call("m_log", ratio * ratio), False
+    return _turning(base)
+
+
+def _turning(base: Node) -> tuple[Node, bool] | None:
+    """The landmark of a square or of a wave."""
     if centre := _squared(base):
         return centre, False
-    if base.op != "call" or (inner := base.operands[0]).level != Level.LINEAR:
-        return None
-    if base.detail == "m_exp":  # a logistic curve turns where its two terms are equal, and Gompertz's where one is 1
-        ratio = scale if node.detail == "m_exp" or offset is ZERO else scale / offset
-        return inner + HALF * call("m_log", ratio * ratio), False
-    if base.detail in ("m_sin", "m_cos"):
-        return inner * (1 / math.pi) + (HALF if base.detail == "m_sin" else ZERO), True
+    if base.detail in _SINUSOIDS and base.operands[0].level == Level.LINEAR:
+        return base.operands[0] * (1 / math.pi) + (HALF if base.detail == "m_sin" else ZERO), True
     return None
 
 

@@ -15,6 +15,12 @@ PULSES = {
         "1/(1 + 1e-10*exp((c - t)/(w + 1))) - 1/(1 + 1e-11*exp((c - t)/(w + 1)))",
         lambda w: -np.log(10) * (w + 1),
     ),
+    "window": ("1 if cos(2*pi*(t - c)/500) > cos(2*pi*w/500) else 0", lambda w: 4 * w),
+    "parabola": ("max(0, 1 - ((t - c)/w)^2)", lambda w: 4 * w / 3),
+    "two_waves": (
+        "w^2/(w^2 + 1e4*(sin(pi*t/500) + cos(pi*t/500))^2)",
+        lambda w: 1000 * w / np.sqrt(w**2 + 2e4),
+    ),
     "cosine": ("exp((cos(2*pi*(t - c)/500) - 1)*(80/w)^2)", lambda w: 1000 * i0e((80 / w) ** 2)),
     "sine": ("exp(-(sin(2*pi*(c - t)/500) + 1)*(80/w)^2)", lambda w: 1000 * i0e((80 / w) ** 2)),
 }
@@ -52,3 +58,12 @@ def test_a_pulse_whose_centre_is_not_known_caps_the_steps(pulsed):
 def test_each_group_has_its_own_pulse(load):
     m = load("index k = 1..4\ncompartments { x[k] = 0 }\nequations { x[i in k]' = exp(-400*(t - 211*i)^2) }")
     assert_allclose(m.simulate([1000]).y, np.full((1, 4), np.sqrt(np.pi) / 20), rtol=1e-6)
+
+
+def test_switches_that_only_touch_their_edge_at_a_landmark(load):
+    m = load("""
+    compartments { a = 0, b = 0, c = 0 }
+    equations { a' = max(0, 1 + cos(pi*t)), b' = 1 if sin(pi*t) < 1 else 0, c' = 1 if (t - 5)^2 > 0 else 0 }
+    """)
+    assert_allclose(m.simulate([10]).y, [[10, 10, 10]], rtol=1e-6)
+    assert_allclose(m.sweep({"a": [0, 1]}, [10]).y[:, 0], [[10, 10, 10], [11, 10, 10]], rtol=1e-6)
