@@ -56,8 +56,8 @@ class Plan:
         first = sizes["parameters"] + 1 + kernels.modes + kernels.segments
         self.first_hoisted = aligned(first) if kernels.hoisted >= ALIGNED_FROM else first
         self.constants = self.first_hoisted + kernels.hoisted
-        in_lanes = self.batches and self.taylor_pays
-        self.shared = SharedFactors(self._series, self._states) if self._series and in_lanes else None
+        in_lanes = series(kernels.functions["rhs"], in_lanes=True) if self.batches and self.taylor_pays else None
+        self.shared = SharedFactors(in_lanes, self._states) if in_lanes else None
         self.shared_terms = self._write_terms(self.shared)
         self.scheduled = [event.condition is None for event in model.events]
         self.legend = {"y": _legend(model.compartments), "c": _legend(model.parameters)}

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from ._graph import ONE, ZERO, Level, Node, Store, call, load, make, walk
 from ._optimise import shorten_chains
 from ._subscripts import Subscript, extent, in_order
-from ._tangents import derivative, slope_of
+from ._tangents import derivative, slope_of, tangents
 
 _MOST_SCALED_TERMS = 3  # of a sum; the others share one product with dt
 
@@ -26,12 +26,16 @@ class Series:
     products: int
 
 
-def series(rhs: list[Store]) -> Series | None:
-    """None if a function that has no slope reads the state or the time."""
+def series(rhs: list[Store], in_lanes: bool = False) -> Series | None:
+    """None if a function that has no slope reads the state or the time.
+
+    Where a is linear in t, the sum for f(a) has the one term a[1] g[k - 1]. `in_lanes`, where each product takes its
+    own time, it is written so, and g is kept in `slope`.
+    """
     first: list[Store] = []
     later: list[Store] = []
     change: dict[Node, Node] = {}
-    products = 0
+    products = recalled = 0
     slopes: list[Store] = []
     for node in _with_slopes(rhs):
         moving = [operand.level >= Level.LINEAR for operand in node.operands]
@@ -46,6 +50,12 @@ def series(rhs: list[Store]) -> Series | None:
                 return None
             counters = tuple(sorted(node.counters))
             place, (inner, slope) = in_order(counters, products), rule
+            if in_lanes and inner.level == Level.LINEAR:
+                place, recalled = in_order(counters, recalled), recalled + extent(counters)
+                (rise,) = tangents([Store(place, inner)], make("name", "step_per_order"), "")
+                change[node] = rise.value * load("previous", place)
+                slopes.append(Store(place, slope, counters, array="slope"))
+                continue
             products += extent(counters)
             change[node] = load("middle", place) * make("name", "per_order") + change[inner] * load("right0", place)
             later.append(Store(place, make("name", "order") * change[inner], counters, array="left"))

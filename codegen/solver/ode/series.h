@@ -164,7 +164,7 @@ INLINE void expand(epi_trial *restrict trial, long order)
     }
     for (long k = 1; k < order; k++) {
         convolve_all(scratch, k);
-        EACH_BATCH later_term(ORDER_OF(k, h[b]), TERMS(k), WRITING(k), TERMS(0), FACTORS(MIDDLE));
+        EACH_BATCH later_term(ORDER_OF(k, h[b]), TERMS(k), WRITING(k), TERMS(0), TERMS(k - 1), h[b] * RECIPROCALS[k], FACTORS(MIDDLE));
     }
 #else
 #define WRITING(k) (const real *)trial->c + b * CONSTANTS, w, TERMS(k + 1), FACTORS(LEFT + k), FACTORS(RIGHT + k), FACTORS(INVERSE)
