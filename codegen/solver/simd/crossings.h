@@ -76,8 +76,9 @@ INLINE mask cut_or_suspect(lanes *all, size_t b, mask accepted)
     own->crossed = R(-1);
     const mask single = accepted & own->live & some & ~several;
     for (size_t s = 0; lanes_in(single) && crosses_in_lanes(all) && s < MODEL.modes; s++) {
-        const mask plain = single & (own->high[s] - own->low[s] == UNBOUNDED) & ((own->low[s] == 0) | (own->high[s] == 0)) & ends_outside(own, s);
-        if (lanes_in(plain & (own->crossed < 0))) cut_at(all, b, s, plain & (own->crossed < 0));
+        const mask is_comparison = (own->high[s] - own->low[s] == UNBOUNDED) & ((own->low[s] == 0) | (own->high[s] == 0));
+        const mask plain = single & is_comparison & ends_outside(own, s);
+        if (lanes_in(plain)) cut_at(all, b, s, plain);
     }
     return some & (own->crossed < 0);
 }

@@ -10,10 +10,10 @@ typedef struct {
     real h, stable_step, stop, log_error, steps, review, row_time, reached;
     real loosest, slack, next_look, least_step; /* see `watch_lanes` */
     real next_check;                            /* the step after which a trough is looked into */
+    real crossed;                               /* the switch at whose edge the step has been cut short, or -1 */
     mask live, regrown;
     unsigned waiting; /* the lanes whose runs have ended */
     long patience;    /* the steps that they will still wait */
-    real crossed; /* the switch at whose edge the step has been cut short, or -1 */
     real *work, *c, *guards, *ahead, *probed, *low, *high, *heights, *peaks;
     epi_run *runs[EPI_WIDTH];
     size_t current[EPI_WIDTH], loaded[EPI_WIDTH]; /* the run in each lane, and the one whose constants it holds */
