@@ -14,6 +14,7 @@ from .sketch import names_in
 
 STEP = mp.mpf("1e-30")  # of a difference quotient, relative to the compartment's size
 CLEAR = 1e-7  # a real part below this share of the fastest rate decides nothing
+RESOLVED = 1e-20  # e-folds in the spec's time: a smaller eigenvalue may be the error of a difference quotient
 
 
 class Rest:
@@ -185,7 +186,7 @@ class Rest:
 
     def stable(self, y):
         values = self.spectrum(y)
-        if abs(values.real.max()) <= CLEAR * abs(values).max():
+        if abs(values.real.max()) <= CLEAR * abs(values).max() + RESOLVED / self.sketch.end:
             raise Doubt("nearly non-hyperbolic")
         return bool(values.real.max() < 0)
 
