@@ -1,5 +1,6 @@
 """The model as ordinary SymPy: strata unrolled, lets and functions inlined. Each part is made when asked for."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -8,6 +9,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
+from ...common import EpiError
 from . import _nodes as nodes
 from . import _records as ir
 from ._builtins import BUILTINS
@@ -15,6 +17,7 @@ from ._domain import Domains
 from ._unroll import Bound, Special, Unroller, bindings, element
 
 _CONNECTIVES = {nodes.AllOf: sympy.And, nodes.AnyOf: sympy.Or, nodes.Negation: sympy.Not}
+_MOST_BRANCHES = 1024  # SymPy writes out each branch of a condition, which takes it over ten seconds for so many
 
 
 @dataclass(frozen=True)
@@ -156,6 +159,12 @@ class Flat(Unroller):
             case nodes.Builtin():
                 return BUILTINS[node.name].symbolic(*parts)
             case nodes.Cases():
+                if any(_branches(condition) > _MOST_BRANCHES for condition in parts[1::2]):
+                    raise EpiError(
+                        f"a condition in {self.model.name} compares a value that itself has over {_MOST_BRANCHES:,} "
+                        "branches, which is too many to analyse. The model can still be simulated. Write a sum of "
+                        "many `if` terms with `floor` or `mod`, or as an input."
+                    )
                 return sympy.Piecewise(*zip(parts[::2], [*parts[1::2], True], strict=True))
             case nodes.Compare():
                 return sympy.Rel(*parts, node.name)
@@ -178,6 +187,13 @@ class Flat(Unroller):
 
     def _symbols(self, items: Iterable[ir.Quantity]) -> tuple[Symbol, ...]:
         return tuple(element(item.name, item.loops, numbers) for item in items for numbers in ir.members(item.loops))
+
+
+def _branches(value: Any) -> int:
+    """How many there are once all conditions are moved to the outside."""
+    if isinstance(value, sympy.Piecewise):
+        return sum(_branches(piece.expr) for piece in value.args)
+    return math.prod(map(_branches, value.args)) if isinstance(value, sympy.Basic) and value.has(sympy.Piecewise) else 1
 
 
 def flatten(model: ir.Model) -> Flat:
