@@ -8,12 +8,16 @@ import math
 from dataclasses import dataclass, field
 
 from ...dsl import ir
-from ._graph import HALF, ONE, ZERO, Level, Node, Store, call, walk
-from ._subscripts import extent
+from ._graph import HALF, ONE, TIME, ZERO, Level, Node, Store, call, walk
+from ._subscripts import extent, whole
+from ._tangents import tangents
 
 _STEPS_FOR_A_CURVED_GUARD = 2000
 _STEPS_FOR_A_PULSE = 1000
 _MOST_LANDMARKS = 16  # EPI_MOST_LANDMARKS of solver/epi.h; with more, the cap costs less
+_GRID_SPACING = (
+    4  # over the root of the largest curvature of an exponent, which then bulges by at most 2 between points
+)
 _SINUSOIDS = ("m_sin", "m_cos")
 _MONOTONE = ("/", "m_exp", "m_log", "m_sqrt", "m_pow")
 
@@ -40,7 +44,7 @@ def pulses(rhs: list[Store], guards: list[Store]) -> Pulses:
         degrees[node] = _degree(node, [degrees[operand] for operand in node.operands])
         if not _is_sharp(node) or (_is_gentle(node, degrees) and not _squared(_affine(node.operands[-1])[0])):
             continue
-        if not (landmark := _landmark(node)):
+        if not (landmark := _landmark(node) or _grid(node)):
             return Pulses(cap)
         found[landmark[0]] = landmark[1]
     if sum(extent(node.counters) for node in found) > _MOST_LANDMARKS:
@@ -105,6 +109,31 @@ def _turning(base: Node) -> tuple[Node, bool] | None:
     if base.detail in _SINUSOIDS and base.operands[0].level == Level.LINEAR:
         return base.operands[0] * (1 / math.pi) + (HALF if base.detail == "m_sin" else ZERO), True
     return None
+
+
+def _grid(node: Node) -> tuple[Node, bool] | None:
+    """For the exponential of a polynomial in waves: evenly spaced turns, between which it cannot rise far unseen."""
+    if node.detail != "m_exp":
+        return None
+    bounds: dict[Node, tuple[Node, Node, Node]] = {}  # of a node's size, its slope and its curvature
+
+    def of(part: Node) -> tuple[Node, Node, Node] | None:
+        return (call("m_sqrt", part * part), ZERO, ZERO) if part.level <= Level.MODE else bounds.get(part)
+
+    for part in walk(node.operands, lambda part: part.level == Level.TIME):
+        a, b = map(of, (ZERO, ZERO, *part.operands)[-2:])
+        if part.detail in _SINUSOIDS and part.operands[0].level == Level.LINEAR:
+            frequency = tangents([Store(whole(0), part.operands[0])], ONE, "")[0].value
+            bounds[part] = ONE, call("m_sqrt", frequency * frequency), frequency * frequency
+        elif a and b and part.op in ("+", "-", "negate"):
+            bounds[part] = a[0] + b[0], a[1] + b[1], a[2] + b[2]
+        elif a and b and part.op == "*":
+            bounds[part] = a[0] * b[0], a[1] * b[0] + a[0] * b[1], a[2] * b[0] + 2 * a[1] * b[1] + a[0] * b[2]
+        elif a and b and part.op == "/" and b[1] is ZERO:
+            bounds[part] = a[0] / b[0], a[1] / b[0], a[2] / b[0]
+        else:
+            return None
+    return TIME * (call("m_sqrt", bounds[node.operands[0]][2]) / _GRID_SPACING), True
 
 
 def _affine(node: Node) -> tuple[Node, Node, Node]:

@@ -21,6 +21,11 @@ PULSES = {
         "w^2/(w^2 + 1e4*(sin(pi*t/500) + cos(pi*t/500))^2)",
         lambda w: 1000 * w / np.sqrt(w**2 + 2e4),
     ),
+    "shifted_wave": (
+        "exp((0.6*cos(pi*(t - c)/250) + 0.8*sin(pi*(t - c)/250) - 1)*(80/w)^2)",
+        lambda w: 1000 * i0e((80 / w) ** 2),
+    ),
+    "squared_wave": ("exp(-(80*sin(pi*(t - c)/500))^2/w^2)", lambda w: 1000 * i0e((80 / w) ** 2 / 2)),
     "cosine": ("exp((cos(2*pi*(t - c)/500) - 1)*(80/w)^2)", lambda w: 1000 * i0e((80 / w) ** 2)),
     "sine": ("exp(-(sin(2*pi*(c - t)/500) + 1)*(80/w)^2)", lambda w: 1000 * i0e((80 / w) ** 2)),
 }
