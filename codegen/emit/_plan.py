@@ -47,9 +47,9 @@ class Plan:
         self.values, self.tangents = self._write_functions()
         self._rhs = self.values["rhs"]
         self.observers = [self._write_observer(store) for store in kernels.observed]
-        self._series = series(kernels.functions["rhs"]) if self._rhs.length <= _LONGEST_EXPANDED_RHS else None
-        self.products = self._series.products if self._series else 0
-        self.terms = self._write_terms(self._series)
+        expansion = series(kernels.functions["rhs"]) if self._rhs.length <= _LONGEST_EXPANDED_RHS else None
+        self.products = expansion.products if expansion else 0
+        self.terms = self._write_terms(expansion)
         for table in model.inputs:
             for numbers in (table.times, table.values):
                 self.data.setdefault(numbers, f"DATA{len(self.data)}")

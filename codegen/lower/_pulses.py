@@ -15,9 +15,8 @@ from ._tangents import tangents
 _STEPS_FOR_A_CURVED_GUARD = 2000
 _STEPS_FOR_A_PULSE = 1000
 _MOST_LANDMARKS = 16  # EPI_MOST_LANDMARKS of solver/epi.h; with more, the cap costs less
-_GRID_SPACING = (
-    4  # over the root of the largest curvature of an exponent, which then bulges by at most 2 between points
-)
+# Over the root of the largest curvature of an exponent, which then bulges by at most 2 between points.
+_GRID_SPACING = 4
 _SINUSOIDS = ("m_sin", "m_cos")
 _MONOTONE = ("/", "m_exp", "m_log", "m_sqrt", "m_pow")
 

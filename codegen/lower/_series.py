@@ -13,7 +13,7 @@ from ._optimise import shorten_chains
 from ._subscripts import Subscript, extent, in_order
 from ._tangents import derivative, slope_of, tangents
 
-_MOST_SCALED_TERMS = 3  # of a sum; the others share one product with dt
+_SCALED_DEPTH = 3  # of nested sums that dt is carried into; deeper ones share one product with it
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ def _coefficient(op: str, place: Subscript, a: Node, b: Node) -> Node:
     return known + a * load("right0", place) if op == "*" else (a - known) * load("inverse", place)
 
 
-def _scaled(value: Node, dt: Node, sums: int = _MOST_SCALED_TERMS) -> Node:
+def _scaled(value: Node, dt: Node, sums: int = _SCALED_DEPTH) -> Node:
     """dt times the value. It goes with each rate constant, where it waits for no state and serves a whole stratum."""
     if value.op in ("+", "-", "negate") and sums:
         return make(value.op, None, *(_scaled(operand, dt, sums - 1) for operand in value.operands))
