@@ -6,6 +6,6 @@ from ...common import lazy_face
 
 if TYPE_CHECKING:
     from ._infections import Infections
-    from ._origins import Origins, among_susceptible, hosts, origins
+    from ._origins import NOTICED, Origins, UnknownOrigin, among_susceptible, either_way, hosts, origins
 else:
     __getattr__ = lazy_face(globals())

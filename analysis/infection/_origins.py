@@ -1,17 +1,19 @@
 """Which susceptible compartment each infected one came from, so that the infected can be put back."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import sympy
 
 from ...dsl import ir
-from ..core import Layout, names_read
+from ..core import Case, Layout, NoAnswer
 from ._infections import Infections
+from ._stages import Link, Stages
 from ._yields import YIELD_ERROR, Yields
+
+NOTICED = 1e-3  # of the susceptible, and so of R0: its third digit
 
 
 @dataclass(frozen=True)
@@ -22,14 +24,20 @@ class Origin:
     susceptible: list[int]
     weight: float
     guessed: bool
-    """Equations may not tell a stage from a pathogen that is shed, nor a share from a change of unit."""
+    """Equations may not tell a share from a change of unit."""
+    may_be_shed: bool
+    """Nor a stage from a pathogen."""
 
 
 Origins = list[Origin]
 
 
+class UnknownOrigin(NoAnswer):
+    pass
+
+
 def origins(infections: Infections, totals: np.ndarray | None = None) -> Origins:
-    """Pathogen in a reservoir has none. Conserved `totals` tell the weights best."""
+    """Pathogen in a reservoir has none. Conserved `totals` tell a weight that would be a guess."""
     yields = Yields(infections)
     start, places = infections.case.y0, infections.layout.states
     home = {  # of those with members, the one that infection empties fastest
@@ -41,23 +49,43 @@ def origins(infections: Infections, totals: np.ndarray | None = None) -> Origins
     for name, origin in home.items():
         unit, guessed[name] = yields.unit(origin, [x for x in home if home[x] == origin], name)
         weights[name] = 1 / unit
-    moves = [
-        move
-        for move in sorted(_moves(infections.model, infections.rates))
-        if move[1] not in entered and move[0] != move[1]
-    ]
-    while reached := {to: source for source, to in moves[::-1] if source in home and to not in home}:
-        for to, source in reached.items():
-            unit, is_guess = yields.unit(source, {end for start, end in moves if start == source}, to)
-            home[to], weights[to], guessed[to] = home[source], weights[source] / unit, guessed[source] or is_guess
+    stages, unknown = Stages(infections, yields, totals), set[str]()
+    feeds = sorted({(source, to) for source, to in stages.feeds() if to not in entered})
+    while pending := [(source, to) for source, to in feeds if source in home and to not in home]:
+        branches = {source: {end for start, end in feeds if start == source} for source, _ in pending}
+        links = {(source, to): stages.link(home[source], source, to, branches[source]) for source, to in pending}
+        source, to = max(pending, key=links.__getitem__)
+        if links[source, to] is Link.SHED:
+            break
+        unit, is_guess = yields.unit(source, branches[source], to)
+        is_guess &= unit != 1 or not yields.own_factors(source, to)  # a share that has a name of its own
+        home[to], weights[to], guessed[to] = home[source], weights[source] / unit, guessed[source] or is_guess
+        if links[source, to] is Link.UNKNOWN or source in unknown:
+            unknown.add(to)
     found = []
     for name, origin in home.items():
         if guessed[name] and weights[name] * start[places[name]].sum() > start[places[origin]].sum():
             weights[name] = min(weights[name], 1)  # a rare branch is likelier than a start with most infected
         for state, group in _same_groups(infections.layout, name, origin):
-            weight = None if totals is None else _conserving(totals[:, state], totals[:, group[0]])
-            found.append(Origin(state, group, weight or weights[name], guessed[name] and not weight))
+            weight = None if totals is None or not guessed[name] else _conserving(*totals[:, [state, group[0]]].T)
+            found.append(Origin(state, group, weight or weights[name], guessed[name] and not weight, name in unknown))
     return found
+
+
+def either_way(case: Case, origins: Origins, y0: np.ndarray, state: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """`state(y0)`. Raises UnknownOrigin where that turns on whether a compartment holds hosts or a pathogen."""
+    y, other = state(y0), y0.copy()
+    if doubtful := [origin for origin in origins if origin.may_be_shed and y0[origin.infected]]:
+        other[[origin.infected for origin in doubtful]] = 0
+        other = state(other)
+    for origin in doubtful:
+        if abs(y - other)[origin.susceptible].sum() > NOTICED * abs(y[origin.susceptible]).sum():
+            name, home = (case.compiled.states[at] for at in (origin.infected, origin.susceptible[0]))
+            raise UnknownOrigin(
+                f"The disease-free state is unknown: the equations leave open whether {name} holds hosts, to be put "
+                f"back in {home}, or a pathogen that they shed. Write the model as flows, or start with {name} = 0."
+            )
+    return y
 
 
 def hosts(infections: Infections) -> list[tuple[list[str], list[str]]]:
@@ -121,24 +149,6 @@ def _sources(infections: Infections) -> dict[str, list[str]]:
         if candidates := sorted(sources) or [x for x in names if yields[x] > 0 or infections.needs(target, x)]:
             entrances[target] = candidates
     return entrances
-
-
-def _moves(model: ir.Model, rates: Sequence[ir.Assignment]) -> Iterator[tuple[str, str]]:
-    """From one infected compartment to another. In equations, a move shares a parameter with its source."""
-    infected, parameters = set(model.infected), {parameter.name for parameter in model.parameters}
-    for flow in model.flows:
-        sources, targets = ({end.compartment.name for end in side} for side in (flow.sources, flow.targets))
-        yield from ((source, to) for source in sources - targets for to in targets & infected)
-    read: dict[str, set[str]] = defaultdict(set)
-    for entry in rates:
-        read[entry.target.name] |= names_read(model, [entry.value])
-    for entry in rates:
-        for term in sympy.Add.make_args(entry.value) if entry.target.name in infected else ():
-            names = names_read(model, [term])
-            own = names & parameters
-            for source in names & infected:
-                if own & read[source] if own else model.equations:
-                    yield source, entry.target.name
 
 
 def _same_groups(layout: Layout, name: str, origin: str) -> Iterator[tuple[int, list[int]]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ YIELD_ERROR = 1e-6
 class Yields:
     def __init__(self, infections: Infections) -> None:
         self._infections, self._terms = infections, Terms(infections.case)
+        self._known: dict[tuple[str, str], np.ndarray] = {}
 
     def unit(self, source: str, targets: Collection[str], target: str) -> tuple[float, bool]:
         """1, unless a flow's counts or the terms say otherwise; and whether that is a guess.
@@ -28,29 +30,53 @@ class Yields:
             given = sum(end.count for end in flow.targets if end.compartment.name == target)
             if taken and given:
                 return float(given / taken), False
-        losses = self._parts(source, source, -1)
-        gains = {name: self._parts(name, source, 1) for name in self._terms.states - {source}}
-        losses = losses[_alike(losses, gains[target])]
-        yields = {name: _ratios(parts[_alike(parts, losses)], losses) for name, parts in gains.items()}
-        own, everyone = yields[target], sum(yields.values())
-        branches = np.sum([yields[name] for name in targets], axis=0)
+        own, branches, everyone = self.of(source, targets, target)
         shown = own > 0
-        if (shown & (abs(np.array([own, branches, everyone]) - 1) <= _ALIKE)).any():
+        if is_one(np.array([own, branches, everyone])[:, shown]):
             return 1.0, False
         same = _is_share(own) | _is_share(branches) & (own > _LEAST_BRANCH**2)
         return 1.0 if same[shown].any() or not shown.any() else float(f"{own[shown].max():.6g}"), True
 
-    def _parts(self, name: str, source: str, sign: int) -> np.ndarray:
-        """A row for each gain (1) or loss (-1) of `name` that reads `source`: its sizes at the `_samples`."""
-        terms = self._terms
-        rows = [
-            sign * self._samples.over(term, rate.loops).sum(axis=0) * np.ones(self._width)
-            for rate in self._infections.rates
-            if rate.target.name == name and terms.reads(rate.value, {source})
-            for term in terms.monomials(rate.value)
-            if terms.reads(term, {source})
-        ]
-        return np.reshape([row for row in rows if row[1] > 0], (-1, self._width))
+    def of(self, source: str, targets: Collection[str], target: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The `_ratios` of what `target` gains from `source`, of what the `targets` do, and of what all do."""
+        losses = self._parts(source, source)
+        gains = {name: self._parts(source, name) for name in sorted(self._terms.states - {source})}
+        losses = losses[_alike(losses, gains[target])]
+        yields = {name: _ratios(parts[_alike(parts, losses)], losses) for name, parts in gains.items()}
+        return yields[target], np.sum([yields[name] for name in targets], axis=0), np.sum([*yields.values()], axis=0)
+
+    def gains(self, source: str, name: str) -> bool:
+        return bool(len(self._parts(source, name)))
+
+    def parameters(self, source: str, name: str) -> set[str]:
+        """Those that move what `name` gains from `source`, or what `source` itself loses."""
+        return self._marked(_moved(self._parts(source, name)).any(axis=0))
+
+    def has_plain_loss(self, source: str, units: set[str]) -> bool:
+        """Whether a loss has no parameter but these."""
+        return any(self._marked(row) <= units for row in _moved(self._parts(source, source)))
+
+    def own_factors(self, source: str, name: str) -> set[str]:
+        """The parameters of this gain that no other compartment's rate reads, nor this one's losses."""
+        others = self._terms.read(*(rate.value for rate in self._infections.rates if rate.target.name != name))
+        return self.parameters(source, name) - others - self.parameters(name, name)
+
+    def _marked(self, marks: Any) -> set[str]:
+        return {name for name, mark in zip(self._terms.layout.parameters, marks, strict=True) if mark}
+
+    def _parts(self, source: str, name: str) -> np.ndarray:
+        """A row for each gain of `name` that reads `source`, or each loss of `source`: its sizes at the `_samples`."""
+        if (source, name) not in self._known:
+            terms, sign = self._terms, -1 if source == name else 1
+            rows = [
+                sign * self._samples.over(term, rate.loops).sum(axis=0) * np.ones(self._width)
+                for rate in self._infections.rates
+                if rate.target.name == name and terms.reads(rate.value, {source})
+                for term in terms.monomials(rate.value)
+                if terms.reads(term, {source})
+            ]
+            self._known[source, name] = np.reshape([row for row in rows if row[1] > 0], (-1, self._width))
+        return self._known[source, name]
 
     @property
     def _width(self) -> int:
@@ -89,6 +115,15 @@ def _ratios(gains: np.ndarray, losses: np.ndarray) -> np.ndarray:
 
     first, second = (parts(gains) / parts(losses)).T
     return np.where(np.isclose(first, second, rtol=YIELD_ERROR, atol=0), first, 0)
+
+
+def _moved(rows: np.ndarray) -> np.ndarray:
+    """For each part, which parameters change it."""
+    return abs(rows[:, 2::2] - rows[:, 1:2]) > _ALIKE * rows[:, 1:2]
+
+
+def is_one(yields: np.ndarray) -> bool:
+    return bool((abs(yields - 1) <= _ALIKE).any())
 
 
 def _is_share(yields: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core import Case, NoAnswer, Reduced, in_sizes
-from ..infection import Infections, Origins, among_susceptible, origins
+from ..infection import Infections, Origins, UnknownOrigin, among_susceptible, either_way, origins
 from ._newton import ROUNDING, EquilibriumSolver, decays, rate_error
 
 _MOST_STEPS = 20_000
@@ -48,9 +48,20 @@ class DiseaseFree:
         case = self.case
         if not len(case.infected):
             self.infections.require()
-        solver = EquilibriumSolver(
-            self.system, case.p if p is None else p, self.put_back(case.y0 if y0 is None else y0)
-        )
+        p = case.p if p is None else p
+        return either_way(case, self.origins, case.y0 if y0 is None else y0, lambda start: self._from(start, p))
+
+    def require_origins(self) -> None:
+        """No formula may rest on a guess at what is put back."""
+        try:
+            if any(origin.may_be_shed for origin in self.origins):
+                self.at()
+        except NoAnswer as obstacle:
+            if isinstance(obstacle, UnknownOrigin):
+                raise
+
+    def _from(self, y0: np.ndarray, p: np.ndarray) -> np.ndarray:
+        case, solver = self.case, EquilibriumSolver(self.system, p, self.put_back(y0))
         self._last = self._settled(solver, self.system.restrict(solver.y0))
         y = solver.state(self._last)
         if len(self.system.set_aside) and not np.array_equal(y, solver.y0):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core import Case, NoAnswer, Slopes, names_read, rates_of
-from ..infection import Infections, Origins, among_susceptible, origins
+from ..infection import Infections, Origins, among_susceptible, either_way, origins
 from ._newton import ROUNDING, rate_error
 from ._perron import Solve, has_sign_pattern, m_factorised
 
@@ -38,7 +38,7 @@ class SparseDiseaseFree:
 
     def at(self, p: np.ndarray | None = None, y0: np.ndarray | None = None) -> np.ndarray:
         case, p = self.case, self.case.p if p is None else p
-        y = self.settled(self.put_back(case.y0 if y0 is None else y0), p)
+        y = either_way(case, self.origins, case.y0 if y0 is None else y0, lambda x: self.settled(self.put_back(x), p))
         if case.kernel.rhs(case.start, y, p)[case.infected].any():
             raise NoAnswer("There is no disease-free equilibrium: infections arise even where no one is infected.")
         return y

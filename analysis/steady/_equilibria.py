@@ -141,6 +141,8 @@ def _from_exact(reduced: Reduced, solution: Solution, dfe: np.ndarray | None, sl
         equations = tuple(" = ".join(print_expression(_short(side)) for side in pair) for pair in solution.equations)
         if dfe is not None and solution.holds_dfe and kind_of(case, y) != "endemic":
             y = dfe
+        elif not y[active].any() and solution.members:  # its empty end would name it extinct
+            y[active] = [float(value) for value in solution.members[-1][: len(active)]]
         return _described(reduced, y, dfe, Continuum(solution.dimension, equations), sliding=sliding)
     if not np.isfinite(case.kernel.rhs(case.start, y, case.p)[active]).all():
         return None  # a 0/0 as written, which SymPy had cancelled

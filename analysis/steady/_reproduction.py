@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core import LARGE, Case, NoAnswer, in_sizes, jacobian_at
+from ..infection import NOTICED, either_way
 from ._caveats import Assumption, Caveat
 from ._disease_free import DiseaseFree
 from ._newton import ROUNDING, decays, growth_rate, rate_error
@@ -15,7 +16,7 @@ from ._perron import Matrix, abscissa, diagonal, has_sign_pattern, perron
 
 JUST_INFECTED = 1e-100  # of their sizes: enough to choose the branch on which there is infection
 _CANCELLED = 1e-14  # what rounding leaves of a difference that is 0
-_NOTICED = 1e-3  # of the susceptible, and so of R0: its third digit
+_PRINTED = 1e-6  # of the susceptible, and so of R0: the last digit that is shown
 _R0_ERROR = 1e-9
 MOST_FOR_SPECTRUM = 300  # infected states; with more, only the leading eigenvalue is found
 _MOST_DENSE = 2500  # infected states; with more, F and V stay sparse
@@ -83,7 +84,12 @@ class Reproduction:
         """The next generation in that population, which stands in `dfe`."""
         if not len(self.case.infected) or not self.disease_free.infections.terms:
             return Linearised(None)
-        return self.around(self.disease_free.put_back(self.case.y0 if y0 is None else y0), p)
+        case, disease_free = self.case, self.disease_free
+        try:
+            start = either_way(case, disease_free.origins, case.y0 if y0 is None else y0, disease_free.put_back)
+        except NoAnswer as obstacle:
+            return Linearised(None, str(obstacle))
+        return self.around(start, p)
 
     def _linearised(self, p: np.ndarray, y0: np.ndarray | None) -> Linearised:
         dfe = None
@@ -221,7 +227,8 @@ class Reproduction:
         y0, names = self.case.y0 if y0 is None else y0, self.case.compiled.states
         for origin in self.disease_free.origins if result.value else ():
             heads, group = origin.weight * y0[origin.infected], origin.susceptible
-            if origin.guessed and heads > _NOTICED * y0[group].sum() and self._keeps(group):
+            least = (_PRINTED if origin.may_be_shed else NOTICED) * y0[group].sum()
+            if (origin.guessed or origin.may_be_shed) and heads > least and self._keeps(group):
                 yield Caveat.of(Assumption.ORIGIN_KNOWN, names[origin.infected], f"{heads:.6g}", names[group[0]])
                 return
 

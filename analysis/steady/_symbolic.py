@@ -83,7 +83,9 @@ def initial_formulas(case: Case) -> np.ndarray:
 
 
 def start_without_infection(case: Case, vary: Sequence[str] | None = None) -> dict[Symbol, Expr]:
-    return dict(zip(case.flat.states, _start(_disease_free(case, vary)), strict=True))
+    disease_free = _disease_free(case, vary)
+    disease_free.require_origins()
+    return dict(zip(case.flat.states, _start(disease_free), strict=True))
 
 
 def _disease_free(case: Case, vary: Sequence[str] | None) -> DiseaseFree:

@@ -133,3 +133,64 @@ def test_the_susceptible_dilute_those_at_a_higher_risk(load):
         "equations { S' = -2*S*force, I' = (2*S + 6*R)*force - I, R' = I - 6*R*force }"
     )
     assert Reproduction(Case.of(model)).at().value == pytest.approx(2)
+
+
+# Closed, with no total. The dfe has 1000 susceptible if B is a pathogen, and 1000 + B0 if it holds hosts.
+SHEDDING = """
+parameters { b = 1e-4, g = 0.2, d = 0.3, x = 10, p = 0.3, k = 7, u = 1e-3, B0 = 500 }
+compartments { S = 990, I = 10, B = B0, R = 0 }
+infected I, B
+%s
+"""
+HOSTS = "equations { S' = -b*S*B, I' = b*S*B - %s, B' = %s, R' = %s }"
+PATHOGENS = {  # with what one case sheds in all
+    "at a rate of its own": (HOSTS % ("g*I", "p*I - d*B", "0"), 1.5),
+    "in plain numbers": (HOSTS % ("0.2*I", "10*I - d*B", "0"), 50),
+    "little, where all recover": (HOSTS % ("0.2*I", "0.1*I - d*B", "0.2*I"), 0.5),
+    "little, beside a named recovery": (HOSTS % ("g*I", "0.2*I - d*B", "0"), 1),
+    "in a burst": (HOSTS % ("g*I", "x*g*I - d*B", "0"), 10),
+    "in a burst, with a count of doses": (HOSTS % ("g*I", "x*g*I - d*B", "d*B"), 10),
+    "in other units": (
+        "equations { S' = -k*b*S*B, I' = k*(b*S*B - g*I), B' = k*(u*x*I - d*B), R' = 0 }",
+        0.05,
+    ),
+    "by an inflow": ("flows { S -> I @ b*S*B, I -> @ g*I, -> B @ p*g*I, B -> @ d*B, R -> @ R }", 0.3),
+    "by a count": ("flows { S -> I @ b*S*B, I -> 50 B @ g*I, B -> @ d*B, R -> @ R }", 50),
+    "on recovery": ("flows { S -> I @ b*S*B, I -> R + B @ g*I, B -> @ d*B, R -> @ R }", 1),
+}
+STAGES = {
+    "all": HOSTS % ("g*I", "g*I - d*B", "0"),
+    "a share that recovers": HOSTS % ("g*I", "p*g*I - (d + k)*B", "d*B"),
+    "counted with the hosts": (HOSTS % ("g*I", "p/3*I - d*B", "0")).replace("S*B", "S*B/(S + I + B)"),
+    "by flows, with deaths": "flows { S -> I @ b*S*B, I -> B @ g*I, I -> R @ p*I, B -> R @ d*B, B -> @ k*B }",
+}
+
+
+@pytest.mark.parametrize("name", PATHOGENS)
+def test_a_pathogen_is_not_put_back(load, name):
+    rates, shed = PATHOGENS[name]
+    for amount in (5, 500, 1e9):
+        found = Reproduction(Case.of(load(SHEDDING % rates), {"B0": amount})).at()
+        assert (found.dfe[0], found.value, found.initial) == pytest.approx((1000, *[0.1 * shed / 0.3] * 2), rel=1e-12)
+        assert not found.caveats
+
+
+@pytest.mark.parametrize("name", STAGES)
+def test_a_stage_is_put_back(load, name):
+    assert Reproduction(Case.of(load(SHEDDING % STAGES[name]))).at().dfe == pytest.approx([1500, 0, 0, 0], rel=1e-12)
+
+
+def test_what_may_be_a_stage_or_a_pathogen_has_no_R0_where_it_matters(load):
+    claims = "".join(f'\nclaim "{S}": R0 == {S}*b*p/d when B0 == 500 and p < 1' for S in (1000, 1500))
+    model = load(SHEDDING % (HOSTS % ("g*I", "p*g*I - d*B", "0")) + claims)
+    unknown = model.analyze()
+    assert (unknown.R0.value, unknown.R0.initial, unknown.R0.dfe, unknown.outbreak) == (None,) * 4
+    assert "leave open whether B holds hosts" in unknown.R0.reason
+    assert [point.kind for point in unknown.equilibria] == ["disease-free"]
+    assert [claim.verdict for claim in model.verify().claims] == ["undecided"] * 2
+    assert Reproduction(Case.of(model, {"B0": 0})).at().value == pytest.approx(0.1)
+    (caveat,) = Reproduction(Case.of(model, {"B0": 0.5})).at().caveats
+    assert caveat.assumption is Assumption.ORIGIN_KNOWN
+    renewed = load(SHEDDING % (HOSTS % ("g*I", "p*g*I - d*B", "0")).replace("S' = ", "S' = 2000 - S "))
+    found = Reproduction(Case.of(renewed)).at()
+    assert (found.value, found.initial) == (pytest.approx(0.2), None)
