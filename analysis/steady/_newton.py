@@ -14,6 +14,7 @@ _ZERO_EIGENVALUE = 1e-12  # relative to the largest
 _NEGLIGIBLE = 1e-11  # of its size: a state this small is tried as 0
 _EMPTY = 1e-2  # of its size, for an empty state: mu*(S + R) - mu*S shows its rounding only in the slope by R
 _CANCELLED = 1e-9  # a step that leaves this little of a state was aimed at 0
+_UNDERFLOW = 1e-280  # the rates of a smaller state may round to 0, and so pass for rest
 _SHORT_OF_BOUND = 0.05  # of the distance, where a step would pass it
 _DIVERGED = 1e100  # sizes
 _COMPILED_TOLERANCES, _SCIPY_TOLERANCES = (1e-8, 1e-12), (1e-10, 1e-14)  # relative, and absolute in sizes
@@ -64,10 +65,16 @@ class EquilibriumSolver:
         if len(free) == len(self.y0):
             return bool((rate <= allowed).all())
         y, infected = self.reduced.expand(x, self.y0), np.isin(free, case.infected)
-        if not (rate <= allowed + rate_error(case, y, self.p)[free]).all():
+        # Only a total blurs its members; and not those that are all that is left of a population, as in I/N.
+        exact = free[~self.reduced.totals[:, free].any(axis=0)]
+        faint = np.abs(x) < _NEGLIGIBLE * self.sizes
+        if x[faint].any() and not np.isfinite(self.rhs(np.where(faint, 0.0, x))).all():
+            exact = np.union1d(exact, free[faint])
+        if not (rate <= allowed + rate_error(case, y, self.p, exact=exact)[free]).all():
             return False
         # However few the infected that arrive in an empty compartment, they are no rounding.
-        return bool((rate <= allowed + rate_error(case, y, self.p, exact=free[infected])[free])[infected].all())
+        exact = np.union1d(exact, free[infected])
+        return bool((rate <= allowed + rate_error(case, y, self.p, exact=exact)[free])[infected].all())
 
     def newton(self, x: np.ndarray, steps: int = 60) -> np.ndarray | None:
         """An equilibrium within the ranges, or None."""
@@ -108,7 +115,7 @@ class EquilibriumSolver:
 
     def _kept_inside(self, x: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """A step past a bound stops short of it: I = 0 is invariant, so landing there would end the search."""
-        wanted = np.where(np.abs(wanted) <= _CANCELLED * np.abs(x), 0.0, wanted)
+        wanted = np.where(np.abs(wanted) <= _CANCELLED * np.abs(x) + _UNDERFLOW, 0.0, wanted)
         wanted = np.where(wanted < self.low, self.low + _SHORT_OF_BOUND * (x - self.low), wanted)
         return np.where(wanted > self.high, self.high + _SHORT_OF_BOUND * (x - self.high), wanted)
 

@@ -85,3 +85,18 @@ def test_a_trickle_into_a_patch_that_it_can_invade_is_no_equilibrium(load):
     )
     found = sorted((point.state["I"] > 0, round(point.state["J"], 6)) for point in model.analyze().equilibria)
     assert found == [(False, 0), (False, 0.666667), (True, 0.666667)]
+
+
+def test_the_last_of_a_population_that_dies_out_is_no_equilibrium(load):
+    """The hosts have no rest at N = 0, where I/N has no value. The vectors' total is conserved."""
+    model = load("""
+        compartments { S = 0.99, I = 0.01, R = 0, U = 4, W = 0 }
+        infected I, W
+        let N = S + I + R
+        let death = 0.013*(1 + N)
+        flows {
+          -> S @ 0.026*N, S -> @ death*S, I -> @ death*I, R -> @ death*R
+          S -> I @ 6*S*W/N, I -> R @ 40*I + 0.3*tanh(I/0.001), U -> W @ 26*U*I/N, W -> U @ 24*W
+        }""")
+    (point,) = model.analyze().equilibria
+    assert point.state == pytest.approx({"S": 1, "I": 0, "R": 0, "U": 4, "W": 0})
