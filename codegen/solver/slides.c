@@ -2,3 +2,4 @@
 #include "core/filippov.c"
 #include "core/members.c"
 #include "core/sliding.c"
+#include "core/arrival.c"

@@ -262,7 +262,8 @@ def test_sensitivities_of_a_forced_lockdown_on_the_prevalence(load, rtol):
     assert_allclose(run.sensitivity("I")[:, 0], total + 0.02 * change, rtol=1e-5)
 
 
-def test_a_lockdown_that_acts_by_way_of_another_slide_is_named(load):
-    m = load(LOCKDOWN_AND_BEDS.replace("H < beds", "H*(1 - S/5000) < beds"))
-    with pytest.raises(epi.SolveError, match="`I > limit`"):
-        m.simulate([200])
+def test_a_lockdown_that_acts_by_way_of_another_slide(load):
+    """It moves the beds' guard, so admissions jump with it, and hold I on its edge in a finite time."""
+    run = load(LOCKDOWN_AND_BEDS.replace("H < beds", "H*(1 - S/5000) < beds")).simulate([300])
+    s, e, i, h = run.y[0]
+    assert_allclose([i, h * (1 - s / 5000), e, run["infection"][0]], [55, 3, 22 + h / 30, 22 + h / 30], rtol=1e-8)

@@ -159,10 +159,14 @@ void epi_first_instant(epi_run *run)
 }
 
 /* Hundreds of crossings within a sliver of one step: switches pile up, and none of them slides. That is harmless only
-   where the slope does not jump, and it is rounding that flips the switch. */
+   where the slope does not jump, and it is rounding that flips the switch; or where the swings grow, as they do from
+   nothing when a slide on several switches ends. */
 static void judge_chatter(epi_run *run, size_t crossed, double *old_slope)
 {
-    if (run->t - run->window_start < SLIVER * run->step) {
+    const double window = run->t - run->window_start;
+    const int crowded = window < SLIVER * run->step, opening = run->outcome.slid && window > run->crowded_window;
+    run->crowded_window = crowded ? window : 0;
+    if (crowded && !opening) {
         for (size_t i = 0; i < run->size; i++) old_slope[i] = (old_slope[i] - row_of(run, EPI_SLOPES)[i]) * run->step;
         blame_events(run, run->window_start);
         if (MODEL.event_count || !(epi_norm(run, old_slope, MODEL.states) <= 1)) fail(run, EPI_CHATTER, crossed);

@@ -136,7 +136,9 @@ static double improve_shares(epi_slide *slide)
     }
     EACH_MEMBER(a) {
         epi_member *member = slide->members + a;
-        member->pull = -matrix[a * count + a];
+        double terms = 0;
+        EACH_MEMBER(b) terms += fabs(matrix[b * count + a]);
+        member->pull = -(matrix[a * count + a] = cancelled(matrix[a * count + a], terms));
         member->drift = step[a] + member->pull * (slide->shares[a] - 0.5);
     }
     if (slide->fixed != NONE) {
@@ -172,7 +174,20 @@ static int find_shares(epi_slide *slide)
     return length <= NEWTON_DONE;
 }
 
-/* Whether there are members of both orders, and a guard of order 2 has another slope in some corner than in the base. */
+/* A member that does not pull its own guard may do so by way of the others, whose shares jump with it. That pull is
+   the Schur complement of their block in the matrix. Where that block is singular, two members may still turn each
+   other's guards in a circle, and the pull is the speed of that rotation. */
+static void pull_through_others(epi_slide *slide, size_t a)
+{
+    double *column = slide->small[0];
+    EACH_MEMBER(b) column[b] = a == b;
+    substitute(slide->matrix, slide->pivots, column, slide->count);
+    double pull = -1 / column[a];
+    if (column[a] == 0 && slide->members[a].pull == 0) substitute(slide->matrix, slide->pivots, column, slide->count), pull = sqrt(-1 / column[a]);
+    if (pull > 0 && pull < INFINITY) slide->members[a].pull = pull, slide->members[a].drift = pull * (slide->shares[a] - 0.5);
+}
+
+/* Whether there are inner members, and a guard of order 2 has another slope in some corner than in the base. */
 static int is_coupled(epi_slide *slide, epi_point at)
 {
     if (!slide->inner || !slide->inner->count) return 0;
@@ -202,6 +217,7 @@ static void find_motion(epi_slide *slide, epi_point at)
         improve_shares(slide); /* for the pulls there */
         EACH_MEMBER(a) slide->shares[a] = 0.5;
     }
+    EACH_MEMBER(a) if (slide->solved && !(slide->members[a].pull > 0)) pull_through_others(slide, a);
     EACH_CORNER(k) slide->weights[k] = weight_of(slide, k, NONE);
     copy(slide->slope, slide->slopes, n);
     add_jumps(slide, slide->weights, slide->slope);

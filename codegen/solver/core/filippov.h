@@ -6,8 +6,8 @@
    jumps simply add up need one corner each; the others form groups, which have all their corners.
 
    A member has order 2 where its jump reaches the guard through another state, as a lockdown reaches I through E. Its
-   share then keeps the guard's slope at 0 (Levant, International Journal of Control 58, 1993). Where members of order 1
-   change that slope, as admissions to full beds change I', it is the slope along their own mean motion. */
+   share then keeps the guard's slope at 0 (Levant, International Journal of Control 58, 1993). Where other members
+   change that slope, as admissions to full beds change I', it is the slope along their own mean motion, the inner one. */
 #pragma once
 #include "epi.h"
 
@@ -36,7 +36,7 @@ typedef struct {
 struct epi_slide {
     size_t count, corner_count, most, most_corners;
     int arranged, solved;
-    epi_slide *inner;  /* the members of order 1 alone, with the others below their edges */
+    epi_slide *inner;  /* the members that `arrange_inner` picks, with the others below their edges */
     int coupled;       /* whether the slope of a guard of order 2 is taken along the inner motion */
     size_t fixed;      /* a member whose share is given, or NONE; and how fast its guard then rises */
     double fixed_rise;

@@ -5,34 +5,40 @@
 #define SPARE_CORNERS 256 /* beyond one for each member: enough for a group of 8 */
 #define ALWAYS_GROUPED 3  /* so few members cost little as one group, and a let may join them where no flow does */
 #define ALIKE 1e-9        /* relative; far above the rounding of one formula written in two ways */
+#define LEVELS 3          /* of a slide and its inner ones; each takes differences of the one within, which costs digits */
+#define PARTS 22
 
 epi_slide *epi_open_slide(double *c, double *scratch)
 {
     const size_t n = MODEL.states, m = MODEL.modes, most = m < MOST_MEMBERS ? m : MOST_MEMBERS;
     const size_t corners = m < 8 ? (size_t)1 << m : most + SPARE_CORNERS, values = n + MODEL.rates + MODEL.columns;
     const epi_slide empty = {.fixed = NONE, .most = most, .most_corners = corners, .c = c, .scratch = scratch};
-    epi_slide both[2] = {empty, empty}; /* the slide and its inner one, in one block */
-#define PARTS(own) \
-    {&own.shares, most}, {&own.weights, corners}, {&own.changes, corners}, {&own.slopes, corners * n}, \
-    {&own.rises, corners * most}, {&own.slope, n}, {&own.matrix, most * most}, {&own.modes, m}, {&own.guards, 2 * m}, \
-    {&own.probed, 2 * m}, {&own.zeros, MODEL.constants + n}, {own.state, n}, {own.state + 1, n}, {own.state + 2, n}, \
-    {own.state + 3, n}, {own.state + 4, n}, {own.state + 5, n}, {own.small, most}, {own.small + 1, most}, \
-    {own.small + 2, most}, {own.values, values}, {own.values + 1, values}
-    const epi_part parts[] = {PARTS(both[0]), PARTS(both[1])};
-#undef PARTS
+    epi_slide levels[LEVELS];
+    epi_part parts[LEVELS][PARTS];
+    for (epi_slide *own = levels; own < levels + LEVELS; own++) {
+        const epi_part list[PARTS] = {
+            {&own->shares, most}, {&own->weights, corners}, {&own->changes, corners}, {&own->slopes, corners * n},
+            {&own->rises, corners * most}, {&own->slope, n}, {&own->matrix, most * most}, {&own->modes, m}, {&own->guards, 2 * m},
+            {&own->probed, 2 * m}, {&own->zeros, MODEL.constants + n}, {own->state, n}, {own->state + 1, n}, {own->state + 2, n},
+            {own->state + 3, n}, {own->state + 4, n}, {own->state + 5, n}, {own->small, most}, {own->small + 1, most},
+            {own->small + 2, most}, {own->values, values}, {own->values + 1, values},
+        };
+        *own = empty;
+        memcpy(parts + (own - levels), list, sizeof list);
+    }
     const size_t lists = most * (sizeof(epi_member) + sizeof(size_t)) + corners * sizeof(epi_corner);
-    epi_slide *slide = epi_allocate(sizeof both + m * sizeof(epi_follower) + 2 * lists, parts, sizeof parts / sizeof *parts);
+    epi_slide *slide = epi_allocate(sizeof levels + m * sizeof(epi_follower) + LEVELS * lists, (epi_part *)parts, LEVELS * PARTS);
     if (!slide) return NULL;
-    epi_follower *followers = (epi_follower *)(slide + 2);
+    epi_follower *followers = (epi_follower *)(slide + LEVELS);
     for (size_t s = 0; s < m; s++) followers[s].leader = NONE;
-    for (size_t i = 0; i < 2; i++) {
-        slide[i] = both[i];
+    for (size_t i = 0; i < LEVELS; i++) {
+        slide[i] = levels[i];
         slide[i].followers = followers;
         slide[i].members = (epi_member *)((char *)(followers + m) + i * lists);
         slide[i].corners = (epi_corner *)(slide[i].members + most);
         slide[i].pivots = (size_t *)(slide[i].corners + corners);
+        slide[i].inner = i + 1 < LEVELS ? slide + i + 1 : NULL;
     }
-    slide->inner = slide + 1;
     return slide;
 }
 
@@ -156,19 +162,55 @@ static void arrange(epi_slide *slide, epi_point at)
     }
 }
 
-/* The inner slide stays empty unless there are members of both orders. */
+/* After `find_inner_motion`: the inner members undo what this slope does to their own guards. */
+static void hold_inner(epi_slide *slide, epi_point at, double *slope)
+{
+    epi_slide *inner = slide->inner;
+    held_changes(inner, at, (epi_change){1, slope, slide->zeros}, inner->small[0]);
+    compensate(inner, inner->small[0]);
+    add_jumps(inner, inner->changes, slope);
+}
+
+/* Whether the jump of b changes the slope of another guard of order 2, itself or by way of the inner members. */
+static int moves_another(epi_slide *slide, epi_point at, size_t b)
+{
+    double *slope = slide->state[3], *jumps = slide->small[1], *sizes = slide->small[2];
+    EACH_MEMBER(a) jumps[a] = sizes[a] = 0;
+    for (int sense = -1; sense <= 1; sense += 2) {
+        slope_with(slide, at, sense > 0 ? b : slide->count, NONE, slope);
+        if (slide->inner->count) hold_inner(slide, at, slope);
+        add_guard_changes(slide, 2, at, (epi_change){0, slope, slide->zeros}, sense, jumps);
+    }
+    for (size_t i = 0; i < MODEL.states; i++) slope[i] = fabs(slope[i]);
+    add_guard_changes(slide, 2, at, (epi_change){0, slope, slide->zeros}, 1, sizes);
+    EACH_MEMBER(a) if (a != b && fabs(jumps[a]) > ALIKE * fabs(sizes[a])) return 1;
+    return 0;
+}
+
+static void solve_slide(epi_slide *slide, epi_point at);
+
+/* The inner slide has the members of order 1, and those of order 2 that move another's slope. It stays empty where
+   that is all of them. */
 static void arrange_inner(epi_slide *slide, epi_point at)
 {
     epi_slide *inner = slide->inner;
-    inner->count = 0, inner->c = slide->c, inner->scratch = slide->scratch;
+    inner->count = inner->arranged = 0, inner->c = slide->c, inner->scratch = slide->scratch, inner->instant = slide->instant;
     EACH_MEMBER(a) if (slide->members[a].order == 1) inner->members[inner->count++] = slide->members[a];
-    if (inner->count == slide->count) inner->count = 0;
-    if (inner->count) arrange(inner, at);
+    size_t count = inner->count;
+    if (count + 1 < slide->count) {
+        if (count) solve_slide(inner, at);
+        EACH_MEMBER(a) if (slide->members[a].order == 2 && moves_another(slide, at, a)) inner->members[count++] = slide->members[a];
+    }
+    inner->count = count < slide->count ? count : 0, inner->arranged = 0;
+    if (inner->count) solve_slide(inner, at);
 }
 
 static void solve_slide(epi_slide *slide, epi_point at)
 {
-    if (!slide->arranged) arrange(slide, at), arrange_inner(slide, at);
+    if (!slide->arranged) {
+        arrange(slide, at);
+        if (slide->inner) arrange_inner(slide, at);
+    }
     find_motion(slide, at);
 }
 
@@ -199,19 +241,14 @@ static inline double margin_of(const epi_slide *slide, size_t a)
 }
 
 /* The largest slope that a guard of order 2 has in any corner, or its largest jump, relative to the terms in it.
-   The members of order 1 first undo what the corner does to their own guards. */
+   The inner members first undo what the corner does to their own guards. */
 static double guard_slope(epi_slide *slide, epi_point at, size_t a, int jump)
 {
     const size_t place = MODEL.modes + slide->members[a].which;
-    epi_slide *inner = slide->inner;
     double most = 0, base = 0, *slope = slide->state[3];
     EACH_CORNER(k) {
         copy(slope, slide->slopes + k * MODEL.states, MODEL.states);
-        if (slide->coupled) {
-            held_changes(inner, at, (epi_change){1, slope, slide->zeros}, inner->small[0]);
-            compensate(inner, inner->small[0]);
-            add_jumps(inner, inner->changes, slope);
-        }
+        if (slide->coupled) hold_inner(slide, at, slope);
         MODEL.watch(at.t, at.y, slide->c, slope, slide->scratch, slide->probed);
         if (jump && !k) base = slide->probed[place];
         most = larger(fabs(slide->probed[place] - base), most);

@@ -27,14 +27,14 @@ epi_run *epi_open(const epi_job *job)
     const size_t k = job->directions, block = MODEL.states + job->total_count, size = block * (1 + k);
     const size_t values = MODEL.parameters + MODEL.states, modes = MODEL.modes, events = MODEL.event_count;
     *run = (epi_run){.job = job, .block = block, .size = size, .row_size = job->kept + job->held_count * (1 + k)};
-    double *slid;
+    double *slid, *swings;
     const epi_part parts[] = {
         {&run->work, EPI_ROWS * size}, {&run->c, MODEL.constants}, {&run->scratch, MODEL.scratch},
         {&run->dc, k * MODEL.constants}, {&run->zeros, MODEL.constants + MODEL.states}, {&run->buffer, 2 * values},
         {&run->rates, MODEL.rates}, {&run->peaks, 2 * job->peak_count}, {&run->guards, 2 * modes},
         {&run->ahead, 2 * modes}, {&run->probed, 2 * modes}, {&run->low, modes}, {&run->high, modes},
         {&run->armed, events}, {&run->triggers, events}, {&run->due, events}, {&run->lag, k}, {&run->new_lag, k},
-        {&run->event_lags, events * (k + 1)}, {&run->firings, 3 * events}, {&run->swings, 3 * modes}, {&slid, 4 * modes},
+        {&run->event_lags, events * (k + 1)}, {&run->firings, 3 * events}, {&swings, 5 * modes}, {&slid, 4 * modes},
         {&run->chosen, MODEL.states}, {&run->lift, MODEL.states}, {&run->level, MODEL.states}, {&run->part, MODEL.states},
         {&run->pinned, MODEL.states},
     };
@@ -42,7 +42,7 @@ epi_run *epi_open(const epi_job *job)
         free(run);
         return NULL;
     }
-    run->slid = (epi_slid *)slid;
+    run->slid = (epi_slid *)slid, run->swings = (epi_swing *)swings;
     run->trial = (epi_trial){run->work, run->c, run->scratch, &run->t, &run->step, &run->error, &run->stiffness, size,
                              1, job->rtol, &run->share, epi_taylor_order(job)};
     run->explicit_method = epi_explicit_method(job);
@@ -97,10 +97,10 @@ void epi_begin(epi_run *run, const double *x, const double *seeds, double *rows)
     run->outcome = (epi_outcome){.status = EPI_RUNNING, .left = -1, .lost = -1};
     run->t = run->window_start = job->start;
     run->rows = rows;
-    run->next_row = run->crossings = run->blind = run->lifted = 0;
+    run->crowded_window = run->next_row = run->crossings = run->blind = run->lifted = 0;
     if (run->slide) epi_end_slide(run);
     if (run->linear || run->sparse) epi_reset_linear(run);
-    for (size_t s = 0; s < MODEL.modes; s++) run->slid[s].stretches = run->swings[3 * s] = run->swings[3 * s + 2] = 0;
+    for (size_t s = 0; s < MODEL.modes; s++) run->slid[s].stretches = 0, run->swings[s] = (epi_swing){.latest = -INFINITY, .looked = run->t};
     run->log_error = FIRST_LOG_ERROR;
     run->review = run->review_gap = FIRST_REVIEW;
     epi_use_method(run, job->method == EPI_AUTO ? run->explicit_method : job->method);

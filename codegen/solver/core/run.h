@@ -26,6 +26,12 @@ typedef struct sparse_system sparse_system;
 /* The attempts at a run, each made only if the one before calls for it. See troughs.c. */
 enum { AS_ASKED, ALL_RELATIVE, SOME_RELATIVE, AS_ASKED_AGAIN };
 
+/* A switch's oscillation: the crossings since the last look at it, and the time of the latest. Then, as of that look:
+   its time, the guard's speed, and the mean time between crossings. */
+typedef struct {
+    double crossings, latest, looked, speed, gap;
+} epi_swing;
+
 struct epi_run {
     epi_trial trial; /* first, so that a stepper finds its run */
     const epi_job *job;
@@ -59,14 +65,14 @@ struct epi_run {
 
     double *guards, *ahead, *probed; /* guards and their slopes: now, at the step's end, and within it */
     double *low, *high;              /* the cell in which each guard keeps its mode */
-    double window_start;
+    double window_start, crowded_window; /* of the crossings being counted; the length of the last such, if it was a sliver */
     size_t crossings;
     int blind; /* take the next step without locating its crossings */
 
     epi_slide *slide;
     int sliding;
     epi_slid *slid;
-    double *swings, swing_time; /* of each switch: crossings since the last look, and the time and speed then */
+    epi_swing *swings;
 
     double *firings; /* of each event: the last time, the longest gap, and the last gap */
     double *armed, *triggers, *due;
@@ -153,7 +159,7 @@ void epi_force_step(epi_run *run);
 int epi_rescale(epi_run *run, int at_instant);
 void epi_unlift(const epi_run *run, double *z, size_t count);
 void epi_unlift_assigned(epi_run *run, const epi_function *assign, double *after);
-/* sliding.c, which is linked only where MODEL.watched is set, and MODEL.lean is not */
+/* sliding.c and arrival.c, which are linked only where MODEL.watched is set, and MODEL.lean is not */
 EPI_OPTIONAL void epi_sliding_slope(epi_run *run, double t, const double *z, double *out);
 EPI_OPTIONAL void epi_sliding_tangent(epi_run *run, epi_point at, double dt, const double *dy, double *out);
 EPI_OPTIONAL void epi_sliding_observe(epi_run *run, size_t which, epi_point at, const double *slope, double *out);

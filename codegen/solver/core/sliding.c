@@ -1,9 +1,7 @@
-/* A run that slides: where it enters a switch, how it is kept on it, and where it leaves. */
+/* A run that slides: its slope, how it is kept on its switches, and where a step leaves them. */
 #include "core/run.h"
 
 #define ARRIVED 1e-6    /* of a step: a guard that its pull brings to the edge within this is there */
-#define LEAST_SWING 2e-5 /* of the state: each tenth of this would take ten times the crossings */
-#define QUICK_SWING 1e-6 /* of the run: swings that are shorter, and shrinking, are too many to follow */
 #define MOST_BEND 0.02  /* second difference of a share over a step, so that no brief exit is stepped over */
 #define NESTED_INSTANT 1e-3 /* its square is the bias of nested differences, and rounding over its square their noise */
 
@@ -64,32 +62,41 @@ static void absorb(epi_run *run, epi_point at, double *excess, double *z, int to
     add_jumps(slide, slide->changes, z);
 }
 
+/* After `solve_slide`: each guard's distance from its edge, or for order 2 its slope. `guards` then has both. */
+static void find_offsets(epi_slide *slide, epi_point at, double *out)
+{
+    double *slope = slide->state[5];
+    find_inner_motion(slide, at);
+    inner_slope(slide, at, slope);
+    MODEL.watch(at.t, at.y, slide->c, slope, slide->scratch, slide->guards);
+    EACH_MEMBER(a) {
+        const epi_member *member = slide->members + a;
+        out[a] = member->order == 1 ? slide->guards[member->which] - member->edge : slide->guards[MODEL.modes + member->which];
+    }
+}
+
 /* Put the state back on the edges, from which steps drift by their error (Hairer and Wanner, section VII.2). */
 void epi_project(epi_run *run, double t, double *z, int totals_too)
 {
     epi_slide *slide = run->slide;
     const epi_point at = {t, z};
     double *excess = slide->small[1], *jump = slide->state[4], *image = slide->state[5];
-    for (int round = 0; round < 2; round++) { /* the second is for curved guards, which a loose tolerance leaves far */
+    for (int round = 0; round < 2 + slide->coupled; round++) { /* for curved guards, and jumps that move another guard */
         int second = 0, off = 0;
         MODEL.watch(t, z, run->c, run->zeros, run->scratch, slide->guards);
         EACH_MEMBER(a) second |= slide->members[a].order == 2, off |= slide->guards[slide->members[a].which] != slide->members[a].edge;
         if (!second && !off) return;
         solve_slide(slide, at);
+        EACH_MEMBER(a) off = off || (slide->members[a].order == 2 && guard_slope(slide, at, a, 0) > CANCELLED);
+        if (!off) return; /* a move by rounding could take back another switch's crossing, again and again */
         for (int order = 1 + second; order; order--) {
-            find_inner_motion(slide, at);
-            inner_slope(slide, at, image);
-            MODEL.watch(t, z, run->c, image, run->scratch, slide->guards);
-            EACH_MEMBER(a) {
-                const epi_member *member = slide->members + a;
-                const double gap = slide->guards[member->which] - member->edge;
-                excess[a] = member->order == order ? gap : order == 1 ? slide->guards[MODEL.modes + member->which] : 0;
-            }
+            find_offsets(slide, at, excess);
             if (order == 1) {
                 absorb(run, at, excess, z, totals_too);
                 break;
             }
             /* A guard of order 2 is moved by what its jump does to the slope. */
+            EACH_MEMBER(a) excess[a] = slide->members[a].order == 2 ? slide->guards[slide->members[a].which] - slide->members[a].edge : 0;
             memset(jump, 0, MODEL.states * sizeof *jump);
             absorb(run, at, excess, jump, 0);
             inner_tangent(slide, at, (epi_change){0, jump, run->zeros}, image);
@@ -110,71 +117,6 @@ void epi_project_sensitivities(epi_run *run)
     }
 }
 
-static void count_members(epi_run *run)
-{
-    const int was_sliding = run->sliding;
-    if (was_sliding == (run->sliding = run->slide->count > 0)) return;
-    epi_use_method(run, run->job->method == EPI_AUTO ? run->method : run->job->method);
-}
-
-/* As an instant begins. */
-void epi_hold_members(epi_run *run)
-{
-    epi_slide *slide = run->slide;
-    const double *guards = measure_guards(slide, (epi_point){run->t, row_of(run, EPI_NOW)});
-    EACH_MEMBER(a) {
-        epi_member *member = slide->members + a;
-        member->held = guards[member->which], member->size = fabs(guards[MODEL.modes + member->which]);
-    }
-}
-
-/* Let go the members whose guards an event or an input has taken off their edges. */
-void epi_release_moved(epi_run *run)
-{
-    epi_slide *slide = run->slide;
-    for (size_t a = slide->count; a-- > 0;) {
-        const epi_member *member = slide->members + a;
-        if (!(fabs(run->guards[member->which] - member->held) <= ON_EDGE * member->size)) release(slide, a, 0);
-    }
-    count_members(run);
-}
-
-/* Whether a member's oscillation moves each state by less than this part of it. */
-static int swings_within(const epi_run *run, size_t a, double allowed, double share)
-{
-    const epi_slide *slide = run->slide;
-    const double *y = row_of(run, EPI_NOW), *atol = row_of(run, EPI_ATOL);
-    for (size_t i = 0, n = MODEL.states; i < n; i++) {
-        double jump = 0;
-        EACH_CORNER(k) jump += weight_of(slide, k, a) * (slide->slopes[k * n + i] - slide->slopes[i]);
-        if (!(fabs(jump) * share * (1 - share) * run->swing_time <= allowed * fabs(y[i]) + atol[i])) return 0;
-    }
-    return 1;
-}
-
-/* Order 1: the guard is on its edge, and the pull is a jump, not the rounding of a kink. Order 2: the oscillation about
-   the edge is so small that its mean has an error of about rtol, the square of its size. */
-static int has_arrived(epi_run *run, size_t a)
-{
-    const epi_slide *slide = run->slide;
-    const epi_member *member = slide->members + a;
-    const double span = run->job->end - run->job->start;
-    if (member->order == 1)
-        return fabs(member->held - member->edge) <= ARRIVED * member->pull * larger(run->h, span / 1000) &&
-               member->pull * span > ON_EDGE * member->size;
-    return swings_within(run, a, larger(sqrt(run->job->rtol), LEAST_SWING), slide->shares[a]);
-}
-
-/* A switch swings ever faster, and its guard's slope jumps with another slide in a way that the members of order 1
-   do not fix, as with one of order 2. That limit is not computed, and the crossings would go on until the steps run out. */
-static int swings_across_a_slide(epi_run *run, epi_point at)
-{
-    epi_slide *slide = run->slide;
-    const size_t a = slide->count - 1;
-    const int quick = run->swing_time < QUICK_SWING * (run->job->end - run->job->start);
-    return a > 0 && slide->members[a].order == 2 && quick && guard_slope(slide, at, a, 1) > ALIKE && swings_within(run, a, LEAST_SWING, 0.5);
-}
-
 /* Sensitivities of order 2 need a guard's third derivatives. These are differences of differences, whose noise would
    shorten the steps without end if the instant shrank with them. So it is a share of the time in which the state changes. */
 static void lengthen_instant(epi_run *run, const double *y)
@@ -187,35 +129,6 @@ static void lengthen_instant(epi_run *run, const double *y)
     for (size_t i = 0; i < MODEL.states; i++)
         if (slide->slope[i] != 0) time = smaller(fabs(y[i] / slide->slope[i]), time);
     slide->instant = larger(NESTED_INSTANT * larger(time, run->h), slide->instant);
-}
-
-/* At an instant: take in the switch that was crossed if it slides, and let go those that no longer do. */
-void epi_review_slide(epi_run *run, size_t crossed, int order)
-{
-    const epi_point at = {run->t, row_of(run, EPI_NOW)};
-    if (!run->slide && !(run->slide = epi_open_slide(run->c, run->scratch))) return fail(run, EPI_NO_MEMORY, 0);
-    epi_slide *slide = run->slide;
-    size_t newcomer = order && slide->count < slide->most ? crossed : NONE;
-    epi_set_instant(slide, run->t, larger(run->h, (run->job->end - run->job->start) * 1e-6));
-    if (newcomer != NONE) join(slide, at, newcomer, order);
-    for (slide->arranged = 0; slide->count;) {
-        solve_slide(slide, at);
-        if (newcomer != NONE && swings_across_a_slide(run, at)) fail(run, EPI_CHATTER, newcomer);
-        size_t a = newcomer != NONE && !has_arrived(run, slide->count - 1) ? slide->count - 1 : first_to_leave(slide, at, newcomer);
-        if (a == NONE) break;
-        const epi_member member = slide->members[a];
-        const epi_follower leader = slide->followers[member.which];
-        const int side = member.drift > 0 ? 1 : -1, is_new = member.which == newcomer;
-        if (!is_new && fabs(member.drift) < -member.pull / 2) fail(run, EPI_NOT_UNIQUE, member.which); /* both sides repel */
-        release(slide, a, !is_new || leader.before == (side > 0 ? leader.above : leader.below) ? side : 0);
-        newcomer = NONE;
-    }
-    count_members(run);
-    if (!run->sliding) return;
-    if (!is_unique(slide)) return fail(run, EPI_NOT_UNIQUE, slide->members[slide->count - 1].which);
-    lengthen_instant(run, at.y);
-    epi_project(run, run->t, row_of(run, EPI_NOW), 1);
-    epi_hold_members(run);
 }
 
 static double margin_along_step(epi_run *run, double fraction, const void *shares)

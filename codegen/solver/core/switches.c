@@ -175,15 +175,17 @@ size_t epi_first_crossing(epi_run *run, double reached, double *fraction)
 /* The order with which a switch that has just been crossed may slide, or 0. */
 int epi_order_to_try(epi_run *run, size_t crossed)
 {
-    double *slope = row_of(run, EPI_STAGE), *swings = run->swings + 3 * crossed, side = 0;
+    double *slope = row_of(run, EPI_STAGE), side = 0;
+    epi_swing *swing = run->swings + crossed;
     epi_slope(run, run->t, row_of(run, EPI_NOW), slope);
     MODEL.watch(run->t, row_of(run, EPI_NOW), run->c, slope, run->scratch, run->probed);
     EACH_SWITCH(kind, s) if (s == crossed) side = run->probed[s] - nearest_edge(kind, run->probed[s]);
     const double rise = run->probed[MODEL.modes + crossed];
+    swing->latest = run->t;
     if (side == 0 || (side > 0 ? rise <= 0 : rise >= 0)) return 1;
-    if (++swings[0] < SWINGS) return 0;
-    const int damped = fabs(rise) < swings[2];
-    run->swing_time = (run->t - swings[1]) / SWINGS;
-    swings[0] = 0, swings[1] = run->t, swings[2] = fabs(rise);
+    if (++swing->crossings < SWINGS) return 0;
+    const double gap = (run->t - swing->looked) / SWINGS;
+    const int damped = fabs(rise) < swing->speed || gap < swing->gap;
+    *swing = (epi_swing){0, run->t, run->t, fabs(rise), gap};
     return damped ? 2 : 0;
 }

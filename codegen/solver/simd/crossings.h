@@ -18,6 +18,8 @@ INLINE mask ends_outside(const batch *own, size_t s)
     return ~((own->ahead[s] >= own->low[s]) & (own->ahead[s] <= own->high[s]) & (own->guards[s] == own->guards[s]));
 }
 
+#define LEAST_CUT 1e6 /* shortest steps: the next may grow from a cut one, and would stall where crossings pile up */
+
 /* The state and its slope at a fraction of the step. */
 INLINE void sum_terms(const lanes *all, size_t b, real fraction, real *z, real *slope)
 {
@@ -54,6 +56,7 @@ static __attribute__((noinline)) void cut_at(lanes *all, size_t b, size_t s, mas
         if (!lanes_in(seeking &= ~found)) break;
     }
     found &= all->t[b] + now.fraction * h < own->stop - time_rounding(own->stop); /* else two things happen at once */
+    found &= now.fraction * h > LEAST_CUT * shortest_step(all->t[b]);
     keep(vectors(all, EPI_NEXT, b), z, MODEL.states, found);
     keep(vectors(all, EPI_SLOPES + METHODS[EPI_TAYLOR].last, b), slope, MODEL.states, found);
     keep(own->ahead, own->probed, 2 * m, found);
@@ -107,9 +110,9 @@ static __attribute__((noinline)) unsigned flip(lanes *all, size_t b, mask at_edg
     EACH_LANE_IN(lanes_in(onwards)) {
         epi_run *run = own->runs[lane];
         const size_t s = own->crossed[lane];
-        if (run->crossings >= MANY_CROSSINGS || run->swings[3 * s] + 1 >= SWINGS) others |= 1u << lane;
+        if (run->crossings >= MANY_CROSSINGS || run->swings[s].crossings + 1 >= SWINGS) others |= 1u << lane;
         else {
-            run->crossings++, run->swings[3 * s]++;
+            run->crossings++, run->swings[s].crossings++, run->swings[s].latest = all->t[b][lane];
             modes_in(run->c)[s] = modes[s][lane], run->low[s] = own->low[s][lane], run->high[s] = own->high[s][lane];
         }
     }
