@@ -47,7 +47,7 @@ class Stages:
         shares = self._shares_a_rate(source, to)
         matched = own > 0
         matched[0] &= shares  # two rates may be equal by chance
-        if is_one(np.array([own, branched, everyone])[:, matched]):
+        if is_one(np.array([own, branched, everyone])[:, matched]) or self._yields.is_lost_as_gained(source, to):
             return Link.STAGE
         if not shares or not self._model.equations:  # among flows, a share would be one too
             return Link.SHED
@@ -55,7 +55,7 @@ class Stages:
             return Link.SHED
         if self._passes_on(to) or self._is_conserved(origin, to):
             return Link.STAGE
-        if is_one(everyone - own) or (own[0] > 1 and not self._yields.parameters(source, to)):
+        if is_one((everyone - own)[own > 0]) or (own[0] > 1 and not self._yields.parameters(source, to)):
             return Link.SHED
         return Link.UNKNOWN if self._infects(to) else Link.STAGE
 

@@ -32,7 +32,7 @@ class Yields:
                 return float(given / taken), False
         own, branches, everyone = self.of(source, targets, target)
         shown = own > 0
-        if is_one(np.array([own, branches, everyone])[:, shown]):
+        if is_one(np.array([own, branches, everyone])[:, shown]) or self.is_lost_as_gained(source, target):
             return 1.0, False
         same = _is_share(own) | _is_share(branches) & (own > _LEAST_BRANCH**2)
         return 1.0 if same[shown].any() or not shown.any() else float(f"{own[shown].max():.6g}"), True
@@ -47,6 +47,11 @@ class Yields:
 
     def gains(self, source: str, name: str) -> bool:
         return bool(len(self._parts(source, name)))
+
+    def is_lost_as_gained(self, source: str, name: str) -> bool:
+        """Whether `source` has one of the gains of `name` among its losses, term for term."""
+        gains, losses = self._parts(source, name), self._parts(source, source)
+        return bool(np.isclose(gains[:, None], losses, rtol=_ALIKE, atol=0).all(axis=2).any())
 
     def parameters(self, source: str, name: str) -> set[str]:
         """Those that move what `name` gains from `source`, or what `source` itself loses."""

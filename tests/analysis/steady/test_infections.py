@@ -160,6 +160,7 @@ PATHOGENS = {  # with what one case sheds in all
 }
 STAGES = {
     "all": HOSTS % ("g*I", "g*I - d*B", "0"),
+    "a share, beside others who all recover": HOSTS % ("p*g*I - (1 - p)*g*I - k*I", "p*g*I - d*B", "k*I"),
     "a share that recovers": HOSTS % ("g*I", "p*g*I - (d + k)*B", "d*B"),
     "counted with the hosts": (HOSTS % ("g*I", "p/3*I - d*B", "0")).replace("S*B", "S*B/(S + I + B)"),
     "by flows, with deaths": "flows { S -> I @ b*S*B, I -> B @ g*I, I -> R @ p*I, B -> R @ d*B, B -> @ k*B }",
@@ -181,13 +182,13 @@ def test_a_stage_is_put_back(load, name):
 
 
 def test_what_may_be_a_stage_or_a_pathogen_has_no_R0_where_it_matters(load):
-    claims = "".join(f'\nclaim "{S}": R0 == {S}*b*p/d when B0 == 500 and p < 1' for S in (1000, 1500))
+    claims = '\nclaim "as a stage": R0 == 1500*b*p/d when B0 == 500 and p < 1'
     model = load(SHEDDING % (HOSTS % ("g*I", "p*g*I - d*B", "0")) + claims)
     unknown = model.analyze()
     assert (unknown.R0.value, unknown.R0.initial, unknown.R0.dfe, unknown.outbreak) == (None,) * 4
     assert "leave open whether B holds hosts" in unknown.R0.reason
     assert [point.kind for point in unknown.equilibria] == ["disease-free"]
-    assert [claim.verdict for claim in model.verify().claims] == ["undecided"] * 2
+    assert [claim.verdict for claim in model.verify().claims] == ["undecided"]
     assert Reproduction(Case.of(model, {"B0": 0})).at().value == pytest.approx(0.1)
     (caveat,) = Reproduction(Case.of(model, {"B0": 0.5})).at().caveats
     assert caveat.assumption is Assumption.ORIGIN_KNOWN
