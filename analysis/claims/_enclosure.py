@@ -8,7 +8,7 @@ from flint import acb_mat, arb, arb_mat, fmpq, fmpq_mat
 from sympy import Expr, Symbol
 
 from ..algebra import blocks, submatrix
-from ._balls import HALF, ZERO, Evaluator, Number, TieError, Values, largest, number, power, sign
+from ..balls import HALF, ZERO, Evaluator, Number, TieError, Values, largest, number, power, sign
 
 Matrix = Sequence[Sequence[Number]]
 Complex = tuple[Number, Number]

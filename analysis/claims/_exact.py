@@ -13,10 +13,10 @@ from flint import arb, fmpq
 from sympy import Expr, Symbol
 
 from ...dsl.ir import Branch, TooManyBranches, branches, symbol
+from ..balls import COMPARE, ONE, ZERO, Evaluator, Number, TieError, number, sign
 from ..core import Case, Reduced, rational
 from ..steady import Equilibrium, exact_totals, new_infections, start_without_infection
 from . import _enclosure as enclosure
-from ._balls import COMPARE, ONE, ZERO, Evaluator, Number, TieError, number, sign
 from ._enclosure import Complex, Matrix
 
 State = dict[Symbol, Number]

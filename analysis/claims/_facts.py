@@ -12,12 +12,12 @@ from sympy import Symbol
 
 from ...common import EpiError
 from ...dsl.ir import flat_size, symbol
+from ..balls import Evaluator, Number, shown, sign
 from ..checker import Goal, Proof, records
 from ..core import Case, NoAnswer, OutOfTime, attempt, within
 from ..forces import endemic_lemmas
 from ..prover import Reason
 from ..steady import Equilibria, Equilibrium, Linearised, Reproduction, Threshold, find_equilibria, find_threshold
-from ._balls import Evaluator, Number, shown, sign
 from ._certificates import certify
 from ._cycles import Hopf, Orbits, hopf, orbits
 from ._enclosure import Complex, Matrix

@@ -13,10 +13,10 @@ from flint import arb, fmpq
 from sympy import Expr, Symbol
 
 from ...dsl.ir import TIME
+from ..balls import Evaluator, shown, sign
 from ..checker import Proof
 from ..core import Case
 from ..prover import Reason
-from ._balls import Evaluator, shown, sign
 from ._facts import Facts, Rigour
 from ._starts import drawn, duration, named, run, shortened
 from ._truth import Finding

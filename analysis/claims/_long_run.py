@@ -14,10 +14,10 @@ import sympy
 from sympy import Expr
 
 from ..algebra import Ratio
+from ..balls import Evaluator, sign
 from ..checker import Proof, Rejected, System, accumulators, check
 from ..core import Case, Reduced, attempt, rational
 from ..prover import Reason
-from ._balls import Evaluator, sign
 from ._facts import Facts, Rigour
 from ._stability import draws_runs, start_near
 from ._starts import duration, interior_starts, named, run, shortened

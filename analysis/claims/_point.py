@@ -12,10 +12,10 @@ from flint import fmpq
 from sympy import Rational, Symbol
 
 from ...common import EpiError
+from ..balls import Evaluator, NoValueError, Number, TieError, number, precision, shown, sign
 from ..prover import COUNTS, R0, Group, Prover, Reason, Statement, Test, value_at
 from ..steady import Equilibrium
 from . import _queries as queries
-from ._balls import Evaluator, NoValueError, Number, TieError, number, precision, shown, sign
 from ._cost import Cost, cost_of
 from ._facts import Facts
 from ._invariance import stays

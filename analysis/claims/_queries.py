@@ -8,10 +8,10 @@ import numpy as np
 from flint import arb
 from sympy import Symbol
 
+from ..balls import COMPARE, FLOAT_ERROR, ZERO, Evaluator, Number, number, shown, sign
 from ..checker import Proof
 from ..prover import Reason
 from ..steady import Equilibrium
-from ._balls import COMPARE, FLOAT_ERROR, ZERO, Evaluator, Number, number, shown, sign
 from ._cycles import scan_sees_all
 from ._facts import Facts
 from ._truth import Finding, Truth, every, reason_of

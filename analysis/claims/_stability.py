@@ -9,10 +9,10 @@ import numpy as np
 from ...dsl.ir import symbol
 from ...runtime import SolveError
 from ..algebra import submatrix
+from ..balls import number, shown, sign
 from ..checker import Proof
 from ..prover import Reason
 from ..steady import Equilibrium, LocalType
-from ._balls import number, shown, sign
 from ._facts import Facts, Rigour
 from ._starts import ATOL, RTOL, interior_starts, named, with_totals
 from ._sublinear import is_explosive

@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.utilities.iterables import strongly_connected_components
 
-from ._balls import Evaluator, sign
+from ..balls import Evaluator, sign
 from ._exact import Exact, State
 
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ._dependence import changes_of, names_read, rates_of
     from ._evaluate import STEP, Evaluator, Layout, factors_of, inlined
     from ._jacobian import jacobian_at
+    from ._precise import Precise
     from ._preset import preset_text
     from ._reduced import MOST_STATES, Reduced
     from ._sizes import binary, in_sizes

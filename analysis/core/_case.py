@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ...dsl import ir
     from ...dsl.ir import Flat
     from ...runtime import CompiledModel, Kernel, Layout, Program
+    from ._precise import Precise
 
 LARGE = 500  # states, beyond which F, V and the sizes are found without dense passes over the model
 _MOST_SYMBOLIC_STATES = 40
@@ -146,6 +147,24 @@ class Case:
             rates = (lambda y: kernel.rhs(t, y, p)), (lambda y, dy: kernel.tangent(t, y, p, dy, None))
             return shared_sizes(*rates, *known, counts)
         return typical_sizes(lambda y: kernel.rhs(t, y, p), lambda y: kernel.jacobian(t, y, p), *known)
+
+    @cached_property
+    def spread(self) -> float:
+        """The ratio of the fastest process to the slowest; 1 for a model that is too large to tell."""
+        from ...dsl.ir import TIME
+        from ._precise import spread_of
+
+        if not self.small:
+            return 1.0
+        flat = self.flat
+        values = dict(zip(flat.parameters, self.p.tolist(), strict=True)) | {TIME: self.start}
+        return spread_of(flat, values | {name: self.inputs[name.name] for name in flat.inputs}, self.sizes)
+
+    def precise(self, p: np.ndarray) -> Precise:
+        """Parameters that have their own values are taken as the spec means them, not as rounded."""
+        from ._precise import Precise
+
+        return Precise(self.flat, self.exact, {self.flat.parameters[at]: p[at] for at in np.flatnonzero(p != self.p)})
 
     def unit(self, slots: int | np.ndarray) -> float:
         """For parameters of 0: the value at which they change some rate by about as much as its other terms do."""

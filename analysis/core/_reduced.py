@@ -7,6 +7,7 @@ totals that no stoichiometry shows, at any size. Exact work checks each total ag
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,7 +18,8 @@ from ._case import Case, NoAnswer
 from ._jacobian import jacobian_at
 
 MOST_STATES = 2000  # the linear algebra is dense
-_SPARE_SAMPLES = 40
+_SPARE_SAMPLES, _SPARE_PRECISE = 40, 8
+_HIDDEN = 1e9  # fastest process over slowest: from here on, a slow change of a total may pass for rounding
 _MANY_TOTALS = 100  # from which one solve is tried in place of an elimination by columns
 # With each state in units of its size:
 _LEAST_COLUMN = 1e-2  # a state's rates are magnified no further, so that those which are only rounding stay small
@@ -221,7 +223,29 @@ def _null_space(
     scale = np.maximum(np.abs(rows).max(axis=0), _LEAST_COLUMN)
     _, singular, directions = np.linalg.svd(rows / scale, full_matrices=False)
     basis = directions[singular <= _SINGULAR * max(singular[0], 1)] / scale
+    if len(basis) and case.spread > _HIDDEN:
+        with suppress(ArithmeticError):
+            basis = min(basis, _precise_null_space(case, vary, among, whole, sizes), key=len)
     return np.linalg.qr(basis.T)[0].T if len(basis) else basis
+
+
+def _precise_null_space(
+    case: Case, vary: Sequence[str], among: np.ndarray, whole: Reduced | None, sizes: np.ndarray
+) -> np.ndarray:
+    """It samples each switch on its own side only, so it may miss a branch."""
+    from ..balls import precision
+    from ._precise import null_space
+
+    absent, rows, slots = _absent(whole), [], {name: case.program.slot(name) for name in vary}
+    with precision():
+        for _, (y, p, _) in _samples(case, vary, absent, len(among) + _SPARE_PRECISE, sizes):
+            moved = {name: p[slot] for name, slot in slots.items() if slot < len(p)}
+            sample = case.with_values(moved) if moved else case  # so that defaults follow without rounding
+            rate = sample.precise(sample.p).rates(y)
+            if whole:
+                rate[whole.eliminated] += whole.totals[:, absent] @ rate[absent]
+            rows.append((rate / sizes)[among])
+        return null_space(np.array(rows))
 
 
 def _echelon(basis: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, list[int]]:

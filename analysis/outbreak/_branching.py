@@ -16,6 +16,7 @@ from ..steady import Linearised, Reproduction, factorised
 
 _TINY = 1e-100  # stands for q = 0, whose logarithm is needed
 _ARRIVED = 1e-13  # a step, and a chance, that count as 0
+_ROUGHLY = 1e-9  # a last step that leaves the printed digits right
 _MOST_STEPS = 80  # at a threshold each halves the error
 _CANCELLED = 1e-13  # of a type's fastest rate: what rounding leaves of a slope that is 0
 
@@ -48,7 +49,10 @@ def survival(reproduction: Reproduction, start: Linearised, growth_rate: float) 
         chances = np.clip(chances + step, 0, 1)
         if np.abs(step).max() < _ARRIVED:
             break
-    return np.where(chances < 10 * _ARRIVED, 0.0, chances)
+    chances[chances < 10 * _ARRIVED] = 0
+    if start.growth is not None and not (chances.any() and step is not None and np.abs(step).max() < _ROUGHLY):
+        raise NoAnswer("The infected move between their states too fast, beside their removal, for it to be computed.")
+    return chances
 
 
 def _newton_step(flows: list[_Events], leaving: np.ndarray, chances: np.ndarray) -> np.ndarray | None:

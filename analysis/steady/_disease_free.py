@@ -8,7 +8,8 @@ import numpy as np
 
 from ..core import Case, NoAnswer, Reduced, in_sizes
 from ..infection import Infections, Origins, UnknownOrigin, among_susceptible, either_way, origins
-from ._newton import ROUNDING, EquilibriumSolver, decays, rate_error
+from ._newton import ROUNDING, EquilibriumSolver, rate_error
+from ._stiff import LOST, solver_of
 
 _MOST_STEPS = 20_000
 # In units of the states' sizes:
@@ -61,7 +62,7 @@ class DiseaseFree:
                 raise
 
     def _from(self, y0: np.ndarray, p: np.ndarray) -> np.ndarray:
-        case, solver = self.case, EquilibriumSolver(self.system, p, self.put_back(y0))
+        case, solver = self.case, solver_of(self.system, p, self.put_back(y0))
         self._last = self._settled(solver, self.system.restrict(solver.y0))
         y = solver.state(self._last)
         if len(self.system.set_aside) and not np.array_equal(y, solver.y0):
@@ -80,7 +81,7 @@ class DiseaseFree:
         return y
 
     def _settled(self, solver: EquilibriumSolver, start: np.ndarray) -> np.ndarray:
-        if solver.is_equilibrium(start):
+        if solver.is_settled(start):
             return start
         if not np.isfinite(solver.rhs(start)).all():
             raise NoAnswer("There is no disease-free equilibrium: without infection a rate has no value.")
@@ -93,7 +94,7 @@ class DiseaseFree:
                 break
             if (near := solver.newton(x, 12)) is not None:
                 distance = solver.norm(near - x)
-                if distance <= _ARRIVED * size or (distance < _ATTRACTED * size and decays(solver.jacobian(near))):
+                if distance <= _ARRIVED * size or (distance < _ATTRACTED * size and solver.decays(near)):
                     return near
         if solver.norm(x) < _EXTINCT:
             fate = "dies out, and its rates have no value at 0"
@@ -103,13 +104,13 @@ class DiseaseFree:
 
     def _shortcut(self, solver: EquilibriumSolver, start: np.ndarray) -> np.ndarray | None:
         """No run is needed for a stable linear system, or for a stable state close to the one found last."""
-        linear = self._is_linear(solver, start)
+        linear = self.case.spread < LOST and self._is_linear(solver, start)
         guess = start if linear else self._last
         if guess is None or (near := solver.newton(guess, 8)) is None:
             return None
         if not linear and solver.norm(near - guess) > _SAME_BRANCH * solver.norm(guess):
             return None
-        return near if decays(solver.jacobian(near)) else None
+        return near if solver.decays(near) else None
 
     def _is_linear(self, solver: EquilibriumSolver, start: np.ndarray) -> bool:
         other = 1.7 * start + solver.sizes * np.linspace(0.3, 0.9, len(start))

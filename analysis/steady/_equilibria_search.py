@@ -2,13 +2,16 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import TypeGuard
 
 import numpy as np
 
 from ..core import Reduced, in_sizes
 from ._newton import EquilibriumSolver
+from ._stiff import LOST, StiffSolver, solver_of
 
 _MOST_POINTS = 200
+_PRECISE_WORK = 300  # starts times states, where every step is taken in 100 digits
 _MOST_STATES_TO_FOLLOW = 300
 _MANY_STATES, _FEW_SPANS = 100, 4  # beyond which a run is followed only as far as the compiled solver takes it
 # In units of the states' sizes, and of the fastest rate:
@@ -22,23 +25,27 @@ _ALONG_CONTINUUM = 1e-3
 def search(reduced: Reduced, dfe: np.ndarray | None, fast: bool) -> tuple[list[tuple[np.ndarray, int]], int]:
     """Each equilibrium with the dimension of the continuum that it lies on, and the number of starts."""
     case = reduced.case
-    solver = EquilibriumSolver(reduced, case.p, case.y0)
+    solver, precise = solver_of(reduced, case.p, case.y0), StiffSolver(reduced, case.p, case.y0)
     infected = np.isin(reduced.free, case.infected)
     count = int(np.clip(min(1e5 / (reduced.size + 1) ** 1.5, 5e5 / (reduced.size + 1) ** 2), 3, 300))
     count = max(count // 6, 4) if fast else count
+    count = min(count, _PRECISE_WORK // (reduced.size + 3)) if case.spread > LOST else count
     starts = list(_starts(solver, dfe, infected, count, follow=not fast and reduced.size <= _MOST_STATES_TO_FOLLOW))
     found: list[tuple[np.ndarray, int]] = []
     speed = solver.speed(solver.jacobian(reduced.restrict(solver.y0)))
+
+    def is_new(x: np.ndarray | None) -> TypeGuard[np.ndarray]:
+        if x is None or any(_is_same(x / solver.sizes, known / solver.sizes) for known, _ in found):
+            return False
+        return not _is_artefact(solver, x, speed)
+
     for start in starts:
-        x = solver.newton(start)
-        if (
-            x is None
-            or any(_is_same(x / solver.sizes, known / solver.sizes) for known, _ in found)
-            or _is_artefact(solver, x, speed)
-        ):
+        if not is_new(x := solver.newton(start)):
             continue
         if not _lies_on_continuum(solver, x):
-            found.append((x, 0))
+            # Near a state at which a rate has no value, steep slopes let any rate pass for rounding.
+            if not case.small or not reduced.size or is_new(x := precise.confirmed(x)):
+                found.append((x, 0))
         elif not any(dimension and known[infected].any() == x[infected].any() for known, dimension in found):
             rank = int(np.linalg.matrix_rank(in_sizes(solver.jacobian(x), solver.sizes)))
             found.append((x, max(reduced.size - rank, 1)))

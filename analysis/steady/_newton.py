@@ -76,6 +76,13 @@ class EquilibriumSolver:
         exact = np.union1d(exact, free[infected])
         return bool((rate <= allowed + rate_error(case, y, self.p, exact=exact)[free])[infected].all())
 
+    def is_settled(self, x: np.ndarray) -> bool:
+        """Whether `x` needs no further step."""
+        return self.is_equilibrium(x)
+
+    def decays(self, x: np.ndarray) -> bool:
+        return decays(self.jacobian(x))
+
     def newton(self, x: np.ndarray, steps: int = 60) -> np.ndarray | None:
         """An equilibrium within the ranges, or None."""
         with np.errstate(all="ignore"):

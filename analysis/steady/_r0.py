@@ -212,7 +212,10 @@ def _remarks(case: Case, reproduction: Reproduction, found: Linearised) -> Itera
         yield "The uninfected population can rest in many states. R0 is for the one that it reaches from the start."
     if len(found.F) > MOST_FOR_SPECTRUM:
         return
-    if np.isclose(reproduction.spectrum(found.F, found.V), -found.value, rtol=_SAME_EIGENVALUE, atol=0).any():
+    values = np.empty(0)
+    with suppress(NoAnswer):  # V may have too few digits
+        values = reproduction.spectrum(found.F, found.V)
+    if np.isclose(values, -found.value, rtol=_SAME_EIGENVALUE, atol=0).any():
         yield (
             "Infection passes back and forth, as between host and vector, and R0 counts one step. "
             f"Some authors report its square, {found.value**2:.6g}; both cross 1 together."

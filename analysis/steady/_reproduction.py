@@ -13,6 +13,7 @@ from ._caveats import Assumption, Caveat
 from ._disease_free import DiseaseFree
 from ._newton import ROUNDING, decays, growth_rate, rate_error
 from ._perron import Matrix, abscissa, diagonal, has_sign_pattern, perron
+from ._stiff import FAR_APART, next_generation, solver_of
 
 JUST_INFECTED = 1e-100  # of their sizes: enough to choose the branch on which there is infection
 _CANCELLED = 1e-14  # what rounding leaves of a difference that is 0
@@ -42,6 +43,8 @@ class Linearised:
     """The same number in the initial population, with the infected put back."""
     transient: bool = False
     """Whether `initial` is the one that tells of an outbreak: the susceptible run out even without infection."""
+    growth: float | None = None
+    """The growth rate, where F and V have too few digits to give it."""
 
 
 class Reproduction:
@@ -119,6 +122,9 @@ class Reproduction:
                 "as when the incidence has a power of the infected below 1."
             )
             return Linearised(None, reason, y)
+        is_stiff = self.case.spread > FAR_APART and len(V) > 1 and np.linalg.cond(self._in_sizes(V)) > FAR_APART
+        if is_stiff and (precise := next_generation(self.case, self.just_infected(y), p, self.infected, F)):
+            return Linearised(precise[0], None, y, F, V, (), modes, growth=precise[1])
         try:
             return Linearised(self.radius(F, V), None, y, F, V, (), modes)
         except NoAnswer as obstacle:
@@ -176,6 +182,8 @@ class Reproduction:
 
     def growth_rate(self, found: Linearised) -> float:
         """Of a few infected: the leading eigenvalue of F - V."""
+        if found.growth is not None:
+            return found.growth
         matrix = self._in_sizes(found.F - found.V)
         return (
             abscissa(matrix)
@@ -214,11 +222,12 @@ class Reproduction:
         jacobian, sizes = jacobian_at(case, result.dfe, p, result.modes), np.maximum(case.sizes, np.abs(result.dfe))
         yield from self._of_signs(result)
         feeds = np.abs(in_sizes(jacobian, sizes)[np.ix_(infected, healthy)])
-        for fed, source in np.argwhere(feeds > ROUNDING * np.abs(result.V.diagonal())[:, None])[:1]:
+        least = min(ROUNDING, NOTICED / case.spread)  # a relapse may be the slowest process of all
+        for fed, source in np.argwhere(feeds > least * np.abs(result.V.diagonal())[:, None])[:1]:
             yield Caveat.of(Assumption.DISEASE_FREE_INVARIANT, names[healthy[source]], names[infected[fed]])
         yield from self._of_jumps(result, p)
-        matrix = system.restrict_matrix(jacobian)
-        if np.isfinite(matrix).all() and not decays(matrix):
+        matrix, dfe = system.restrict_matrix(jacobian), result.dfe
+        if np.isfinite(matrix).all() and not (decays(matrix) or solver_of(system, p, dfe).decays(system.restrict(dfe))):
             fate = "moves away from" if growth_rate(matrix) else "need not return to"
             yield Caveat.of(Assumption.DFE_STABLE, fate)
 

@@ -10,6 +10,7 @@ from ..core import Reduced, binary, in_sizes, jacobian_at
 from ._conewise import is_stable
 from ._newton import rate_error
 from ._reproduction import JUST_INFECTED
+from ._stiff import FAR_APART, StiffSolver
 
 _MOST_STATES_TO_PERTURB = 100
 EXACT, ITERATED = 1e-14, 1e-12  # the relative error of a state that was rounded, and of one from Newton's method
@@ -49,15 +50,17 @@ def classify(reduced: Reduced, y: np.ndarray, p: np.ndarray | None = None, accur
     """`accuracy` is the relative error of `y`. A real part that such an error could explain counts as 0."""
     point = _Point(reduced, y, reduced.case.p if p is None else p, accuracy)
     if not reduced.case.layout.switches:
-        return point.linearised(None)
+        return point.off_switches(None)
     own = point.modes(y)
     sides = point.sides() or [own]
     on_boundary = len(sides) > 1 or not np.array_equal(sides[0], own)
-    if on_boundary and not all(map(point.is_equilibrium, sides)):
+    if not on_boundary:
+        return point.off_switches(own)
+    if not all(map(point.is_equilibrium, sides)):
         return Stability("non-hyperbolic", LocalType.ON_JUMP, point.linearised(own).eigenvalues, True)
     matrices = [point.jacobian(side) for side in sides]
     if all(np.allclose(matrix, matrices[0], rtol=_SAME_MATRIX, atol=0, equal_nan=True) for matrix in matrices):
-        return replace(point.linearised(sides[0]), on_boundary=on_boundary)
+        return replace(point.linearised(sides[0]), on_boundary=True)
     return Stability(_VERDICTS[point.is_stable_across()], LocalType.ON_SWITCH, point.linearised(own).eigenvalues, True)
 
 
@@ -127,6 +130,14 @@ class _Point:
             return Stability("non-hyperbolic", LocalType.NOT_DIFFERENTIABLE, ())
         values = np.linalg.eigvals(matrix).astype(complex)
         return _of_spectrum(values, self._noise(values, modes))
+
+    def off_switches(self, modes: Any) -> Stability:
+        """A slow eigenvalue that floats cannot tell from 0 is sought again in more digits."""
+        local, reduced = self.linearised(modes), self.reduced
+        if local.type is LocalType.NON_HYPERBOLIC and reduced.case.spread > FAR_APART:
+            found = StiffSolver(reduced, self.p, self.y).spectrum(reduced.restrict(self.y))
+            return _of_spectrum(*found) if found else local
+        return local
 
     def _noise(self, values: np.ndarray, modes: Any) -> np.ndarray:
         """How far each eigenvalue moves when the state and the parameters are disturbed by their own error."""

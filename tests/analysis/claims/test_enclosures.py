@@ -7,8 +7,8 @@ import pytest
 import sympy
 from flint import arb, fmpq
 
+from epi.analysis.balls import Evaluator, TieError, precision
 from epi.analysis.claims import _enclosure as enclosure
-from epi.analysis.claims._balls import Evaluator, TieError, precision
 from epi.dsl.ir import BUILTINS
 from epi.report.views._evidence import _SENTENCES
 
