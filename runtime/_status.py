@@ -37,7 +37,7 @@ class Departures(NamedTuple):
             first = f"In run {self.first}, {departure(layout, self.outcome)}"
             warnings.warn(f"{self.runs:,} of {total:,} runs leave a range. {first}", RangeWarning, stacklevel=3)
         if self.lost:
-            message = f"in {self.lost:,} of {total:,} runs a compartment grows back {_LOST}"
+            message = f"in {self.lost:,} of {total:,} runs a compartment grows back or is read {_LOST}"
             warnings.warn(message, RangeWarning, stacklevel=3)
 
 
@@ -88,7 +88,9 @@ def doubts(layout: Layout, outcome: Outcome) -> list[str]:
     found = [departure(layout, outcome)] if outcome.left >= 0 else []
     if outcome.lost >= 0:
         name = layout.block_at("states", int(outcome.lost))[1]
-        found.append(f"from about t = {outcome.lost_time:.6g}, {name} can grow back {_LOST}")
+        when = f"about t = {outcome.lost_time:.6g}"
+        what = f"by {when}, a let reads a compartment" if outcome.others else f"from {when}, {name} can grow back"
+        found.append(f"{what} {_LOST}")
     return found
 
 

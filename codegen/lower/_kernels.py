@@ -8,7 +8,7 @@ from sympy import Expr
 
 from ...dsl import ir
 from ._expressions import Lowering, Scope, first_places, looping
-from ._graph import NAN, ONE, TIME, ZERO, Node, Store, call, number, pick, walk
+from ._graph import NAN, ONE, TIME, ZERO, Level, Node, Store, call, number, pick, walk
 from ._optimise import Hoister, gather_constants
 from ._pulses import pulses
 from ._subscripts import Counter, Subscript, extent, in_order, whole
@@ -32,6 +32,7 @@ class Kernels:
     centres: int  # of the landmarks, which come before the turns
     landmarks: int
     autonomous: bool
+    magnifies: bool
 
 
 def lower(model: ir.Model, observed: Sequence[Expr] = ()) -> Kernels:
@@ -48,6 +49,7 @@ def lower(model: ir.Model, observed: Sequence[Expr] = ()) -> Kernels:
     settled, shown = Lowering(model, Settled(locks)), Lowering(model, Shown(locks))
     defaults = Lowering(model, Unlocked(), defaults=True)
     columns = [_elements(shown, let.name, let.loops) for let in model.lets]
+    magnifies = any(map(_may_magnify, walk(node for node, _ in columns)))
     columns += [_elements(shown, series.name, ()) for series in model.inputs]
     columns += [_looped(shown, flow) for flow in model.flows]
     sharp = pulses(rhs + rates, guards)
@@ -79,7 +81,15 @@ def lower(model: ir.Model, observed: Sequence[Expr] = ()) -> Kernels:
         centres=sum(extent(node.counters) for node in sharp.centres),
         landmarks=sum(extent(store.counters) for store in landmarks),
         autonomous=not model.events and TIME not in set(walk(store.value for store in rhs + guards)),
+        magnifies=magnifies,
     )
+
+
+def _may_magnify(node: Node) -> bool:
+    """Whether it divides by states, or takes their logarithm or a power of them."""
+    if node.op == "/":
+        return node.operands[1].level == Level.STATE
+    return node.op == "call" and node.detail in ("m_log", "m_pow") and node.operands[0].level == Level.STATE
 
 
 Looped = tuple[Node, tuple[Counter, ...]]

@@ -68,6 +68,7 @@ typedef struct {
     int watched, nested; /* some switch is not timed; some guard reads a mode */
     int taylor_pays;     /* EPI_AUTO may choose it */
     int sparse;          /* it has too many states for dense LU to be quick */
+    int magnifies;       /* a let may magnify the error of a small state, as its logarithm does */
     int lean;            /* only solver.c is linked, and a run that needs more ends with EPI_NEEDS_MORE */
     double cost;         /* operations in one right-hand side */
     double fewest_steps; /* so that no narrow pulse in t is stepped over */
@@ -132,7 +133,8 @@ typedef struct {
 } epi_job;
 
 /* All doubles, so that NumPy sees a row. `left` is the first state to leave its range and `lost` one that grew from a
-   trough which could not be followed, or -1. `others` has a bit for each further event that a pile-up blames. */
+   trough which could not be followed, or -1. `others` has a bit for each further event that a pile-up blames; in
+   a run that ends, it is 1 where no state grew, but a let magnifies one. */
 typedef struct {
     double status, time, culprit, left, left_time, steps, stiff_steps, lost, lost_time, others, slid;
 } epi_outcome;

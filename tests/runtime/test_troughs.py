@@ -165,3 +165,26 @@ def test_a_fit_through_a_trough(load):
         {"t": times, "I": 3 * np.exp(-0.25 * np.minimum(times, 600 - times))}, ["r", "dose"], {"I": "I"}
     )
     assert [fit.estimates["r"], fit.estimates["dose"]] == pytest.approx([0.25, 3], rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["auto", "dp8", "rosenbrock"])
+def test_a_share_and_a_logarithm_of_what_has_died_out(load, method):
+    """The strains differ only in recovery, so J/I = exp(-t/50). Once S is at rest, log(I) is a straight line."""
+    m = load("""compartments { S = 0.99, I = 0.005, J = 0.005 }
+                parameters { gamma = 1 }
+                let load = log(I)
+                let share = J/(I + J)
+                flows { S -> I @ 3*S*I, S -> J @ 3*S*J, I -> @ gamma*I, J -> @ (gamma + 0.02)*J }""")
+    times = np.array([60, 200, 500])
+    run, runs = m.simulate(times, method=method), m.sweep({"gamma": np.linspace(0.8, 1.2, 9)}, times, method=method)
+    assert_allclose([run["share"], *runs["share"]], [1 / (1 + np.exp(times / 50))] * 10, rtol=1e-5)
+    assert_allclose(np.diff(run["load"]) / np.diff(times), 3 * run["S"][-1] - 1, rtol=1e-6)
+
+
+def test_the_logarithm_of_a_trough_that_an_inflow_ends(load):
+    m = load(
+        "compartments { C = 1 }\nparameters { k = 1 }\nlet y = log(C)\nequations { C' = (1 if t > 100 else 0) - k*C }"
+    )
+    assert_allclose(m.simulate([50, 99, 110], method="rosenbrock")["y"][:2], [-50, -99], rtol=1e-6)
+    with pytest.warns(epi.EpiWarning, match="a let reads a compartment from a trough that could not be followed"):
+        m.simulate([99], {"k": 1e6})

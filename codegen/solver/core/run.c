@@ -36,7 +36,7 @@ epi_run *epi_open(const epi_job *job)
         {&run->armed, events}, {&run->triggers, events}, {&run->due, events}, {&run->lag, k}, {&run->new_lag, k},
         {&run->event_lags, events * (k + 1)}, {&run->firings, 3 * events}, {&swings, 5 * modes}, {&slid, 4 * modes},
         {&run->chosen, MODEL.states}, {&run->lift, MODEL.states}, {&run->level, MODEL.states}, {&run->part, MODEL.states},
-        {&run->pinned, MODEL.states},
+        {&run->pinned, MODEL.states}, {&run->columns, MODEL.magnifies ? 2 * MODEL.columns : 0},
     };
     if (!(run->memory_block = epi_allocate(0, parts, sizeof parts / sizeof *parts))) {
         free(run);

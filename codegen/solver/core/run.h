@@ -48,7 +48,7 @@ struct epi_run {
     double review, review_gap, stiff_worth; /* when the method is next chosen, and the steps that make stiffness matter */
     double effort;
 
-    double *work, *c, *dc, *zeros, *scratch, *buffer, *rates;
+    double *work, *c, *dc, *zeros, *scratch, *buffer, *rates, *columns;
     double *rows;
     size_t next_row;
     double *peaks; /* height and time of each */

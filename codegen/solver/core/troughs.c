@@ -11,8 +11,11 @@
 #define TINY_PEAK 1e5        /* atols: a state that stays below is in a unit for which the default is too loose */
 #define FORCED_STEP 1e-10    /* of the run: see epi_force_step */
 #define RELATIVE_STEPS 3e5   /* with more, some state is noise or dies too fast to be followed */
+#define MAGNIFIED_STEPS 1e4  /* the same for the sake of a let alone, which needs no more than a double's range */
 #define NUDGE 1e-3           /* of a small state: within it, rates that have their digits are linear */
 #define CHECK_GAP 32         /* steps between looks for cancellation in a trough, at the cost of about a quarter of one */
+#define MAGNIFIED_RANGE 1e6  /* over this range of the small states, a let's response to them keeps... */
+#define MAGNIFIED_SHARE 0.1  /* ...this share of its size only if it is flatter than their sixth root */
 #define NOISE 1e-13          /* of the terms of a sum that cancels, with room for a long step */
 #define SLIDING_NOISE 1e-9   /* the same for the central differences of a slide */
 
@@ -105,6 +108,38 @@ static inline int is_small(const epi_run *run, size_t i)
     return row_of(run, EPI_DIP)[i] < INFINITY && !(is_relative(run, i) && row_of(run, EPI_PEAK)[i] < DEEP);
 }
 
+/* The small states have been found to matter. */
+static int choose_small(epi_run *run)
+{
+    for (size_t i = 0; i < MODEL.states; i++) if (is_small(run, i)) run->chosen[i] = 1;
+    return 1;
+}
+
+/* Whether a let answers to a relative change of the small states however small they are, as log(I) and J/(I + J) do.
+   In the first attempt that calls for another; later it means that the let is lost. */
+static int is_magnified(epi_run *run, epi_point at)
+{
+    double *y = run->buffer, *change = y + MODEL.states, *deep = run->columns, *high = deep + MODEL.columns;
+    size_t state = NONE;
+    for (size_t i = 0; MODEL.magnifies && run->job->scaled && i < MODEL.states; i++)
+        if (is_small(run, i) && !is_relative(run, i)) state = i;
+    if (state == NONE || run->outcome.lost >= 0) return 0;
+    for (int side = 0; side < 2; side++) {
+        for (size_t i = 0; i < MODEL.states; i++) {
+            const int small = is_small(run, i) && !is_relative(run, i);
+            y[i] = small ? row_of(run, EPI_ATOL)[i] * (side ? MAGNIFIED_RANGE : 1) : at.y[i];
+            change[i] = small ? y[i] * sqrt(i + 2.0) : 0; /* uneven, or a ratio would not change */
+        }
+        MODEL.column.tangent(at.t, y, run->c, 0, change, run->zeros, run->scratch, side ? high : deep);
+    }
+    for (size_t k = 0; k < MODEL.columns; k++) {
+        if (!(fabs(deep[k]) > MAGNIFIED_SHARE * fabs(high[k]))) continue;
+        if (run->attempt != AS_ASKED) run->outcome.lost = state, run->outcome.lost_time = at.t, run->outcome.others = 1;
+        return choose_small(run) && run->attempt == AS_ASKED;
+    }
+    return 0;
+}
+
 static void look_for_growth(epi_run *run, epi_point at)
 {
     const size_t n = MODEL.states;
@@ -120,6 +155,7 @@ static void look_for_growth(epi_run *run, epi_point at)
     run->looked += many ? 1 : count;
     free(small);
     if (state != NONE) note_growth(run, state, at.t);
+    else if (is_magnified(run, at)) fail(run, EPI_AGAIN, MODEL.states); /* no state grows */
 }
 
 enum { OUTSIDE = 1, REGROWN = 2, HIDDEN = 4 };
@@ -175,13 +211,6 @@ __attribute__((noinline)) int epi_watch(epi_run *run, const double *y, double fr
     run->next_look = t + gap;
     for (size_t i = 0; i < MODEL.states; i++) if (fabs(y[i]) > REGROWTH * dip[i]) dip[i] = INFINITY;
     return outside;
-}
-
-/* The first attempt is not good enough: the small states have been found to matter. */
-static int choose_small(epi_run *run)
-{
-    for (size_t i = 0; i < MODEL.states; i++) if (is_small(run, i)) run->chosen[i] = 1;
-    return 1;
 }
 
 /* Whether an event makes a parameter, or seeds a state, from what a small state's atol leaves open. */
@@ -319,10 +348,13 @@ int epi_retry(epi_run *run)
     const int status = run->outcome.status;
     const int stuck = status == EPI_STALLED || status == EPI_TOO_MANY_STEPS || status == EPI_BAD_RATE || status == EPI_CHATTER;
     int again = stuck && is_strict(run);
+    const int magnified = status == EPI_DONE && is_magnified(run, (epi_point){run->t, row_of(run, EPI_NOW)});
     if (run->attempt == AS_ASKED) {
-        again = status == EPI_AGAIN || (status == EPI_DONE && run->job->scaled && has_tiny_state(run));
+        again = status == EPI_AGAIN || magnified || (status == EPI_DONE && run->job->scaled && has_tiny_state(run));
         again = again || ((status == EPI_DONE || status == EPI_BAD_TRIGGER) && run->job->scaled && has_faint_edge(run));
-        run->patience = status == EPI_AGAIN ? RELATIVE_STEPS / (run->method == EPI_EXTERNAL ? 10 : 1) : 1e3 + 30 * run->outcome.steps;
+        const double most = status == EPI_AGAIN && run->outcome.culprit < MODEL.states ? RELATIVE_STEPS : MAGNIFIED_STEPS;
+        run->patience = status == EPI_AGAIN || magnified ? most / (run->method == EPI_EXTERNAL ? 10 : 1) : 0;
+        run->patience = larger(1e3 + 30 * run->outcome.steps, run->patience);
     }
     run->attempt = again ? run->attempt + 1 : AS_ASKED;
     const double patience = run->attempt == ALL_RELATIVE ? run->patience : run->attempt == SOME_RELATIVE ? 10 * run->patience : INFINITY;
