@@ -132,9 +132,10 @@ class _Point:
         return _of_spectrum(values, self._noise(values, modes))
 
     def off_switches(self, modes: Any) -> Stability:
-        """A slow eigenvalue that floats cannot tell from 0 is sought again in more digits."""
+        """A slow eigenvalue that has few digits in floats is sought again in more digits."""
         local, reduced = self.linearised(modes), self.reduced
-        if local.type is LocalType.NON_HYPERBOLIC and reduced.case.spread > FAR_APART:
+        values = np.array(local.eigenvalues)
+        if (FAR_APART * np.abs(values.real) <= np.abs(values).max(initial=0)).any() and reduced.case.spread > FAR_APART:
             found = StiffSolver(reduced, self.p, self.y).spectrum(reduced.restrict(self.y))
             return _of_spectrum(*found) if found else local
         return local

@@ -19,6 +19,7 @@ _LAST_PLACE = 1e-3  # of the ROUNDING that is allowed for: what a rate is usuall
 _STILL = 1e-6  # of the slowest rate: a slower change counts as none
 _FLOAT_SPANS, _QUIET = 4, 1e-5  # the fast processes are over after these spans, once the state moves at this speed
 _MOST_CHANGE, _FEW = 0.2, 1e-3  # in a step of implicit Euler: of each state, or of this much of its size
+_INVERSE_STEPS = 3  # each gains the digits by which the next eigenvalue is larger
 _MOST_STEPS = 500
 
 Pair = tuple[float, float]
@@ -109,15 +110,36 @@ class StiffSolver(EquilibriumSolver):
 
     def spectrum(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """The eigenvalues at an equilibrium, and how far the rounding of the parameters can move each."""
-        nudged, found = self.p * (1 + ROUNDING * np.random.default_rng(0).normal(size=len(self.p))), []
         with precision(), suppress(ArithmeticError, ValueError):
-            for precise in (self.reduced.case.precise(p) for p in (self.p, nudged)):
-                near = x.astype(object)
-                for _ in range(2):  # a slow eigenvalue may turn on digits of the state that no float holds
-                    near = near + self._step(precise, near, self._still(x))
-                found.append(_eigenvalues(self._linearised(precise, near)[1]))
-            return found[0], np.abs(found[0][:, None] - found[1]).min(axis=1) + self._still(x)
+            own, nudged = map(_eigenvalues, self._jacobians(x))
+            return own, np.abs(own[:, None] - nudged).min(axis=1) + self._still(x)
         return None
+
+    def response(self, x: np.ndarray) -> np.ndarray:
+        """At a dfe with R0 = 1: how the uninfected move along the null vector, whose infected parts sum to 1."""
+        ill, well = np.flatnonzero(self._infected), np.flatnonzero(~self._infected)
+
+        def leading(slopes: np.ndarray) -> tuple[np.ndarray, arb]:
+            block, w = slopes[np.ix_(ill, ill)], np.ones(len(ill))
+            for _ in range(_INVERSE_STEPS):
+                w = _solve(self._still(x) * np.eye(len(ill)) - block, w)
+                w = w / w.sum()
+            return w, (block @ w).sum()
+
+        with precision():
+            # The parameters miss R0 = 1 by their rounding, and the growth that is left may outrun the slowest rate.
+            own, nudged = self._jacobians(x)
+            before, after = leading(own)[1], leading(nudged)[1]
+            slopes = own + (nudged - own) * (before / (before - after)).mid()
+            return _solve(-slopes[np.ix_(well, well)], slopes[np.ix_(well, ill)] @ leading(slopes)[0]).astype(float)
+
+    def _jacobians(self, x: np.ndarray) -> Iterator[np.ndarray]:
+        """At an equilibrium, with digits of the state that no float holds; then with the parameters nudged."""
+        for p in (self.p, self.p * (1 + ROUNDING * np.random.default_rng(0).normal(size=len(self.p)))):
+            precise, near = self.reduced.case.precise(p), x.astype(object)
+            for _ in range(2):
+                near = near + self._step(precise, near, self._still(x))
+            yield self._linearised(precise, near)[1]
 
     def _still(self, x: np.ndarray) -> float:
         speed = min(self.speed(self.jacobian(each)) for each in (x, self.sizes))  # I/N is steep near N = 0
@@ -134,8 +156,7 @@ class StiffSolver(EquilibriumSolver):
         rates, slopes = self._linearised(precise, x)
         if per_case and (cases := (weights := self._infected / self.sizes) @ x):
             slopes = slopes - np.outer(rates * self._infected.astype(float), weights / cases)
-        matrix = arb_mat((damping * np.eye(len(x)) - slopes).tolist())
-        return np.array(matrix.solve(arb_mat(len(x), 1, list(rates)), algorithm="approx").entries())
+        return _solve(damping * np.eye(len(x)) - slopes, rates)
 
 
 def next_generation(case: Case, y: np.ndarray, p: np.ndarray, infected: np.ndarray, F: np.ndarray) -> Pair | None:
@@ -153,3 +174,8 @@ def next_generation(case: Case, y: np.ndarray, p: np.ndarray, infected: np.ndarr
 
 def _eigenvalues(matrix: np.ndarray) -> np.ndarray:
     return np.array([complex(value) for value in acb_mat(arb_mat(matrix.tolist()).mid()).eig(algorithm="approx")])
+
+
+def _solve(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    column = arb_mat(len(vector), 1, list(vector))
+    return np.array(arb_mat(matrix.tolist()).solve(column, algorithm="approx").entries())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..infection import Infections
 from ._critical import critical_value
 from ._newton import ROUNDING
 from ._reproduction import Linearised, Reproduction
+from ._stiff import FAR_APART, LOST, StiffSolver
 
 _MOST_ELEMENTS = 16  # of one stratified parameter that are tried
 _ROUNDING = 4e-16  # of R0 near 1
@@ -109,7 +111,16 @@ def null_vectors(case: Case, linearised: Linearised, reduced: Reduced | None = N
         first = np.linalg.solve(matrix, np.ones(len(block)))
         second = np.linalg.solve(matrix, first / first.sum())
         vector[infected] = second / second.sum()
-    right[~infected] = -np.linalg.solve(rest, jacobian[np.ix_(~infected, infected)] @ right[infected])
+    response = None
+    if case.spread > FAR_APART and len(rest) and not case.layout.switches:
+        with suppress(ArithmeticError):
+            response = StiffSolver(reduced, case.p, linearised.dfe).response(reduced.restrict(linearised.dfe))
+    if response is not None:
+        right[~infected] = response * (right * units).sum() / units[~infected]
+    elif case.spread > LOST and len(rest) and np.linalg.cond(rest) > LOST:
+        raise NoAnswer("The time scales lie too far apart to tell which way the endemic state branches off.")
+    else:
+        right[~infected] = -np.linalg.solve(rest, jacobian[np.ix_(~infected, infected)] @ right[infected])
     left, right = left / units, right * units / (right * units)[infected].sum()
     return NullVectors(reduced, left / (left @ right), right)
 

@@ -5,7 +5,7 @@ import pytest
 import sympy
 
 from epi.analysis.core import Case
-from epi.analysis.steady import Assumption, Reproduction, find_equilibria
+from epi.analysis.steady import Assumption, Reproduction, find_equilibria, find_threshold
 
 # Each with the number of its equilibria, and S at the dfe. With m > 0 they come from the search.
 MODELS = {
@@ -59,6 +59,7 @@ def test_equilibria_beside_slow_demography(load, name, mu):
                     y -= mpmath.lu_solve(jacobian(*y), rhs(*y))
                 growth = max(value.real for value in mpmath.eig(jacobian(*y))[0])
             assert point.y == pytest.approx(list(map(float, y)), rel=1e-8, abs=1e-50)
+            assert point.eigenvalues[0].real == pytest.approx(float(growth), rel=1e-6, abs=0)
             assert point.stability == ("stable" if growth < 0 else "unstable")
 
 
@@ -111,3 +112,14 @@ def test_a_slow_term_leaves_a_continuum_whole(load):
     )
     (point,) = find_equilibria(Case.of(model)).points
     assert point.is_dfe and point.continuum.dimension == 1
+
+
+@pytest.mark.parametrize("mu", [1e-8, 1e-13, 1e-17])
+def test_the_direction_where_nearly_all_return(load, mu):
+    model = load(
+        "compartments { S = 600, I = 10, R = 50 }\ninfected I\nparameters { b = 1, mu = 1 }\n"
+        "equations { S' = mu*(1000 - S) - b*S*I + R/10, I' = b*S*I - (0.2 + mu)*I, R' = 0.2*I - (0.1 + mu)*R }"
+    )
+    found = find_threshold(Case.of(model, {"mu": mu}))
+    # The null vector keeps S + I + R, so a = 2*b*w_S with w_S = -1 - w_R.
+    assert (found.direction, found.a) == ("forward", pytest.approx(-2 * (0.2 + mu) / 1000 * (1 + 0.2 / (0.1 + mu))))
