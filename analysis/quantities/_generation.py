@@ -58,7 +58,7 @@ class Generations:
         if ir.flat_size(case.model) > _MOST_NODES:
             raise NoAnswer("This model is too large to write out its next-generation matrix at every moment.")
         self._infected = [self._flat.states[at] for at in reproduction.infected]
-        self._steps = 0
+        self._origins, self._steps = reproduction.disease_free.origins, 0
 
     def effective(self) -> Generation:
         return self._generation(self._per_infected(at_rest=False), lambda entry: entry)
@@ -70,6 +70,8 @@ class Generations:
         """
         if ir.flat_size(self._case.model) > _MOST_NODES_FOR_R0:
             raise NoAnswer("R0 is not worth compiling for a model of this size.")
+        if any(origin.may_be_shed for origin in self._origins):
+            raise NoAnswer("Whether R0 is known depends on the start.")
         per_infected, state = self._per_infected(at_rest=True), self._disease_free(dfe)
         none = dict.fromkeys(self._flat.infected, S.Zero)
         rates = dict(zip(self._flat.states, self._flat.rhs, strict=True))

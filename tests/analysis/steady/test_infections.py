@@ -190,6 +190,9 @@ def test_what_may_be_a_stage_or_a_pathogen_has_no_R0_where_it_matters(load):
     assert [point.kind for point in unknown.equilibria] == ["disease-free"]
     assert [claim.verdict for claim in model.verify().claims] == ["undecided"]
     assert Reproduction(Case.of(model, {"B0": 0})).at().value == pytest.approx(0.1)
+    healthy = load(SHEDDING.replace("B0 = 500", "B0 = 0") % (HOSTS % ("g*I", "p*g*I - d*B", "0")))
+    swept = healthy.sweep({"B0": [0, 500]}, summaries=["R0"])["R0"]
+    assert swept == pytest.approx([0.1, float("nan")], nan_ok=True)
     (caveat,) = Reproduction(Case.of(model, {"B0": 0.5})).at().caveats
     assert caveat.assumption is Assumption.ORIGIN_KNOWN
     renewed = load(SHEDDING % (HOSTS % ("g*I", "p*g*I - d*B", "0")).replace("S' = ", "S' = 2000 - S "))
