@@ -1,7 +1,7 @@
 """The result of a fit."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
     from ._posterior import Posterior
     from ._reproduction import FittedR0
+
+_AT_END = 1e-3  # of an interval's width: no figure of it shows less
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +201,7 @@ class Fit(Plotted):
                 yield Finding(Kind.UNIDENTIFIED, name=name, reason=self.unidentified[name])
             elif self._request.bayes:  # the ends of a range are in the priors
                 continue
-            elif name in uncertainty.at_ends:
+            elif name in uncertainty.at_ends and _lies_at(uncertainty.at_ends[name], self.estimates[name], ends):
                 yield Finding(Kind.AT_END, name=name, end=uncertainty.at_ends[name])
             elif reached := {unknown.low, unknown.high} & set(ends):
                 yield Finding(Kind.REACHES_END, name=name, end=reached.pop())
@@ -255,3 +257,9 @@ def curves_of(result: Fit) -> list[tuple[Band, Band | None]]:
 def uncertainty_of(result: Fit) -> Uncertainty:
     """What lies behind a fit, for its view. It is no attribute, since users may not rely on it."""
     return result._uncertainty
+
+
+def _lies_at(end: float, estimate: float, interval: Sequence[float | None]) -> bool:
+    """A plateau may also reach to the end from an estimate in the middle of its interval."""
+    reach = max((math.inf if edge is None else abs(edge - end) for edge in interval), default=math.inf)
+    return abs(estimate - end) <= _AT_END * reach

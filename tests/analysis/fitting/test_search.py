@@ -126,3 +126,17 @@ def test_a_lost_trough_is_named(load):
         fit = m.fit({"t": t, "I": np.exp(-3 * t)}, ["a"], {"I": "I"}, starts=1)
         assert fit.estimates["a"] == pytest.approx(4)
         assert any("I can grow back from a trough" in note for note in fit.notes) == is_lost
+
+
+def test_an_estimate_amid_a_plateau_is_not_said_to_lie_at_its_end(load):
+    """Any lockdown that holds I at the limit gives the same run."""
+    m = load("""compartments { S = 1e5 - 20, I = 20 }
+                parameters { kept = 0.2 in [0, 1] }
+                flows { S -> I @ 0.5*(kept if I > 1000 else 1)*S*I/1e5, I -> @ 0.2*I }""")
+    t = np.arange(1.0, 60)
+    fit = m.fit({"t": t, "I": m.simulate(t)["I"] * (1 - 0.01 * (t % 2))}, ["kept"], {"I": "I"})
+    assert 0.01 < fit.estimates["kept"] < 0.42
+    assert fit.intervals["kept"][0] == 0
+    assert [note for note in fit.notes if "end of its range" in note] == [
+        "The interval of kept reaches the end of its range, 0."
+    ]
