@@ -246,7 +246,7 @@ def _days(table: Table, time: str, asked: Times) -> tuple[Array, datetime | None
     if first is None:
         raise UsageError(f"an origin needs dates, but the column {time!r} holds numbers")
     try:
-        chosen = datetime.fromisoformat(str(origin)).replace(tzinfo=first.tzinfo)
+        chosen = datetime.fromisoformat(str(origin)).replace(tzinfo=None)
     except ValueError:
         raise UsageError(f"the origin {str(origin)!r} is no date; write it like 2020-03-01") from None
     return times + start + (first - chosen) / timedelta(days=1), chosen

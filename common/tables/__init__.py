@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from .. import lazy_face
 
 if TYPE_CHECKING:
-    from ._dates import parse_date, serial_date
+    from ._dates import offset_of, parse_date, serial_date
     from ._grid import Grid, Row, is_missing, is_value, loose, read_grid
     from ._numbers import Cell, plain_numbers
     from ._options import TableError, TableOptions

@@ -35,6 +35,7 @@ def serial_date(number: float) -> datetime | None:
 
 
 def read_dates(cells: Sequence[Cell], grid: Grid) -> list[datetime]:
+    """Where they name time zones, on the clock of the earliest."""
     given = grid.options.dates
     readings = {order: [parse_date(cell.text, order) for cell in cells] for order in ([given] if given else _ORDERS)}
     whole = {order: _in_one_century(dates, cells) for order, dates in readings.items() if None not in dates}
@@ -57,7 +58,15 @@ def read_dates(cells: Sequence[Cell], grid: Grid) -> list[datetime]:
                     f"give {grid.options.spell('dates', first)} for the {_ORDERS[first]}, "
                     f"or {grid.options.spell('dates', second)} for the {_ORDERS[second]}",
                 )
-    return dates
+    local = offset_of(cells[dates.index(min(dates))].text)
+    return [date - offset_of(cell.text) + local for date, cell in zip(dates, cells, strict=True)]
+
+
+def offset_of(text: str) -> timedelta:
+    """From UTC, where a time names one."""
+    clock = _CLOCK.search(text.lower())
+    sign, hours, minutes = clock.groups("")[-3:] if clock else ("", "", "")
+    return timedelta(hours=int(hours or 0), minutes=int(minutes or 0)) * (-1 if sign == "-" else 1)
 
 
 def _spoken(date: datetime) -> str:
@@ -74,16 +83,15 @@ def _in_one_century(dates: Sequence[datetime | None], cells: Sequence[Cell]) -> 
 
 
 def parse_date(text: str, order: str = "ymd") -> datetime | None:
-    """`order` matters only where the text does not show its own, by a month's name or by a long year in front."""
+    """On its own clock. `order` matters only where neither a month's name nor a long year in front shows it."""
     if len(text) > 60:
         return None
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text.lower()))
     time = timedelta()
     if clock := _CLOCK.search(text):
-        hours, minutes, seconds, half, sign, zone_hours, zone_minutes = clock.groups("")
+        hours, minutes, seconds, half, *_ = clock.groups("")
         hour = int(hours) % 12 + 12 * (half == "pm") if half else int(hours)
-        zone = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0)) * (-1 if sign == "-" else 1)
-        time = timedelta(hours=hour, minutes=int(minutes), seconds=float(seconds or 0)) - zone
+        time = timedelta(hours=hour, minutes=int(minutes), seconds=float(seconds or 0))
         text = text[: clock.start()]
     try:
         if week := re.fullmatch(r"(\d{4})-?w(\d\d?)", text):

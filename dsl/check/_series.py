@@ -1,10 +1,11 @@
 """The time series of an input, from a table."""
 
 import math
+import re
 from datetime import timedelta
 from itertools import pairwise
 
-from ...common.tables import Table, TableError, TableOptions, parse_date, read_table
+from ...common.tables import Table, TableError, TableOptions, offset_of, parse_date, read_table
 
 
 def read_series(
@@ -23,6 +24,8 @@ def read_series(
             )
         if first_date is None:
             raise TableError(f"{file}: column {time} holds numbers, not dates", "leave out the origin")
+        if re.search(r":\d\d ?(z|utc|[-+][\d:]+)$", origin, re.I):
+            start += offset_of(table.texts(table.find(time))[times.index(0)]) - offset_of(origin)
         times = [day + (first_date - start) / timedelta(days=1) for day in times]
     values = table.numbers(value or _value_column(table, file, name, time, options), missing=True)
     points = sorted(point for point in zip(times, table.lines, values, strict=True) if not math.isnan(point[2]))

@@ -182,3 +182,12 @@ def test_a_fault_in_a_data_file_is_a_diagnostic_in_the_specs_own_syntax():
     (found,) = diagnostics_of('input u = step("d.csv")', files={"d.csv": b"date,u\n03/04/2020,1\n04/04/2020,2\n"})
     assert (found.code, found.column) == ("E506", 16)
     assert 'dates = "dmy"' in found.remedy
+
+
+def test_times_with_zones_are_on_the_clock_of_the_earliest(load, tmp_path):
+    text = "date,x\n2020-03-30T01:00+02:00,3\n2020-03-27T00:00+01:00,0\n"
+    assert table(text).times("date") == ([3, 0], datetime(2020, 3, 27))
+    (path := tmp_path / "x.csv").write_text(text)
+    for origin, x in (("2020-03-27", 1), ("2020-03-27T00:00+01:00", 1), ("2020-03-27T11:00Z", 1.5)):
+        m = load(f'compartments {{ y = 0 }}\ninput x = linear("{path}", origin="{origin}")\nflows {{ -> y @ x }}')
+        assert m.simulate([1])["x"] == pytest.approx(x)
