@@ -19,6 +19,10 @@ class Assumption(Enum):
         "The initial {} was put back as {} of {}. Equations leave that open, and R0 depends on it: write the moves "
         "as flows, or start with fewer infected."
     )
+    SCALES_RESOLVED = (
+        "Without infection, one flow is {} times as fast as another. A model of this size is computed in floats, "
+        "which may lose the slow one, so the dfe, R0 and the equilibria may be off. Merge the fast compartments."
+    )
 
     def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
         return getattr, (Assumption, self.name)  # a stored result outlives the wording

@@ -18,6 +18,7 @@ from ._stiff import FAR_APART, next_generation, solver_of
 JUST_INFECTED = 1e-100  # of their sizes: enough to choose the branch on which there is infection
 _CANCELLED = 1e-14  # what rounding leaves of a difference that is 0
 _PRINTED = 1e-6  # of the susceptible, and so of R0: the last digit that is shown
+_TOO_FAR_APART = 1e8  # fastest flow over slowest: from here on, floats may leave the dfe fewer than 5 digits
 _R0_ERROR = 1e-9
 MOST_FOR_SPECTRUM = 300  # infected states; with more, only the leading eigenvalue is found
 _MOST_DENSE = 2500  # infected states; with more, F and V stay sparse
@@ -70,7 +71,8 @@ class Reproduction:
         p = self.case.p if p is None else p
         result = self._linearised(p, y0)
         if result.value is not None:
-            result = replace(result, caveats=(*self._caveats(result, p), *self._of_guesses(result, y0)))
+            caveats = *self._caveats(result, p), *self._of_guesses(result, y0), *self._of_scales(result, p)
+            result = replace(result, caveats=caveats)
         if math.isnan(initial := self.initial(p, y0)):
             return result
         start = self.disease_free.put_back(self.case.y0 if y0 is None else y0)
@@ -240,6 +242,18 @@ class Reproduction:
             if (origin.guessed or origin.may_be_shed) and heads > least and self._keeps(group):
                 yield Caveat.of(Assumption.ORIGIN_KNOWN, names[origin.infected], f"{heads:.6g}", names[group[0]])
                 return
+
+    def _of_scales(self, result: Linearised, p: np.ndarray) -> Iterator[Caveat]:
+        """A small model gets more digits instead. Each flow counts by its rate per head of all its groups."""
+        case, dfe = self.case, result.dfe
+        if case.small or dfe is None:
+            return
+        rates, speeds = np.abs(case.kernel.rates(case.start, dfe, p)), []
+        for flow, block in zip(case.model.flows, case.layout.groups["rates"], strict=False):
+            heads = (dfe[case.layout.states[end.compartment.name].span].sum() for end in flow.sources)
+            speeds += [rates[block.span].sum() / count for count in heads if count > 0 and rates[block.span].any()]
+        if speeds and max(speeds) > _TOO_FAR_APART * min(speeds):
+            yield Caveat.of(Assumption.SCALES_RESOLVED, f"{max(speeds) / min(speeds):.0e}")
 
     def _keeps(self, states: list[int]) -> bool:
         return self.case.small and bool(self.disease_free.system.totals[:, states].any())

@@ -123,3 +123,18 @@ def test_the_direction_where_nearly_all_return(load, mu):
     found = find_threshold(Case.of(model, {"mu": mu}))
     # The null vector keeps S + I + R, so a = 2*b*w_S with w_S = -1 - w_R.
     assert (found.direction, found.a) == ("forward", pytest.approx(-2 * (0.2 + mu) / 1000 * (1 + 0.2 / (0.1 + mu))))
+
+
+def test_a_large_model_says_where_floats_may_lose_its_demography(load):
+    model = load("""index g = 1..15
+        parameters { mu = 1e-5 }
+        compartments { S[g] = 1, M[g] = 0, I[g] = 1e-3 }
+        infected I
+        flows {
+          births[i in g]: -> S[i] @ 3*mu, deaths[i in g]: S[i] -> @ mu*S[i], lost[i in g]: M[i] -> @ mu*M[i]
+          away[i in g]: S[i] -> M[i] @ S[i], back[i in g]: M[i] -> S[i] @ 2*M[i]
+          infection[i in g]: S[i] -> I[i] @ 2*S[i]*I[i], recovery[i in g]: I[i] -> @ I[i]
+        }""")
+    near, far = (Reproduction(Case.of(model, {"mu": mu})).at() for mu in (1e-5, 1e-11))
+    assert near.value == pytest.approx(6 * 2.00001 / 3.00001, rel=1e-7) and not near.caveats
+    assert [caveat.assumption for caveat in far.caveats] == [Assumption.SCALES_RESOLVED]
