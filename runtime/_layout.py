@@ -51,6 +51,7 @@ class Layout:
         self.event_lines: list[int] = description["events"]
         self.flow_rates: int = description["flow_rates"]  # the other rates are those of equations
         self.autonomous: bool = description["autonomous"]
+        self.magnifies: bool = description.get("magnifies", False)  # a let may, as the logarithm of a small state does
         self.switches = tuple(text for text, count in description["switches"] for _ in range(count))
         self.groups: dict[str, list[Block]] = {}
         for group, blocks in description["groups"].items():

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import pandas
     import xarray
 
+_FEW_DIGITS = 1e4  # atols: a quantity may magnify the error of a smaller state
+
 
 class Run(Plotted):
     """`t` holds the times, and `y` the states as (time, state). `run[name]` gives any quantity at those times."""
@@ -143,9 +145,14 @@ class Run(Plotted):
             quantities.program,
             quantities.widened(self._x[None] if seeds is None else np.vstack([self._x, seeds])),
         )
-        courses = Courses(self.t, self._settings[0], lambda: x, *self._solution.parts(len(x)), is_tangent=len(x) > 1)
+        solution, changes = self._solution, x[1:] if len(x) > 1 else None
+        if program.layout.magnifies and (np.abs(self.y[self.t > self._settings[0]]) < _FEW_DIGITS * self._settings[2]).any():
+            rows, outcome = self._job(program).solve(x[0], changes)  # which keeps the digits that they need
+            report(program.layout, outcome, warn=bool(Outcome(*outcome).others))
+            solution = Solution(program, self.t, x[0], changes, rows)
+        courses = Courses(self.t, self._settings[0], lambda: x, *solution.parts(len(x)), is_tangent=len(x) > 1)
         if quantities.totals:
-            totals = self._integrals(program, x[0], x[1:] if len(x) > 1 else None, quantities.totals)
+            totals = self._integrals(program, x[0], changes, quantities.totals)
             courses = courses._replace(totals=totals.transpose(1, 0, 2))
         if quantities.peaks:
             rows = np.empty((1, len(self.t), self.y.shape[1] + len(program.layout.held)))

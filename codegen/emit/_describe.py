@@ -33,6 +33,7 @@ def describe(model: ir.Model, kernels: Kernels) -> dict[str, Any]:
         "switches": [[switch.text, switch.count] for switch in kernels.switches],
         "flow_rates": sum(flow["size"] for flow in flows),
         "autonomous": kernels.autonomous,
+        "magnifies": kernels.magnifies,
     }
 
 

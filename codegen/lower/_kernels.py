@@ -86,10 +86,10 @@ def lower(model: ir.Model, observed: Sequence[Expr] = ()) -> Kernels:
 
 
 def _may_magnify(node: Node) -> bool:
-    """Whether it divides by states, or takes their logarithm or a power of them."""
+    """Whether it divides by states, or takes a function of them, such as a logarithm."""
     if node.op == "/":
         return node.operands[1].level == Level.STATE
-    return node.op == "call" and node.detail in ("m_log", "m_pow") and node.operands[0].level == Level.STATE
+    return node.op == "call" and node.detail.startswith("m_") and node.operands[0].level == Level.STATE
 
 
 Looped = tuple[Node, tuple[Counter, ...]]

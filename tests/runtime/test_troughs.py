@@ -188,3 +188,13 @@ def test_the_logarithm_of_a_trough_that_an_inflow_ends(load):
     assert_allclose(m.simulate([50, 99, 110], method="rosenbrock")["y"][:2], [-50, -99], rtol=1e-6)
     with pytest.warns(epi.EpiWarning, match="a let reads a compartment from a trough that could not be followed"):
         m.simulate([99], {"k": 1e6})
+
+
+@pytest.mark.parametrize(("formula", "factor"), [("log10(V)", np.log(10)), ("log2(V)", np.log(2)), ("ln(V)", 1)])
+def test_a_logarithm_as_a_let_and_as_a_quantity(load, formula, factor):
+    spec = "compartments { V = 1, A = 1 }\nparameters { c = 5 }\nflows { V -> @ c*V, A -> @ A/50 }\n"
+    times = np.array([1, 20, 40])
+    for text, name in ((spec, formula), (f"{spec}let titre = {formula}", "titre")):
+        run = load(text).simulate(times, sensitivities=["c"])
+        assert_allclose(factor * run[name], -5 * times, rtol=1e-6)
+        assert_allclose(factor * run.sensitivity(name)[:, 0], -times, rtol=1e-6)
