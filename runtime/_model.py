@@ -101,7 +101,7 @@ class CompiledModel(Presented):
         if code == EXTERNAL:
             rows, fields = solve_with_scipy(kernel, program.extension.Stepping(job, x), method, rtol)
         else:
-            rows, fields = job.solve(x, seeds)
+            rows, fields = job.solve(x) if seeds is None else program.solve(job, x, seeds)
         if fields[_STATUS] or fields[_LEFT] >= 0 or fields[_LOST] >= 0:
             report(program.layout, fields)
         return Run(self, job.times, x, seeds, settings, rows, fields)

@@ -15,6 +15,7 @@ from ._kernel import Array, Job, Kernel, Outcome, Spans
 from ._layout import Block, Layout, UnknownName, suggestion
 from ._methods import METHODS
 from ._status import RangeWarning, SolveError, Status, failure, rate_text
+from ._swings import has_several_swings, see_past_swings
 from ._values import PARAMETERS, STATES, assign, find_value, first_slot
 
 if TYPE_CHECKING:
@@ -147,15 +148,19 @@ class Program:
             job.most_steps = most_steps
         return job
 
-    @staticmethod
-    def solve(job: Job, x: Array, seeds: Array | None = None, totals: Spans | None = None) -> tuple[Array, Outcome]:
+    def solve(
+        self, job: Job, x: Array, seeds: Array | None = None, totals: Spans | None = None
+    ) -> tuple[Array, Outcome]:
         """One run, which neither raises nor warns: see `outcome.status` and `failure`.
 
         A row holds the states and the integrals of the rates in `totals`, then their derivatives in the direction of
         each seed, and last the parameters that events set, again with their derivatives.
         """
         rows, fields = job.solve(x, seeds, totals)
-        return rows, tuple.__new__(Outcome, fields)
+        outcome = tuple.__new__(Outcome, fields)
+        if seeds is not None and has_several_swings(outcome):
+            see_past_swings(job, x, seeds, totals, rows, len(self.layout.held))
+        return rows, outcome
 
     def check_flows(self, t: float, x: Array, lead: str = "") -> None:
         """Warn of a flow that runs backwards at the start, which mostly comes from a wrong sign."""

@@ -129,7 +129,7 @@ class Run(Plotted):
 
     def _integrals(self, program: Program, x: np.ndarray, seeds: np.ndarray | None, spans: Spans) -> np.ndarray:
         """The run is solved again, with the integrals under error control."""
-        rows, outcome = self._job(program).solve(x, seeds, spans)
+        rows, outcome = program.solve(self._job(program), x, seeds, spans)
         report(program.layout, outcome, warn=False)
         n, blocks = self.y.shape[1], 1 + (0 if seeds is None else len(seeds))
         return rows[:, : blocks * (n + len(spans))].reshape(len(self.t), blocks, -1)[:, :, n:]
@@ -146,9 +146,12 @@ class Run(Plotted):
             quantities.widened(self._x[None] if seeds is None else np.vstack([self._x, seeds])),
         )
         solution, changes = self._solution, x[1:] if len(x) > 1 else None
-        if program.layout.magnifies and (np.abs(self.y[self.t > self._settings[0]]) < _FEW_DIGITS * self._settings[2]).any():
-            rows, outcome = self._job(program).solve(x[0], changes)  # which keeps the digits that they need
-            report(program.layout, outcome, warn=bool(Outcome(*outcome).others))
+        if (
+            program.layout.magnifies
+            and (np.abs(self.y[self.t > self._settings[0]]) < _FEW_DIGITS * self._settings[2]).any()
+        ):
+            rows, outcome = program.solve(self._job(program), x[0], changes)  # which keeps the digits that they need
+            report(program.layout, outcome, warn=bool(outcome.others))
             solution = Solution(program, self.t, x[0], changes, rows)
         courses = Courses(self.t, self._settings[0], lambda: x, *solution.parts(len(x)), is_tangent=len(x) > 1)
         if quantities.totals:

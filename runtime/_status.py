@@ -75,7 +75,7 @@ class SolveError(EpiError):
         self.time = time
 
 
-def report(layout: Layout, values: Sequence[float], *, warn: bool = True) -> None:
+def report(layout: Layout, values: Sequence[float] | Outcome, *, warn: bool = True) -> None:
     """Raise if the run failed, and warn if it left a compartment's range or lost a trough."""
     outcome = Outcome(*values)
     if outcome.status:

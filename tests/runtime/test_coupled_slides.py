@@ -122,3 +122,12 @@ def relays(coupling, jumps, drift, wave):
 def test_two_switches_that_disturb_each_other(load, coupling, jumps, drift, wave):
     spec, reference = relays(*map(np.array, (coupling, jumps, drift, wave)))
     assert_allclose(load(spec).simulate([40]).y[0], reference, atol=5e-3)
+
+
+def test_sensitivities_past_chaotic_swings(load):
+    """The queue's swings drive the lockdown's. The queue holds the discharges of one waiting time."""
+    m, times = load(LOCKDOWN_AND_QUEUE), np.array([150, 200])
+    run = m.simulate(times, {"wait": 1}, sensitivities=["beds"], rtol=1e-6)
+    assert_allclose(run.sensitivity("Q")[:, 0], (1 + np.sin(times / 10) / 2) / 30, rtol=1e-3)
+    below, above = (m.simulate(times, {"wait": 1, "beds": beds}, rtol=1e-6)["S"] for beds in (2.9, 3.1))
+    assert_allclose(run.sensitivity("S")[:, 0], (above - below) / 0.2, rtol=3e-2)
