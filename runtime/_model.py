@@ -100,8 +100,11 @@ class CompiledModel(Presented):
             seeds = program.seeds(given, x, sensitivities)
         if code == EXTERNAL:
             rows, fields = solve_with_scipy(kernel, program.extension.Stepping(job, x), method, rtol)
+        elif seeds is None:
+            rows, fields = job.solve(x)
         else:
-            rows, fields = job.solve(x) if seeds is None else program.solve(job, x, seeds)
+            rows, outcome = program.solve(job, x, seeds)
+            fields = tuple(outcome)  # type: ignore[arg-type]  # a pickled run names no private class for it
         if fields[_STATUS] or fields[_LEFT] >= 0 or fields[_LOST] >= 0:
             report(program.layout, fields)
         return Run(self, job.times, x, seeds, settings, rows, fields)
