@@ -104,7 +104,7 @@ class CompiledModel(Presented):
             rows, fields = job.solve(x)
         else:
             rows, outcome = program.solve(job, x, seeds)
-            fields = tuple(outcome)  # type: ignore[arg-type]  # a pickled run names no private class for it
+            fields = tuple(outcome)  # a pickled run names no private class for it
         if fields[_STATUS] or fields[_LEFT] >= 0 or fields[_LOST] >= 0:
             report(program.layout, fields)
         return Run(self, job.times, x, seeds, settings, rows, fields)
