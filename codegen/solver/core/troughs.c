@@ -17,6 +17,7 @@
 #define MAGNIFIED_RANGE 1e6  /* over this range of the small states, a let's response to them keeps... */
 #define MAGNIFIED_SHARE 0.1  /* ...this share of its size only if it is flatter than their sixth root */
 #define NOISE 1e-13          /* of the terms of a sum that cancels, with room for a long step */
+#define NOISY_STEPS 500      /* not sooner, or a tiny parameter would loosen a run that its sensitivities alone control */
 #define SLIDING_NOISE 1e-9   /* the same for the central differences of a slide */
 
 static inline int is_relative(const epi_run *run, size_t i)
@@ -279,7 +280,8 @@ int epi_keep_relative(epi_run *run, int at_instant)
 
 /* After each step. A sensitivity has its state's atol, or in a trough a small share of the state. One that is 0 because
    others cancel, as in a total, is their rounding, which no step is short enough to control: so beside its own state
-   it need not be finer than the noise of the largest one beside that one's state. */
+   it need not be finer than the noise of the largest one beside that one's state. Where all of them cancel, as
+   for births that replace deaths, the steps pile up, and the noise is then that of an elasticity of 1. */
 void epi_tolerate_sensitivities(epi_run *run)
 {
     const size_t n = MODEL.states, block = run->block;
@@ -288,7 +290,11 @@ void epi_tolerate_sensitivities(epi_run *run)
     for (size_t first = block; first < run->size; first += block) {
         double noise = 0;
         for (size_t i = 0; i < n; i++) noise = larger(y[i] != 0 ? fabs(y[first + i]) / (rtol * fabs(y[i]) + atol[i]) : 0, noise);
-        noise *= rtol * (run->sliding ? SLIDING_NOISE : NOISE);
+        noise *= rtol;
+        const double *dc = run->dc + (first / block - 1) * MODEL.constants;
+        for (size_t j = 0; run->outcome.steps > NOISY_STEPS && j < MODEL.parameters; j++)
+            if (run->c[j] != 0) noise = larger(fabs(dc[j] / run->c[j]), noise);
+        noise *= run->sliding ? SLIDING_NOISE : NOISE;
         for (size_t i = 0; i < block; i++) {
             const double own = i >= n || !is_relative(run, i) ? atol[i] : y[i] != 0 ? smaller(rtol * fabs(y[i]) + TINY, run->atol) : run->atol;
             atol[first + i] = larger(noise * fabs(y[i]), own);
