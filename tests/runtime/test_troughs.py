@@ -198,3 +198,13 @@ def test_a_logarithm_as_a_let_and_as_a_quantity(load, formula, factor):
         run = load(text).simulate(times, sensitivities=["c"])
         assert_allclose(factor * run[name], -5 * times, rtol=1e-6)
         assert_allclose(factor * run.sensitivity(name)[:, 0], -times, rtol=1e-6)
+
+
+@pytest.mark.parametrize("size", [1e9, 1.3e14, 1.56615e20])
+def test_a_sensitivity_that_is_only_the_rounding_of_births_and_deaths(load, size):
+    m = load("""compartments { S = 1, I = 1 }
+                parameters { mu = 5.03e-5 }
+                flows { -> S @ 1e13*(mu*(S/1e9 + I/1e9) - 0.3*mu*(I/1e9)), S -> @ 1e13*(mu*(S/1e9)), I -> S @ 3e3*I }""")
+    run = m.simulate([20], initial={"S": size}, sensitivities=["mu"])
+    assert abs(run.sensitivity("S")[0, 0] * 5.03e-5 / size) < 1e-9
+    assert run._steps.steps < 1e4
