@@ -204,7 +204,8 @@ def test_a_logarithm_as_a_let_and_as_a_quantity(load, formula, factor):
 def test_a_sensitivity_that_is_only_the_rounding_of_births_and_deaths(load, size):
     m = load("""compartments { S = 1, I = 1 }
                 parameters { mu = 5.03e-5 }
-                flows { -> S @ 1e13*(mu*(S/1e9 + I/1e9) - 0.3*mu*(I/1e9)), S -> @ 1e13*(mu*(S/1e9)), I -> S @ 3e3*I }""")
+                flows { -> S @ 1e13*(mu*(S/1e9 + I/1e9) - 0.3*mu*(I/1e9))
+                        S -> @ 1e13*(mu*(S/1e9)), I -> S @ 3e3*I }""")
     run = m.simulate([20], initial={"S": size}, sensitivities=["mu"])
     assert abs(run.sensitivity("S")[0, 0] * 5.03e-5 / size) < 1e-9
     assert run._steps.steps < 1e4
