@@ -52,8 +52,11 @@ class Terms:
         return float(np.nansum(self.values(term, loops)))
 
     def needs(self, term: Expr, loops: ir.Loops, names: Collection[str]) -> bool:
-        """Whether it vanishes without these compartments."""
-        return not (np.abs(self.values(term, loops, names)) > _NOTHING * np.abs(self.values(term, loops))).any()
+        """Whether it vanishes without these compartments. A part that is then 0/0 does, but it hides no other part."""
+        left = self.values(term, loops, names)
+        if np.isnan(left).any():
+            left = np.asarray(sum(np.nan_to_num(self.values(part, loops, names)) for part in self.monomials(term)))
+        return not (np.abs(left) > _NOTHING * np.abs(self.values(term, loops))).any()
 
     def degrees(self, term: Expr, other: Expr, loops: ir.Loops) -> dict[str, float]:
         """The power of each compartment in term/other, where that is not 0."""

@@ -198,3 +198,19 @@ def test_what_may_be_a_stage_or_a_pathogen_has_no_R0_where_it_matters(load):
     renewed = load(SHEDDING % (HOSTS % ("g*I", "p*g*I - d*B", "0")).replace("S' = ", "S' = 2000 - S "))
     found = Reproduction(Case.of(renewed)).at()
     assert (found.value, found.initial) == (pytest.approx(0.2), None)
+
+
+@pytest.mark.parametrize("first", [100, 490, 900])
+def test_a_patch_whose_susceptible_are_what_is_left_of_a_total(load, first):
+    """The incidence is 0/0 in an empty patch, which must not make the inflow from the other look like births."""
+    model = load(f"""compartments {{ S = {first}, I = 10, J = 0 }}
+        infected I, J
+        let U = 1000 - S - I - J
+        equations {{
+          S' = 0.2*I - 0.5*S*I/(S + I) + 0.05*(U - S)
+          I' = 0.5*S*I/(S + I) - 0.2*I + 0.02*(J - I)
+          J' = 0.1*U*J/(U + J) - 0.25*J + 0.02*(I - J)
+        }}""")
+    cross, determinant = 0.5 * 0.27 + 0.1 * 0.22, 0.22 * 0.27 - 0.02**2
+    exact = (cross + (cross**2 - 4 * 0.05 * determinant) ** 0.5) / (2 * determinant)
+    assert model.analyze().R0.value == pytest.approx(exact)
