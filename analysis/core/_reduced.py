@@ -29,6 +29,7 @@ _ABOVE_NOISE = 10  # times the largest change that a nudge was seen to make
 _LEAST_PIVOT = 1e-7
 _WEIGHT_ERROR = 1e-10  # of a total's weights, and so of what follows from it
 _UNEVEN = 1e-3  # a smaller weight has lost digits
+_MOST_ENLARGEMENTS = 4  # of a member that a total lacks, each by a million
 
 Sample = tuple[np.ndarray, np.ndarray, Any]  # state, parameters, modes
 
@@ -182,6 +183,14 @@ def _conserved_totals(
     """
     sizes = case.sizes.copy()
     basis, pivots = _echelon(_null_space(case, vary, among, whole, sizes), np.isin(among, case.infected))
+    for _ in range(_MOST_ENLARGEMENTS if whole is None else 0):
+        if not len(missed := _missed_members(case, among, basis / sizes[among])):
+            break
+        (larger := sizes.copy())[missed] /= _UNEVEN**2
+        again = _echelon(_null_space(case, vary, among, whole, larger), np.isin(among, case.infected))
+        if len(again[1]) != len(pivots):
+            break
+        sizes, (basis, pivots) = larger, again
     shares = (np.abs(basis) / np.abs(basis).max(axis=1, initial=0)[:, None]).max(axis=0, initial=0)
     if ((shares > 0) & (shares < _UNEVEN)).any():  # again, with each member as large as its total allows
         sizes[among] /= np.where(shares > 0, shares, 1)
@@ -191,6 +200,15 @@ def _conserved_totals(
     totals = np.zeros((len(basis), len(sizes)))
     totals[:, among] = np.where(np.abs(weights - nearest) < _WEIGHT_ERROR * np.abs(weights), nearest, weights) + 0.0
     return totals, among[pivots]
+
+
+def _missed_members(case: Case, among: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """The states that change a total without being in any: their sizes are too small for their weights to show."""
+    outside = ~totals.any(axis=0)
+    if not len(totals) or not outside.any():
+        return among[:0]
+    slopes = np.nan_to_num(jacobian_at(case, case.sizes, case.p)[np.ix_(among, among[outside])], posinf=0, neginf=0)
+    return among[outside][(np.abs(totals @ slopes) > _UNEVEN * np.abs(totals) @ np.abs(slopes)).any(axis=0)]
 
 
 def _null_space(

@@ -7,6 +7,7 @@ import pytest
 
 import epi
 from epi.analysis.core import Case
+from epi.analysis.steady import find_equilibria
 
 CORPUS = Path(__file__).parents[2] / "corpus"
 
@@ -100,3 +101,21 @@ def test_the_last_of_a_population_that_dies_out_is_no_equilibrium(load):
         }""")
     (point,) = model.analyze().equilibria
     assert point.state == pytest.approx({"S": 1, "I": 0, "R": 0, "U": 4, "W": 0})
+
+
+def test_a_total_holds_the_patches_that_a_tiny_seed_hardly_reaches(load):
+    model = load("""index patch = 0..5
+        compartments { S[patch] = 1e5, I[i in patch] = 1e-3 if i == 0 else 0, A[patch] = 0, L[patch] = 0 }
+        infected I, A, L
+        parameters { contacts[patch] = [0.0128, 0.4, 0.465, 1.276, 0.615, 0.585], travel = 0.00548 }
+        flows {
+          infection[i in patch]: S[i] -> I[i] @ contacts[i]*S[i]*(I[i] + 0.00869*A[i])/(S[i] + I[i] + A[i] + L[i])
+          recovery[i in patch]: I[i] -> S[i] @ 0.699*I[i], cure[i in patch]: A[i] -> S[i] @ 0.0473*A[i]
+          hiding[i in patch]: I[i] -> A[i] @ 0.105*I[i], rest[i in patch]: I[i] -> L[i] @ 0.136*I[i]
+          relapse[i in patch]: L[i] -> I[i] @ 0.00116*L[i]
+          s[i in patch]: S[i] -> S[mod(i + 1, 6)] @ travel*S[i], e[i in patch]: I[i] -> I[mod(i + 1, 6)] @ travel*I[i]
+          a[i in patch]: A[i] -> A[mod(i + 1, 6)] @ travel*A[i], l[i in patch]: L[i] -> L[mod(i + 1, 6)] @ travel*L[i]
+        }""")
+    points = find_equilibria(Case.of(model, {}), fast=True).points
+    assert [point.kind for point in points] == ["disease-free", "endemic"]
+    assert points[1].y.sum() == pytest.approx(6e5 + 1e-3, rel=1e-10)
