@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common import EpiError, UsageError
+from ...common import EpiError, UsageError, origin_of
 from ...common.tables import Table, TableError, TableOptions, is_value, loose, parse_date, read_table
 
 Array = NDArray[np.float64]
@@ -245,8 +245,5 @@ def _days(table: Table, time: str, asked: Times) -> tuple[Array, datetime | None
         return times + (0.0 if first is None else start), first
     if first is None:
         raise UsageError(f"an origin needs dates, but the column {time!r} holds numbers")
-    try:
-        chosen = datetime.fromisoformat(str(origin)).replace(tzinfo=None)
-    except ValueError:
-        raise UsageError(f"the origin {str(origin)!r} is no date; write it like 2020-03-01") from None
+    chosen = origin_of(origin)
     return times + start + (first - chosen) / timedelta(days=1), chosen
